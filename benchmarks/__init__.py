@@ -1,0 +1,1 @@
+"""Each measurement beside its peer. Run them with scripts/benchmark."""

@@ -1,0 +1,1 @@
+"""What the relay and the receivers share. Imports nothing else from the project."""

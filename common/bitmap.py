@@ -1,0 +1,59 @@
+"""Sets of packet numbers as bits, the form in which reports carry them."""
+
+from collections.abc import Iterator
+
+
+def members(bits: int) -> Iterator[int]:
+    """The positions of the set bits, lowest first."""
+    while bits:
+        low = bits & -bits
+        yield low.bit_length() - 1
+        bits ^= low
+
+
+def to_bytes(bits: int) -> bytes:
+    return bits.to_bytes((bits.bit_length() + 7) // 8, "little")
+
+
+def from_bytes(data: bytes) -> int:
+    return int.from_bytes(data, "little")
+
+
+class Tally:
+    """A set that only grows: every number below `floor`, and `floor + k` for each set bit k."""
+
+    __slots__ = ("bits", "floor")
+
+    def __init__(self, floor: int = 0, bits: int = 0) -> None:
+        run = (~bits & (bits + 1)).bit_length() - 1
+        self.floor = floor + run
+        self.bits = bits >> run
+
+    def __contains__(self, number: int) -> bool:
+        return number < self.floor or bool(self.bits >> (number - self.floor) & 1)
+
+    def add(self, number: int) -> bool:
+        """False if it was there already."""
+        offset = number - self.floor
+        if not offset and not self.bits:
+            self.floor += 1
+            return True
+        if offset < 0 or self.bits >> offset & 1:
+            return False
+        bits = self.bits | 1 << offset
+        run = (~bits & (bits + 1)).bit_length() - 1
+        self.floor += run
+        self.bits = bits >> run
+        return True
+
+    def merge(self, floor: int, bits: int) -> Iterator[int] | range:
+        """Take in another such set, and give the numbers that are new."""
+        before, known = self.floor, self.bits
+        if not bits and not known:
+            self.floor = max(floor, before)
+            return range(before, floor)
+        shift = floor - before
+        theirs = bits << shift | (1 << shift) - 1 if shift >= 0 else bits >> -shift
+        merged = Tally(before, known | theirs)
+        self.floor, self.bits = merged.floor, merged.bits
+        return (before + offset for offset in members(theirs & ~known))

@@ -1,0 +1,59 @@
+"""Writes the datagrams that a node sent and received as a pcap file."""
+
+import io
+import socket
+from decimal import Decimal
+from pathlib import Path
+
+import dpkt
+
+from common.address import Address
+from common.eventlog import append
+from common.names import file_name
+
+_RAW_IP = 101
+
+
+class Capture:
+    def __init__(self, folder: Path, node: str, address: Address) -> None:
+        self._path = folder / f"{file_name(node)}.pcap"
+        self._address = address
+        self._records: list[tuple[int, Address, Address, bytes]] = []
+        self._buffer = io.BytesIO()
+        self._writer = dpkt.pcap.Writer(self._buffer, snaplen=2**18, linktype=_RAW_IP, nano=True)
+        header = self._take()
+        if not self._path.exists():
+            append(self._path, header)
+
+    def sent(self, t: int, peer: Address, datagram: bytes) -> None:
+        self._records.append((t, self._address, peer, datagram))
+
+    def unheard(self, t: int, datagram: bytes) -> None:
+        """A frame that every link dropped is shown as sent to nobody."""
+        self.sent(t, ("0.0.0.0", self._address[1]), datagram)
+
+    def received(self, t: int, peer: Address, datagram: bytes) -> None:
+        self._records.append((t, peer, self._address, datagram))
+
+    def flush(self) -> None:
+        records, self._records = self._records, []
+        for t, source, destination, datagram in records:
+            self._writer.writepkt(_ip_packet(source, destination, datagram), Decimal(max(t, 0)) / 10**9)
+        if records:
+            append(self._path, self._take())
+
+    def _take(self) -> bytes:
+        data = self._buffer.getvalue()
+        self._buffer.seek(0)
+        self._buffer.truncate()
+        return data
+
+
+def _ip_packet(source: Address, destination: Address, datagram: bytes) -> bytes:
+    udp = dpkt.udp.UDP(sport=source[1], dport=destination[1], ulen=8 + len(datagram), data=datagram)
+    hosts = source[0], destination[0]
+    if ":" not in "".join(hosts):
+        src, dst = map(socket.inet_aton, hosts)
+        return bytes(dpkt.ip.IP(src=src, dst=dst, p=dpkt.ip.IP_PROTO_UDP, data=udp))
+    src, dst = (socket.inet_pton(socket.AF_INET6, h.partition("%")[0] if ":" in h else "::") for h in hosts)
+    return bytes(dpkt.ip6.IP6(src=src, dst=dst, nxt=dpkt.ip.IP_PROTO_UDP, hlim=64, plen=udp.ulen, data=udp))

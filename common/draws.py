@@ -1,0 +1,22 @@
+"""Seeded random streams. Each is named, so that adding a link or a flow disturbs no other."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+
+
+def generator(seed: int, *names: str) -> "np.random.Generator":
+    digest = hashlib.sha256("\0".join((str(seed), *names)).encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest[:16]))
+
+
+def uniforms(seed: int, *names: str) -> Iterator[float]:
+    source = generator(seed, *names)
+    while True:
+        yield from source.random(128).tolist()
+
+
+def random_bytes(source: "np.random.Generator", size: int) -> bytes:
+    # Several times faster than Generator.bytes.
+    return source.bit_generator.random_raw(-(-size // 8)).astype("<u8", copy=False).tobytes()[:size]

@@ -1,0 +1,168 @@
+"""The lines of the nodes' logs. See docs/run-folder.md.
+
+Only `start` depends on the host, so two virtual clocks write the same logs but for that line.
+"""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+FORMAT = 1
+
+Amount = Annotated[int, Meta(ge=0, le=2**62)]
+Bps = Annotated[int, Meta(gt=0, le=2**62)]
+
+
+class Event(Struct, tag_field="event", omit_defaults=True, gc=False):
+    t_ns: Amount
+
+
+class Start(Event, tag="start"):
+    pid: int
+    node: str
+    format: int
+    clock: str | None = None
+    dilation: float | None = None
+    address: str | None = None
+
+
+class End(Event, tag="end"):
+    status: str  # complete, interrupted or failed
+
+
+class Miss(Event, tag="miss"):
+    packet: str
+    reason: str
+    deadline_ns: Amount | None = None
+    frame: int | None = None  # if it was decoded, but too late
+    via: int | None = None
+    model_ns: Amount | None = None
+    receiver: str | None = None  # in the relay's log
+
+
+# The relay's.
+
+
+class Packet(Event, tag="packet"):
+    packet: str
+    sha256: str
+    size: Amount
+    wants: dict[str, Amount]
+    benefit: float = 1.0
+    flow: str | None = None
+    sender: str | None = None
+    born_ns: Amount | None = None
+
+
+class Step(Struct, gc=False):
+    """A step of Algorithm 1. The steps at slower rates found the same clique, down to the next row."""
+
+    rate_bps: Bps
+    clique: dict[str, str]
+    gain: float
+    loss: float
+    chosen: bool
+    cap: Amount  # the longest payload that the step allowed
+
+
+class Tx(Event, tag="tx"):
+    frame: int
+    packets: list[str]
+    rate_bps: Bps
+    airtime_ns: Amount
+    receivers: list[str]
+    gain: float
+    loss: float
+    size: Amount
+    header_bytes: Amount
+    repairs: int = 0
+    cut_short: bool = False
+    windowed: bool = False
+    why: str | None = None
+    steps: list[Step] | None = None
+    tokens: dict[str, int] | None = None
+
+
+class Drop(Event, tag="drop"):
+    frame: int
+    receiver: str
+    reason: str
+
+
+class Report(Event, tag="report"):
+    receiver: str
+    sent_ns: Amount
+    size: Amount
+
+
+class ReportLost(Event, tag="report_lost"):
+    receiver: str
+    size: Amount
+
+
+class Uplink(Event, tag="uplink"):
+    """A receiver's turn on the medium, with a packet or (if there is none) a report."""
+
+    receiver: str
+    rate_bps: Bps
+    airtime_ns: Amount
+    lost: bool
+    packet: str | None = None
+
+
+class Retry(Event, tag="retry"):
+    packet: str
+    receiver: str
+    learned_from: str  # report or silence
+
+
+class GiveUp(Event, tag="give_up"):
+    packet: str
+    receiver: str
+    reason: str
+
+
+class NodeLost(Event, tag="node_lost"):
+    receiver: str
+
+
+class Rejoin(Event, tag="rejoin"):
+    receiver: str
+
+
+# A receiver's.
+
+
+class Hit(Event, tag="hit"):
+    packet: str
+    frame: int
+    deadline_ns: Amount
+    sha256: str
+    model_ns: Amount
+    via: int | None = None  # the later frame that made `frame` decodable
+
+
+class Overheard(Event, tag="overheard"):
+    packet: str
+    frame: int
+    via: int | None = None
+
+
+class Corrupt(Event, tag="corrupt"):
+    packet: str
+    frame: int
+
+
+class Evict(Event, tag="evict"):
+    packet: str
+
+
+class Sent(Event, tag="sent"):
+    packet: str
+    sha256: str
+
+
+AnyEvent = (
+    Start | End | Miss | Packet | Tx | Drop | Report | ReportLost | Uplink | Retry | GiveUp
+    | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Sent
+)  # fmt: skip

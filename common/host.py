@@ -1,0 +1,18 @@
+"""`host.json`: what the host and the real network did to a run. The logs hold only what the model did."""
+
+from msgspec import Struct, field
+
+HOST_FILE = "host.json"
+
+
+class Offset(Struct):
+    offset_ns: int
+    uncertainty_ns: int
+
+
+class Host(Struct):
+    scheduler_ns: int = 0
+    wall_ns: int = 0  # from time 0 to the end
+    late_reports: int = 0
+    network: dict[str, int] = field(default_factory=dict)
+    offsets: dict[str, Offset] = field(default_factory=dict)

@@ -1,0 +1,67 @@
+"""What a launched daemon has from its launcher: orders on standard input, which closes if it dies."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from typing import Any, Protocol
+
+from common.clock import run_loop
+from common.errors import RsncError
+
+_GRACE_S = 3.0
+
+
+class Daemon(Protocol):
+    def serve(self) -> Coroutine[Any, Any, int]: ...
+
+    def interrupt(self) -> None: ...
+
+
+def read_orders() -> bytes:
+    line = b""
+    while not line.endswith(b"\n") and (piece := os.read(0, 4096)):
+        line += piece
+    return line
+
+
+def run_daemon(daemon: Daemon, launched: bool = False) -> int:
+    """Serve until the end, a signal, or the launcher's death, and give the exit status."""
+
+    async def main() -> int:
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                loop.add_signal_handler(number, daemon.interrupt)
+        if launched:
+            threading.Thread(target=_follow_launcher, args=(loop, daemon.interrupt), daemon=True).start()
+        return await daemon.serve()
+
+    return run_loop(main())
+
+
+def _follow_launcher(loop: asyncio.AbstractEventLoop, interrupt: Callable[[], None]) -> None:
+    while os.read(0, 4096):
+        pass
+    with suppress(RuntimeError):  # the loop has closed
+        loop.call_soon_threadsafe(interrupt)
+    # A scheduler that never returns must not outlive the launcher.
+    time.sleep(_GRACE_S)
+    os._exit(1)
+
+
+def exit_with(main: Callable[[], int]) -> None:
+    try:
+        status = main()
+    except RsncError as error:
+        with suppress(OSError):
+            print(error, file=sys.stderr, flush=True)
+        status = error.status
+    # Tearing down numpy in a hundred processes at once takes longer than a short run.
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(status)

@@ -1,0 +1,200 @@
+"""The bodies of datagrams: MessagePack arrays whose first item is the kind. See docs/wire-format.md.
+
+A packet is known by its lane (0 for the batch, then one for each flow) and its number in that lane.
+"""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+Number = Annotated[int, Meta(ge=0, le=2**62)]
+Clock = Literal["realtime", "lockstep", "sim"]
+
+
+class _Array(Struct, array_like=True, gc=False):
+    pass
+
+
+# Over the emulated channel.
+
+
+class Entry(_Array):
+    name: str
+    lane: Number
+    seq: Number
+    size: Number
+    crc: Number
+    expires: Number  # the last of its deadlines
+
+
+class Frame(_Array, tag=1):
+    number: Number
+    start: Number
+    rate: Number
+    entries: list[Entry]
+    payload: bytes
+
+
+class LaneReport(_Array):
+    lane: Number
+    ended_floor: Number
+    ended: bytes
+    held_base: Number
+    held: bytes
+
+
+class Report(_Array, tag=2):
+    number: Number
+    heard: int  # when the latest frame arrived
+    lanes: list[LaneReport]
+
+
+class Uplink(_Array, tag=3):
+    lane: Number
+    name: str
+    payload: bytes
+
+
+# The control path.
+
+
+class Notice(_Array):
+    name: str
+    lane: Number
+    seq: Number
+    deadline: Number
+    reason: str
+
+
+class Notices(_Array, tag=4):
+    misses: list[Notice]
+
+
+class FlowEnd(_Array, tag=5):
+    lane: Number
+
+
+class Source(_Array):
+    name: str
+    seed: int
+    size: int
+    gap: int  # ns between packets, over gap_divisor
+    gap_divisor: int
+    poisson: bool
+    count: int | None
+    start: int
+    stop: int
+
+
+class Sending(_Array):
+    lane: int
+    source: Source
+    deadline: int
+    next_seq: int
+    listen: str | None
+    file: bytes | None
+    recorded: list[tuple[int, bytes]] | None
+
+
+class Wanting(_Array):
+    lane: int
+    name: str
+    forward: str | None
+    ended_floor: int
+    ended: bytes
+
+
+class Setup(_Array, tag=6):
+    learned: bool
+    store: int
+    report_interval: int
+    jitter: int
+    has: list[tuple[int, bytes]]
+    deadlines: dict[int, int]  # of its wants in the batch
+    wanting: list[Wanting]
+    sending: list[Sending]
+
+
+# Between the daemons; the cores never see these.
+
+
+class Join(_Array, tag=7):
+    name: str
+    nonce: bytes
+
+
+class Welcome(_Array, tag=8):
+    nonce: bytes
+    clock: Clock
+    dilation: float
+    again: bool  # this name has been in this run before
+    save: bool
+    pcap: bool
+
+
+class Refusal(_Array, tag=9):
+    nonce: bytes
+    reason: str
+    final: bool
+
+
+class Hello(_Array, tag=10):
+    pass
+
+
+class Ping(_Array, tag=11):
+    sent: int
+    hits: int
+    misses: int
+    logged: list[tuple[Number, Number]]  # for each lane, the floor below which the log on disk is whole
+
+
+class Pong(_Array, tag=12):
+    sent: int
+    relay_clock: int
+
+
+class Start(_Array, tag=13):
+    epoch: int
+
+
+class Tick(_Array, tag=14):
+    pass
+
+
+class Answer(_Array, tag=15):
+    timer: Number
+
+
+class End(_Array, tag=16):
+    status: str
+
+
+class Bye(_Array, tag=17):
+    network: dict[str, int]
+    offset: int
+    uncertainty: int
+
+
+class Listening(_Array, tag=18):
+    lane: Number
+    address: str
+
+
+Message = (
+    Frame | Report | Uplink | Notices | FlowEnd | Setup | Join | Welcome | Refusal
+    | Hello | Ping | Pong | Start | Tick | Answer | End | Bye | Listening
+)  # fmt: skip
+
+encode = msgspec.msgpack.Encoder().encode
+_decode = msgspec.msgpack.Decoder(Message).decode
+
+
+def decode(body: bytes) -> Message | None:
+    """None if it is malformed."""
+    try:
+        message: Message = _decode(body)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
+    return message

@@ -1,0 +1,44 @@
+"""A link's rate over time."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Protocol
+
+from common.units import MS, NEVER, SECOND
+
+
+class RateProfile(Protocol):
+    def at(self, t: int) -> tuple[int, int]:
+        """The rate at `t`, and the time until which it holds at least."""
+
+
+class Steps:
+    """Each rate holds until the next one's time, and the last for ever. The first time is 0."""
+
+    def __init__(self, times: Sequence[int], rates: Sequence[int]) -> None:
+        self._times = times
+        self._rates = rates
+
+    def at(self, t: int) -> tuple[int, int]:
+        row = bisect_right(self._times, t)
+        return self._rates[row - 1], self._times[row] if row < len(self._times) else NEVER
+
+
+class Opportunities:
+    """A Mahimahi trace, repeated without end and averaged over fixed windows."""
+
+    BITS = 1500 * 8
+
+    def __init__(self, milliseconds: Sequence[int], window: int) -> None:
+        self._milliseconds = milliseconds
+        self._window = window
+
+    def _count(self, t: int) -> int:
+        cycles, rest = divmod(t // MS, self._milliseconds[-1])
+        # Those at 0 count in a cycle's first millisecond, so that none is lost at the start.
+        return cycles * len(self._milliseconds) + (bisect_right(self._milliseconds, rest) if rest else 0)
+
+    def at(self, t: int) -> tuple[int, int]:
+        start = t - t % self._window
+        end = start + self._window
+        return (self._count(end) - self._count(start)) * self.BITS * SECOND // self._window, end

@@ -1,0 +1,214 @@
+"""The keys of a scenario, with their types and defaults. Values are integers in ns, bit/s and bytes."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
+
+from common import units
+from common.address import parse_address, show_address
+from common.names import check_name, suggest
+from common.schema import (
+    Chance,
+    Count,
+    Decibels,
+    Fault,
+    InputFile,
+    Name,
+    PacketSize,
+    PositiveCount,
+    PositiveNumber,
+    PositiveRate,
+    PositiveTime,
+    Section,
+    Size,
+    Time,
+    one_of,
+    positive,
+)
+
+SCHEDULERS = ("edf", "sin1", "dsf", "cope", "rsnc", "lookahead", "optimal")
+
+
+def scheduler_name(value: object, folder: Path) -> str:
+    """A built-in name in lower case, or `/absolute/file.py:Class`."""
+    text = str(value).strip()
+    file, _, attribute = text.rpartition(":")
+    if file.endswith(".py") and attribute.isidentifier():
+        return f"{(folder / file).absolute()}:{attribute}"
+    name = text.lower().replace("-", "")
+    if name not in SCHEDULERS:
+        raise ValueError(f"unknown scheduler {text!r}; {suggest(name, (*SCHEDULERS, 'FILE.py:Class'))}")
+    return name
+
+
+def _scheduler(value: object, info: ValidationInfo) -> str:
+    return scheduler_name(value, (info.context or {}).get("folder", Path()))
+
+
+def _link_rate(value: Any) -> tuple[tuple[int, int], ...]:
+    if not isinstance(value, dict | list | tuple):
+        return ((0, int(positive(units.parse_rate(value)))),)
+    rows = list(value.items() if isinstance(value, dict) else value)
+    if not rows or not all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
+        raise ValueError("write one rate, or rates over time such as {0 s: 24 Mbps, 2 s: 6 Mbps}")
+    steps = sorted((units.parse_time(time), units.parse_rate(rate)) for time, rate in rows)
+    if steps[0][0] or len(dict(steps)) < len(steps):
+        raise ValueError("rates over time start at 0 s and name each time once")
+    if len(steps) == 1:
+        positive(steps[0][1])
+    return tuple(steps)
+
+
+def _show_link_rate(steps: tuple[tuple[int, int], ...]) -> str | dict[str, str]:
+    shown = {units.show_time(time): units.show_rate(rate) for time, rate in steps}
+    return shown if len(steps) > 1 else shown["0 s"]
+
+
+def _address(text: object) -> str:
+    return show_address(parse_address(text))
+
+
+def _destinations(value: Any) -> Any:
+    if isinstance(value, str):
+        return None if value.lower() == "all" else {value: None}
+    if isinstance(value, list | tuple):
+        if len({check_name(name) for name in value}) < len(value):
+            raise ValueError("a receiver is named twice")
+        return dict.fromkeys(value)
+    return value
+
+
+def _show_destinations(to: dict[str, str | None] | None) -> Any:
+    return "all" if to is None else to if any(to.values()) else list(to)
+
+
+def _whole_milliseconds(window: int) -> int:
+    if window % units.MS:
+        raise ValueError("a Mahimahi trace counts in milliseconds; write a whole number of them")
+    return window
+
+
+LinkRate = Annotated[tuple[tuple[int, int], ...], BeforeValidator(_link_rate), PlainSerializer(_show_link_rate)]
+SchedulerName = Annotated[str, BeforeValidator(_scheduler)]
+AddressText = Annotated[str, BeforeValidator(_address)]
+
+
+class Packet(Section):
+    file: InputFile | None = None
+    size: PacketSize | None = None
+    benefit: PositiveNumber = 1.0
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if self.file and self.size:
+            raise Fault("the file sets the size; leave this key out", "size")
+        return self
+
+
+class Bursts(Section):
+    """Gilbert–Elliott in continuous time: the mean stay in each state, and the bad state's loss."""
+
+    good: PositiveTime
+    bad: PositiveTime
+    loss: Chance = 1.0
+
+    @model_validator(mode="after")
+    def _longer_than_a_symbol(self) -> Self:
+        if self.good + self.bad < 100 * units.US:
+            raise Fault("states this short are independent loss; write `loss`, or 100 us or more in all")
+        return self
+
+
+class Receiver(Section):
+    rate: LinkRate | None = None
+    trace: InputFile | None = None
+    trace_window: Annotated[PositiveTime, AfterValidator(_whole_milliseconds)] = 100 * units.MS
+    snr: Decibels | None = None
+    reliability: Annotated[Chance, AfterValidator(positive)] = 0.9
+    limit: PositiveRate | None = None
+    burst: Size | None = None
+    loss: Chance = 0.0
+    bursts: Bursts | None = None
+    report_loss: Chance | None = None
+    delay: Time = 0
+    jitter: Time = 0
+    has: Annotated[tuple[Name, ...], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)] = ()
+    wants: Annotated[dict[Name, Time], BeforeValidator(lambda wants: {} if wants == [] else _with_deadlines(wants))] = (
+        Field(default_factory=dict)
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = [key for key in ("rate", "trace", "snr") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise Fault("give the link one of `rate`, `trace` or `snr`, such as rate: 24 Mbps", *given[1:2])
+        for name in self.has:
+            if name in self.wants:
+                raise Fault(f"{name!r} is both held and wanted; take it out of `has` or `wants`", "wants", name)
+        return self
+
+
+def _with_deadlines(wants: Any) -> Any:
+    if not isinstance(wants, dict):
+        raise ValueError("give each packet a deadline, such as {p1: 20 ms}")
+    return wants
+
+
+class Flow(Section):
+    # None stands for every receiver but the sender.
+    to: Annotated[
+        dict[Name, AddressText | None] | None,
+        BeforeValidator(_destinations),
+        PlainSerializer(_show_destinations),
+    ]
+    sender: Name | None = Field(default=None, alias="from")
+    deadline: PositiveTime
+    benefit: PositiveNumber = 1.0
+    file: InputFile | None = None
+    pcap: InputFile | None = None
+    port: PositiveCount | None = None
+    listen: AddressText | None = None
+    every: Time | None = None
+    rate: PositiveRate | None = None
+    arrivals: Annotated[str, one_of("periodic", "poisson")] = "periodic"
+    size: PacketSize | None = None
+    count: PositiveCount | None = None
+    start: Time = 0
+    hold: Time = 0
+    retries: Count = 7
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        timing = [key for key in ("pcap", "listen", "every", "rate") if getattr(self, key) is not None]
+        if len(timing) != 1:
+            raise Fault("say when packets arrive, with one of `every`, `rate`, `pcap` or `listen`", *timing[1:2])
+        if self.pcap or self.listen:
+            for key in ("file", "size", "arrivals", *(["start"] if self.listen else [])):
+                if getattr(self, key) != type(self).model_fields[key].default:
+                    raise Fault(f"this has no meaning beside `{timing[0]}`; leave it out", key)
+        if self.port and not self.pcap:
+            raise Fault("`port` picks the datagrams of a `pcap`; leave it out", "port")
+        if self.to == {}:
+            raise Fault("name at least one receiver, or write all", "to")
+        return self
+
+
+class Scenario(Section):
+    seed: Count = 1
+    scheduler: SchedulerName = "rsnc"
+    side_information: Annotated[str, one_of("learned", "fixed")] = "learned"
+    packet_size: PacketSize = 1250
+    phy: Annotated[str, one_of("ideal", "802.11a")] = "ideal"
+    margin: Time = 0
+    duration: PositiveTime | None = None
+    repair: bool = True
+    report_interval: Time | None = None
+    queue: PositiveCount = 4096
+    store: PositiveCount = 4096
+    window: PositiveCount | None = None
+    search_steps: PositiveCount = 20_000
+    effort: PositiveCount | None = None
+    packets: dict[Name, Packet] = Field(default_factory=dict)
+    receivers: dict[Name, Receiver]
+    flows: dict[Name, Flow] = Field(default_factory=dict)

@@ -1,0 +1,151 @@
+"""The field types of users' files, and pydantic's verdicts turned into `file:line: key: what to write`."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from common import limits, units
+from common.errors import InputError
+from common.names import check_name, suggest
+
+Key = str | int
+
+
+class Fault(ValueError):
+    """A fault at `keys` below the section that is being checked."""
+
+    def __init__(self, problem: str, *keys: Key) -> None:
+        super().__init__(problem)
+        self.keys = keys
+
+
+def fold_key(key: object) -> str:
+    return re.sub(r"[- ]", "_", str(key).strip().lower())
+
+
+class Section(BaseModel):
+    """A mapping with fixed keys, in any letter case."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return {} if given is None else given
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        values: dict[str, Any] = {}
+        for written, value in given.items():
+            key = fold_key(written)
+            if key not in known:
+                raise Fault(f"unknown key; {suggest(key, known)}", written)
+            if key in values:
+                raise Fault("this key is repeated, in another spelling", written)
+            # A receiver may be called "null".
+            values[key] = None if value in ("null", "~") and key not in ("from", "to") else value
+        return {key: value for key, value in values.items() if value is not None}
+
+
+def positive(value: float) -> float:
+    if value <= 0:
+        raise ValueError("it must be more than zero, not " + ("negative" if value else "zero"))
+    return value
+
+
+def one_of(*choices: str) -> BeforeValidator:
+    def choose(value: object) -> str:
+        word = str(value).strip().lower()
+        if word not in choices:
+            raise ValueError(f"unknown value {value!r}; {suggest(word, choices)}")
+        return word
+
+    return BeforeValidator(choose)
+
+
+def _packet_size(size: int) -> int:
+    if not 0 < size <= limits.PACKET_BYTES:
+        raise ValueError(f"a packet has from 1 B up to the limit of {limits.PACKET_BYTES:,} B, not {size:,} B")
+    return size
+
+
+def _input_file(value: object, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path):
+        raise ValueError("write the path of a file")
+    folder = (info.context or {}).get("folder", Path())
+    spellings = [folder / Path(text).expanduser() for text in (str(value), str(value).replace("\\", "/"))]
+    try:
+        for path in spellings:
+            if path.is_file():
+                path.open("rb").close()
+                return Path(path.absolute())
+    except OSError as error:
+        raise ValueError(f"cannot read {spellings[0]}: {error.strerror}") from None
+    raise ValueError(f"there is no file {spellings[0]}; paths are relative to the file that names them")
+
+
+def _shown(show: Callable[[int], str]) -> PlainSerializer:
+    return PlainSerializer(lambda value: show(value), return_type=str)
+
+
+Time = Annotated[int, BeforeValidator(units.parse_time), _shown(units.show_time)]
+Rate = Annotated[int, BeforeValidator(units.parse_rate), _shown(units.show_rate)]
+Size = Annotated[int, BeforeValidator(units.parse_size), _shown(units.show_size)]
+Count = Annotated[int, BeforeValidator(units.parse_count)]
+Chance = Annotated[float, BeforeValidator(units.parse_chance)]
+Decibels = Annotated[float, BeforeValidator(units.parse_decibels), PlainSerializer(lambda db: f"{db} dB")]
+PositiveTime = Annotated[Time, AfterValidator(positive)]
+PositiveRate = Annotated[Rate, AfterValidator(positive)]
+PositiveCount = Annotated[Count, AfterValidator(positive)]
+PositiveNumber = Annotated[float, BeforeValidator(units.parse_number), AfterValidator(positive)]
+PacketSize = Annotated[Size, AfterValidator(_packet_size)]
+Name = Annotated[str, BeforeValidator(check_name)]
+InputFile = Annotated[Path, BeforeValidator(_input_file), PlainSerializer(str, return_type=str)]
+
+_PLAIN = {
+    "missing": "this key is required",
+    "dict_type": "write a mapping, such as {name: value}",
+    "model_type": "write a mapping, such as {key: value}",
+    "list_type": "write a list, such as [a, b]",
+    "tuple_type": "write a list, such as [a, b]",
+    "string_type": "write one piece of text",
+    "bool_parsing": "write true or false",
+    "bool_type": "write true or false",
+}
+S = TypeVar("S", bound=Section)
+
+
+def validate(section: type[S], tree: Any, source: str, folder: Path) -> S:
+    try:
+        return section.model_validate(tree, context={"folder": folder})
+    except ValidationError as error:
+        problems = []
+        for found in error.errors(include_url=False, include_input=False)[:5]:
+            cause = found.get("ctx", {}).get("error")
+            keys = [key for key in found["loc"] if key != "[key]"] + list(getattr(cause, "keys", ()))
+            problem = str(cause) if cause else _PLAIN.get(found["type"], found["msg"])
+            problems.append(f"{locate(tree, source, keys)}: {problem}")
+        raise InputError("\n".join(problems)) from None
+
+
+def locate(tree: Any, source: str, keys: Sequence[Key]) -> str:
+    line = 1 if hasattr(tree, "lines") else None
+    for key in keys:
+        if not isinstance(tree, dict):
+            break
+        written = key if key in tree else next((k for k in tree if fold_key(k) == key), None)
+        line = getattr(tree, "lines", {}).get(written, line)
+        tree = tree.get(written)
+    place = f"{source}:{line}" if line else source
+    return f"{place}: {'.'.join(str(key)[:70] for key in keys)}" if keys else place

@@ -1,0 +1,14 @@
+"""XOR of payloads. The shorter ones are padded with zeros."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def xor(payloads: Sequence[bytes]) -> bytes:
+    if len(payloads) == 1:
+        return payloads[0]
+    result = np.zeros(max(map(len, payloads)), np.uint8)
+    for payload in payloads:
+        result[: len(payload)] ^= np.frombuffer(payload, np.uint8)
+    return result.tobytes()

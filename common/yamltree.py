@@ -1,0 +1,114 @@
+"""YAML as a tree of text that remembers its lines.
+
+PyYAML's own types would turn the name `no` into false and `010` into 8, and would hide a repeated key.
+So only its parser is used, and the schema decides what each piece of text means.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from common import limits
+from common.errors import InputError
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+class Mapping(dict[str, Any]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: dict[str, int] = {}
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    try:
+        # A tab after the last word on a line means nothing, but trips the parser.
+        events = yaml.parse(re.sub(r"(?m)(?<![ \t])[ \t]+$", "", text) if "\t" in text else text, _LOADER)
+        return _Builder(events, source).document()
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line if error.problem_mark else 0
+        lines = text.split("\n")
+        tabbed = line < len(lines) and re.match(r" *\t", lines[line])
+        problem = "indent with spaces, not tabs" if tabbed else f"{error.problem} {error.context or ''}"
+        raise InputError(f"{source}:{line + 1}: not valid YAML: {problem.strip()}") from None
+    except (yaml.YAMLError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def dump_yaml(tree: Any) -> str:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    return yaml.dump(tree, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
+
+
+class _Builder:
+    def __init__(self, events: Iterator[Any], source: str) -> None:
+        self._events = events
+        self._source = source
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._values = 0
+
+    def document(self) -> Any:
+        tree = None
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                found = self._value(next(self._events), 1)
+                if tree is not None and found is not None:
+                    raise self._fault(event, "a second document starts here; keep one to a file")
+                tree = tree if found is None else found
+        return tree
+
+    def _fault(self, event: Any, problem: str) -> InputError:
+        return InputError(f"{self._source}:{event.start_mark.line + 1}: {problem}")
+
+    def _value(self, event: Any, depth: int) -> Any:
+        before = self._values
+        self._values += 1
+        kind = type(event)
+        value: Any
+        if kind is yaml.ScalarEvent:
+            value = event.value if event.value or event.style else None
+        elif kind is yaml.AliasEvent:
+            if event.anchor not in self._anchors:
+                raise self._fault(event, f"the alias *{event.anchor} has no finished anchor before it")
+            value, size = self._anchors[event.anchor]
+            self._values += size
+        elif depth > limits.NESTING:
+            raise self._fault(event, f"nesting is over the limit of {limits.NESTING} levels")
+        elif kind is yaml.SequenceStartEvent:
+            value = []
+            while type(item := next(self._events)) is not yaml.SequenceEndEvent:
+                value.append(self._value(item, depth + 1))
+        else:
+            value = self._mapping(depth)
+        if self._values > limits.YAML_VALUES:
+            raise self._fault(event, f"over the limit of {limits.YAML_VALUES:,} values, with aliases expanded")
+        if event.anchor and kind is not yaml.AliasEvent:
+            self._anchors[event.anchor] = value, self._values - before
+        return value
+
+    def _mapping(self, depth: int) -> Mapping:
+        mapping = Mapping()
+        merged: list[Any] = []
+        while type(event := next(self._events)) is not yaml.MappingEndEvent:
+            key = self._value(event, depth + 1)
+            if not isinstance(key, str):
+                raise self._fault(event, "a key must be a name")
+            if key in mapping:
+                raise self._fault(event, f"the key {key!r} is repeated; line {mapping.lines[key]} has it too")
+            value = self._value(next(self._events), depth + 1)
+            if key == "<<":
+                merged += value if isinstance(value, list) else [value]
+                if not all(isinstance(other, Mapping) for other in merged):
+                    raise self._fault(event, "<< merges mappings only")
+            else:
+                mapping[key] = value
+                mapping.lines[key] = event.start_mark.line + 1
+        for other in merged:
+            for key in other:
+                mapping.setdefault(key, other[key])
+                mapping.lines.setdefault(key, other.lines[key])
+        return mapping

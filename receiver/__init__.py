@@ -1,0 +1,1 @@
+"""The receiver: it stores, decodes, reports, and ends each of its requests."""

@@ -1,0 +1,143 @@
+"""The receiver as a state machine: no sockets, no sleeps, no clock.
+
+It runs on emulated time. `seen` is the same instant by the receiver's own clock, and only decides verdicts.
+Its timers at an instant fire before a message of that instant.
+"""
+
+import io
+from hashlib import sha256
+from itertools import dropwhile
+
+from common import events
+from common.messages import Entry, FlowEnd, Frame, Message, Notices, Sending, Setup, Uplink, encode
+from common.names import flow_packet
+from common.sources import Feed, timed_packets
+from common.units import MS, NEVER
+from receiver.decoder import Parking, extract, missing
+from receiver.ledger import Ledger
+from receiver.reports import Reporter
+from receiver.store import Store
+
+
+class Receiver:
+    def __init__(self, setup: Setup, now: int, log: list[events.Event], keep_output: bool = False) -> None:
+        self.now = now
+        self.outbox: list[tuple[bytes, int, bool]] = []  # body, stamp, and whether it must arrive
+        self.ledger = Ledger(setup, log, keep_output)
+        self._log = log
+        self._learned = setup.learned
+        # Jitter lets a frame be overtaken by one that started later.
+        self._overtaking = 2 * setup.jitter + 100 * MS if setup.jitter else 0
+        self._store = Store(setup.has, setup.store, log)
+        self._parking = Parking()
+        self._reporter = Reporter(setup.report_interval)
+        self._sending = {sending.lane: (sending, _feed(sending, now)) for sending in setup.sending}
+        self.timer = NEVER
+        self._report(reliably=True)
+        self._set_timer()
+
+    def receive(self, message: Message, stamp: int, seen: int) -> None:
+        if stamp >= self.timer:
+            self.advance(stamp)
+        elif stamp > self.now:
+            self.now = stamp
+        if type(message) is Frame:
+            self._hear(message, stamp, seen)
+        elif type(message) is Notices:
+            for notice in message.misses:
+                self.ledger.notified(notice, self.now)
+
+    def advance(self, until: int) -> None:
+        while self.timer <= until:
+            self.now = max(self.now, self.timer)
+            for sending, feed in self._sending.values():
+                while feed.due <= self.now:
+                    born = feed.due
+                    if packet := feed.take():
+                        self._send(sending, *packet, born)
+                    else:
+                        self.outbox.append((encode(FlowEnd(sending.lane)), self.now, True))
+            if self._reporter.due <= self.now:
+                self._report()
+            self._set_timer()
+        self.now = max(self.now, until)
+
+    def inject(self, lane: int, payload: bytes, now: int) -> None:
+        """A live flow's datagram."""
+        self.advance(now)
+        sending, feed = self._sending[lane]
+        if feed.accepts(self.now):
+            self._send(sending, *feed.number(payload, self.now), self.now)
+            self._set_timer()
+
+    def _set_timer(self) -> None:
+        self.timer = self._reporter.due
+        for _, feed in self._sending.values():
+            self.timer = min(self.timer, feed.due)
+
+    def _send(self, sending: Sending, seq: int, payload: bytes, born: int) -> None:
+        name = flow_packet(sending.source.name, seq)
+        self._log.append(events.Sent(self.now, name, sha256(payload).hexdigest()))
+        self.outbox.append((encode(Uplink(sending.lane, name, payload)), born, True))
+        if self._learned:
+            entry = Entry(name, sending.lane, seq, len(payload), 0, born + sending.deadline)
+            if self._store.add(entry, payload, self.now):
+                self._reporter.request(self.now)
+
+    def _hear(self, frame: Frame, model: int, seen: int) -> None:
+        store, ledger, reporter = self._store, self.ledger, self._reporter
+        if model > reporter.heard:
+            reporter.heard = model
+            store.horizon = frame.start - self._overtaking
+        news = False
+        frames = [frame]
+        for current in frames:
+            lacking = missing(current, store.payloads)
+            if len(lacking) == 1:
+                via = None if current is frame else frame.number
+                if self._decode(current, lacking[0], via, model, seen):
+                    news = True
+                    if self._parking.frames:
+                        frames += self._parking.unlocked_by((lacking[0].lane, lacking[0].seq))
+            elif lacking:
+                for entry in lacking:
+                    ledger.doubt(entry, "undecodable")
+                if self._learned:
+                    self._parking.park(current, lacking, self.now)
+        # A wanted packet that comes again shows that the relay has missed a report.
+        if reporter.due == NEVER and (news or any(map(ledger.concerns, frame.entries))):
+            reporter.request(self.now)
+            if reporter.due == self.now:
+                self._report()
+            self._set_timer()
+
+    def _decode(self, frame: Frame, entry: Entry, via: int | None, model: int, seen: int) -> bool:
+        """True if the packet went into the store."""
+        keep = self._learned and entry.expires >= self.now
+        if not keep and not self.ledger.is_open(entry):
+            return False
+        payload = extract(frame, entry, self._store.payloads)
+        if payload is None:
+            self._log.append(events.Corrupt(self.now, entry.name, frame.number))
+            self.ledger.doubt(entry, "corrupt")
+            return False
+        if not self.ledger.decoded(entry, payload, frame.number, via, model, seen):
+            self._log.append(events.Overheard(self.now, entry.name, frame.number, via))
+        if keep:
+            self._store.add(entry, payload, self.now)
+        return keep
+
+    def _report(self, reliably: bool = False) -> None:
+        report = self._reporter.write(self.now, self.ledger.ended, self._store.bitmaps())
+        self.outbox.append((encode(report), self.now, reliably))
+
+
+def _feed(sending: Sending, now: int) -> Feed:
+    if sending.listen:
+        return Feed(sending.source, None, sending.next_seq)
+    file = None if sending.file is None else io.BytesIO(sending.file)
+    packets = timed_packets(sending.source, file, sending.recorded)
+    if now:
+        # A sender that rejoins has missed what its program made in the meantime.
+        packets = dropwhile(lambda packet: packet[0] <= now, packets)
+    return Feed(sending.source, packets, sending.next_seq)

@@ -1,0 +1,305 @@
+"""The receiver's process: its core, on a socket and the host's clock."""
+
+import asyncio
+import shutil
+from collections import Counter
+from collections.abc import Coroutine
+from functools import partial
+from pathlib import Path
+from time import monotonic_ns
+from typing import TYPE_CHECKING, Any
+
+from common import events, messages, udp
+from common.address import Address, parse_address, show_address
+from common.clock import Alarm, WallClock, calm_collector, first_of
+from common.control import ReceiverOptions
+from common.errors import INTERRUPTED, InputError, RsncError
+from common.eventlog import EventLog, close_torn_line, holds_results, log_path
+from common.live import take_in
+from common.messages import Frame, Message, encode
+from common.names import file_name
+from common.session import Session
+from common.units import MS, NEVER, SECOND
+from common.wire import Envelope, Rejected
+from receiver.core import Receiver
+from receiver.joining import join
+from receiver.offset import Offset
+from receiver.saving import Saver
+
+if TYPE_CHECKING:
+    from common.capture import Capture
+
+RELAY_SILENCE = 4 * SECOND
+_PING_EVERY = 250 * MS
+_FIRST_SAMPLES = 6
+_LINGER = 500 * MS
+
+
+class ReceiverDaemon:
+    def __init__(self, options: ReceiverOptions) -> None:
+        self._options = options
+        self._folder = Path(options.folder)
+        self._log = EventLog(self._folder, options.name)
+        self._envelope = Envelope(options.key, at_relay=False)
+        self._counts: Counter[str] = Counter()
+        self._offset = Offset()
+        self._alarm = Alarm()
+        self._interrupted = asyncio.Event()
+        self._core: Receiver | None = None
+        self._clock: WallClock | None = None
+        self._saver: Saver | None = None
+        self._capture: Capture | None = None
+        self._forward: dict[int, tuple[udp.Port, Address]] = {}
+        self._jobs: asyncio.Queue[Coroutine[Any, Any, None]] = asyncio.Queue()
+        self._before_start: list[tuple[Message, int]] = []
+        self._epoch = 0
+        self._relay_clock = 0
+        self._silent = 0
+        self._status = ""
+
+    def interrupt(self) -> None:
+        self._interrupted.set()
+
+    def outcome(self) -> str:
+        counts = f"{self._core.ledger.hits:,} hits and {self._core.ledger.misses:,} misses" if self._core else "no part"
+        return f"{self._status or 'stopped'}, with {counts}; its log is {log_path(self._folder, self._options.name)}"
+
+    async def serve(self) -> int:
+        self._relay = udp.resolve(parse_address(self._options.relay))
+        self._port = await udp.Port.open(udp.bind_towards(self._relay))
+        try:
+            await first_of(self._take_part(), self._interrupted.wait())
+        finally:
+            for port in (self._port, *(port for port, _ in self._forward.values())):
+                port.close()
+            self._write()
+        return {"complete": 0, "failed": 1}.get(self._status, INTERRUPTED)
+
+    async def _take_part(self) -> None:
+        options = self._options
+        path = log_path(self._folder, options.name)
+        if not (used := holds_results(path)):
+            self._log.start(address=show_address(self._port.address))
+        number, self._terms = await join(
+            self._port,
+            self._relay,
+            self._envelope,
+            options.name,
+            options.wait,
+            self._counts,
+            options.launched,
+        )
+        if used:
+            self._reuse(path)
+        if self._terms.pcap:
+            from common.capture import Capture
+
+            self._capture = Capture(self._folder, options.name, self._port.address)
+        self._lockstep = self._terms.clock == "lockstep"
+        self._session = Session(self._envelope, number, self._counts)
+        self._session.send_reliably(encode(messages.Hello()))
+        calm_collector()
+        await first_of(self._listen(), self._keep_time(), self._keep_house(), self._run_jobs())
+
+    def _reuse(self, path: Path) -> None:
+        if self._terms.again:
+            close_torn_line(path)
+        elif self._options.force:
+            path.unlink(missing_ok=True)
+            path.with_suffix(".pcap").unlink(missing_ok=True)
+            shutil.rmtree(self._folder / "saved" / file_name(self._options.name), ignore_errors=True)
+        else:
+            raise InputError(f"{path} is from an earlier run; choose another --out, or add --force")
+        self._log.start(address=show_address(self._port.address))
+
+    async def _listen(self) -> None:
+        session = self._session
+        while not (self._status and session.settled):
+            datagram, source = await self._port.receive()
+            try:
+                header, body = self._envelope.open(datagram)
+            except Rejected as rejected:
+                self._counts[rejected.args[0]] += 1
+                continue
+            if header[2] != session.number or source != self._relay:
+                self._counts["replayed"] += 1
+                continue
+            if self._capture:
+                self._capture.received(self._now(header[6]), source, datagram)
+            if not header[3]:
+                self._outside_session(messages.decode(body))
+            elif session.is_fresh(header[3]):
+                self._silent = 0
+                for whole, stamp in session.receive(header, body):
+                    if message := messages.decode(whole):
+                        self._handle(message, stamp)
+                    else:
+                        self._counts["malformed"] += 1
+                await self._flush()
+
+    def _outside_session(self, message: Message | None) -> None:
+        if isinstance(message, messages.Pong) and message.relay_clock > self._relay_clock:
+            self._relay_clock = message.relay_clock
+            self._silent = 0  # the relay is alive, in a long decision
+        elif isinstance(message, messages.Refusal):
+            raise RsncError(f"{self._options.name}: {message.reason}")
+
+    def _handle(self, message: Message, stamp: int) -> None:
+        core, clock = self._core, self._clock
+        if self._status:
+            return
+        if type(message) in (Frame, messages.Notices, messages.Tick):
+            if core and self._lockstep:
+                core.receive(message, stamp, stamp)
+                self._answer(core)
+            elif core and clock:
+                core.receive(message, stamp, max(stamp, clock.now()))
+            else:
+                self._before_start.append((message, stamp))
+        elif isinstance(message, messages.Setup):
+            self._set_up(message, stamp)
+        elif isinstance(message, messages.Pong):
+            self._offset.sample(message.sent, message.relay_clock, monotonic_ns())
+            if clock:
+                clock.epoch = self._epoch - self._offset.value
+            elif len(self._offset) < _FIRST_SAMPLES:
+                self._ping()
+        elif isinstance(message, messages.Start):
+            self._epoch = message.epoch
+            self._clock = WallClock(message.epoch - self._offset.value, self._terms.dilation)
+            early, self._before_start = self._before_start, []
+            for waiting in early:
+                self._handle(*waiting)
+        elif isinstance(message, messages.End):
+            self._end(message.status, stamp)
+
+    def _set_up(self, setup: messages.Setup, stamp: int) -> None:
+        self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
+        if self._terms.save:
+            self._saver = Saver(self._folder, self._options.name, setup)
+        if self._lockstep:
+            self._answer(self._core)
+        else:
+            self._ping()
+            self._jobs.put_nowait(self._get_ready(self._core, setup))
+
+    async def _get_ready(self, core: Receiver, setup: messages.Setup) -> None:
+        """Open the live ports and learn the relay's clock, and only then send the first report."""
+        first_report = core.outbox.pop(0)
+        inlets = []
+        for lane in setup.wanting:
+            if lane.forward:
+                target = udp.resolve(parse_address(lane.forward))
+                port = await udp.Port.open(udp.bind_towards(target))
+                self._forward[lane.lane] = port, target
+                inlets.append(_discard(port))
+        for sending in setup.sending:
+            if sending.listen:
+                port = await udp.Port.open(udp.bind(parse_address(sending.listen)))
+                self._session.send_reliably(encode(messages.Listening(sending.lane, show_address(port.address))))
+                inlets.append(take_in(port, self._counts, partial(self._inject, core, sending.lane)))
+        while len(self._offset) < _FIRST_SAMPLES:
+            await asyncio.sleep(0.002)
+        self._session.send_reliably(*first_report[:2])
+        await self._flush()
+        await asyncio.gather(*inlets)
+
+    async def _run_jobs(self) -> None:
+        while True:
+            await (await self._jobs.get())
+
+    async def _inject(self, core: Receiver, lane: int, payload: bytes) -> None:
+        if self._clock and not self._status:
+            core.inject(lane, payload, max(0, self._clock.now()))
+            await self._flush()
+
+    def _answer(self, core: Receiver) -> None:
+        for body, stamp, _ in core.outbox:
+            self._session.send_reliably(body, stamp)
+        core.outbox.clear()
+        self._session.send_reliably(encode(messages.Answer(core.timer)), core.now)
+
+    def _end(self, status: str, stamp: int) -> None:
+        self._status = status
+        self._log.events.append(events.End(stamp, status))
+        self._write()
+        bye = messages.Bye(dict(+self._counts), self._offset.value, self._offset.uncertainty)
+        self._session.send_reliably(encode(bye), stamp)
+
+    async def _flush(self) -> None:
+        session, core = self._session, self._core
+        if core and core.ledger.output:
+            output, core.ledger.output = core.ledger.output, []
+            for lane, name, payload in output:
+                if lane in self._forward:
+                    port, target = self._forward[lane]
+                    await port.send(payload, target)
+                if self._saver:
+                    self._saver.add(lane, name, payload)
+        if core and self._clock and not self._status:
+            for body, stamp, reliably in core.outbox:
+                (session.send_reliably if reliably else session.send)(body, stamp)
+            core.outbox.clear()
+            self._alarm.no_later_than(self._clock.host_time(core.timer))
+        if session.owes_ack:
+            session.acknowledge()
+        if session.outgoing:
+            outgoing, session.outgoing = session.outgoing, []
+            for datagram in outgoing:
+                await self._port.send(datagram, self._relay)
+                if self._capture:
+                    self._capture.sent(self._now(core.now if core else 0), self._relay, datagram)
+
+    def _now(self, virtual: int) -> int:
+        return self._clock.now() if self._clock else max(virtual, self._core.now if self._core else 0)
+
+    async def _keep_time(self) -> None:
+        while True:
+            core, clock = self._core, self._clock
+            await self._alarm.wait(clock.host_time(core.timer) if core and clock and not self._status else NEVER)
+            if self._core and self._clock and not self._status:
+                # Only as far as the timer: frames from before now may be waiting in the socket.
+                self._core.advance(min(self._core.timer, self._clock.now()))
+                await self._flush()
+
+    async def _keep_house(self) -> None:
+        pinged = 0
+        while True:
+            await self._flush()
+            unsettled = not self._session.settled or len(self._offset) < _FIRST_SAMPLES
+            pause = 20 * MS if unsettled else 125 * MS
+            await asyncio.sleep(pause / SECOND)
+            # Counted in pauses, so that this host's own stall is not taken for the relay's.
+            self._silent += pause
+            if self._status and self._silent > _LINGER:
+                return
+            if self._silent > RELAY_SILENCE:
+                problem = f"the relay has been silent for {RELAY_SILENCE // SECOND} s"
+                raise RsncError(f"{self._options.name}: {problem}; the log ends here")
+            now = monotonic_ns()
+            self._session.retry(now)
+            if now - pinged >= _PING_EVERY or len(self._offset) < _FIRST_SAMPLES:
+                pinged = now
+                self._write()
+                self._ping(logged=True)
+
+    def _ping(self, logged: bool = False) -> None:
+        ledger = self._core.ledger if self._core else None
+        floors = [(lane, tally.floor) for lane, tally in ledger.ended.items()] if ledger and logged else []
+        hits, misses = (ledger.hits, ledger.misses) if ledger else (0, 0)
+        self._session.send(encode(messages.Ping(monotonic_ns(), hits, misses, floors)))
+
+    def _write(self) -> None:
+        if self._saver and self._core:
+            for packet in self._core.ledger.output:
+                self._saver.add(*packet)
+            self._core.ledger.output.clear()
+        for sink in (self._log, self._saver, self._capture):
+            if sink:
+                sink.flush()
+
+
+async def _discard(port: udp.Port) -> None:
+    """The program's replies have nowhere to go, and must not pile up."""
+    while True:
+        await port.receive()

@@ -1,0 +1,33 @@
+"""Reception reports: each one says all that is ended and all that is held, so any one is enough."""
+
+from common.bitmap import Tally, to_bytes
+from common.messages import LaneReport, Report
+from common.units import NEVER
+
+_BITMAP_BYTES = 30_000  # with the lanes' own fields, this keeps a report within one datagram
+
+
+class Reporter:
+    def __init__(self, interval: int) -> None:
+        self.due = NEVER
+        self.heard = -1
+        self._interval = interval
+        self._allowed = 0
+        self._number = 0
+
+    def request(self, now: int) -> None:
+        self.due = max(now, self._allowed)
+
+    def write(self, now: int, ended: dict[int, Tally], held: dict[int, tuple[int, int]]) -> Report:
+        if self._number:
+            self._allowed = now + self._interval
+        self._number += 1
+        self.due = NEVER
+        numbers = sorted(ended.keys() | held.keys())
+        room = _BITMAP_BYTES // max(2, 2 * len(numbers))
+        lanes = []
+        for number in numbers:
+            tally = ended.get(number) or Tally()
+            base, bits = held.get(number, (0, 0))
+            lanes.append(LaneReport(number, tally.floor, to_bytes(tally.bits)[:room], base, to_bytes(bits)[:room]))
+        return Report(self._number, self.heard, lanes)

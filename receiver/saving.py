@@ -1,0 +1,29 @@
+"""Writes a receiver's hits under `saved/NAME/`: a file for each batch packet, and one for each flow."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from common.errors import RsncError
+from common.eventlog import append
+from common.messages import Setup
+from common.names import file_name
+
+
+class Saver:
+    def __init__(self, folder: Path, node: str, setup: Setup) -> None:
+        self._folder = folder / "saved" / file_name(node)
+        self._flows = {lane.lane: lane.name for lane in setup.wanting if lane.lane}
+        self._waiting: defaultdict[str, list[bytes]] = defaultdict(list)
+        self._waiting.update({name: [] for name in self._flows.values()})
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise RsncError(f"cannot make {self._folder}: {error.strerror}") from None
+
+    def add(self, lane: int, packet: str, payload: bytes) -> None:
+        self._waiting[self._flows.get(lane, packet)].append(payload)
+
+    def flush(self) -> None:
+        for name, payloads in self._waiting.items():
+            append(self._folder / file_name(name), b"".join(payloads))
+        self._waiting.clear()

@@ -1,0 +1,1 @@
+"""The emulated channel, in both directions."""

@@ -1,0 +1,45 @@
+"""A link's token bucket. Its level is in bit-nanoseconds, so that all of its arithmetic is exact."""
+
+from common.rates import RateProfile
+from common.units import NEVER, SECOND
+
+PER_BYTE = 8 * SECOND
+
+
+def wait_for(size: int, level: int, fill: int, depth: int) -> int:
+    """How long until a frame of `size` can be paid for."""
+    cost = size * PER_BYTE
+    if cost <= level:
+        return 0
+    if cost > depth or not fill:
+        return NEVER
+    # Airtime is rounded down, so one nanosecond's refill is forgiven.
+    return (cost - level - 1) // fill
+
+
+class Bucket:
+    __slots__ = ("_limit", "_time", "_until", "depth", "fill", "level")
+
+    def __init__(self, limit: RateProfile, burst: int) -> None:
+        self.level = self.depth = burst * PER_BYTE
+        self.fill, self._until = limit.at(0)
+        self._limit = limit
+        self._time = 0
+
+    def refill(self, now: int) -> None:
+        while self._until <= now:
+            self.level += self.fill * (self._until - self._time)
+            self._time = self._until if self.level < self.depth else now
+            self.fill, self._until = self._limit.at(self._time)
+        self.level = min(self.depth, self.level + self.fill * (now - self._time))
+        self._time = now
+
+    def wait(self, size: int, after_paying: int = 0) -> int:
+        """At the present rate of fill: the future's is not known."""
+        return wait_for(size, max(0, self.level - after_paying * PER_BYTE), self.fill, self.depth)
+
+    def charge(self, size: int) -> bool:
+        if self.wait(size):
+            return False
+        self.level = max(0, self.level - size * PER_BYTE)
+        return True

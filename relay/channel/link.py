@@ -1,0 +1,44 @@
+"""The link to one receiver, as it is now."""
+
+from common.rates import Steps
+from common.setting import LinkSetting
+from relay.channel.bucket import Bucket
+
+
+class Link:
+    __slots__ = (
+        "_setting",
+        "bit",
+        "bucket",
+        "changes_at",
+        "delay",
+        "index",
+        "jitter",
+        "name",
+        "present",
+        "rate",
+        "steady",
+    )
+
+    def __init__(self, index: int, link: LinkSetting) -> None:
+        receiver = link.receiver
+        self.index = index
+        self.bit = 1 << index
+        self.name = link.name
+        self.delay = receiver.delay
+        self.jitter = receiver.jitter
+        self.steady = link.steady
+        self.present = True
+        self._setting = link
+        self.rate, self.changes_at = link.rate_at(0)
+        limit = Steps([0], [receiver.limit]) if receiver.limit else link.profile
+        self.bucket = Bucket(limit, link.burst) if link.limited else None
+
+    def follow(self, now: int) -> bool:
+        """Read the rate at `now`. True if it has changed."""
+        before = self.rate
+        self.rate, self.changes_at = self._setting.rate_at(now)
+        return self.rate != before
+
+    def rate_at(self, now: int) -> int:
+        return self._setting.rate_at(now)[0]

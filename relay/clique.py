@@ -1,0 +1,121 @@
+"""Maximum weight cliques by branch and bound. Sets of vertices are integers, a bit for each."""
+
+from collections.abc import Iterator, Sequence
+
+from common.bitmap import members
+
+
+class CliqueSearch:
+    """Exact unless `steps` runs out, which sets `cut_short`. Among equals, the lowest vertices win.
+
+    `rivals[v]` is an independent set that holds v (its receiver's requests), and `mates[v]` a clique that
+    holds v (its packet's). Weights are positive whole numbers.
+    """
+
+    __slots__ = (
+        "_adjacent",
+        "_ceilings",
+        "_mates",
+        "_rivals",
+        "_top",
+        "_weights",
+        "cut_short",
+        "steps",
+        "uniform",
+    )
+
+    def __init__(
+        self, adjacent: Sequence[int], rivals: Sequence[int], mates: Sequence[int], weights: Sequence[int]
+    ) -> None:
+        self._adjacent = adjacent
+        self._rivals = rivals
+        self._mates = mates
+        self._weights = self._ceilings = weights
+        self._top = max(weights, default=1)
+        self.uniform = min(weights, default=1) == self._top
+        self.steps = 0
+        self.cut_short = False
+        if not self.uniform:
+            # The most that a receiver can add, given its lowest vertex that is still a candidate.
+            ceilings = list(weights)
+            for v in reversed(range(len(weights))):
+                if later := rivals[v] >> v + 1:
+                    ceilings[v] = max(ceilings[v], ceilings[v + (later & -later).bit_length()])
+            self._ceilings = ceilings
+
+    def weigh(self, vertices: int) -> int:
+        if self.uniform:
+            return vertices.bit_count() * self._top
+        return sum(self._weights[v] for v in members(vertices))
+
+    def heaviest(self, candidates: int, anchors: int, floor: int = 0) -> tuple[int, int]:
+        """The heaviest clique that meets `anchors` and weighs more than `floor`, or 0; and the new floor."""
+        adjacent, rivals, mates = self._adjacent, self._rivals, self._mates
+        weights, ceilings, top = self._weights, self._ceilings, self._top
+        everything, steps = candidates, self.steps
+        best = chosen = weight = 0
+        stack: list[tuple[int, int, int]] = []
+        while True:
+            options = candidates if chosen else candidates & anchors
+            if options and weight + candidates.bit_count() * top > floor:
+                bound, rest = weight, candidates
+                while rest and bound <= floor:
+                    v = (rest & -rest).bit_length() - 1
+                    bound += ceilings[v]
+                    rest &= ~rivals[v]
+                if bound > floor:
+                    low = options & -options
+                    v = low.bit_length() - 1
+                    steps -= 1
+                    if candidates & ~mates[v]:
+                        if candidates != low:
+                            stack.append((chosen, weight, candidates ^ low))
+                        chosen |= low
+                        weight += weights[v]
+                        candidates &= adjacent[v]
+                    else:
+                        chosen |= candidates
+                        weight += weights[v] if candidates == low else self.weigh(candidates)
+                        candidates = 0
+                    continue
+            elif weight > floor and not candidates:
+                best, floor = chosen, weight
+            if not stack:
+                break
+            if steps <= 0:
+                self.cut_short = True
+                best, floor = self._best_packet(everything, anchors, best, floor)
+                break
+            chosen, weight, candidates = stack.pop()
+        self.steps = steps
+        return best, floor
+
+    def _best_packet(self, candidates: int, anchors: int, best: int, floor: int) -> tuple[int, int]:
+        """A search that was cut short must at least match the best uncoded frame."""
+        while candidates:
+            clique = candidates & self._mates[(candidates & -candidates).bit_length() - 1]
+            candidates ^= clique
+            if clique & anchors and (weight := self.weigh(clique)) > floor:
+                best, floor = clique, weight
+        return best, floor
+
+    def maximal(self, candidates: int, anchors: int) -> Iterator[int]:
+        """Every maximal clique of `candidates` that meets `anchors` (Bron–Kerbosch, with a pivot)."""
+        adjacent = self._adjacent
+        stack = [(0, candidates, 0)]
+        while stack:
+            chosen, candidates, excluded = stack.pop()
+            self.steps -= 1
+            if not candidates:
+                if chosen and not excluded:
+                    yield chosen
+                continue
+            pivot = excluded or candidates
+            branches = candidates & (~adjacent[(pivot & -pivot).bit_length() - 1] if chosen else anchors)
+            while branches:
+                high = 1 << branches.bit_length() - 1
+                near = adjacent[high.bit_length() - 1]
+                stack.append((chosen | high, candidates & near, excluded & near))
+                branches ^= high
+                candidates ^= high
+                excluded |= high

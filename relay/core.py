@@ -1,0 +1,264 @@
+"""The relay as a state machine: no sockets, no sleeps, no clock.
+
+A driver hands it receivers' messages, calls `step` while `timer` is due, and sends what is in `outbox`.
+"""
+
+from collections.abc import Callable
+
+from common import events, phy
+from common.errors import RsncError
+from common.messages import FlowEnd, Message, Report, Uplink, encode
+from common.names import flow_packet
+from common.setting import Setting
+from common.units import NEVER
+from relay.agenda import ARRIVAL, Agenda
+from relay.backlog import Backlog
+from relay.channel.dice import Dice, GilbertElliott
+from relay.channel.downlink import Downlink, Outgoing
+from relay.channel.link import Link
+from relay.channel.uplink import ReportPath, Senders, Stamped, report_bytes
+from relay.dispatch import Dispatch
+from relay.endings import Endings
+from relay.graph import Rules
+from relay.intake import Intake
+from relay.knowledge import Knowledge
+from relay.requests import DROPPED, ORPHANED, UPSTREAM, Packet, Stage
+from relay.schedulers.base import Policy
+
+
+class Relay:
+    def __init__(
+        self, setting: Setting, policy: Policy, log: list[events.Event], stopwatch: Callable[[], int] = int
+    ) -> None:
+        """`stopwatch` only times the decisions; nothing depends on it."""
+        scenario = setting.scenario
+        self.outbox: list[Outgoing] = []
+        self.links = [Link(index, link) for index, link in enumerate(setting.links.values())]
+        self.started = False
+        self.finished = False
+        # Under `realtime`, set when the host is far behind: what is due before this is not worth sending.
+        self.shed_before = 0
+        self._setting = setting
+        self._log = log
+        self._first_reports: dict[int, Report] = {}
+        self._open_flows = {stream.lane for stream in setting.streams}
+        self._stopped = False
+        self._arriving = 0
+
+        agenda = self.agenda = Agenda()
+        self._intake = Intake(setting, {link.name: link for link in self.links}, log)
+        rules = Rules(phy.AIRTIME[scenario.phy], scenario.phy != "ideal", scenario.search_steps, self._intake.scale)
+        backlog = self.backlog = Backlog(setting, self.links, rules, log)
+        self.knowledge = Knowledge(setting, self.links, backlog, agenda, log)
+        self._endings = Endings(setting, self.links, backlog, agenda, self.outbox, log)
+        down, up, reporting = _dice(setting)
+        self.downlink = Downlink(setting, self.links, down, agenda, self.outbox)
+        self.reports = ReportPath(setting, reporting, agenda, log, self._report_arrives)
+        self._senders = Senders(setting, up, agenda, log, self._packet_comes_up, self._packet_fails)
+        self.dispatch = Dispatch(setting, policy, backlog, self.knowledge, self.downlink, agenda, log, stopwatch)
+
+    def setup(self, index: int) -> bytes:
+        """Brief a receiver: before time 0, or when it comes back."""
+        link = self.links[index]
+        if not link.present:
+            for request in self._endings.rejoin(link, self._intake.counts):
+                if request.packet.payload or not request.packet.size:
+                    self.backlog.admit(request, self.agenda.now)
+                else:
+                    self.backlog.move(request, DROPPED)
+            if not self._stopped:
+                self._open_flows |= self._flows_from(link)
+            self.agenda.ask_turn()
+        return encode(self._intake.setup(link.name, self._endings.excused[index]))
+
+    def withdraw(self, index: int) -> None:
+        """A receiver has left before time 0."""
+        self._first_reports.pop(index, None)
+
+    @property
+    def ready(self) -> bool:
+        return len(self._first_reports) == len(self.links)
+
+    def start(self) -> None:
+        """Time 0. Call once `ready`."""
+        self.started = True
+        for packet in self._intake.batch():
+            self._accept(packet)
+        for link in self.links:
+            self._report_arrives((link, self._first_reports[link.index], 0))
+        for lane, feed in self._intake.feeds.items():
+            if feed.due < NEVER:
+                self.agenda.add(feed.due, ARRIVAL, lane, self._feed, lane)
+        self.agenda.ask_turn()
+
+    def receive(self, index: int, message: Message, stamp: int) -> None:
+        link = self.links[index]
+        if type(message) is Report:
+            if self.started:
+                self.knowledge.reached_socket(link, message)
+                self.reports.offer(link, message, stamp)
+            else:
+                self._first_reports[index] = message
+        elif type(message) is Uplink or type(message) is FlowEnd:
+            self._arriving += 1
+            self.agenda.add(stamp, ARRIVAL, message.lane, self._from_sender, (link, message, stamp))
+
+    def inject(self, lane: int, payload: bytes, now: int) -> None:
+        """A live flow's datagram."""
+        self._arriving += 1
+        self.agenda.add(now, ARRIVAL, lane, self._from_program, (lane, payload))
+
+    def step(self) -> None:
+        if not self.agenda.step():
+            self._turn()
+        if not (self._open_flows or self.backlog.active or self.downlink.in_flight or self._arriving):
+            # Nothing can change any more, so no one need wait for a deadline to hear of a miss.
+            for request in self.backlog.open_requests():
+                self._endings.end(request)
+            self._endings.notify()
+            self.finished = True
+
+    def run_instant(self) -> None:
+        """All that happens at the next instant, for the virtual clocks."""
+        agenda = self.agenda
+        now = agenda.timer
+        if now >= NEVER:
+            raise RsncError("the relay has open requests and nothing to wait for; this is a bug in rsnc")
+        while agenda.timer == now and not self.finished:
+            self.step()
+
+    def stop_flows(self) -> None:
+        self._stopped = True
+        self._open_flows.clear()
+        self.agenda.ask_turn()
+
+    def abandon(self) -> None:
+        """End before the requests have. The misses that are known are still told."""
+        for request in self.backlog.open_requests():
+            if request.state is ORPHANED:
+                self._endings.end(request)
+        self._endings.notify()
+        self.finished = True
+
+    def lose(self, index: int, logged: dict[int, int]) -> None:
+        link = self.links[index]
+        self._endings.lose(link, logged, self._intake.counts)
+        self.knowledge.forget(link)
+        self.reports.waiting.pop(index, None)
+        self._open_flows -= self._flows_from(link)
+        for packet in self._senders.queues.pop(link, ()):
+            self._packet_fails(packet, "uplink")
+        self.agenda.ask_turn()
+
+    def _flows_from(self, link: Link) -> set[int]:
+        return {stream.lane for stream in self._setting.streams if stream.flow.sender == link.name}
+
+    def _turn(self) -> None:
+        agenda, backlog, senders = self.agenda, self.backlog, self._senders
+        now = agenda.now
+        backlog.follow_links(now)
+        if self.reports.waiting and self.reports.send_next():
+            return
+        next_uplink = senders.next_airtime() if senders.queues else 0
+        wake = NEVER
+        if self.shed_before:
+            backlog.shed(self.shed_before, now)
+        if backlog.waiting:
+            wake = self.dispatch.try_to_send(next_uplink)
+            if agenda.medium_free > now:
+                self.reports.last_decision = now
+                if not (backlog.waiting or senders.queues):
+                    agenda.turn = NEVER
+                return
+        if next_uplink:
+            senders.send_next()
+        else:
+            agenda.turn = min(wake, senders.next_chance())
+
+    def _feed(self, lane: int) -> None:
+        feed = self._intake.feeds[lane]
+        if lane not in self._open_flows or feed.due > self.agenda.now:
+            return
+        if packet := feed.take():
+            self._flow_packet(lane, *packet)
+            self.agenda.add(feed.due, ARRIVAL, lane, self._feed, lane)
+        else:
+            self._open_flows.discard(lane)
+
+    def _from_program(self, arrival: tuple[int, bytes]) -> None:
+        lane, payload = arrival
+        self._arriving -= 1
+        feed, now = self._intake.feeds[lane], self.agenda.now
+        if lane in self._open_flows and feed.accepts(now):
+            self._flow_packet(lane, *feed.number(payload, now))
+            self._feed(lane)  # it may have reached its count
+
+    def _flow_packet(self, lane: int, seq: int, payload: bytes) -> None:
+        now, name = self.agenda.now, flow_packet(self._setting.streams[lane - 1].name, seq)
+        self._accept(self._intake.flow_packet(lane, name, payload, now, now))
+
+    def _from_sender(self, arrival: tuple[Link, Uplink | FlowEnd, int]) -> None:
+        link, message, born = arrival
+        self._arriving -= 1
+        if isinstance(message, FlowEnd):
+            self._open_flows.discard(message.lane)
+        elif message.lane in self._open_flows:
+            packet = self._intake.flow_packet(message.lane, message.name, message.payload, born, self.agenda.now)
+            packet.stage = Stage.AT_SENDER
+            self.knowledge.originated(packet, link, born)
+            self._accept(packet)
+            self._senders.offer(link, packet)
+
+    def _accept(self, packet: Packet) -> None:
+        self.backlog.register(packet)
+        self._endings.watch(packet)
+        self._admit(packet)
+
+    def _admit(self, packet: Packet) -> None:
+        now, waiting = self.agenda.now, self.backlog.waiting
+        for request in packet.requests.values():
+            if request.state is UPSTREAM:
+                self.backlog.admit(request, now)
+        if self.backlog.waiting > waiting:
+            self.agenda.ask_turn()
+        else:
+            self._end_if_never_sent(packet)
+
+    def _end_if_never_sent(self, packet: Packet) -> None:
+        """A flow must not pile up the requests that it has turned away."""
+        requests = list(packet.requests.values())
+        if packet.entry.lane and all(request.state is DROPPED for request in requests):
+            for request in requests:
+                self._endings.end(request)
+
+    def _packet_comes_up(self, packet: Packet) -> None:
+        packet.stage = Stage.CAME_UP
+        self._admit(packet)
+
+    def _packet_fails(self, packet: Packet, reason: str) -> None:
+        for request in packet.requests.values():
+            if request.state is UPSTREAM:
+                self.backlog.drop(request, reason, self.agenda.now)
+        packet.payload = b""
+        self._end_if_never_sent(packet)
+
+    def _report_arrives(self, stamped: Stamped) -> None:
+        link, report, stamp = stamped
+        if link.present:
+            self._log.append(events.Report(self.agenda.now, link.name, stamp, report_bytes(report)))
+            self.knowledge.learn(link, report, stamp)
+            if self.backlog.waiting:
+                self.agenda.ask_turn()
+
+
+def _dice(setting: Setting) -> tuple[list[Dice], list[Dice], list[Dice]]:
+    """Each link's luck for frames, for packets on their way up, and for reports."""
+    seed = setting.scenario.seed
+    down, up, reporting = [], [], []
+    for name, link in setting.links.items():
+        receiver = link.receiver
+        spells = GilbertElliott(receiver.bursts, seed, name) if receiver.bursts else None
+        down.append(Dice(receiver, spells, seed, "down", name))
+        up.append(Dice(receiver, spells, seed, "up", name))
+        reporting.append(Dice(receiver, spells, seed, "report", name, loss=receiver.report_loss))
+    return down, up, reporting

@@ -1,0 +1,225 @@
+"""The relay's process: it gathers the receivers, drives the core on one of two clocks, and sees them off."""
+
+import asyncio
+import socket
+import threading
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from time import monotonic_ns, perf_counter_ns
+
+import msgspec
+
+from common import events, messages, udp
+from common.address import parse_address, show_address
+from common.clock import Alarm, WallClock, calm_collector, first_of
+from common.control import NodeStatus, RelayOptions, Status
+from common.errors import INTERRUPTED, RsncError
+from common.eventlog import EventLog
+from common.files import write_atomically
+from common.host import HOST_FILE, Host, Offset
+from common.live import take_in
+from common.messages import encode
+from common.names import RELAY
+from common.setting import Setting
+from common.units import MS, NEVER, SECOND, US
+from relay.core import Relay
+from relay.roster import Roster
+from relay.schedulers import make_policy
+from relay.switchboard import Switchboard
+
+_SPIN = 200 * US
+_SHED_WHEN_BEHIND = 250 * MS
+_REPORT_GRACE = 250 * MS
+_DRAIN = SECOND
+
+
+class RelayDaemon:
+    def __init__(
+        self, setting: Setting, options: RelayOptions, sock: socket.socket, watcher: Callable[[Status], None]
+    ) -> None:
+        self._setting = setting
+        self._options = options
+        self._socket = sock
+        self._watcher = watcher
+        self._folder = Path(options.folder)
+        self._lockstep = options.clock == "lockstep"
+        self._address = show_address(sock.getsockname())
+        self._log = EventLog(self._folder, RELAY)
+        self._log.start(options.clock, None if self._lockstep else options.dilation, self._address)
+        self._core = Relay(setting, make_policy(setting), self._log.events, perf_counter_ns)
+        terms = messages.Welcome(b"", options.clock, options.dilation, False, options.save, options.pcap)
+        self._roster = Roster(list(setting.links), options.key, terms)
+        self._alarm = Alarm(_SPIN)
+        self._changed = asyncio.Event()
+        self._phase = "joining"
+        self._give_up_at = NEVER
+        self._began = 0
+
+    def interrupt(self) -> None:
+        """A stream gets a moment to deliver what it has taken in."""
+        draining = self._setting.streams and self._phase == "running" and not self._lockstep
+        self._give_up_at = min(self._give_up_at, monotonic_ns() + (_DRAIN if draining else 0))
+        if self._core.started:
+            self._core.stop_flows()
+        self._alarm.no_later_than(0)
+        self._changed.set()
+
+    async def serve(self) -> int:
+        port = await udp.Port.open(self._socket)
+        capture = None
+        if self._options.pcap:
+            from common.capture import Capture
+
+            capture = Capture(self._folder, RELAY, port.address)
+        board = self._board = Switchboard(self._core, self._roster, port, self._log, capture, self._lockstep)
+        board.on_change = self._changed.set
+        done = threading.Event()
+        threading.Thread(target=board.stand_in, args=(self._socket, self._options.key, done), daemon=True).start()
+        status = "failed"
+        try:
+            await first_of(board.listen(), board.keep_house(), self._tell_watcher(), self._run())
+            status = "interrupted" if self._give_up_at < NEVER else "complete"
+        finally:
+            done.set()
+            try:
+                await first_of(board.listen(), self._see_off(status))
+            finally:
+                port.close()
+        return INTERRUPTED if status == "interrupted" else int(bool(board.lost))
+
+    async def _until(self, condition: Callable[[], bool]) -> bool:
+        """False if the run was interrupted first."""
+        while not condition():
+            if self._give_up_at < NEVER:
+                return False
+            self._changed.clear()
+            await self._changed.wait()
+        return True
+
+    async def _run(self) -> None:
+        core, board = self._core, self._board
+        inlets = {}
+        for stream in self._setting.streams:
+            if stream.flow.listen and not stream.flow.sender:
+                inlets[stream.lane] = await udp.Port.open(udp.bind(parse_address(stream.flow.listen)))
+                board.listening[stream.lane] = show_address(inlets[stream.lane].address)
+        calm_collector()
+        try:
+            async with asyncio.timeout(self._options.wait):
+                if not await self._until(lambda: core.ready and not board.owed):
+                    return
+        except TimeoutError:
+            absent = ", ".join(link.name for link in core.links if not self._roster.peers[link.index])
+            problem = f"{absent or 'a receiver'} did not join within {self._options.wait:g} s"
+            raise RsncError(f"{problem}; check each receiver's --relay and key") from None
+        core.start()
+        if self._lockstep:
+            self._begin()
+            await self._lockstep_clock()
+            return
+        # The first decision may be a long one, so it is made before the clock starts.
+        while core.agenda.timer == 0 and not core.finished:
+            core.step()
+        clock = board.clock = WallClock(monotonic_ns() + 4 * MS + len(core.links) * 300 * US, self._options.dilation)
+        core.knowledge.host_grace = int(_REPORT_GRACE / clock.dilation)
+        for peer in self._roster.present():
+            board.tell(peer, encode(messages.Start(clock.epoch)))
+        await board.flush()
+        self._begin()
+        live = [take_in(port, self._roster.counts, partial(self._inject, clock, lane)) for lane, port in inlets.items()]
+        await first_of(self._wall_clock(clock), *live)
+
+    def _begin(self) -> None:
+        self._phase, self._began = "running", monotonic_ns()
+        self._watcher(self._status())
+
+    async def _inject(self, clock: WallClock, lane: int, payload: bytes) -> None:
+        self._core.inject(lane, payload, max(0, clock.now()))
+        self._board.on_change()
+
+    async def _wall_clock(self, clock: WallClock) -> None:
+        """Events happen at their own emulated times however late the host is, so lag does not add up.
+
+        Nothing leaves the socket until a frame's end, so each decision is worked out during its own airtime.
+        """
+        core, board, agenda = self._core, self._board, self._core.agenda
+        board.on_change = lambda: self._alarm.no_later_than(clock.host_time(agenda.timer))
+        shed_after = _SHED_WHEN_BEHIND / clock.dilation
+        while not core.finished and monotonic_ns() < self._give_up_at:
+            await self._alarm.wait(min(clock.host_time(agenda.timer), self._give_up_at))
+            pause_at = monotonic_ns() + MS
+            while (now := clock.now()) >= (timer := agenda.timer) and not core.finished:
+                core.shed_before = now if now - timer > shed_after else 0
+                core.step()
+                if core.outbox:
+                    await board.flush()
+                if monotonic_ns() > pause_at:
+                    break
+
+    async def _lockstep_clock(self) -> None:
+        core, board, agenda = self._core, self._board, self._core.agenda
+        tick = encode(messages.Tick())
+        pause_at = 0
+        while not core.finished and self._give_up_at == NEVER:
+            peers = self._roster.present()
+            soonest = min([peer.timer for peer in peers], default=NEVER)
+            if soonest <= agenda.timer and soonest < NEVER:
+                for peer in peers:
+                    if peer.timer == soonest:
+                        board.tell(peer, tick, soonest, answered=True)
+            else:
+                core.run_instant()
+            await board.flush()
+            if board.owed:
+                await self._until(lambda: not board.owed)
+            elif monotonic_ns() > pause_at:
+                await asyncio.sleep(0)
+                pause_at = monotonic_ns() + MS
+
+    async def _see_off(self, status: str) -> None:
+        core, board, roster = self._core, self._board, self._roster
+        wall = monotonic_ns() - self._began if self._began else 0
+        self._phase, roster.closed = "ending", True
+        board.on_change = self._changed.set
+        if not core.finished:
+            core.abandon()
+        await board.flush()
+        for peer in roster.present():
+            board.tell(peer, encode(messages.End(status)), core.agenda.now)
+        await board.flush()
+        await first_of(board.keep_house(), self._farewells())
+        # A receiver that died at the last moment may have left requests behind.
+        core.abandon()
+        self._log.events.append(events.End(core.agenda.now, status))
+        board.write()
+        host = Host(core.dispatch.deciding_ns, wall, core.reports.late)
+        roster.counts["replayed"] += roster.unanswered_invitations()
+        for peer in roster.present():
+            if peer.bye:
+                roster.counts.update(peer.bye.network)
+                if not self._lockstep:
+                    host.offsets[peer.name] = Offset(peer.bye.offset, peer.bye.uncertainty)
+        host.network = dict(+roster.counts)
+        write_atomically(self._folder / HOST_FILE, msgspec.json.encode(host))
+
+    async def _farewells(self) -> None:
+        while not all(peer.bye for peer in self._roster.present()):
+            self._changed.clear()
+            await self._changed.wait()
+
+    async def _tell_watcher(self) -> None:
+        while True:
+            self._watcher(self._status())
+            await asyncio.sleep(0.25)
+
+    def _status(self) -> Status:
+        core, board = self._core, self._board
+        nodes = [
+            NodeStatus(link.name, bool(peer), link.rate, *((peer.hits, peer.misses) if peer else (0, 0)), drops)
+            for link, peer, drops in zip(core.links, self._roster.peers, core.downlink.drops, strict=True)
+        ]
+        listening = {self._setting.streams[lane - 1].name: address for lane, address in board.listening.items()}
+        now = max(0, board.clock.now()) if board.clock else core.agenda.now
+        wrong_key = self._roster.counts["wrong_key"]
+        return Status(self._phase, self._address, now, core.downlink.frames, nodes, listening, wrong_key)

@@ -1,0 +1,100 @@
+"""One round of Algorithm 2: update the graph, ask the scheduler, send its frame, and log why."""
+
+from collections.abc import Callable
+
+from common import events, phy
+from common.bitmap import members
+from common.errors import RsncError
+from common.setting import Setting
+from common.units import NEVER
+from relay.agenda import Agenda
+from relay.backlog import Backlog
+from relay.channel.bucket import PER_BYTE
+from relay.channel.downlink import Downlink
+from relay.graph import Graph, Option
+from relay.knowledge import Knowledge
+from relay.schedulers.base import Choice, Policy
+
+_FRUITLESS_FRAMES = 100_000
+
+
+class Dispatch:
+    def __init__(
+        self,
+        setting: Setting,
+        policy: Policy,
+        backlog: Backlog,
+        knowledge: Knowledge,
+        downlink: Downlink,
+        agenda: Agenda,
+        log: list[events.Event],
+        stopwatch: Callable[[], int],
+    ) -> None:
+        self.deciding_ns = 0
+        self._setting = setting
+        self._policy = policy
+        self._backlog = backlog
+        self._knowledge = knowledge
+        self._downlink = downlink
+        self._agenda = agenda
+        self._log = log
+        self._stopwatch = stopwatch
+        self._fruitless = 0
+
+    def try_to_send(self, next_uplink: int) -> int:
+        """Occupies the medium, or gives the time at which to try again."""
+        now = self._agenda.now
+        began = self._stopwatch()
+        graph = self._backlog.refresh(now, next_uplink)
+        choice = self._policy(graph) if graph.ready else None
+        self.deciding_ns += self._stopwatch() - began
+        if isinstance(choice, Choice):
+            self._send(graph, choice)
+            return NEVER
+        return min(choice or NEVER, self._backlog.next_chance(now))
+
+    def _send(self, graph: Graph, choice: Choice) -> None:
+        now, option, scale = self._agenda.now, choice.option, graph.rules.scale
+        packets = sorted(choice.packets or graph.packets(option.clique), key=lambda packet: packet.number)
+        airtime, intended, drops = self._downlink.send(packets, option.rate)
+        frame = self._downlink.frames
+        event = events.Tx(
+            now,
+            frame,
+            [packet.name for packet in packets],
+            option.rate,
+            airtime,
+            [request.link.name for request in intended],
+            option.gain / scale,
+            option.loss / scale,
+            max([packet.size for packet in packets]),
+            phy.header_bytes(len(packets)),
+            cut_short=choice.cut_short,
+            windowed=self._backlog.windowed,
+            why=choice.why,
+        )
+        if choice.steps:
+            event.steps = [_row(graph, step, step is option) for step in choice.steps]
+        if graph.limited:
+            event.tokens = {link.name: link.bucket.level // PER_BYTE for link in graph.limited if link.bucket}
+        knowledge, sent = self._knowledge, self._knowledge.sent
+        knowledge.longest_airtime = max(knowledge.longest_airtime, airtime)
+        for request in intended:
+            if request.frame:
+                event.repairs += 1
+            sent(request, frame, now + airtime)
+        if self._setting.learned:
+            knowledge.assume(intended)
+        self._log.append(event)
+        self._log += drops
+        self._fruitless = 0 if intended else self._fruitless + 1
+        if self._fruitless >= _FRUITLESS_FRAMES:
+            name = self._setting.scenario.scheduler
+            raise RsncError(f"scheduler {name}: {self._fruitless:,} frames in a row served no one")
+
+
+def _row(graph: Graph, step: Option, chosen: bool) -> events.Step:
+    requests = [graph.requests[v] for v in members(step.clique)]
+    clique = {request.link.name: request.packet.name for request in requests}
+    scale = graph.rules.scale
+    return events.Step(step.rate, clique, step.gain / scale, step.loss / scale, chosen, step.cap)

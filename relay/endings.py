@@ -1,0 +1,151 @@
+"""How the relay sees to it that every request ends: notices to its receiver, or `node_lost` for a dead one."""
+
+from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
+
+from common import events
+from common.bitmap import Tally
+from common.messages import Notice, Notices, encode
+from common.names import flow_packet
+from common.setting import Setting
+from common.units import MS, NEVER
+from relay.agenda import DEADLINE, NOTICE, Agenda
+from relay.backlog import Backlog
+from relay.channel.downlink import Outgoing
+from relay.channel.link import Link
+from relay.requests import ORPHANED, UPSTREAM, Packet, Request
+
+_NOTICE_GAP = MS
+
+
+class Endings:
+    def __init__(
+        self,
+        setting: Setting,
+        links: Sequence[Link],
+        backlog: Backlog,
+        agenda: Agenda,
+        outbox: list[Outgoing],
+        log: list[events.Event],
+    ) -> None:
+        self._setting = setting
+        self._backlog = backlog
+        self._agenda = agenda
+        self._outbox = outbox
+        self._log = log
+        self._deadlines: list[tuple[int, int, Packet]] = []
+        self._watched = NEVER
+        self._notices: dict[int, list[Notice]] = {}
+        self._next_notice = 0
+        # For each receiver and lane: what its present process was never asked to end.
+        self.excused: list[dict[int, Tally]] = [self._nothing_ended(link) for link in links]
+
+    def _nothing_ended(self, link: Link) -> dict[int, Tally]:
+        setting = self._setting
+        tallies = {stream.lane: Tally() for stream in setting.streams if link.name in stream.to}
+        if wants := setting.links[link.name].receiver.wants:
+            wanted = sum(1 << setting.packets[name].seq for name in wants)
+            tallies[0] = Tally(0, (1 << len(setting.packets)) - 1 ^ wanted)
+        return tallies
+
+    def watch(self, packet: Packet) -> None:
+        deadlines = (packet.entry.expires,) if packet.entry.lane else {r.deadline for r in packet.requests.values()}
+        for deadline in deadlines:
+            heappush(self._deadlines, (deadline, packet.number, packet))
+        self._arm()
+
+    def _arm(self) -> None:
+        deadlines = self._deadlines
+        while deadlines and not deadlines[0][2].requests:
+            heappop(deadlines)
+        if deadlines and deadlines[0][0] < self._watched:
+            self._watched = deadlines[0][0]
+            self._agenda.add(self._watched, DEADLINE, 0, self._expire, self._watched)
+
+    def _expire(self, watched: int) -> None:
+        if watched != self._watched:
+            return
+        now = self._agenda.now
+        while self._deadlines and self._deadlines[0][0] <= now:
+            for request in list(heappop(self._deadlines)[2].requests.values()):
+                if request.deadline <= now:
+                    self.end(request)
+                    if self._backlog.waiting:
+                        self._agenda.ask_turn()
+        self._watched = NEVER
+        self._arm()
+
+    def end(self, request: Request) -> None:
+        """The receiver logs a miss, unless it has the packet after all."""
+        link, packet = request.link, request.packet
+        if not link.present:
+            self._node_lost(packet.name, link)
+        else:
+            if not self._notices:
+                self._agenda.add(self._next_notice, NOTICE, 0, self.notify, None)
+            notice = Notice(packet.name, packet.entry.lane, packet.entry.seq, request.deadline, self._reason(request))
+            self._notices.setdefault(link.index, []).append(notice)
+        self._backlog.close(request)
+
+    def _reason(self, request: Request) -> str:
+        link, size = request.link, request.packet.size
+        if request.cause:
+            return request.cause
+        if request.state is UPSTREAM:
+            return "uplink"
+        if not link.steady:
+            rate = link.rate_at(max(0, min(request.due, self._agenda.now) - 1))
+            airtime = self._backlog.graph.rules.airtime
+            if not rate or request.packet.born + airtime(size, rate, 1) > request.due:
+                return "outage"
+        throttled = self._setting.links[link.name].receiver.limit and link.bucket and link.bucket.wait(size)
+        return "tokens" if throttled else "passed_over"
+
+    def notify(self, _: None = None) -> None:
+        now = self._agenda.now
+        for index, notices in sorted(self._notices.items()):
+            self._outbox.append(([index], encode(Notices(notices)), now, True))
+        self._notices.clear()
+        self._next_notice = now + _NOTICE_GAP
+
+    def _node_lost(self, packet: str, link: Link) -> None:
+        self._log.append(events.Miss(self._agenda.now, packet, "node_lost", receiver=link.name))
+
+    def lose(self, link: Link, logged: dict[int, int], counts: Sequence[int]) -> None:
+        """`logged` is how far the node's log is known to be on disk, and `counts` each lane's length."""
+        link.present = False
+        self._log.append(events.NodeLost(self._agenda.now, link.name))
+        self._notices.pop(link.index, None)
+        for lane, excused in self.excused[link.index].items():
+            for seq, name in self._names(lane, max(excused.floor, logged.get(lane, 0)), counts[lane]):
+                if seq in excused:
+                    continue
+                packet = self._backlog.lanes[lane].get(seq)
+                request = packet.requests.get(link.index) if packet else None
+                if request and not request.offered:
+                    self._backlog.move(request, ORPHANED)
+                    continue
+                # The dead process may have ended this one, so a new process must not.
+                self._node_lost(name, link)
+                if request:
+                    self._backlog.close(request)
+
+    def _names(self, lane: int, first: int, count: int) -> Iterator[tuple[int, str]]:
+        if not lane:
+            return ((packet.seq, packet.name) for packet in self._setting.packets.values() if packet.seq >= first)
+        flow = self._setting.streams[lane - 1].name
+        return ((seq, flow_packet(flow, seq)) for seq in range(first, count))
+
+    def rejoin(self, link: Link, counts: Sequence[int]) -> list[Request]:
+        """The requests that are still open for the new process."""
+        link.present = True
+        self._log.append(events.Rejoin(self._agenda.now, link.name))
+        reopened: list[Request] = []
+        for lane in self.excused[link.index]:
+            packets = self._backlog.lanes[lane].values()
+            mine = {p.entry.seq: p.requests[link.index] for p in packets if link.index in p.requests}
+            floor = min(mine, default=counts[lane])
+            still_open = sum(1 << seq - floor for seq in mine)
+            self.excused[link.index][lane] = Tally(floor, (1 << counts[lane] - floor) - 1 ^ still_open)
+            reopened += mine.values()
+        return reopened

@@ -1,0 +1,1 @@
+"""Search over sequences of frames, for `lookahead` and `optimal`."""

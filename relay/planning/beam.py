@@ -1,0 +1,144 @@
+"""Beam search over sequences of frames.
+
+Each layer ranks every (state, move) pair at once, as matrix products, and only the best are worked out
+exactly. The matrices hold whole numbers, so the ranking is the same on every host.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay.channel.bucket import PER_BYTE
+from relay.planning.model import Model, State
+from relay.planning.moves import Move
+
+Matrix = NDArray[np.float64]
+
+_ONE = 2**20  # the rank of one met request of the largest benefit
+# An unmet request counts for a little of a met one, and for more as its slack grows past a frame or two.
+# These four were tuned on the base setting's seeds 1000 to 1199.
+_PROMISE, _PROMISE_OF_SLACK, _HALFWAY_FRAMES = 0.12, 0.63, 1.5
+_COST_OF_A_FRAME = 0.06
+_AIRTIMES = 24
+_LAYER_STEPS = 12
+_PAIRS_A_STEP = 400
+
+
+def beam_search(model: Model, moves: list[Move], steps: int) -> tuple[State, bool]:
+    """The best end state found within `steps`, and whether the search reached the end of the requests."""
+    graph = model.graph
+    ranking = _Ranking(model, moves)
+    cost = 1 + len(moves) / _PAIRS_A_STEP
+    expected = min(len(graph.of_packet), (graph.dues[-1] - graph.now) / ranking.typical_airtime + 1)
+    horizon = min(expected, max(3, steps // 40))
+    layer, best = [model.start], model.start
+    seen: dict[int, list[State]] = defaultdict(list)
+    left, depth = float(steps), 0
+    while layer:
+        if (left <= 0 and depth) or depth >= horizon < expected:
+            return max(layer[0], best, key=lambda state: state.gain) if horizon == expected else layer[0], False
+        left -= _LAYER_STEPS + cost * len(layer)
+        depth += 1
+        width = max(1, int((left / max(2.0, horizon - depth) - _LAYER_STEPS) / cost))
+        parents = layer + [later for state in layer if state.levels for later in _waits(model, state)]
+        layer = []
+        for parent, move in ranking.best(parents, 2 * width):
+            state = model.send(parents[parent], moves[move])
+            if state is None:
+                continue
+            if state.gain > best.gain or (state.gain == best.gain and state.time < best.time):
+                best = state
+            if (possible := model.possible(state)) and _is_new(state, seen[possible]):
+                layer.append(state)
+                if len(layer) == width:
+                    break
+    return best, True
+
+
+def _waits(model: Model, state: State) -> list[State]:
+    later: list[State] = []
+    while len(later) < 3 and (waited := model.wait(later[-1] if later else state)):
+        later.append(waited)
+    return later
+
+
+def _is_new(state: State, others: list[State]) -> bool:
+    for other in others:
+        if other.gain >= state.gain and other.time <= state.time and other.levels >= state.levels:
+            return False
+    others.append(state)
+    return True
+
+
+class _Ranking:
+    def __init__(self, model: Model, moves: list[Move]) -> None:
+        graph = model.graph
+        self._model = model
+        self._count = len(graph.requests)
+        self._top = max(graph.weights)
+        self._worth = np.array([weight * _ONE // self._top + 1 for weight in graph.weights], np.float64)
+        # A different last digit for each request makes equal ranks mean equal states.
+        self._salt = np.arange(self._count, dtype=np.float64) ** 3 * 7919 % 1021
+        self._dues = np.array(graph.dues, np.float64) - graph.now
+        self._latest = np.array(graph.latest, np.float64) - graph.now
+        self.typical_airtime = float((self._dues - self._latest).mean())
+        self._charge = _COST_OF_A_FRAME * float(self._worth.mean()) / self.typical_airtime
+
+        at_rate = dict(graph.rates)
+        serves = self._matrix([move.serves for move in moves])
+        slowest = self._matrix([move.serves & at_rate[move.rate] for move in moves])
+        kinds = [(move.airtime, move.size if model.buckets else 0) for move in moves]
+        distinct = sorted(set(kinds))
+        stride = -(-len(distinct) // _AIRTIMES)
+        # Where there are many airtimes, neighbours are ranked as if they had the shortest one's.
+        group = {kind: k // stride for k, kind in enumerate(distinct)}
+        groups = np.array([group[kind] for kind in kinds])
+        self._order = np.argsort(groups, kind="stable")
+        self._groups = [
+            (*kind, serves[groups == k].T.copy(), slowest[groups == k].T.copy())
+            for k, kind in enumerate(distinct[::stride])
+        ]
+
+    def _matrix(self, sets: list[int]) -> Matrix:
+        width = -(-self._count // 8)
+        packed = np.frombuffer(b"".join([bits.to_bytes(width, "little") for bits in sets]), np.uint8)
+        return np.unpackbits(packed.reshape(-1, width), axis=1, count=self._count, bitorder="little").astype(float)
+
+    def best(self, states: list[State], most: int) -> list[tuple[int, int]]:
+        """Indices of a state and a move, best first."""
+        now = self._model.graph.now
+        unmet = self._matrix([state.unmet for state in states])
+        times = np.array([state.time - now for state in states], np.float64)[:, None]
+        gains = np.array([state.gain * _ONE // self._top for state in states], np.float64)[:, None]
+        worth, slack_now, time_left = unmet * self._worth, self._latest - times, self._dues - times
+        tokens = self._tokens(states) if self._model.buckets else None
+        ranks = []
+        for airtime, size, serves, slowest in self._groups:
+            slack = slack_now - airtime
+            promise = np.maximum(slack, 0)
+            promise /= promise + _HALFWAY_FRAMES * self.typical_airtime
+            promise = np.floor((promise * _PROMISE_OF_SLACK + _PROMISE) * worth + self._salt * unmet) * (slack >= 0)
+            met = worth * (time_left >= airtime)
+            if tokens is not None:
+                met *= tokens >= size - 1
+            base = gains + promise.sum(axis=1, keepdims=True) - np.floor((times + airtime) * self._charge)
+            rank = (met - promise * (met > 0)) @ serves + base
+            rank[met @ slowest == 0] = -np.inf  # a faster frame would serve the same requests
+            ranks.append(rank)
+        flat = np.concatenate(ranks, axis=1).ravel()
+        threshold = np.partition(flat, -4 * most)[-4 * most] if len(flat) > 4 * most else -np.inf
+        pairs = np.flatnonzero(flat >= threshold if threshold > -np.inf else flat > threshold)
+        if tokens is None:
+            pairs = pairs[np.unique(-flat[pairs], return_index=True)[1][:most]]
+        else:
+            pairs = pairs[np.argsort(-flat[pairs], kind="stable")]
+        parents, columns = np.divmod(pairs, len(self._order))
+        return list(zip(parents.tolist(), self._order[columns].tolist(), strict=True))
+
+    def _tokens(self, states: list[State]) -> Matrix:
+        """In bytes, for each state and request."""
+        graph = self._model.graph
+        column = {link: k for k, (link, _) in enumerate(self._model.buckets)}
+        levels = np.array([[*(level // PER_BYTE for level in state.levels), np.inf] for state in states])
+        return levels[:, [column.get(request.link, -1) for request in graph.requests]]

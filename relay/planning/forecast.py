@@ -1,0 +1,104 @@
+"""What a scheduler would gain on a loss-free batch, worked out from what the relay now believes.
+
+Unlike the planning model, it follows what receivers overhear and when their reports would tell of it.
+"""
+
+from copy import copy
+from heapq import heappop, heappush
+from itertools import count
+
+from common.setting import Setting
+from common.units import NEVER
+from relay.backlog import Backlog
+from relay.channel.link import Link
+from relay.graph import Graph
+from relay.requests import CLOSED, SENT, WAITING, Packet, Request
+from relay.schedulers.base import Choice, Policy
+
+
+def forecast(setting: Setting, graph: Graph, policy: Policy) -> int:
+    return _Forecast(setting, graph).play(policy)
+
+
+class _Forecast:
+    def __init__(self, setting: Setting, graph: Graph) -> None:
+        self._setting = setting
+        self._gain = 0
+        self._links = [Link(index, link) for index, link in enumerate(setting.links.values())]
+        self._backlog = Backlog(setting, self._links, graph.rules, [])
+        self._held: dict[Packet, int] = {}
+        self._wanted: dict[Packet, dict[int, Request]] = {}
+        self._parked: list[list[list[Packet]]] = [[] for _ in self._links]
+        self._reports: list[tuple[int, int, Link, Packet]] = []
+        self._last_report = [-NEVER] * len(self._links)
+        self._serial = count()
+        for original in graph.batch:
+            packet = copy(original)
+            packet.requests = {
+                index: Request(packet, self._links[index], request.deadline, setting.scenario.margin)
+                for index, request in original.requests.items()
+            }
+            self._held[packet], self._wanted[packet] = packet.holders, dict(packet.requests)
+            self._backlog.register(packet)
+            for request in packet.requests.values():
+                self._backlog.admit(request, 0)
+
+    def play(self, policy: Policy) -> int:
+        backlog, now = self._backlog, 0
+        while backlog.waiting and now < NEVER:
+            while self._reports and self._reports[0][0] <= now:
+                *_, link, packet = heappop(self._reports)
+                if request := packet.requests.get(link.index):
+                    backlog.close(request)
+                backlog.believe(packet, link, self._setting.learned)
+            backlog.follow_links(now)
+            graph = backlog.refresh(now)
+            choice = policy(graph) if graph.ready else None
+            if isinstance(choice, Choice):
+                self._send(graph, choice.option.clique, choice.option.rate, now + choice.option.airtime)
+                now += choice.option.airtime
+            else:
+                now = min(choice or NEVER, backlog.next_chance(now), *(report[0] for report in self._reports[:1]))
+        return self._gain
+
+    def _send(self, graph: Graph, clique: int, rate: int, end: int) -> None:
+        packets = graph.packets(clique)
+        size, decoders = max(packet.size for packet in packets), graph.decoders(packets)
+        for link in self._links:
+            wanted = [request for packet in packets if (request := packet.requests.get(link.index))]
+            charged = any(request.state is not SENT and request.deadline > graph.now for request in wanted)
+            if rate > link.rate or (link.bucket and charged and not link.bucket.charge(size)):
+                continue
+            for request in wanted:
+                if request.state is WAITING and request.bit & decoders and end + link.delay <= request.deadline:
+                    self._backlog.move(request, SENT)
+                    self._backlog.believe(request.packet, link, self._setting.learned)
+            self._hear(link, packets, end + link.delay)
+
+    def _hear(self, link: Link, packets: list[Packet], now: int) -> None:
+        parked, frames = self._parked[link.index], [packets]
+        while frames:
+            frame = frames.pop()
+            lacking = [packet for packet in frame if not self._held[packet] & link.bit]
+            if len(lacking) == 1:
+                if self._decode(link, lacking[0], now):
+                    frames += (other for other in parked if lacking[0] in other)
+                    parked[:] = (other for other in parked if lacking[0] not in other)
+            elif lacking and self._setting.learned:
+                parked.append(frame)
+
+    def _decode(self, link: Link, packet: Packet, now: int) -> bool:
+        """True if the receiver keeps it."""
+        request = self._wanted[packet].pop(link.index, None)
+        if request and now <= request.deadline:
+            self._gain += packet.weight
+        kept = self._setting.learned and packet.entry.expires >= now
+        if kept:
+            self._held[packet] |= link.bit
+        if kept or (request and request.state is not CLOSED):
+            last = self._last_report[link.index]
+            sent = self._last_report[link.index] = (
+                last if last > now else max(now, last + self._setting.report_interval)
+            )
+            heappush(self._reports, (sent + (link.delay or 1), next(self._serial), link, packet))
+        return kept

@@ -1,0 +1,46 @@
+"""A plan in progress: it is kept while the world agrees with it."""
+
+from collections import deque
+
+from relay.graph import Graph
+from relay.planning.model import Model, State, Step, steps_to
+from relay.schedulers.base import Choice
+
+
+class Plan:
+    def __init__(self) -> None:
+        self.steps: deque[Step] = deque()
+        self._graph: Graph | None = None
+        self._gain = 0
+
+    def adopt(self, model: Model, end: State) -> None:
+        self.steps = deque(steps_to(end))
+        self._graph, self._gain = model.graph, end.gain
+
+    def holds(self, graph: Graph) -> bool:
+        """The graph is rebuilt whenever a request, a belief or a rate is new."""
+        if graph is not self._graph or not self.steps:
+            return False
+        expected = self.steps[0].before
+        if graph.now < expected.time:
+            return not graph.ready & ~expected.unmet
+        return (
+            graph.now == expected.time
+            and not graph.ready & ~expected.unmet
+            and (Model(graph).start.levels == expected.levels and not self._next_serves() & ~graph.ready)
+        )
+
+    def _next_serves(self) -> int:
+        return self.steps[0].before.unmet ^ self.steps[0].after.unmet
+
+    def next_choice(self, graph: Graph, kind: str, cut_short: bool = False) -> Choice | int | None:
+        if not self.steps:
+            return None
+        before, move, _ = self.steps[0]
+        if graph.now < before.time:
+            return before.time
+        served = self._next_serves()
+        frames, benefit = len(self.steps), (self._gain - before.gain) / graph.rules.scale
+        self.steps.popleft()
+        why = f"it was next in {kind}, which had {frames} frame{'s' * (frames > 1)} left to gain {benefit:g}"
+        return Choice(graph.assess(served, move.rate), why, cut_short=cut_short)

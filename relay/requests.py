@@ -1,0 +1,77 @@
+"""Packets and requests as the relay keeps them."""
+
+from enum import Enum, auto
+from zlib import crc32
+
+from common.messages import Entry
+from relay.channel.link import Link
+
+
+class State(Enum):
+    UPSTREAM = auto()  # its sender has the packet, and the relay does not yet
+    WAITING = auto()
+    SENT = auto()  # assumed to have arrived
+    DROPPED = auto()  # given up; its receiver is told at the deadline
+    ORPHANED = auto()  # its receiver is gone, and may come back
+    CLOSED = auto()
+
+
+# Looking a member up on an Enum costs more than the code around it.
+UPSTREAM, WAITING, SENT, DROPPED, ORPHANED, CLOSED = State
+
+
+class Stage(Enum):
+    AT_SENDER = auto()
+    CAME_UP = auto()
+    AT_RELAY = auto()  # from the start
+
+
+class Packet:
+    __slots__ = (
+        "born",
+        "entry",
+        "hold",
+        "holders",
+        "name",
+        "number",
+        "payload",
+        "requests",
+        "size",
+        "stage",
+        "weight",
+    )
+
+    def __init__(self, name: str, lane: int, seq: int, payload: bytes, expires: int, weight: int) -> None:
+        self.name = name
+        self.payload = payload
+        self.size = len(payload)
+        self.entry = Entry(name, lane, seq, self.size, crc32(payload), expires)
+        self.weight = weight  # the benefit, scaled to a whole number
+        self.number = 0  # in order of arrival
+        self.born = 0
+        self.hold = 0
+        self.stage = Stage.AT_RELAY
+        self.holders = 0  # a bit for each receiver that the relay believes to hold it
+        self.requests: dict[int, Request] = {}  # the open ones, by link
+
+
+class Request:
+    __slots__ = (
+        "arrival", "bit", "cause", "deadline", "due", "frame", "link", "offered", "order", "packet", "ripe",
+        "state",
+    )  # fmt: skip
+
+    def __init__(self, packet: Packet, link: Link, deadline: int, margin: int) -> None:
+        self.packet = packet
+        self.link = link
+        self.deadline = deadline
+        self.due = deadline - link.delay - margin  # when its frame must be off the air
+        self.order = self.due << 48 | packet.number
+        self.state = UPSTREAM
+        self.bit = 0  # its vertex in the coding graph
+        self.ripe = 0  # until when it may be held for a coding partner
+        self.frame = 0  # the last one sent for it
+        # The channel's own notes, for tokens and for the reason of a miss. No scheduler reads them.
+        self.arrival = -1
+        self.offered = False
+        self.cause = ""

@@ -1,0 +1,13 @@
+"""The schedulers, one to a file. Each has `make(setting)`, which gives a `Policy`."""
+
+from importlib import import_module
+
+from common.scenario import SCHEDULERS
+from common.setting import Setting
+from relay.schedulers.base import Policy
+
+
+def make_policy(setting: Setting) -> Policy:
+    name = setting.scenario.scheduler
+    policy: Policy = import_module(f"{__name__}.{name if name in SCHEDULERS else 'custom'}").make(setting)
+    return policy

@@ -1,0 +1,66 @@
+"""Plans a sequence of frames by beam search, and plans again when the world departs from it."""
+
+from common.setting import Setting
+from relay.graph import Graph
+from relay.planning.beam import beam_search
+from relay.planning.forecast import forecast
+from relay.planning.model import Model, State
+from relay.planning.moves import list_moves
+from relay.planning.plan import Plan
+from relay.schedulers import rsnc
+from relay.schedulers.base import Choice, Policy
+
+EFFORT = 3_000
+
+
+def make(setting: Setting) -> Policy:
+    return _AtLeastRsnc(setting) if setting.predictable else _Planner(setting)
+
+
+class _Planner:
+    def __init__(self, setting: Setting) -> None:
+        self._plan = Plan()
+        effort = setting.scenario.effort or EFFORT
+        # A stream or a lossy link upsets the plan at almost every frame, so each new one must be cheap.
+        self._later_effort = effort // (4 if setting.predictable else 16)
+        self._effort = effort if setting.packets else self._later_effort
+
+    def __call__(self, graph: Graph) -> Choice | int | None:
+        if not self._plan.holds(graph):
+            greedy = rsnc.choose(graph)
+            if greedy and greedy.option.clique == graph.ready:
+                self._plan.steps.clear()
+                return Choice(greedy.option, "it met every waiting request at once")
+            if not self.replan(graph).gain:
+                return greedy and Choice(greedy.option, "no plan was found, so RSNC's choice stood")
+        return self._plan.next_choice(graph, "the best plan found")
+
+    def replan(self, graph: Graph) -> State:
+        model = Model(graph)
+        kept = model.replay(self._plan.steps)
+        found, whole = beam_search(model, list_moves(graph, self._effort)[0], self._effort)
+        best = max(found, kept, key=lambda state: (state.gain, -state.time))
+        self._plan.adopt(model, best)
+        if best is found and not whole and not self._effort > self._later_effort:
+            # The last frames of a short plan were chosen with no view of what follows.
+            while len(self._plan.steps) > 2:
+                self._plan.steps.pop()
+        self._effort = self._later_effort
+        return best
+
+
+class _AtLeastRsnc:
+    """On a loss-free batch the outcome is known beforehand, so RSNC plays if it would gain more."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._policy: Policy | None = None
+
+    def __call__(self, graph: Graph) -> Choice | int | None:
+        if self._policy is None:
+            setting = self._setting
+            self._policy = planner = _Planner(setting)
+            rival = forecast(setting, graph, rsnc.choose)
+            if planner.replan(graph).gain < rival and forecast(setting, graph, _Planner(setting)) < rival:
+                self._policy = rsnc.choose
+        return self._policy(graph)

@@ -1,0 +1,59 @@
+"""The schedule of a batch that loses the least benefit, among those that code with what the relay knows.
+
+Under `fixed` that is every schedule. Under `learned` it is solved again as the relay learns, so it does no
+worse than the `fixed` optimum; but it does not send a frame for the sake of what others will overhear.
+"""
+
+from common.errors import InputError
+from common.setting import Setting
+from relay.graph import Graph
+from relay.planning.beam import beam_search
+from relay.planning.exact import exact_search
+from relay.planning.model import Model
+from relay.planning.moves import list_moves
+from relay.planning.plan import Plan
+from relay.schedulers.base import Choice, Policy
+
+EFFORT = 5_000_000
+_MOST_SETS = 20_000
+_FIRST_GUESS = 1_000
+
+
+def make(setting: Setting) -> Policy:
+    if not setting.predictable:
+        raise InputError(
+            "scheduler optimal needs a batch (no flows) on steady links with `phy: ideal` and no loss or jitter, "
+            "since it must know the future; use --scheduler lookahead"
+        )
+    if any(len(link.receiver.wants) > setting.window for link in setting.links.values()):
+        raise InputError(
+            f"scheduler optimal must see every request, and `window` shows {setting.window} for each receiver; "
+            "raise it, or use --scheduler lookahead"
+        )
+    return _Optimal(setting.scenario.effort or EFFORT)
+
+
+class _Optimal:
+    def __init__(self, effort: int) -> None:
+        self._effort = effort
+        self._plan = Plan()
+
+    def __call__(self, graph: Graph) -> Choice | int | None:
+        if not self._plan.holds(graph):
+            self._solve(graph)
+        return self._plan.next_choice(graph, "the optimal schedule")
+
+    def _solve(self, graph: Graph) -> None:
+        model = Model(graph)
+        moves, whole = list_moves(graph, min(self._effort, _MOST_SETS))
+        best = None
+        if whole:
+            guesses = model.replay(self._plan.steps), beam_search(model, moves, _FIRST_GUESS)[0]
+            best = exact_search(model, moves, max(guesses, key=lambda state: state.gain), self._effort)
+        if best is None:
+            cause = f"over its budget of {self._effort:,} steps" if whole else "too many possible frames"
+            raise InputError(
+                f"scheduler optimal cannot prove a schedule for {graph.ready.bit_count()} requests: {cause}; "
+                "raise `effort`, use fewer requests, or use --scheduler lookahead"
+            )
+        self._plan.adopt(model, best)

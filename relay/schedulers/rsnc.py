@@ -1,0 +1,64 @@
+"""RSNC: the paper's Algorithm 1."""
+
+from collections.abc import Iterator
+
+from common.setting import Setting
+from relay.graph import Graph, Option
+from relay.schedulers.base import Choice, Policy
+
+
+def make(setting: Setting) -> Policy:
+    return choose
+
+
+def choose(graph: Graph) -> Choice | None:
+    """The step with the largest U = gain − loss; then the smaller loss; then the shorter frame."""
+    caps = length_caps(graph)
+    graph.search.cut_short = False
+    steps = [step for cap in caps for step in rate_steps(graph, cap, graph.rules.search_steps // len(caps))]
+    if not steps:
+        return None
+    best = max(steps, key=lambda step: (step.gain - step.loss, -step.loss, -step.airtime))
+    return Choice(best, None, steps, graph.search.cut_short)
+
+
+def rate_steps(graph: Graph, cap: int, budget: int) -> Iterator[Option]:
+    """Step k finds a maximum weight clique among the links of rate Tr_k or more.
+
+    From the fastest rate down, each subgraph holds the one before. So a step need only look at cliques with
+    a link of its own rate, and it yields nothing if the last step's clique is still the heavier.
+    The paper leaves ties open. One that needs the slower rate gets its own step, so that U decides.
+    """
+    search, airtime, fitting = graph.search, graph.rules.airtime, graph.fitting(cap)
+    subgraph = heaviest = search.steps = 0
+    share = budget // len(graph.rates) + 1
+    for rate, at_rate in graph.rates:
+        subgraph |= at_rate
+        search.steps += share
+        if at_rate & fitting:
+            candidates = subgraph & fitting & graph.in_time(graph.now + airtime(cap, rate, 1))  # condition (c)
+            clique, weight = search.heaviest(candidates, at_rate, max(0, heaviest - 1))
+            if clique:
+                heaviest = weight
+                yield graph.assess(graph.trim(clique), cap=cap)
+
+
+def length_caps(graph: Graph) -> list[int]:
+    """The longest payload, and each shorter one that would spare some request's deadline or tokens."""
+    if len(graph.sizes) == 1:
+        return graph.sizes
+    caps: list[int] = []
+    before = None
+    for size in graph.sizes:
+        if not graph.of_size[size] & graph.ready:
+            continue
+        ends = [graph.now + graph.rules.airtime(size, rate, 1) for rate, _ in graph.rates]
+        harm = [graph.pending & mask for end in ends for mask in (~graph.in_time(end), graph.out_of_time(end))]
+        for link in graph.limited:
+            harm += bool(link.bucket and link.bucket.wait(size)), graph.short_of_tokens(link, size)
+        if harm != before:
+            caps.append(size)
+        if not any(harm):
+            break
+        before = harm
+    return caps

@@ -1,0 +1,181 @@
+"""The relay's socket: it carries each receiver's messages to and from the core, and notices who is gone."""
+
+import asyncio
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic_ns
+from typing import TYPE_CHECKING
+
+from common import messages, udp
+from common.clock import WallClock
+from common.errors import RsncError
+from common.eventlog import EventLog
+from common.messages import Message, Report, decode, encode
+from common.units import MS, SECOND
+from common.wire import Envelope
+from relay.core import Relay
+from relay.roster import SILENCE, Peer, Roster
+
+if TYPE_CHECKING:
+    from common.capture import Capture
+
+_WRITE_EVERY = 50 * MS
+
+
+class Switchboard:
+    def __init__(
+        self,
+        core: Relay,
+        roster: Roster,
+        port: udp.Port,
+        log: EventLog,
+        capture: "Capture | None",
+        lockstep: bool,
+    ) -> None:
+        self.clock: WallClock | None = None
+        self.on_change: Callable[[], None] = lambda: None
+        self.listening: dict[int, str] = {}
+        self.lost: list[str] = []
+        self.owed = 0
+        self.beat = monotonic_ns()
+        self._core = core
+        self._roster = roster
+        self._port = port
+        self._log = log
+        self._capture = capture
+        self._lockstep = lockstep
+        self._stirred: list[Peer] = []
+
+    async def listen(self) -> None:
+        while True:
+            for datagram, address in (await self._port.receive(), *self._port.waiting(32)):
+                if received := self._roster.receive(datagram, address):
+                    peer, bodies = received
+                    if self._capture:
+                        self._capture.received(self._now(), address, datagram)
+                    for body, stamp in bodies:
+                        self._handle(peer, decode(body), stamp)
+                    # Under lockstep the next step carries the acknowledgement.
+                    if peer.session.owes_ack and not (self._lockstep and self._core.started):
+                        peer.session.acknowledge()
+                    if peer.session.outgoing:
+                        self._stirred.append(peer)
+            await self.flush()
+            self.on_change()
+
+    def _handle(self, peer: Peer, message: Message | None, stamp: int) -> None:
+        if message is None:
+            self._roster.counts["malformed"] += 1
+        elif type(message) is Report or isinstance(message, messages.Uplink | messages.FlowEnd):
+            self._core.receive(peer.index, message, stamp)
+        elif isinstance(message, messages.Answer):
+            peer.timer = message.timer
+            peer.owed -= 1
+            self.owed -= 1
+        elif isinstance(message, messages.Ping):
+            peer.hits, peer.misses = message.hits, message.misses
+            for lane, floor in message.logged:
+                peer.logged[lane] = max(floor, peer.logged.get(lane, 0))
+            peer.session.send(encode(messages.Pong(message.sent, monotonic_ns())))
+        elif isinstance(message, messages.Hello):
+            self._seat(peer)
+        elif isinstance(message, messages.Listening):
+            self.listening[message.lane] = message.address
+        elif isinstance(message, messages.Bye):
+            peer.bye = message
+            peer.session.acknowledge()
+
+    def _seat(self, peer: Peer) -> None:
+        if self._roster.closed:
+            return
+        if previous := self._roster.peers[peer.index]:
+            self._lose(previous)
+        self._roster.seat(peer)
+        self.tell(peer, self._core.setup(peer.index), self._core.agenda.now, answered=self._lockstep)
+        if self.clock:
+            self.tell(peer, encode(messages.Start(self.clock.epoch)))
+
+    def _lose(self, peer: Peer) -> None:
+        self._roster.dismiss(peer)
+        self.owed -= peer.owed
+        if self._core.started:
+            self.lost.append(peer.name)
+            self._core.lose(peer.index, peer.logged)
+        else:
+            self._core.withdraw(peer.index)
+
+    def tell(self, peer: Peer, body: bytes, stamp: int = 0, answered: bool = False) -> None:
+        peer.session.send_reliably(body, stamp)
+        peer.owed += answered
+        self.owed += answered
+        self._stirred.append(peer)
+
+    async def flush(self) -> None:
+        core, roster, send, capture = self._core, self._roster, self._port.send, self._capture
+        while core.outbox:
+            links, body, stamp, reliably = core.outbox.pop(0)
+            if capture and not links:
+                capture.unheard(stamp, roster.envelope.seal(body, 0, 0, 0, 0, stamp))
+            for index in links:
+                if not (peer := roster.peers[index]):
+                    continue
+                if reliably or self._lockstep:
+                    self.tell(peer, body, stamp, answered=self._lockstep)
+                else:
+                    datagram = peer.session.seal(body, stamp)
+                    await send(datagram, peer.address)
+                    if capture:
+                        capture.sent(self._now(), peer.address, datagram)
+        while roster.replies:
+            await send(*roster.replies.pop(0))
+        stirred, self._stirred = self._stirred, []
+        for peer in stirred:
+            outgoing, peer.session.outgoing = peer.session.outgoing, []
+            for datagram in outgoing:
+                await send(datagram, peer.address)
+                if capture:
+                    capture.sent(self._now(), peer.address, datagram)
+
+    def _now(self) -> int:
+        return self.clock.now() if self.clock else self._core.agenda.now
+
+    async def keep_house(self) -> None:
+        written = 0
+        while True:
+            unsettled = any(not peer.session.settled for peer in self._roster.present())
+            pause = 10 * MS if unsettled or self._lockstep else _WRITE_EVERY
+            await asyncio.sleep(pause / SECOND)
+            now = monotonic_ns()
+            # The relay's own stall must not count as a receiver's silence.
+            elapsed, self.beat = min(now - self.beat, 100 * MS), now
+            for peer in self._roster.present():
+                peer.silent += elapsed
+                if peer.silent > SILENCE and not peer.bye:
+                    self._lose(peer)
+                    continue
+                peer.session.retry(now)
+                if peer.session.outgoing:
+                    self._stirred.append(peer)
+            await self.flush()
+            if now - written >= _WRITE_EVERY:
+                written = now
+                self.write()
+            self.on_change()
+
+    def write(self) -> None:
+        self._log.flush()
+        if self._capture:
+            self._capture.flush()
+
+    def stand_in(self, sock: socket.socket, key: bytes, done: threading.Event) -> None:
+        """A thread for when a decision takes long: it tells the receivers that the relay lives."""
+        envelope = Envelope(key, at_relay=True)
+        while not done.wait(0.3):
+            if monotonic_ns() - self.beat > 300 * MS:
+                body = encode(messages.Pong(0, monotonic_ns()))
+                with suppress(OSError, RsncError):  # the main thread will meet the same error
+                    self._log.flush()
+                    for peer in self._roster.present():
+                        sock.sendto(envelope.seal(body, peer.session.number, 0, 0, 0, 0), peer.address)

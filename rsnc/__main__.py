@@ -1,0 +1,3 @@
+from rsnc.cli import main
+
+main()

@@ -1,0 +1,66 @@
+"""A run folder, opened for reading. See docs/run-folder.md."""
+
+import json
+import warnings
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from common.errors import InputError, InputWarning
+from common.eventlog import log_path
+from common.events import FORMAT
+from common.host import HOST_FILE, Host
+from common.loading import load_setting
+from common.names import RELAY
+from common.setting import Setting
+
+SCENARIO_FILE = "scenario.yaml"
+SUMMARY_FILE = "summary.json"
+
+
+class RunFolder:
+    def __init__(self, path: Path, setting: Setting | None = None) -> None:
+        """`setting` spares reading the scenario again."""
+        self.path = path
+        if not (path / SCENARIO_FILE).is_file() or not log_path(path, RELAY).is_file():
+            cause = f"it lacks {SCENARIO_FILE} or relay.jsonl" if path.is_dir() else "there is no such folder"
+            raise InputError(f"{path} is not a run folder: {cause}; give the path that `rsnc run` printed")
+        with log_path(path, RELAY).open("rb") as log:
+            self.start = _object(log.readline(4096))
+        for written in (self.start, self.written_summary):
+            if isinstance(version := written.get("format"), int) and version > FORMAT:
+                raise InputError(
+                    f"{path} is in format {version}, from a newer rsnc; this one reads up to {FORMAT}, so upgrade it"
+                )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)
+            self.setting = setting or load_setting(path / SCENARIO_FILE)
+        self.nodes = [RELAY, *self.setting.links]
+        self.clock = str(self.start.get("clock", "unknown"))
+
+    @cached_property
+    def written_summary(self) -> dict[str, Any]:
+        """Empty if there is none."""
+        path = self.path / SUMMARY_FILE
+        return _object(path.read_bytes()) if path.is_file() else {}
+
+    @property
+    def is_closed(self) -> bool:
+        return (self.path / HOST_FILE).exists() or (self.path / SUMMARY_FILE).exists()
+
+    @property
+    def host(self) -> Host | None:
+        try:
+            return msgspec.json.decode((self.path / HOST_FILE).read_bytes(), type=Host)
+        except (OSError, ValueError, msgspec.DecodeError):
+            return None
+
+
+def _object(data: bytes) -> dict[str, Any]:
+    try:
+        found = json.loads(data)
+    except (ValueError, RecursionError):
+        return {}
+    return found if isinstance(found, dict) else {}

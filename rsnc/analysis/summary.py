@@ -1,0 +1,178 @@
+"""A run's summary, worked out from its logs in the auditor's pass. See docs/run-folder.md."""
+
+import heapq
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from common.events import FORMAT, Event
+from common.files import write_atomically
+from common.host import Host
+from common.setting import Setting
+from common.units import NEVER
+from rsnc import __version__
+from rsnc.analysis.audit import Audit, Item
+from rsnc.analysis.folder import SUMMARY_FILE, RunFolder
+from rsnc.analysis.logs import gaps, in_model_time, merged, open_logs, relay_log_end
+from rsnc.analysis.tally import Cell, Tally, micro
+
+Summary = dict[str, Any]
+
+_TOTALS = (
+    "transmissions", "coded_frames", "frames_saved", "repairs", "corrupt", "decisions_cut_short",
+    "decisions_windowed", "airtime_ns", "uplink_airtime_ns", "report_airtime_ns", "payload_bytes",
+    "header_bytes", "reports", "reports_lost",
+)  # fmt: skip
+_DROPS = ("rate", "tokens", "loss")
+
+
+class Reading:
+    """One pass over a folder. Its verdicts are ready once `items` is used up."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self.folder = folder
+        self.logs = open_logs(folder.path, folder.nodes)
+        self.audit = Audit(folder.setting, folder.clock == "realtime")
+
+    def items(self) -> Iterator[Item]:
+        return self.audit.walk(merged(self.logs), relay_log_end(self.logs[0].path))
+
+    @property
+    def gaps(self) -> list[str]:
+        return gaps(self.logs)
+
+    def summary(self) -> Summary:
+        tally = Tally()
+        tally.count(self.items())
+        folder, found = self.folder, self.gaps
+        self.audit.problem = next((log.damage for log in self.logs if log.damage), self.audit.problem)
+        status = self.logs[0].status if self.logs[0].status != "complete" or not found else ""
+        head = {"status": status or "incomplete", "gaps": found, "clock": folder.clock}
+        if folder.clock == "realtime":
+            head["dilation"] = folder.start.get("dilation", 1.0)
+        return _summary(head, folder.setting, tally, self.audit, folder.host)
+
+
+def summarise_events(setting: Setting, logs: Sequence[Sequence[Event]], host: Host) -> Summary:
+    """For a `sim` run that was kept in memory."""
+    audit, tally = Audit(setting, realtime=False), Tally()
+    lines = heapq.merge(*(in_model_time(place, list(enumerate(log, 1))) for place, log in enumerate(logs)))
+    tally.count(audit.walk(lines, NEVER))
+    return _summary({"status": "complete", "gaps": [], "clock": "sim"}, setting, tally, audit, host)
+
+
+def write_summary(folder: Path, summary: Summary) -> None:
+    write_atomically(folder / SUMMARY_FILE, json.dumps(summary, indent=2).encode() + b"\n")
+
+
+def _summary(head: Summary, setting: Setting, tally: Tally, audit: Audit, host: Host | None) -> Summary:
+    scenario = setting.scenario
+    by_flow, by_receiver = defaultdict(list), defaultdict(list)
+    for (flow, receiver), cell in tally.cells.items():
+        by_flow[flow].append(cell)
+        by_receiver[receiver].append(cell)
+    receivers = {name: Cell(by_receiver[name]) for name in setting.links}
+    # A receiver's reports serve all its flows, and are shared out by their requests.
+    flow_reports: defaultdict[str | None, float] = defaultdict(float)
+    for (flow, name), cell in tally.cells.items():
+        if name in receivers:
+            flow_reports[flow] += tally.report_bytes[name] * cell.requests / receivers[name].requests
+    drops = {name: {reason: tally.drops[name, reason] for reason in _DROPS} for name in receivers}
+    summary = {
+        "format": FORMAT,
+        "rsnc": __version__,
+        **head,
+        "scheduler": Path(scenario.scheduler).name,
+        "seed": scenario.seed,
+        "side_information": scenario.side_information,
+        **Cell(receivers.values()).figures(),
+        **{key: tally.totals[key] for key in _TOTALS},
+        "report_bytes": tally.report_bytes.total(),
+        "drops": {reason: sum(mine[reason] for mine in drops.values()) for reason in _DROPS},
+        "duration_ns": audit.last_time,
+        "scheduler_ms": host.scheduler_ns / 1e6 if host else None,
+        "wall_ms": host.wall_ns / 1e6 if host else None,
+        "nodes_lost": list(tally.nodes_lost),
+        "network": host.network if host else {},
+        "audit": {"ok": not audit.problem, "problem": audit.problem or None},
+    }
+    if head["clock"] == "realtime":
+        summary["timing"] = _timing(summary, tally, host)
+    summary["receivers"] = {
+        name: cell.figures()
+        | {"airtime_ns": round(tally.receiver_airtime[name]), "report_bytes": tally.report_bytes[name]}
+        | {"drops": drops[name]}
+        for name, cell in receivers.items()
+    }
+    summary["flows"] = {
+        name: Cell(by_flow[name]).figures()
+        | {"airtime_ns": round(tally.flow_airtime[name]), "report_bytes": round(flow_reports[name])}
+        for name in scenario.flows
+    }
+    return summary
+
+
+def _timing(summary: Summary, tally: Tally, host: Host | None) -> Summary:
+    p50, p99, most = (micro(lag) for lag in tally.lag.percentiles(0.5, 0.99, 1))
+    offsets = host.offsets if host else {}
+    return {
+        "lag_p50_us": p50,
+        "lag_p99_us": p99,
+        "lag_max_us": most,
+        "verdicts_changed": summary["misses_by_reason"].get("host", 0),
+        "late_reports": host.late_reports if host else None,
+        "clock_offsets": {
+            name: {"offset_us": micro(offset.offset_ns), "uncertainty_us": micro(offset.uncertainty_ns)}
+            for name, offset in offsets.items()
+        },
+    }
+
+
+def failure(summary: Summary) -> str:
+    """Why a run does not count as completed and checked; nothing if it does."""
+    if not summary["audit"]["ok"]:
+        return f"the audit failed: {summary['audit']['problem']}"
+    if summary["nodes_lost"]:
+        return f"lost {', '.join(summary['nodes_lost'])} during the run; its open requests ended as node_lost"
+    if summary["status"] != "complete":
+        return "the run is incomplete: " + "; ".join(summary["gaps"])
+    return ""
+
+
+def disagreement(written: Summary, summary: Summary) -> str:
+    """Where a complete run's summary.json is not what its logs give."""
+    if written.get("status") == summary["status"] == "complete":
+        for key in ("requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"):
+            if written.get(key) != summary[key]:
+                return f"{SUMMARY_FILE} has {key} = {written.get(key)}, and the logs give {summary[key]}"
+    return ""
+
+
+def cautions(summary: Summary) -> list[str]:
+    """What a reader must know before using the figures."""
+    notes = []
+    if changed := summary.get("timing", {}).get("verdicts_changed"):
+        notes.append(
+            f"The host was too slow for {changed:,} of the model's deliveries, which count as `host` misses. Use "
+            "--dilation, or --clock lockstep, or give the scenario a `margin`."
+        )
+    faults = {key: summary["network"].get(key) for key in ("lost", "repeated", "reordered")}
+    if summary["clock"] == "realtime" and any(faults.values()):
+        counted = ", ".join(f"{count:,} {key}" for key, count in faults.items() if count)
+        notes.append(f"The real network had faults, counted apart from emulated drops: datagrams {counted}.")
+    if ignored := sum(summary["network"].get(key, 0) for key in ("malformed", "wrong_key", "replayed")):
+        notes.append(f"{ignored:,} datagrams were malformed, had the wrong key or were replayed, and were ignored.")
+    if oversize := summary["network"].get("oversize"):
+        notes.append(f"{oversize:,} live datagrams were over 60,000 bytes, and were not carried.")
+    if cut := summary["decisions_cut_short"]:
+        notes.append(f"The clique search ran out of steps in {cut:,} decisions; raise `search_steps` to finish it.")
+    if summary["unfinished"]:
+        notes.append(f"{summary['unfinished']:,} requests never ended, and are left out of the miss ratio.")
+    if summary["scheduler"] == "optimal" and summary["side_information"] == "learned":
+        notes.append(
+            "Under `learned`, optimal is exact only among schedules that code with what the relay already knows; "
+            "another scheduler can beat it through what receivers go on to overhear."
+        )
+    return notes

@@ -1,0 +1,146 @@
+"""Counts the auditor's findings, by flow and by receiver."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from common import events
+from common.units import NEVER, SECOND
+from rsnc.analysis.audit import Item
+from rsnc.analysis.histogram import Histogram
+from rsnc.analysis.records import FrameRecord, Outcome
+
+
+class Cell:
+    """The requests of one flow (None for the batch) at one receiver, or a sum of such cells."""
+
+    __slots__ = ("benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "reasons", "unfinished")
+
+    def __init__(self, parts: Iterable["Cell"] = ()) -> None:
+        self.hits = self.hit_bytes = self.unfinished = self.last = 0
+        self.first = NEVER
+        self.benefit_lost = 0.0
+        self.reasons: Counter[str] = Counter()
+        self.delays = Histogram()
+        for part in parts:
+            self.hits += part.hits
+            self.hit_bytes += part.hit_bytes
+            self.unfinished += part.unfinished
+            self.benefit_lost += part.benefit_lost
+            self.first, self.last = min(self.first, part.first), max(self.last, part.last)
+            self.reasons.update(part.reasons)
+            self.delays.absorb(part.delays)
+
+    @property
+    def requests(self) -> int:
+        return self.hits + self.reasons.total() + self.unfinished
+
+    def figures(self) -> dict[str, Any]:
+        misses, span = self.reasons.total(), self.last - self.first
+        delays = self.delays.percentiles(0.5, 0.95, 0.99, 1)
+        return {
+            "requests": self.requests,
+            "hits": self.hits,
+            "misses": misses,
+            "unfinished": self.unfinished,
+            "miss_ratio": misses / (self.hits + misses) if misses else 0.0,
+            "benefit_lost": round(self.benefit_lost, 9),
+            "misses_by_reason": dict(sorted(self.reasons.items())),
+            "goodput_bps": round(self.hit_bytes * 8 * SECOND / span) if span > 0 else 0,
+            **{f"delay_{name}_us": micro(ns) for name, ns in zip(("p50", "p95", "p99", "max"), delays, strict=True)},
+        }
+
+
+def micro(ns: int | None) -> float | None:
+    return None if ns is None else ns / 1000
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.cells: defaultdict[tuple[str | None, str], Cell] = defaultdict(Cell)
+        self.totals: Counter[str] = Counter()
+        self.lag = Histogram()
+        self.flow_airtime: defaultdict[str | None, float] = defaultdict(float)
+        self.receiver_airtime: defaultdict[str, float] = defaultdict(float)
+        self.report_bytes: Counter[str] = Counter()
+        self.drops: Counter[tuple[str, str]] = Counter()
+        self.nodes_lost: dict[str, None] = {}
+
+    def count(self, items: Iterable[Item]) -> None:
+        cells, lags = self.cells, self.lag.recent
+        for item in items:
+            if type(item) is Outcome:
+                packet, receiver, ending = item
+                cell = cells[packet.event.flow, receiver]
+                born = last = packet.born
+                if type(ending) is events.Hit:
+                    last = ending.t_ns
+                    cell.hits += 1
+                    cell.hit_bytes += packet.event.size
+                    cell.delays.recent.append(last - born)
+                    lags.append(last - ending.model_ns)
+                    if len(lags) > 50_000:
+                        self._fold()
+                elif type(ending) is events.Miss:
+                    cell.reasons[ending.reason] += 1
+                    cell.benefit_lost += packet.event.benefit
+                    if ending.model_ns is not None:
+                        lags.append(ending.t_ns - ending.model_ns)
+                else:
+                    cell.unfinished += 1
+                if born < cell.first:
+                    cell.first = born
+                if last > cell.last:
+                    cell.last = last
+            elif type(item) is FrameRecord:
+                self._frame(item)
+            elif type(item) is not events.Tx and type(item) is not events.Packet:
+                self._event(item)
+
+    def _fold(self) -> None:
+        for histogram in (self.lag, *(cell.delays for cell in self.cells.values())):
+            histogram.fold()
+
+    def _frame(self, frame: FrameRecord) -> None:
+        tx, totals = frame.event, self.totals
+        totals["transmissions"] += 1
+        totals["airtime_ns"] += tx.airtime_ns
+        totals["payload_bytes"] += tx.size
+        totals["header_bytes"] += tx.header_bytes
+        totals["coded_frames"] += len(tx.packets) > 1
+        totals["frames_saved"] += _useful_packets(frame) - 1
+        totals["repairs"] += tx.repairs
+        totals["decisions_cut_short"] += tx.cut_short
+        totals["decisions_windowed"] += tx.windowed
+        for packet in frame.packets:
+            self.flow_airtime[packet.event.flow] += tx.airtime_ns / len(frame.packets)
+        for receiver in tx.receivers:
+            self.receiver_airtime[receiver] += tx.airtime_ns / len(tx.receivers)
+
+    def _event(self, event: object) -> None:
+        totals = self.totals
+        if type(event) is events.Report or type(event) is events.ReportLost:
+            totals["reports" if type(event) is events.Report else "reports_lost"] += 1
+            self.report_bytes[event.receiver] += event.size
+        elif type(event) is events.Drop:
+            self.drops[event.receiver, event.reason] += 1
+        elif type(event) is events.Uplink:
+            totals["report_airtime_ns" if event.packet is None else "uplink_airtime_ns"] += event.airtime_ns
+            if event.packet is not None:
+                self.flow_airtime[event.packet.rpartition(".")[0]] += event.airtime_ns
+        elif type(event) is events.Corrupt:
+            totals["corrupt"] += 1
+        elif type(event) is events.NodeLost:
+            self.nodes_lost[event.receiver] = None
+
+
+def _useful_packets(frame: FrameRecord) -> int:
+    """Those that the frame was meant to deliver; a packet that rides along too late saves nothing."""
+    if len(frame.packets) == 1:
+        return 1
+    intended = set(frame.event.receivers)
+    useful = sum(
+        any(deadline >= frame.end for name, deadline in packet.event.wants.items() if name in intended)
+        for packet in frame.packets
+    )
+    return max(1, min(useful, len(intended)))

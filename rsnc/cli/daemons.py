@@ -1,0 +1,126 @@
+"""The two daemons, started by hand."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from common.address import Address, parse_address, show_address
+from common.errors import InputError
+from rsnc.cli import options as o
+from rsnc.cli.terminal import command, complain
+
+if TYPE_CHECKING:
+    from common.control import Status
+
+commands = Typer()
+
+_ADDRESS = "127.0.0.1:47800"
+KeyOpt = Annotated[Path | None, Option("--key-file", metavar="FILE", help="The run's key, in place of RSNC_KEY.")]
+WaitOpt = Annotated[str, Option("--wait", metavar="TIME", help="How long to wait for the other nodes.")]
+
+
+def _address(flag: str, text: str) -> Address:
+    try:
+        return parse_address(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+@commands.command()
+def relay(
+    scenario: o.ScenarioArg,
+    listen: Annotated[str, Option("--listen", metavar="HOST:PORT", help="Where receivers find it.")] = _ADDRESS,
+    clock: Annotated[str, Option("--clock", metavar="C", help="realtime or lockstep.")] = "realtime",
+    scheduler: o.SchedulerOpt = None,
+    seed: o.SeedOpt = None,
+    out: o.OutOpt = None,
+    as_json: o.JsonOpt = False,
+    dilation: o.DilationOpt = 1.0,
+    save: o.SaveOpt = False,
+    pcap: o.PcapOpt = False,
+    force: o.ForceOpt = False,
+    allow_code: o.CodeOpt = False,
+    key_file: KeyOpt = None,
+    wait: WaitOpt = "10 min",
+) -> None:
+    """Be the relay of a run whose receivers you start yourself.
+
+    \b
+    Example, each line in its own terminal and in any order:
+      rsnc relay paper-example --out runs/hand
+      rsnc receiver d1 --out runs/hand          (and d2, and d3)
+    """
+    from common import udp
+    from common.control import RelayOptions
+    from common.eventlog import log_path
+    from common.lifeline import run_daemon
+    from relay.daemon import RelayDaemon
+    from rsnc.cli.liveview import RunView
+    from rsnc.cli.results import exit_status, show_summary
+    from rsnc.running import runner
+    from rsnc.running.keys import shared_key
+    from rsnc.running.outfolder import fresh_folder, prepare
+
+    mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap)
+    if mode.clock == "sim":
+        raise InputError("the sim clock has no daemons; use `rsnc run --clock sim`")
+    setting, patience = o.load(scenario, scheduler, seed, allow_code), o.time_flag("--wait", wait) / 1e9
+    key, hinted = shared_key(key_file), False
+    with redirect_stdout(sys.stderr):
+        runner.check(setting, mode)
+        with udp.bind(_address("--listen", listen)) as sock, RunView(setting) as view:
+            path = out or fresh_folder(Path("runs"), Path(scenario).stem)
+            prepare(path, setting, force)
+            address = show_address(sock.getsockname())
+            complain(f"The relay is on {address}. For each of {', '.join(setting.links)}, start:")
+            complain(f"  {command('receiver', 'NAME', '--relay', address, '--out', path)}")
+
+            def watch(status: "Status") -> None:
+                nonlocal hinted
+                view(status)
+                if status.wrong_key and status.phase == "joining" and not hinted:
+                    hinted = True
+                    complain("warning: datagrams with another key are coming in; give every node the same key")
+
+            orders = RelayOptions(str(path), key, mode.clock, dilation, save, pcap, patience)
+            status = run_daemon(RelayDaemon(setting, orders, sock, watch))
+    if elsewhere := [name for name in setting.links if not log_path(path, name).exists()]:
+        complain(f"Copy the logs of {', '.join(elsewhere)} into {path}, then: {command('summary', path)}")
+        raise Exit(status)
+    summary = runner.conclude(path, setting)
+    show_summary(summary, path, as_json)
+    raise Exit(exit_status(summary))
+
+
+@commands.command()
+def receiver(
+    name: Annotated[str, Argument(help="Its name in the relay's scenario.")],
+    relay: Annotated[str, Option("--relay", metavar="HOST:PORT", help="Where the relay listens.")] = _ADDRESS,
+    out: Annotated[Path, Option("--out", metavar="DIR", help="Where it writes NAME.jsonl.")] = Path(),
+    force: o.ForceOpt = False,
+    key_file: KeyOpt = None,
+    wait: WaitOpt = "10 min",
+) -> None:
+    """Be one receiver. It needs no scenario: the relay briefs it."""
+    from common.control import ReceiverOptions
+    from common.files import make_folder
+    from common.lifeline import run_daemon
+    from common.names import RELAY, check_name, folded
+    from receiver.daemon import ReceiverDaemon
+    from rsnc.running.keys import shared_key
+
+    try:
+        if folded(check_name(name)) == RELAY:
+            raise ValueError("a receiver cannot have the relay's name")
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    address, patience = show_address(_address("--relay", relay)), o.time_flag("--wait", wait) / 1e9
+    orders = ReceiverOptions(name, address, shared_key(key_file), str(out), patience, force)
+    make_folder(out)
+    daemon = ReceiverDaemon(orders)
+    status = run_daemon(daemon)
+    complain(f"{name}: {daemon.outcome()}")
+    raise Exit(status)

@@ -1,0 +1,223 @@
+"""Commands that read a run folder."""
+
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from common.errors import InputError, RsncError
+from rsnc.cli import options as o
+from rsnc.cli.terminal import complain, emit, harmless, prose, show
+
+if TYPE_CHECKING:
+    from rsnc.analysis.summary import Reading
+
+commands = Typer()
+
+_COLOURS = {"hit": 32, "miss": 31, "drop": 33, "tx": 36, "node_lost": 31, "corrupt": 31}
+
+
+def _read(run: Path) -> "Reading":
+    from rsnc.analysis.folder import RunFolder
+    from rsnc.analysis.summary import Reading
+
+    return Reading(RunFolder(run))
+
+
+def _note_faults(reading: "Reading") -> None:
+    from rsnc.cli.results import note_gaps
+
+    note_gaps(reading.gaps)
+    if reading.audit.problem:
+        complain(f"warning: this run fails its audit: {reading.audit.problem}")
+
+
+@commands.command()
+def verify(run: o.RunArg) -> None:
+    """Audit a run from its folder alone. Exits 1 at the first line that fails."""
+    from rsnc.analysis.summary import disagreement
+    from rsnc.cli.results import note_gaps
+
+    reading = _read(run)
+    summary = reading.summary()
+    note_gaps(summary["gaps"])
+    if problem := summary["audit"]["problem"] or disagreement(reading.folder.written_summary, summary):
+        raise RsncError(f"the audit failed: {problem}")
+    if summary["unfinished"]:
+        raise RsncError(f"{summary['unfinished']:,} requests never ended; every other check holds")
+    lost = f"; lost on the way: {', '.join(summary['nodes_lost'])}" if summary["nodes_lost"] else ""
+    show(
+        f"ok{' as far as the logs go' if summary['gaps'] else ''}: {summary['requests']:,} requests ended once each; "
+        f"{summary['hits']:,} hits and {summary['transmissions']:,} frames passed every check{lost}"
+    )
+
+
+@commands.command(name="summary")
+def summarise(run: o.RunArg, as_json: o.JsonOpt = False) -> None:
+    """Print a run's results from its logs, and write summary.json if it has no complete one."""
+    from rsnc.analysis.summary import write_summary
+    from rsnc.cli.results import exit_status, show_summary
+
+    reading = _read(run)
+    summary = reading.summary()
+    if reading.folder.written_summary.get("status") != "complete" and os.access(run, os.W_OK):
+        write_summary(run, summary)
+    show_summary(summary, run, as_json)
+    raise Exit(min(1, exit_status(summary)))
+
+
+@commands.command()
+def logs(
+    run: o.RunArg,
+    node: Annotated[list[str] | None, Option("--node", metavar="NAME", help="Only this node's log.")] = None,
+    packet: Annotated[list[str] | None, Option("--packet", metavar="NAME", help="Only what concerns it.")] = None,
+    event: Annotated[list[str] | None, Option("--event", metavar="KIND", help="Such as tx, drop, hit, miss.")] = None,
+    since: Annotated[str | None, Option("--since", metavar="TIME", help="Such as 1.5s.")] = None,
+    until: Annotated[str | None, Option("--until", metavar="TIME")] = None,
+    follow: Annotated[bool, Option("--follow", "-f", help="Go on until the run ends.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON lines.")] = False,
+) -> None:
+    """Print all the nodes' logs as one timeline. Each filter may be repeated.
+
+    \b
+    Example:
+      rsnc logs RUN --packet p1 --event tx --event drop --until 2s
+    """
+    from rich.cells import cell_len
+
+    from common.names import suggest
+    from common.units import NEVER
+    from rsnc.analysis.folder import RunFolder
+    from rsnc.analysis.logs import gaps, open_logs
+    from rsnc.cli.results import note_gaps
+    from rsnc.views import timeline
+    from rsnc.views.text import padded
+
+    folder = RunFolder(run)
+    nodes, kinds = folder.nodes, [kind.lower() for given in event or () for kind in given.split(",")]
+    for what, asked, known in (("node", node or [], nodes), ("event", kinds, list(timeline.EVENTS.values()))):
+        for name in asked:
+            if name not in known:
+                raise InputError(f"--{what}: there is no {what} {name!r}; {suggest(name, known)}")
+    for name in packet or ():
+        if name not in folder.setting.packets and name.rpartition(".")[0] not in folder.setting.scenario.flows:
+            examples = [*folder.setting.packets, *(f"{flow}.0" for flow in folder.setting.scenario.flows)]
+            raise InputError(f"--packet: there is no packet {name!r}; {suggest(name, examples)}")
+    span = o.time_flag("--since", since) if since else 0, o.time_flag("--until", until) if until else NEVER
+    selection = timeline.Selection([nodes.index(name) for name in node or ()], packet or (), kinds, *span)
+    files = open_logs(run, nodes)
+    colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    width = max(map(cell_len, nodes))
+
+    def lines() -> Iterator[str]:
+        for time, place, _, found in selection.apply(
+            timeline.following(folder, files) if follow else timeline.in_order(files)
+        ):
+            if as_json:
+                yield timeline.as_json(nodes[place], found)
+                continue
+            kind = timeline.EVENTS[type(found)]
+            shown = f"\x1b[{_COLOURS[kind]}m{kind:11}\x1b[0m" if colour and kind in _COLOURS else f"{kind:11}"
+            yield f"{time / 1e6:12.3f} ms  {padded(nodes[place], width)}  {shown}  {harmless(timeline.describe(found))}"
+
+    emit(lines(), eager=follow)
+    note_gaps(gaps(files))
+
+
+@commands.command()
+def explain(
+    run: o.RunArg,
+    packet: Annotated[str | None, Argument(metavar="[PACKET]")] = None,
+    receiver: Annotated[str | None, Argument(metavar="[RECEIVER]")] = None,
+    frame: Annotated[int | None, Option("--frame", metavar="N", help="Show why this frame was chosen.")] = None,
+) -> None:
+    """Tell one request's story, or show the decision behind one frame.
+
+    \b
+    Examples:
+      rsnc explain RUN p1 d1
+      rsnc explain RUN --frame 1
+    """
+    from rsnc.views.decision import explain_frame
+    from rsnc.views.explain import explain_request
+
+    reading = _read(run)
+    try:
+        if frame is not None and packet is None:
+            show(*explain_frame(reading, frame))
+        elif frame is None and packet is not None and receiver is not None:
+            show(*map(prose, explain_request(reading, packet, receiver)))
+        else:
+            raise InputError(
+                "give a PACKET and a RECEIVER, or --frame N; `rsnc logs RUN --event miss` lists the misses"
+            )
+    finally:
+        if reading.logs[0].lines:
+            _note_faults(reading)
+
+
+@commands.command()
+def report(
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help="One run folder, or several to compare.")],
+    out: Annotated[Path | None, Option("--out", metavar="FILE", help="By default, in the first folder.")] = None,
+) -> None:
+    """Write report.html: the figures, a timeline that zooms, and why each miss happened."""
+    from rsnc.analysis.folder import RunFolder
+    from rsnc.cli.results import note_gaps
+    from rsnc.views.report import write_report
+
+    path = out / "report.html" if out and out.is_dir() else out or runs[0] / "report.html"
+    for summary in write_report([RunFolder(run) for run in runs], path):
+        note_gaps(summary["gaps"])
+    show(str(path))
+
+
+@commands.command()
+def export(
+    run: o.RunArg,
+    out: Annotated[Path | None, Option("--out", metavar="DIR", help="By default, the run folder.")] = None,
+) -> None:
+    """Write requests.csv and frames.csv."""
+    from common.files import make_folder
+    from rsnc.views import tables
+
+    reading = _read(run)
+    make_folder(out or run)
+    show(*map(str, tables.export(reading, out or run)))
+    _note_faults(reading)
+
+
+@commands.command()
+def graph(
+    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A file, a bundled name or a run folder.")],
+    out: Annotated[Path, Option("--out", metavar="FILE", help=".svg, .png, .pdf or .graphml.")] = Path("graph.svg"),
+    removed: Annotated[bool, Option("--removed", help="Add the edges that condition (c) removes.")] = False,
+    frame: Annotated[int, Option("--frame", metavar="N", min=1, help="The decision, in a sim run.")] = 1,
+    scheduler: o.SchedulerOpt = None,
+    allow_code: o.CodeOpt = False,
+) -> None:
+    """Draw the coding graph, with the chosen clique marked."""
+    from rsnc.analysis.folder import SCENARIO_FILE
+    from rsnc.studies.codinggraph import coding_graph
+    from rsnc.views.drawing import write_graph
+
+    inside = Path(scenario, SCENARIO_FILE)
+    setting = o.load(str(inside) if os.path.isfile(inside) else scenario, scheduler, allow_code=allow_code)
+    write_graph(coding_graph(setting, removed, frame), out)
+    show(str(out))
+
+
+@commands.command()
+def dissector() -> None:
+    """Print the path of the Wireshark dissector.
+
+    \b
+    Example:
+      tshark -X lua_script:"$(rsnc dissector)" -r RUN/relay.pcap
+    """
+    from rsnc._siblings import ROOT
+
+    show(str(ROOT / "rsnc" / "views" / "assets" / "rsnc.lua"))

@@ -1,0 +1,114 @@
+"""What is shown on standard error while a run or a sweep goes on."""
+
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from common.control import Status
+from common.units import show_rate, show_time
+from rsnc.cli.terminal import complain
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from common.setting import Setting
+
+_REDRAW_S = 0.25
+
+
+class RunView:
+    """A watcher. It draws in a thread of the lowest priority, and only on a terminal."""
+
+    def __init__(self, setting: "Setting") -> None:
+        self._setting = setting
+        self._expected = setting.expected_requests
+        self._status = Status("joining")
+        self._announced = False
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._draw, daemon=True)
+
+    def __enter__(self) -> "RunView":
+        if sys.stderr.isatty():
+            self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def __call__(self, status: Status) -> None:
+        self._status = status
+        if status.phase == "running" and self._setting.live and not self._announced:
+            self._announced = True
+            for stream in self._setting.streams:
+                if stream.name in self._setting.live:
+                    inlet = (
+                        f"listening on {status.listening[stream.name]}"
+                        if stream.name in status.listening
+                        else "playing"
+                    )
+                    outlets = "".join(f", {name} sends to {address}" for name, address in stream.to.items() if address)
+                    complain(f"ready: {stream.name} is {inlet}{outlets}")
+
+    def _draw(self) -> None:
+        if sys.platform == "linux":  # where a thread has a priority of its own
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
+        from rich.console import Console
+        from rich.live import Live
+
+        console = Console(stderr=True)
+        with (
+            suppress(OSError),
+            Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live,
+        ):
+            while not self._done.wait(_REDRAW_S):
+                live.update(self.render(console.height - 5), refresh=True)
+
+    def render(self, room: int) -> "RenderableType":
+        from rich.console import Group
+        from rich.progress_bar import ProgressBar
+        from rich.text import Text
+
+        from rsnc.views.text import columns
+
+        status = self._status
+        if status.phase == "joining":
+            return Text(
+                f"starting: {sum(node.present for node in status.nodes)} of {len(self._setting.links)} receivers are in"
+            )
+        ended = sum(node.hits + node.misses for node in status.nodes)
+        rows = [["receiver", "hits", "misses", "drops", "rate"]]
+        for node in status.nodes[: max(1, room)]:
+            rate = show_rate(node.rate_bps, 3) if node.present else "lost"
+            rows.append([node.name, f"{node.hits:,}", f"{node.misses:,}", f"{node.drops:,}", rate])
+        more = [f"and {len(status.nodes) - len(rows) + 1} more"] * (len(status.nodes) >= len(rows))
+        share = f" ({min(1, ended / self._expected):.0%})" if self._expected else "; Ctrl-C ends the run"
+        head = f"{show_time(status.t_ns, 3)}: {status.frames:,} frames, {ended:,} requests ended{share}"
+        bar = ProgressBar(self._expected or None, ended, width=50)
+        return Group(Text(head), bar, Text("\n".join(["", *columns(rows), *more]), no_wrap=True))
+
+
+@contextmanager
+def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
+    if not sys.stderr.isatty():
+        tenths = set()
+
+        def count(done: int, total: int) -> None:
+            if 10 * done // total not in tenths:
+                tenths.add(10 * done // total)
+                complain(f"{name}: {done:,} of {total:,} instances")
+
+        yield count
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress
+
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress:
+        task = progress.add_task(escape(name))
+        yield lambda done, total: progress.update(task, completed=done, total=total)

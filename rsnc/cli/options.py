@@ -1,0 +1,56 @@
+"""The arguments that several commands take, and what they turn into."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from common.errors import InputError
+
+if TYPE_CHECKING:
+    from common.setting import Setting
+
+ScenarioArg = Annotated[str, Argument(metavar="SCENARIO", help="A YAML file, or the name of a bundled scenario.")]
+RunArg = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
+ClockOpt = Annotated[str, Option("--clock", metavar="C", help="realtime, lockstep or sim.")]
+SchedulerOpt = Annotated[
+    str | None,
+    Option("--scheduler", metavar="S", help="edf, sin1, dsf, cope, rsnc, lookahead, optimal, or FILE.py:Class."),
+]
+SeedOpt = Annotated[int | None, Option("--seed", metavar="N", help="In place of the scenario's seed.")]
+DilationOpt = Annotated[float, Option("--dilation", metavar="K", help="Run the realtime clock K times slower.")]
+OutOpt = Annotated[Path | None, Option("--out", metavar="DIR", help="The run folder. By default, a new one in runs/.")]
+SaveOpt = Annotated[bool, Option("--save", help="Keep each receiver's decoded packets, in saved/.")]
+PcapOpt = Annotated[bool, Option("--pcap", help="Capture each node's datagrams.")]
+JsonOpt = Annotated[bool, Option("--json", help="Print JSON, and nothing else.")]
+ForceOpt = Annotated[bool, Option("--force", help="Replace earlier results.")]
+CodeOpt = Annotated[bool, Option("--allow-code", help="Let the file run the Python scheduler that it names.")]
+WorkersOpt = Annotated[int | None, Option("--workers", metavar="N", min=1, help="By default, one for each core.")]
+ClusterOpt = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
+
+
+def load(given: str, scheduler: str | None = None, seed: int | None = None, allow_code: bool = False) -> "Setting":
+    from common.loading import load_setting
+    from rsnc.running import bundled, runner
+
+    path = bundled.find(given)
+    setting = load_setting(path, runner.overrides(scheduler, seed))
+    runner.require_consent(setting.scenario.scheduler, str(path), allow_code or scheduler is not None)
+    return setting
+
+
+def time_flag(flag: str, text: str) -> int:
+    from common.units import parse_time
+
+    try:
+        return parse_time(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def write_new(path: Path, text: str, force: bool) -> None:
+    from common.files import write_atomically
+
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; choose another name, or add --force")
+    write_atomically(path, text.encode())

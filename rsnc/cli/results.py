@@ -1,0 +1,48 @@
+"""How a run's summary is printed, and what exit status it gives."""
+
+from pathlib import Path
+
+from common.errors import INTERRUPTED
+from rsnc.analysis.summary import Summary, cautions, failure
+from rsnc.cli.terminal import command, complain, prose, show, show_json
+from rsnc.views import figures
+from rsnc.views.text import columns
+
+_MOST_ROWS = 24
+
+
+def show_summary(summary: Summary, path: Path, as_json: bool) -> None:
+    if as_json:
+        show_json(summary)
+    else:
+        show(f"{summary['scheduler']} on the {summary['clock']} clock, seed {summary['seed']}", "")
+        for by in ("receivers", "flows"):
+            if summary[by] and (by == "receivers" or len(summary[by]) > 1):
+                rows = figures.breakdown(summary, by)
+                more = [f"and {len(rows) - 1 - _MOST_ROWS:,} more, in summary.json"] * (len(rows) > _MOST_ROWS + 1)
+                show(*columns(rows[: _MOST_ROWS + 1]), *more, "")
+        audit = (
+            "FAILED" if not summary["audit"]["ok"] else "passed as far as the logs go" if summary["gaps"] else "passed"
+        )
+        rows = [*map(list, figures.headline(summary).items()), ["audit", audit], ["run folder", str(path)]]
+        show(
+            *columns(
+                [*rows, ["next", command("report", path)], ["", command("logs", path, "--event", "miss")]],
+                left=2,
+            )
+        )
+    for note in cautions(summary):
+        complain(prose(f"warning: {note}"))
+
+
+def exit_status(summary: Summary) -> int:
+    if problem := failure(summary):
+        complain(f"rsnc: {problem}")
+    if summary["status"] == "interrupted" and summary["audit"]["ok"]:
+        return INTERRUPTED
+    return int(bool(problem))
+
+
+def note_gaps(gaps: list[str]) -> None:
+    if gaps:
+        complain(f"warning: the run is incomplete: {'; '.join(gaps)}")

@@ -1,0 +1,207 @@
+"""Commands that compare schedulers."""
+
+import sys
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from common.errors import InputError
+from rsnc.cli import options as o
+from rsnc.cli.terminal import command, complain, prose, show, show_json
+
+if TYPE_CHECKING:
+    from rsnc.studies.sweepfile import Plan
+    from rsnc.views.tables import Row
+
+commands = Typer()
+
+_QUICK_SEEDS = 8
+
+
+@commands.command()
+def generate(
+    packets: Annotated[int, Option("--packets", "-n", help="The paper's n.")] = 10,
+    receivers: Annotated[int, Option("--receivers", "-m", help="The paper's m.")] = 10,
+    size: Annotated[str, Option("--size", help="Of each packet: B.")] = "100 kbit",
+    rates: Annotated[str, Option("--rates", help="rmin to rmax.")] = "10-50 Mbps",
+    deadlines: Annotated[str, Option("--deadlines", help="Tmin to Tmax.")] = "10-50 ms",
+    want: Annotated[str, Option("--want", help="The chance that a receiver wants a packet.")] = "0.3",
+    hold: Annotated[str, Option("--hold", help="The chance that it holds it.")] = "0.4",
+    side_information: Annotated[str, Option("--side-information", help="fixed or learned.")] = "fixed",
+    seed: Annotated[int, Option("--seed", min=0, max=2**63 - 1, metavar="N")] = 1,
+    out: Annotated[Path | None, Option("--out", metavar="FILE", help="By default, standard output.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace the file.")] = False,
+) -> None:
+    """Write a random batch, as in the paper's simulations.
+
+    \b
+    Example:
+      rsnc generate -n 20 -m 5 --rates 50-100Mbps --seed 7 --out random.yaml
+    """
+    values = {key: value for key, value in locals().items() if key not in ("seed", "out", "force")}
+    from common.yamltree import dump_yaml
+    from rsnc.studies.generator import generate_tree, read_recipe
+
+    recipe = read_recipe(values, "generate")
+    about = ", ".join(f"{key} {value}" for key, value in recipe.model_dump().items())
+    text = f"# A random batch: {about}.\n{dump_yaml(generate_tree(recipe, seed))}"
+    if out:
+        o.write_new(out, text, force)
+        show(f"Wrote {out}. Next: {command('compare', out)}")
+    else:
+        show(text.rstrip())
+
+
+@commands.command()
+def compare(
+    scenario: o.ScenarioArg,
+    schedulers: Annotated[
+        list[str] | None,
+        Option("--scheduler", metavar="S", help="Repeat for each. By default, all but optimal."),
+    ] = None,
+    clock: o.ClockOpt = "sim",
+    seed: o.SeedOpt = None,
+    out: Annotated[Path | None, Option("--out", metavar="DIR", help="Keep each one's run folder in here.")] = None,
+    as_json: o.JsonOpt = False,
+    dilation: o.DilationOpt = 1.0,
+    force: o.ForceOpt = False,
+    allow_code: o.CodeOpt = False,
+) -> None:
+    """Play one scenario, with the same channel draws, under each scheduler."""
+    from common.names import file_name
+    from common.scenario import SCHEDULERS
+    from rsnc.analysis.summary import cautions
+    from rsnc.running import runner
+    from rsnc.views.figures import comparison
+    from rsnc.views.text import columns
+
+    mode = runner.Mode(runner.clock_named(clock), dilation)
+    setting = o.load(scenario, None, seed, allow_code or bool(schedulers))
+    names = [part for name in schedulers or () for part in ([name] if ":" in name else name.split(","))]
+    names = names or [*(name for name in SCHEDULERS if name != "optimal"), setting.scenario.scheduler]
+    variants = [setting.changed(**runner.overrides(name, None)) for name in names]
+    settings = {Path(variant.scenario.scheduler).name: variant for variant in variants}
+    if len(settings) < len({variant.scenario.scheduler for variant in variants}):
+        raise InputError("two schedulers have the same file name and class; rename one")
+    folders = {name: out / file_name(name) if out else None for name in settings}
+    with redirect_stdout(sys.stderr):
+        for variant in settings.values():
+            runner.check(variant, mode)
+        summaries = {name: runner.measure(variant, mode, folders[name], force) for name, variant in settings.items()}
+    if as_json:
+        show_json(summaries)
+    else:
+        show(*columns(comparison(summaries, "scheduler")))
+        if out:
+            show("", f"Next: {command('report', *folders.values())}")
+    for name, summary in summaries.items():
+        for note in cautions(summary):
+            complain(prose(f"warning: {name}: {note}"))
+
+
+@commands.command()
+def solve(
+    scenario: o.ScenarioArg,
+    time_limit: Annotated[str, Option("--time-limit", metavar="TIME", help="For the solver.")] = "30 s",
+    as_json: o.JsonOpt = False,
+) -> None:
+    """Solve the paper's integer programme for a batch. Needs OR-Tools."""
+    from rsnc.studies import programme
+    from rsnc.views.text import columns, listed, plural, speed, when, xored
+
+    setting = o.load(scenario, "edf")
+    found = programme.solve(setting, o.time_flag("--time-limit", time_limit) / 1e9)
+    if as_json:
+        show_json(asdict(found))
+        return
+    rows = [["frame", "packets", "for", "rate", "from", "until"]]
+    for number, frame in enumerate(found.frames, 1):
+        span = when(frame.start_ns), when(frame.start_ns + frame.airtime_ns)
+        rows.append([str(number), xored(frame.packets, 99), listed(frame.receivers, 99), speed(frame.rate_bps), *span])
+    proof = "This is proved optimal." if found.proved else f"Not proved: no schedule loses less than {found.bound:g}."
+    outcome = f"{plural(found.misses, 'miss')} of {plural(found.requests, 'request')}, losing {found.benefit_lost:g}."
+    show(*columns(rows, left=3), "", f"{outcome} {proof}")
+    if setting.learned:
+        show("As in the paper, receivers decode with their first `has` alone (side_information: fixed).")
+
+
+def _sweep(
+    plan: "Plan", name: str, folder: Path, workers: int | None, cluster: str | None, force: bool
+) -> tuple[list["Row"], list["Row"]]:
+    from rsnc.cli.liveview import sweep_progress
+    from rsnc.studies.sweep import run_sweep
+
+    try:
+        with sweep_progress(name) as progress:
+            runs, points = run_sweep(plan, folder, workers, cluster, force, progress)
+    except KeyboardInterrupt:
+        complain("Interrupted. The same command, without --force, resumes it.")
+        raise
+    for key, what in (
+        ("decisions_cut_short", "decisions were cut short"),
+        ("verdicts_changed", "misses are the host's"),
+    ):
+        if count := sum(row.get(key, 0) for row in runs):
+            complain(f"warning: {count:,} {what}; see the column {key}")
+    return runs, points
+
+
+@commands.command()
+def sweep(
+    file: Annotated[str, Argument(metavar="FILE", help="A YAML file, or the name of a bundled sweep.")],
+    out: Annotated[Path | None, Option("--out", metavar="DIR", help="By default, sweeps/NAME.")] = None,
+    clock: Annotated[str | None, Option("--clock", metavar="C", help="In place of the file's.")] = None,
+    seeds: Annotated[int | None, Option("--seeds", metavar="N", min=1, max=10**6, help="Use seeds 1 to N.")] = None,
+    workers: o.WorkersOpt = None,
+    cluster: o.ClusterOpt = None,
+    force: o.ForceOpt = False,
+    allow_code: o.CodeOpt = False,
+) -> None:
+    """Run parameters × schedulers × seeds, into CSV tables and plots. Run it again to resume.
+
+    \b
+    Example:
+      rsnc sweep paper-rates --seeds 20
+    """
+    from rsnc.studies.sweepfile import load_plan
+    from rsnc.views.figures import sweep_rows
+    from rsnc.views.text import columns
+
+    plan = load_plan(file, allow_code, clock=clock, seeds=seeds and list(range(1, seeds + 1)))
+    folder = out or Path("sweeps", Path(file).stem)
+    _, points = _sweep(plan, Path(file).stem, folder, workers, cluster, force)
+    keys = list(plan.spec.vary)
+    shown = points if plan.one_frame else [row for row in points if row["metric"] in plan.spec.plot]
+    show(*columns(sweep_rows(shown, keys), left=len(keys) + 2), "", f"The tables and plots are in {folder}")
+
+
+@commands.command()
+def reproduce(
+    quick: Annotated[bool, Option("--quick", help=f"{_QUICK_SEEDS} samples a point, not 100.")] = False,
+    out: Annotated[Path | None, Option("--out", metavar="DIR", help="By default, sweeps/paper.")] = None,
+    workers: o.WorkersOpt = None,
+    cluster: o.ClusterOpt = None,
+    force: o.ForceOpt = False,
+) -> None:
+    """Repeat the paper's experiments, and test each claim of its text."""
+    from rsnc.running.bundled import SWEEPS
+    from rsnc.studies.claims import EXPERIMENTS
+    from rsnc.studies.sweepfile import load_plan
+    from rsnc.views.tables import write_csv
+    from rsnc.views.text import columns
+
+    folder, verdicts = out or Path("sweeps", "paper-quick" if quick else "paper"), []
+    for name, claims in EXPERIMENTS.items():
+        plan = load_plan(SWEEPS / f"{name}.yaml", seeds=list(range(1, _QUICK_SEEDS + 1)) if quick else None)
+        found = list(claims(_sweep(plan, name, folder / name, workers, cluster, force)[0]))
+        verdicts += [{"experiment": name, **asdict(verdict)} for verdict in found]
+        show(plan.spec.title, *columns([[f"  {v.verdict}", v.claim, v.evidence] for v in found], left=3), "")
+    write_csv(folder / "verdicts.csv", list(verdicts[0]), verdicts)
+    closing = (
+        "These test the orderings and trends in the paper's text, with 95% intervals; 'not shown' means that the "
+        "interval holds zero. Its plots were not available, so no plotted value is compared."
+    )
+    show(prose(closing), f"The tables, plots and verdicts are in {folder}")

@@ -1,0 +1,1 @@
+"""Playing a scenario: in this process, or as one process a node."""

@@ -1,0 +1,97 @@
+"""Makes a run folder that stands alone, and never over someone's files."""
+
+import shutil
+import time
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from common.errors import InputError, RsncError
+from common.eventlog import holds_results, log_path
+from common.files import make_folder, write_atomically
+from common.host import HOST_FILE
+from common.loading import scenario_tree
+from common.names import RELAY, file_name
+from common.scenario import SCHEDULERS
+from common.setting import Setting
+from common.yamltree import dump_yaml
+from rsnc.analysis.folder import SCENARIO_FILE, SUMMARY_FILE
+
+_HEADING = "# The scenario as rsnc ran it.\n"
+_INPUTS = "inputs"
+_DERIVED = ("report.html", "requests.csv", "frames.csv")
+
+
+def fresh_folder(parent: Path, stem: str) -> Path:
+    base = f"{time.strftime('%Y%m%d-%H%M%S')}-{file_name(stem)[:60]}"
+    for attempt in count(1):
+        path = parent / (base if attempt == 1 else f"{base}-{attempt}")
+        if make_folder(path, must_be_new=True):
+            break
+    return path
+
+
+def prepare(path: Path, setting: Setting, force: bool) -> None:
+    make_folder(path)
+    tree = scenario_tree(setting.scenario)
+    inputs = _relocate_inputs(tree)
+    try:
+        _clear(path, setting, list(inputs), force)
+        # Whoever makes this file has the folder, should two runs ask for it at once.
+        (path / SCENARIO_FILE).touch(exist_ok=False)
+        write_atomically(path / SCENARIO_FILE, (_HEADING + dump_yaml(tree)).encode())
+        for source, name in inputs.items():
+            (path / _INPUTS).mkdir(exist_ok=True)
+            shutil.copyfile(source, path / name)
+    except OSError as error:
+        raise RsncError(f"cannot write {error.filename or path}: {error.strerror}") from None
+
+
+def _relocate_inputs(tree: dict[str, Any]) -> dict[Path, str]:
+    """Points the tree at copies, and says what to copy where."""
+    copies: dict[Path, str] = {}
+
+    def copy_of(text: str) -> str:
+        source = Path(text)
+        if source not in copies:
+            taken = any(name.casefold() == f"{_INPUTS}/{source.name}".casefold() for name in copies.values())
+            copies[source] = f"{_INPUTS}/{len(copies)}-{source.name}" if taken else f"{_INPUTS}/{source.name}"
+        return copies[source]
+
+    for section in ("packets", "receivers", "flows"):
+        for entry in tree.get(section, {}).values():
+            entry.update({key: copy_of(entry[key]) for key in ("file", "trace", "pcap") if key in entry})
+    if tree["scheduler"] not in SCHEDULERS:
+        file, _, name = tree["scheduler"].rpartition(":")
+        tree["scheduler"] = f"{copy_of(file)}:{name}"
+    return copies
+
+
+def _clear(path: Path, setting: Setting, inputs: list[Path], force: bool) -> None:
+    scenario = path / SCENARIO_FILE
+    earlier = scenario.is_file() and scenario.read_bytes().startswith(_HEADING.encode())
+    logs = [log_path(path, node) for node in setting.links]
+    if earlier:
+        logs += (log for log in path.glob("*.jsonl") if _is_log(log))
+    # A receiver that was started by hand, and first, has begun its log already.
+    logs = [log_path(path, RELAY), *filter(holds_results, logs)]
+    names = (SUMMARY_FILE, HOST_FILE, _INPUTS, "saved", *(_DERIVED if earlier else ()), SCENARIO_FILE)
+    ours = [*logs, *(log.with_suffix(".pcap") for log in logs), *(path / name for name in names)]
+    present = [entry for entry in dict.fromkeys(ours) if entry.exists()]
+    if present and not earlier:
+        raise InputError(f"{present[-1]} is in the way, and is not from an earlier run; choose another --out")
+    if present and not force:
+        raise InputError(f"{path} holds an earlier run; choose another --out, or add --force to replace it")
+    for source in inputs:
+        if any(source.resolve().is_relative_to(entry.resolve()) for entry in present):
+            raise InputError(f"replacing {path} would delete the input {source}; choose another --out")
+    for entry in present:
+        if entry.is_dir() and not entry.is_symlink():
+            shutil.rmtree(entry)
+        else:
+            entry.unlink()
+
+
+def _is_log(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(16) == b'{"event":"start"'

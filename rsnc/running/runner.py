@@ -1,0 +1,185 @@
+"""One run from start to summary, on any clock."""
+
+import math
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+import msgspec
+
+from common import limits
+from common.control import RelayOptions, Status
+from common.errors import InputError, RsncError
+from common.files import write_atomically
+from common.host import HOST_FILE
+from common.messages import Clock
+from common.names import suggest
+from common.scenario import SCHEDULERS, scheduler_name
+from common.setting import Setting
+from common.units import parse_count
+from rsnc.analysis.folder import RunFolder
+from rsnc.running.keys import given_key
+from rsnc.running.launcher import Launch
+from rsnc.running.outfolder import prepare
+
+if TYPE_CHECKING:
+    from rsnc.analysis.summary import Summary
+
+CLOCKS: tuple[Clock, ...] = get_args(Clock)
+# After the relay's death every process must be gone in seconds, so long logs wait for `rsnc summary`.
+_QUICK_LOG_BYTES = 20_000_000
+_LOGS_ARE_IN = "\nThe logs so far are in "
+
+Watcher = Callable[[Status], None]
+
+
+@dataclass(frozen=True)
+class Mode:
+    clock: Clock = "realtime"
+    dilation: float = 1.0
+    save: bool = False
+    pcap: bool = False
+
+
+def clock_named(name: str) -> Clock:
+    for clock in CLOCKS:
+        if clock == name.strip().lower():
+            return clock
+    raise InputError(f"unknown clock {name!r}; {suggest(name, CLOCKS)}")
+
+
+def overrides(scheduler: str | None, seed: int | None) -> dict[str, Any]:
+    """The flags that replace a scenario's keys, checked."""
+    changes: dict[str, Any] = {}
+    try:
+        if scheduler is not None:
+            changes["scheduler"] = scheduler_name(scheduler, Path())
+        if seed is not None:
+            changes["seed"] = parse_count(seed)
+    except ValueError as error:
+        raise InputError(f"--{'scheduler' if scheduler is not None and not changes else 'seed'}: {error}") from None
+    return changes
+
+
+def require_consent(scheduler: str, source: str, given: bool) -> None:
+    if scheduler not in SCHEDULERS and not given:
+        raise InputError(
+            f"{source}: the scheduler {Path(scheduler).name} is Python code, which can do all that you can; "
+            "if you trust it, add --allow-code (allow_code=True in Python)"
+        )
+
+
+def check(setting: Setting, mode: Mode) -> None:
+    """Refuse, before anything starts, what this scenario cannot do in this mode."""
+    if not (math.isfinite(mode.dilation) and 1e-3 <= mode.dilation <= 1e6):
+        raise InputError(f"--dilation is how many times slower to run, from 0.001 to 1000000, not {mode.dilation}")
+    if mode.dilation != 1 and mode.clock != "realtime":
+        raise InputError(f"--dilation slows the realtime clock; {mode.clock} keeps virtual time, so leave it out")
+    if setting.live and (mode.clock != "realtime" or mode.dilation != 1):
+        raise InputError(
+            f"the flow {setting.live[0]!r} is live: the programs at its ports keep the wall clock's time, "
+            "so it needs --clock realtime with no dilation"
+        )
+    if mode.clock != "sim" and len(setting.links) > limits.PROCESSES:
+        raise InputError(f"over the limit of {limits.PROCESSES} receiver processes; use --clock sim")
+    scheduler = setting.scenario.scheduler
+    if scheduler == "optimal" or scheduler not in SCHEDULERS:
+        from relay.schedulers import make_policy
+
+        make_policy(setting)
+
+
+@contextmanager
+def _on_signals(interrupt: Callable[[], None]) -> Iterator[None]:
+    """A signal ends the run in order, instead of unwinding it from wherever it is."""
+    numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
+    before = {number: signal.signal(number, lambda *_: interrupt()) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def play(setting: Setting, mode: Mode, path: Path, force: bool = False, watcher: Watcher | None = None) -> "Summary":
+    """Call `check` first. If the run breaks off, the folder keeps its logs and gets a summary if it can."""
+    prepare(path, setting, force)
+    if mode.clock == "sim":
+        return _simulate(setting, mode, path, watcher)
+    key = given_key() or os.urandom(32)
+    wait = 30.0 + len(setting.links)
+    options = RelayOptions(str(path.absolute()), key, mode.clock, mode.dilation, mode.save, mode.pcap, wait)
+    options.scheduler = setting.scenario.scheduler
+    launch = Launch(list(setting.links), options)
+    try:
+        with _on_signals(launch.interrupt):
+            launch.play(watcher)
+    except RsncError as error:
+        size = sum(log.stat().st_size for log in path.glob("*.jsonl"))
+        if not launch.relay_died or size < _QUICK_LOG_BYTES:
+            _salvage(path, setting)
+        raise type(error)(f"{error}{_LOGS_ARE_IN}{path}") from None
+    if launch.interrupted and not (path / "relay.jsonl").exists():
+        raise KeyboardInterrupt
+    return conclude(path, setting, launch.interrupted, launch.complaints)
+
+
+def measure(setting: Setting, mode: Mode, path: Path | None = None, force: bool = False) -> "Summary":
+    """The summary of a run that completed and passed its audit. With no `path`, nothing is kept."""
+    from rsnc.analysis.summary import failure, summarise_events
+
+    if path:
+        summary = play(setting, mode, path, force)
+    elif mode.clock == "sim" and not setting.streams:
+        from rsnc.running.sim import Simulation
+
+        simulation = Simulation(setting)
+        simulation.play()
+        summary = summarise_events(setting, [log.events for log in simulation.logs.values()], simulation.host)
+    else:
+        with tempfile.TemporaryDirectory(prefix="rsnc-") as folder:
+            try:
+                summary = play(setting, mode, Path(folder))
+            except RsncError as error:
+                raise type(error)(str(error).partition(_LOGS_ARE_IN)[0]) from None
+    if summary["status"] == "interrupted":
+        raise KeyboardInterrupt
+    if problem := failure(summary):
+        raise RsncError(problem)
+    return summary
+
+
+def _simulate(setting: Setting, mode: Mode, path: Path, watcher: Watcher | None) -> "Summary":
+    from rsnc.running.sim import Simulation
+
+    simulation = Simulation(setting, path, mode.save, mode.pcap)
+    try:
+        with _on_signals(simulation.interrupt):
+            simulation.play(watcher)
+    except (RsncError, KeyboardInterrupt):
+        _salvage(path, setting)
+        raise
+    write_atomically(path / HOST_FILE, msgspec.json.encode(simulation.host))
+    return conclude(path, setting)
+
+
+def _salvage(path: Path, setting: Setting) -> None:
+    with suppress(RsncError):
+        conclude(path, setting)
+
+
+def conclude(path: Path, setting: Setting, interrupted: bool = False, complaints: list[str] | None = None) -> "Summary":
+    from rsnc.analysis.summary import Reading, write_summary
+
+    summary = Reading(RunFolder(path, setting)).summary()
+    if interrupted and summary["status"] == "incomplete":
+        summary["status"] = "interrupted"
+    summary["gaps"] += (complaints or [])[-3:] if summary["gaps"] else []
+    write_summary(path, summary)
+    return summary

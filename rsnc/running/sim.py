@@ -1,0 +1,162 @@
+"""The `sim` clock: both cores in one process, in the order in which `lockstep` would drive them."""
+
+import os
+from collections.abc import Callable
+from heapq import heappop, heappush
+from pathlib import Path
+from time import monotonic_ns, perf_counter_ns
+from typing import TYPE_CHECKING
+
+from common import events
+from common.control import NodeStatus, Status
+from common.eventlog import EventLog
+from common.host import Host
+from common.messages import Message, Setup, decode
+from common.names import RELAY
+from common.setting import Setting
+from common.units import MS, NEVER
+from receiver.core import Receiver
+from receiver.saving import Saver
+from relay.core import Relay
+from relay.schedulers import make_policy
+from relay.schedulers.base import Policy
+
+if TYPE_CHECKING:
+    from rsnc.running.taps import Taps
+
+_WRITE_EVERY = 250 * MS
+_INSTANTS_A_CHECK = 64
+_EVENTS_HELD = 8_192
+
+
+def _decoded(body: bytes) -> Message:
+    message = decode(body)
+    assert message is not None, "a core wrote a message that does not parse"
+    return message
+
+
+class Simulation:
+    """With no folder, the logs stay in memory."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        folder: Path | None = None,
+        save: bool = False,
+        pcap: bool = False,
+        policy: Policy | None = None,
+    ) -> None:
+        self.logs = {node: EventLog(folder, node) for node in (RELAY, *setting.links)}
+        self.host = Host()
+        self.interrupted = False
+        self._relay = Relay(setting, policy or make_policy(setting), self.logs[RELAY].events, perf_counter_ns)
+        self._receivers: list[Receiver] = []
+        self._savers: list[tuple[Receiver, Saver]] = []
+        self._timers: list[tuple[int, int]] = []
+        self._taps: Taps | None = None
+        if folder and pcap:
+            from rsnc.running import taps
+
+            self._taps = taps.Taps(folder, list(setting.links), os.urandom(32))
+        for node, log in self.logs.items():
+            log.start("sim" if node == RELAY else None)
+        for index, name in enumerate(setting.links):
+            body = self._relay.setup(index)
+            setup = _decoded(body)
+            assert isinstance(setup, Setup)
+            receiver = Receiver(setup, 0, self.logs[name].events, save)
+            self._receivers.append(receiver)
+            if folder and save:
+                self._savers.append((receiver, Saver(folder, name, setup)))
+            if self._taps:
+                self._taps.down([index], body, 0, True)
+            self._answer(index, receiver, NEVER)
+
+    def interrupt(self) -> None:
+        """The first time, the run ends at the next instant. The second, a long decision is broken off too."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.interrupted = True
+
+    def play(self, watcher: Callable[[Status], None] | None = None) -> None:
+        relay = self._relay
+        began = written = monotonic_ns()
+        status = "failed"
+        try:
+            relay.start()
+            while not relay.finished and not self.interrupted:
+                for _ in range(_INSTANTS_A_CHECK):
+                    self._next_instant()
+                    if relay.finished or self.interrupted:
+                        break
+                due = monotonic_ns() - written > _WRITE_EVERY
+                if due or sum([len(log.events) for log in self.logs.values()]) > _EVENTS_HELD + 64 * len(self.logs):
+                    self._write()
+                if due:
+                    written = monotonic_ns()
+                    if watcher:
+                        watcher(self._status())
+            status = "complete" if relay.finished else "interrupted"
+        finally:
+            if not relay.finished:
+                relay.abandon()
+                self._deliver()
+            for log in self.logs.values():
+                log.events.append(events.End(relay.agenda.now, status))
+            self._write()
+            self.host = Host(relay.dispatch.deciding_ns, monotonic_ns() - began, relay.reports.late)
+
+    def _next_instant(self) -> None:
+        timers = self._timers
+        if timers and timers[0][0] <= self._relay.agenda.timer:
+            time, index = heappop(timers)
+            receiver = self._receivers[index]
+            if receiver.timer == time:
+                receiver.advance(time)
+                self._answer(index, receiver, time)
+        else:
+            self._relay.run_instant()
+            if self._relay.outbox:
+                self._deliver()
+
+    def _deliver(self) -> None:
+        receivers, outbox = self._receivers, self._relay.outbox
+        for links, body, stamp, reliably in outbox:
+            if self._taps:
+                self._taps.down(links, body, stamp, reliably)
+            message = _decoded(body)
+            for index in links:
+                receiver = receivers[index]
+                timer = receiver.timer
+                receiver.receive(message, stamp, stamp)
+                if receiver.outbox or receiver.timer != timer:
+                    self._answer(index, receiver, timer)
+        outbox.clear()
+
+    def _answer(self, index: int, receiver: Receiver, old_timer: int) -> None:
+        for body, stamp, reliably in receiver.outbox:
+            self._relay.receive(index, _decoded(body), stamp)
+            if self._taps:
+                self._taps.up(index, body, stamp, reliably)
+        receiver.outbox.clear()
+        if old_timer != receiver.timer < NEVER:
+            heappush(self._timers, (receiver.timer, index))
+
+    def _write(self) -> None:
+        for receiver, saver in self._savers:
+            for packet in receiver.ledger.output:
+                saver.add(*packet)
+            receiver.ledger.output.clear()
+            saver.flush()
+        for log in self.logs.values():
+            log.flush()
+        if self._taps:
+            self._taps.flush()
+
+    def _status(self) -> Status:
+        relay = self._relay
+        nodes = [
+            NodeStatus(link.name, True, link.rate, receiver.ledger.hits, receiver.ledger.misses, drops)
+            for link, receiver, drops in zip(relay.links, self._receivers, relay.downlink.drops, strict=True)
+        ]
+        return Status("running", "", relay.agenda.now, relay.downlink.frames, nodes)

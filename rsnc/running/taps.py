@@ -1,0 +1,57 @@
+"""Captures for the `sim` clock, which has no sockets: the datagrams that its messages would have been."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from common.capture import Capture
+from common.names import RELAY
+from common.session import Session
+from common.wire import Envelope
+
+_HOST, _RELAY_PORT = "127.0.0.1", 47000
+
+
+class _End:
+    def __init__(self, capture: Capture, port: int, envelope: Envelope, number: int) -> None:
+        self.capture = capture
+        self.address = _HOST, port
+        self.envelope = envelope
+        self.session = Session(envelope, number, Counter())
+
+
+class Taps:
+    def __init__(self, folder: Path, names: list[str], key: bytes) -> None:
+        self._relay = Capture(folder, RELAY, (_HOST, _RELAY_PORT))
+        self._envelope, theirs = Envelope(key, at_relay=True), Envelope(key, at_relay=False)
+        self._pairs = []
+        for number, name in enumerate(names, 1):
+            port = _RELAY_PORT + number
+            receiver = _End(Capture(folder, name, (_HOST, port)), port, theirs, number)
+            self._pairs.append((_End(self._relay, _RELAY_PORT, self._envelope, number), receiver))
+
+    def down(self, links: Sequence[int], body: bytes, stamp: int, reliably: bool) -> None:
+        if not links:
+            self._relay.unheard(stamp, self._envelope.seal(body, 0, 0, 0, 0, stamp))
+        for index in links:
+            _carry(*self._pairs[index], body, stamp, reliably)
+
+    def up(self, index: int, body: bytes, stamp: int, reliably: bool) -> None:
+        relay, receiver = self._pairs[index]
+        _carry(receiver, relay, body, stamp, reliably)
+
+    def flush(self) -> None:
+        for capture in (self._relay, *(receiver.capture for _, receiver in self._pairs)):
+            capture.flush()
+
+
+def _carry(sender: _End, other: _End, body: bytes, stamp: int, reliably: bool) -> None:
+    (sender.session.send_reliably if reliably else sender.session.send)(body, stamp)
+    while sender.session.outgoing:
+        outgoing, sender.session.outgoing = sender.session.outgoing, []
+        for datagram in outgoing:
+            sender.capture.sent(stamp, other.address, datagram)
+            other.capture.received(stamp, sender.address, datagram)
+            other.session.receive(*other.envelope.open(datagram))
+        other.session.acknowledge()
+        sender, other = other, sender

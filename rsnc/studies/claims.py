@@ -1,0 +1,98 @@
+"""Each ordering and trend that the paper's text states, as a test of a sweep's runs.
+
+All tests are on per-seed figures, which are independent, with Student's 95% interval.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rsnc.studies.statistics import Estimate, estimate
+from rsnc.views.tables import Row
+
+Grid = NDArray[np.float64]  # a row for each point along the axis, and a column for each seed
+
+HELD, NOT_HELD, UNCLEAR = "held", "did not hold", "not shown"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    claim: str
+    verdict: str
+    evidence: str
+
+
+def _grid(runs: list[Row], metric: str = "miss_ratio", **where: str) -> Grid:
+    chosen = [row for row in runs if all(row[key] == value for key, value in where.items())]
+    return np.array([row[metric] for row in chosen], float).reshape(-1, len({row["seed"] for row in chosen}))
+
+
+def _judge(found: Estimate, expected: int) -> str:
+    return HELD if found.sign == expected else NOT_HELD if found.sign else UNCLEAR
+
+
+def _trend(claim: str, grid: Grid, expected: int) -> Verdict:
+    """The slope that each seed's points have."""
+    slope = estimate(np.polyfit(np.arange(len(grid)), grid, 1)[0].round(12).tolist())
+    means = grid.mean(axis=1)
+    against = int((np.diff(means) * expected < 0).sum())
+    detail = f"; {against} of {len(means) - 1} steps go the other way" if against else ""
+    return Verdict(claim, _judge(slope, expected), f"{means[0]:.3f} to {means[-1]:.3f}, {slope} a step{detail}")
+
+
+def _lower(claim: str, own: Grid, other: Grid) -> Verdict:
+    """On the whole, and with no point at which it is clearly higher."""
+    difference = estimate((own - other).mean(axis=0).tolist())
+    higher = sum(estimate(row.tolist()).sign > 0 for row in own - other)
+    ahead = int((own.mean(axis=1) < other.mean(axis=1)).sum())
+    share = f" ({own.mean() / other.mean() - 1:+.0%})" if other.mean() else ""
+    evidence = f"{difference}{share}, lower at {ahead} of {len(own)} points"
+    return Verdict(claim, NOT_HELD if higher else _judge(difference, -1), evidence)
+
+
+def _orderings(runs: list[Row], case: str = "", **where: str) -> Iterator[Verdict]:
+    rsnc = _grid(runs, scheduler="rsnc", **where)
+    for other, name in (("dsf", "DSF"), ("sin1", "SIN-1")):
+        yield _lower(f"{case}RSNC misses less than {name}", rsnc, _grid(runs, scheduler=other, **where))
+    yield _lower(f"{case}(ours) lookahead misses less than RSNC", _grid(runs, scheduler="lookahead", **where), rsnc)
+
+
+def _one_frame(runs: list[Row]) -> Iterator[Verdict]:
+    yield _trend("satisfied requests fall as the rate rises", _grid(runs, "satisfied"), -1)
+    yield _trend("failed requests fall as the rate rises", _grid(runs, "failed"), -1)
+
+
+def _rates(runs: list[Row]) -> Iterator[Verdict]:
+    yield from _orderings(runs)
+    yield _trend("RSNC's miss ratio falls as rates rise", _grid(runs, scheduler="rsnc"), -1)
+
+
+def _receivers(runs: list[Row]) -> Iterator[Verdict]:
+    for rates in dict.fromkeys(row["rates"] for row in runs):
+        rsnc, dsf, sin1 = (_grid(runs, scheduler=name, rates=rates) for name in ("rsnc", "dsf", "sin1"))
+        yield from _orderings(runs, f"{rates}: ", rates=rates)
+        yield _trend(f"{rates}: RSNC's miss ratio rises with m", rsnc, 1)
+        yield _trend(f"{rates}: RSNC's gain over DSF grows with m", dsf - rsnc, 1)
+        yield _trend(f"{rates}: RSNC's gain over SIN-1 grows with m", sin1 - rsnc, 1)
+        gain = _lower("", dsf, sin1)
+        verdict = NOT_HELD if gain.verdict == HELD else HELD
+        yield Verdict(f"{rates}: DSF has no significant gain over SIN-1", verdict, gain.evidence)
+
+
+def _packets(runs: list[Row]) -> Iterator[Verdict]:
+    grids = []
+    for deadlines in dict.fromkeys(row["deadlines"] for row in runs):
+        grids.append(_grid(runs, scheduler="rsnc", deadlines=deadlines))
+        yield from _orderings(runs, f"{deadlines}: ", deadlines=deadlines)
+        yield _trend(f"{deadlines}: RSNC's miss ratio rises with n", grids[-1], 1)
+    yield _lower("RSNC misses less with Tmax = 80 than with 50", grids[1], grids[0])
+
+
+EXPERIMENTS: dict[str, Callable[[list[Row]], Iterator[Verdict]]] = {
+    "paper-one-frame": _one_frame,
+    "paper-rates": _rates,
+    "paper-receivers": _receivers,
+    "paper-packets": _packets,
+}

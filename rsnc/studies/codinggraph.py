@@ -1,0 +1,87 @@
+"""The coding graph that the relay has at a decision of a `sim` run."""
+
+from collections.abc import Callable
+from itertools import combinations
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from common.bitmap import members
+from common.errors import InputError
+from common.setting import Setting
+from relay.graph import Graph
+from relay.schedulers import make_policy
+from relay.schedulers.base import Choice
+from rsnc.running.runner import Mode, check
+from rsnc.running.sim import Simulation
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+T = TypeVar("T")
+
+
+class _Found(Exception):
+    pass
+
+
+def at_decision(setting: Setting, look: Callable[[Graph, Choice], T], frame: int = 1) -> T | None:
+    """What `look` makes of the decision for that frame; None if the run has no such frame."""
+    check(setting, Mode("sim"))
+    policy, frames = make_policy(setting), 0
+    found: list[T] = []
+
+    def spy(graph: Graph) -> Choice | int | None:
+        nonlocal frames
+        choice = policy(graph)
+        if isinstance(choice, Choice) and (frames := frames + 1) == frame:
+            found.append(look(graph, choice))
+            raise _Found
+        return choice
+
+    try:
+        Simulation(setting, policy=spy).play()
+    except _Found:
+        return found[0]
+    return None
+
+
+def one_frame(setting: Setting, rate: int) -> dict[str, float]:
+    """The paper's first experiment: the heaviest clique at a given rate, and whom it leaves hopeless."""
+
+    def look(graph: Graph, _: Choice) -> dict[str, float]:
+        size = graph.sizes[0]
+        airtime = graph.rules.airtime(size, rate, 1)
+        candidates = graph.ready & graph.hearing(rate) & graph.in_time(graph.now + airtime)
+        graph.search.steps = 2**62
+        option = graph.score(graph.search.heaviest(candidates, candidates)[0], rate, airtime, size)
+        return {"satisfied": option.gain / graph.rules.scale, "failed": option.loss / graph.rules.scale}
+
+    return at_decision(setting, look) or {"satisfied": 0.0, "failed": 0.0}
+
+
+def coding_graph(setting: Setting, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":
+    import networkx as nx
+
+    result: nx.Graph[Any] = nx.Graph(scheduler=Path(setting.scenario.scheduler).name, t_ns=0, rate_bps=0)
+
+    def look(graph: Graph, choice: Choice) -> bool:
+        result.graph.update(t_ns=graph.now, rate_bps=choice.option.rate)
+        nodes, chosen = {}, choice.option.clique
+        for v in members(graph.pending):
+            request = graph.requests[v]
+            link, packet = request.link, request.packet
+            nodes[v] = link.name, packet.name
+            result.add_node(nodes[v], receiver=link.name, packet=packet.name, link=link.index, rate_bps=link.rate)
+            result.nodes[nodes[v]].update(size=packet.size, benefit=packet.weight / graph.rules.scale)
+            result.nodes[nodes[v]].update(deadline_ns=request.deadline, chosen=bool(chosen >> v & 1))
+        for u, v in combinations(nodes, 2):
+            if graph.adjacent[u] >> v & 1:
+                pair = 1 << u | 1 << v
+                late = bool(pair & ~graph.in_time(graph.now + graph.assess(pair).airtime))
+                if removed or not late:
+                    result.add_edge(nodes[u], nodes[v], removed=late, chosen=pair & chosen == pair)
+        return True
+
+    if not at_decision(setting, look, frame) and frame != 1:
+        raise InputError(f"this scenario has no frame {frame}")
+    return result

@@ -1,0 +1,106 @@
+"""A sweep's plots: the first varied parameter along the axis, and a panel for each value of the others."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from common.schema import fold_key
+from rsnc.studies.sweepfile import FRAME_RATE, Plan, label
+from rsnc.views.plotting import COLOURS, literal, new_figure, save_figure
+from rsnc.views.tables import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MARKERS = "osD^vPX"
+_DASHES = ("-", "--", "-.", ":")
+# A built-in scheduler looks the same in every plot.
+_USUAL = ("rsnc", "lookahead", "dsf", "sin1", "edf", "cope", "optimal")
+_NAMES = {"receivers": "receivers, m", "packets": "packets, n", FRAME_RATE: "rate of the transmission"}
+
+
+def plot_sweep(plan: Plan, points: list[Row], folder: Path) -> None:
+    keys = list(plan.spec.vary)
+    for metric in ["one_frame"] if plan.one_frame else plan.spec.plot:
+        panels: dict[str, list[Row]] = defaultdict(list)
+        for row in points:
+            if plan.one_frame or row["metric"] == metric:
+                panels[", ".join(f"{key}: {row[key]}" for key in keys[1:])].append(row)
+        if not panels:
+            continue
+        across = min(3, len(panels))
+        down = -(-len(panels) // across)
+        figure = new_figure(1.6 + 4.4 * across, 0.9 + 3.2 * down)
+        grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+        for axes, (title, rows) in zip(grid, panels.items(), strict=False):
+            _panel(axes, rows, plan, keys[0] if keys else None)
+            axes.set_title(literal(title), fontsize=10)
+        for axes in grid[len(panels) :]:
+            axes.set_axis_off()
+        for axes in grid[::across]:
+            axes.set_ylabel(plan.metrics.get(metric, "requests"))
+        grid[0].set_ylim(bottom=0)
+        series = dict(zip(*reversed(grid[0].get_legend_handles_labels()), strict=True))
+        note = (
+            f"mean of {len(plan.spec.seeds)} seeds, with its 95% interval" if len(plan.spec.seeds) > 1 else "one seed"
+        )
+        figure.legend(
+            series.values(),
+            series,
+            loc="outside lower center",
+            ncols=6,
+            frameon=False,
+            title=note,
+            title_fontsize=8,
+        )
+        figure.suptitle(literal(plan.spec.title), fontsize=12)
+        for suffix in ("png", "pdf"):
+            save_figure(figure, folder / f"{metric}.{suffix}")
+
+
+def _panel(axes: "Axes", rows: list[Row], plan: Plan, key: str | None) -> None:
+    series: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        series[row.get("scheduler") or plan.metrics[row["metric"]]].append(row)
+    values = [label(value) for value in plan.spec.vary[key]] if key else list(series)
+    name = _NAMES.get(fold_key(key), key) if key else "scheduler"
+    numbers, unit = axis_values(values)
+    places = dict(zip(values, numbers or range(len(values)), strict=True))
+    if not numbers:
+        shown = [literal(value.removesuffix(unit).strip()) for value in values]
+        crowded = sum(map(len, shown)) > 55
+        axes.set_xticks(range(len(values)), shown, rotation=30 * crowded, ha="right" if crowded else "center")
+    elif all(number.is_integer() for number in numbers):
+        axes.locator_params(axis="x", integer=True)
+    spare = iter(k for k in range(len(series) + len(_USUAL)) if k >= len(_USUAL) or _USUAL[k] not in series)
+    for scheduler, own in series.items():
+        k = _USUAL.index(scheduler) if scheduler in _USUAL else next(spare)
+        own.sort(key=lambda row: places[row[key or "scheduler"]])
+        axes.errorbar(
+            [places[row[key or "scheduler"]] for row in own],
+            [row["mean"] for row in own],
+            [row["ci95"] or 0 for row in own],
+            label=literal(scheduler).lstrip("_"),
+            color=COLOURS[k % len(COLOURS)],
+            marker=_MARKERS[k % len(_MARKERS)],
+            linestyle=_DASHES[k % len(_DASHES)],
+            markersize=4.5,
+            capsize=2.5,
+            linewidth=1.4,
+        )
+    axes.set_xlabel(literal(f"{name} ({unit})" if unit else name))
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def axis_values(values: list[str]) -> tuple[list[float], str]:
+    """The values as numbers, if they all are, and the unit that they share."""
+    parts = [re.fullmatch(r"(.*?[0-9.])\s*([^0-9.\]}]*)", value) for value in values]
+    found = {part[2] for part in parts if part}
+    if not all(parts) or len(found) != 1:
+        return [], ""
+    try:
+        return [float(part[1]) for part in parts if part], min(found)
+    except ValueError:
+        return [], min(found) if all(value[0].isdigit() for value in values) else ""

@@ -1,0 +1,203 @@
+"""A sweep's file, checked and spread into jobs. See docs/sweeps.md."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from common import limits, units
+from common.errors import InputError
+from common.loading import build_setting
+from common.names import suggest
+from common.scenario import SCHEDULERS, SchedulerName
+from common.schema import Count, Fault, PositiveNumber, Section, fold_key, locate, one_of, validate
+from common.setting import Setting
+from common.textfile import read_text
+from common.yamltree import parse_yaml
+from rsnc import __version__
+from rsnc.running import bundled
+from rsnc.running.runner import CLOCKS, Mode, check, clock_named, require_consent
+from rsnc.studies.generator import Recipe, generate_tree, read_recipe
+
+METRICS = {
+    "miss_ratio": "deadline miss ratio",
+    "requests": "requests",
+    "hits": "hits",
+    "misses": "misses",
+    "benefit_lost": "benefit lost",
+    "transmissions": "frames sent",
+    "frames_saved": "frames saved by coding",
+    "airtime_ns": "airtime (ns)",
+    "goodput_bps": "goodput (bit/s)",
+    "delay_p50_us": "median delay (µs)",
+    "delay_p99_us": "99th percentile of delay (µs)",
+    "report_bytes": "reports (B)",
+    "decisions_cut_short": "decisions cut short",
+}
+FRAME_RATE = "frame_rate"  # varying it measures one transmission, and no scheduler
+FRAME_METRICS = {"satisfied": "satisfied requests", "failed": "failed requests"}
+
+
+def _seeds(value: Any) -> Any:
+    if isinstance(value, list | tuple | range):
+        return list(value)
+    count = units.parse_count(value)
+    if count > limits.SWEEP_RUNS:
+        raise ValueError(f"over the limit of {limits.SWEEP_RUNS:,} runs")
+    return list(range(1, count + 1))
+
+
+_LIST = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple | range) else [value])
+
+
+class SweepFile(Section):
+    title: str = ""
+    scenario: str | None = None
+    generate: dict[str, Any] | None = None
+    changes: dict[str, Any] = Field(default_factory=dict, alias="set")
+    vary: dict[str, Annotated[list[Any], _LIST]] = Field(default_factory=dict)
+    schedulers: Annotated[list[SchedulerName], _LIST] = Field(
+        default_factory=lambda: ["sin1", "dsf", "rsnc", "lookahead"]
+    )
+    baseline: SchedulerName | None = None
+    seeds: Annotated[list[Count], BeforeValidator(_seeds)] = Field(default_factory=lambda: _seeds(20))
+    clock: Annotated[str, one_of(*CLOCKS)] = "sim"
+    dilation: PositiveNumber = 1.0
+    plot: Annotated[list[Annotated[str, one_of(*METRICS)]], _LIST] = Field(default_factory=lambda: ["miss_ratio"])
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.scenario is not None and self.generate is not None:
+            raise Fault("give `scenario` or `generate`, not both", "generate")
+        lists: dict[tuple[str, ...], list[Any]] = {("vary", key): values for key, values in self.vary.items()}
+        lists |= {("seeds",): self.seeds, ("schedulers",): [Path(name).name for name in self.schedulers]}
+        for keys, values in lists.items():
+            if not values or len(set(map(label, values))) < len(values):
+                raise Fault("list at least one value, and each once", *keys)
+        if prod(map(len, lists.values())) > limits.SWEEP_RUNS:
+            raise Fault(f"over the limit of {limits.SWEEP_RUNS:,} runs", "seeds")
+        if self.baseline and self.baseline not in self.schedulers:
+            raise Fault("the baseline must be one of `schedulers`", "baseline")
+        for key in (*self.vary, *self.changes):
+            if fold_key(key) in ("seed", "scheduler"):
+                raise Fault(f"list these under `{fold_key(key)}s`", "vary" if key in self.vary else "set", key)
+        return self
+
+
+def label(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
+
+
+@dataclass(frozen=True)
+class Job:
+    """One instance, for every scheduler. It holds all that a worker needs but the scenario's files."""
+
+    point: int
+    seed: int
+    values: dict[str, Any]
+    generate: dict[str, Any] | None
+    tree: Any
+    source: str
+    folder: Path
+    schedulers: list[str]
+    mode: Mode
+
+    def setting(self) -> Setting:
+        values = {key: value for key, value in self.values.items() if key != FRAME_RATE}
+        tree = self.tree
+        if self.generate is not None:
+            own = {fold_key(key): values.pop(key) for key in list(values) if fold_key(key) in Recipe.model_fields}
+            given = {key: value for key, value in self.generate.items() if fold_key(key) not in own}
+            tree = generate_tree(read_recipe(given | own, self.source), self.seed)
+        for path, value in values.items():
+            tree = _with(tree, path, value, path)
+        return build_setting(tree, self.source, self.folder, {"seed": self.seed})
+
+
+def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
+    """A copy of `tree` with the value at a dotted path replaced. `*` stands for every name."""
+    if not isinstance(tree, dict | None):
+        raise InputError(f"{whole}: the scenario has no keys below that point")
+    tree = dict(tree or {})
+    head, dot, rest = path.partition(".")
+    # A name may itself hold a dot.
+    key = next((k for k in tree if path == k or path.startswith(f"{k}.")), None)
+    if key is not None:
+        head, dot, rest = key, path[len(key) : len(key) + 1], path[len(key) + 1 :]
+    elif depth != 1:
+        head = next((k for k in tree if fold_key(k) == fold_key(head)), head)
+    elif head != "*" and dot and not whole.startswith("packets."):
+        raise InputError(f"{whole}: the scenario has no {head!r}; {suggest(head, tree)}")
+    if head == "*" and not tree:
+        raise InputError(f"{whole}: the scenario has nothing there for * to match")
+    for name in list(tree) if head == "*" else [head]:
+        tree[name] = _with(tree.get(name), rest, value, whole, depth + 1) if dot else value
+    return tree
+
+
+class Plan:
+    def __init__(self, tree: Any, source: str, folder: Path, allow_code: bool, **overrides: Any) -> None:
+        spec = validate(SweepFile, tree, source, folder)
+        spec = self.spec = spec.model_copy(update={key: value for key, value in overrides.items() if value is not None})
+        self.one_frame = FRAME_RATE in spec.vary
+        self.schedulers = ["edf"] if self.one_frame else spec.schedulers
+        self.metrics = FRAME_METRICS if self.one_frame else METRICS
+        self.baseline = Path(spec.baseline or ("rsnc" if "rsnc" in self.schedulers else self.schedulers[0])).name
+        self.points = [dict(zip(spec.vary, values, strict=True)) for values in product(*spec.vary.values())]
+        self._mode = Mode(clock_named(spec.clock), spec.dilation)
+        self._base: tuple[dict[str, Any] | None, Any, str, Path] = (
+            spec.generate or {},
+            None,
+            "generate",
+            folder,
+        )
+        for name in self.schedulers:
+            require_consent(name, source, allow_code)
+        try:
+            if spec.scenario is not None:
+                local = folder / spec.scenario
+                path = bundled.find(
+                    spec.scenario if spec.scenario in bundled.names() and not local.is_file() else local
+                )
+                self._base = None, parse_yaml(read_text(path), str(path)), str(path), path.parent.absolute()
+        except InputError as error:
+            raise InputError(f"{locate(tree, source, ['scenario'])}: {error}") from None
+        self.digest = self._check_points(tree, source)
+
+    def job(self, point: int, seed: int) -> Job:
+        values = self.spec.changes | self.points[point]
+        return Job(point, seed, values, *self._base, self.schedulers, self._mode)
+
+    def _check_points(self, tree: Any, source: str) -> str:
+        """Refuses a bad point before any is run. Gives a hash of all that the results depend on."""
+        spec = self.spec
+        digest = hashlib.sha256(label([__version__, self._mode, self.schedulers, list(spec.vary)]).encode())
+        files = {Path(name.rpartition(":")[0]) for name in self.schedulers if name not in SCHEDULERS}
+        for index, point in enumerate(self.points):
+            try:
+                job = self.job(index, 1)
+                setting = job.setting()
+                if self.one_frame and not units.parse_rate(point[FRAME_RATE]):
+                    raise InputError(f"{FRAME_RATE} must be more than zero")
+                for name in self.schedulers:
+                    check(setting.changed(scheduler=name), self._mode)
+            except ValueError as error:
+                at = ", ".join(f"{key} = {label(value)}" for key, value in point.items())
+                place = locate(tree, source, ["vary"]) if point else source
+                raise InputError(f"{place}: {f'at {at}: ' if at else ''}{error}") from None
+            digest.update(label([point, spec.changes, job.generate, setting.scenario.model_dump(mode="json")]).encode())
+            files.update(setting.files)
+        for file in sorted(files):
+            with file.open("rb") as stream:
+                digest.update(hashlib.file_digest(stream, "sha256").digest())
+        return digest.hexdigest()
+
+
+def load_plan(given: str | Path, allow_code: bool = False, **overrides: Any) -> Plan:
+    path = bundled.find(given, bundled.SWEEPS)
+    return Plan(parse_yaml(read_text(path), str(path)), str(path), path.parent, allow_code, **overrides)

@@ -1,0 +1,71 @@
+"""Algorithm 1's table for one frame, as the relay logged it when it decided."""
+
+from pathlib import Path
+
+from common import events
+from common.errors import InputError
+from common.setting import Setting
+from common.units import show_size
+from rsnc.analysis.records import FrameRecord
+from rsnc.analysis.summary import Reading
+from rsnc.views.text import columns, listed, speed, when, xored
+
+
+def explain_frame(reading: Reading, number: int) -> list[str]:
+    found, count = None, 0
+    for item in reading.items():
+        if type(item) is FrameRecord:
+            count += 1
+            found = item if item.event.frame == number else found
+    if found is None:
+        raise InputError(f"there is no frame {number}; " + (f"the log has 1 to {count}" if count else "none was sent"))
+    tx, setting = found.event, reading.folder.setting
+    lines = [
+        f"Frame {tx.frame}, at {when(tx.t_ns)}: {xored(tx.packets)} at {speed(tx.rate_bps)} "
+        f"for {listed(tx.receivers, 12)}, on the air for {when(tx.airtime_ns)}.",
+        "Gain is the benefit of the requests that a frame meets, and loss that of those it makes impossible.",
+    ]
+    if tx.steps:
+        lines += ["", *_table(tx.steps, setting, tx.t_ns), "", _winner(tx.steps)]
+    else:
+        name = Path(setting.scenario.scheduler).name
+        lines.append(f"It had gain {tx.gain:g} and loss {tx.loss:g}, so U = {tx.gain - tx.loss:g}.")
+        lines.append(
+            f"{name} did not use Algorithm 1" + (f"; it chose this frame because {tx.why}." if tx.why else ".")
+        )
+    if tx.cut_short:
+        lines.append("The clique search ran out of steps, so a heavier clique may have existed.")
+    if tx.windowed:
+        lines.append(f"The scheduler saw only the {setting.window} most urgent requests of each receiver.")
+    for reason in dict.fromkeys(found.dropped.values()):
+        names = [name for name, cause in found.dropped.items() if cause == reason]
+        lines.append(f"Dropped ({reason}) on the way to {listed(names, 12)}.")
+    return lines
+
+
+def _table(steps: list[events.Step], setting: Setting, now: int) -> list[str]:
+    """A row for each rate of a link. One with no clique of its own has the next faster step's."""
+    rates = sorted({link.rate_at(now)[0] for link in setting.links.values()} - {0} | {step.rate_bps for step in steps})
+    caps = list(dict.fromkeys(step.cap for step in steps))
+    rows = [["", "links from", "clique", "sent at", "longest", "gain", "loss", "U"]]
+    for cap in caps:
+        for rate in rates:
+            faster = [step for step in steps if step.cap == cap and step.rate_bps >= rate]
+            own = [step for step in faster if step.rate_bps == rate]
+            for step in own or sorted(faster, key=lambda step: step.rate_bps)[: len(rates) <= 24]:
+                clique = " ".join(f"{packet}→{receiver}" for receiver, packet in step.clique.items())
+                figures = (f"{value:g}" for value in (step.gain, step.loss, step.gain - step.loss))
+                mark = "winner" if step.chosen and own else ""
+                rows.append([mark, speed(rate), clique, speed(step.rate_bps), show_size(cap), *figures])
+    return columns(rows if len(caps) > 1 else [row[:4] + row[5:] for row in rows], left=3)
+
+
+def _winner(steps: list[events.Step]) -> str:
+    best = next((step for step in steps if step.chosen), steps[0])
+    score = best.gain - best.loss
+    tied = [step for step in steps if step is not best and abs(step.gain - step.loss - score) < 1e-9]
+    if not tied:
+        return f"The winner has the largest U, {score:g}."
+    runner_up = min(step.loss for step in tied)
+    rule = f"the smaller loss, {best.loss:g} against {runner_up:g}" if best.loss < runner_up else "the shorter frame"
+    return f"{len(tied) + 1} steps tie at U = {score:g}. The tie goes to {rule}."

@@ -1,0 +1,215 @@
+"""One request's story in plain sentences, from what the logs say was really done."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from common import events, phy
+from common.errors import InputError
+from common.names import suggest
+from common.setting import Setting
+from common.units import show_size
+from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.summary import Reading
+from rsnc.views.stories import Story, gather
+from rsnc.views.text import listed, plural, speed, when, xored
+
+REASONS = {
+    "unreachable": "even sent at once, at its link's own rate, it would have been late",
+    "passed_over": "other frames had the medium until it was too late",
+    "tokens": "its link's token bucket did not fill in time",
+    "loss": "the frames that carried it were lost on its link",
+    "rate": "it was sent only faster than its link can hear",
+    "late": "its frame arrived after the deadline",
+    "undecodable": "its frame came, but the receiver lacked another packet of the XOR",
+    "outage": "its link was down, or too slow, when it was due",
+    "overflow": "the queue was full when it came",
+    "uplink": "it did not get from its sender to the relay in time",
+    "host": "the computer that ran the emulation fell behind; the model alone would not have missed it",
+    "network": "the model delivered it, and the real network lost the datagram",
+    "node_lost": "the receiver's process died or stopped answering",
+    "corrupt": "the decoded bytes failed their checksum",
+}
+_CARRIERS_TOLD = 4
+
+
+def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
+    setting = reading.folder.setting
+    if receiver not in setting.links:
+        hint = "the packet comes first" if packet in setting.links else suggest(receiver, setting.links)
+        raise InputError(f"this run has no receiver {receiver!r}; {hint}")
+    for story in list(gather(reading.items(), {(packet, receiver)})):
+        return tell(story, setting)
+    wants = [
+        *setting.links[receiver].receiver.wants,
+        *(f"{s.name}.0" for s in setting.streams if receiver in s.to),
+    ]
+    hint = suggest(packet, wants) if wants else "it wants nothing"
+    raise InputError(f"the logs have no request of {receiver} for {packet!r}; {hint}")
+
+
+def tell(story: Story, setting: Setting) -> list[str]:
+    assert story.outcome
+    return list(_Teller(story, story.outcome, setting).sentences())
+
+
+class _Teller:
+    def __init__(self, story: Story, outcome: Outcome, setting: Setting) -> None:
+        self._story = story
+        self._setting = setting
+        self._record, self._who, self._ending = outcome
+        self._packet = outcome.packet.event
+        self._deadline = self._packet.wants[self._who]
+        self._link = setting.links[self._who]
+        self._scheduler = Path(setting.scenario.scheduler).name
+
+    def sentences(self) -> Iterator[str]:
+        story = self._story
+        yield from self._arrival()
+        carriers = story.carriers
+        shown = carriers if len(carriers) <= _CARRIERS_TOLD else [*carriers[:2], *carriers[-2:]]
+        timed = [(frame.event.t_ns, self._carrier(frame)) for frame in shown]
+        if len(shown) < len(carriers):
+            timed.append((carriers[2].event.t_ns, f"{plural(len(carriers) - len(shown), 'more frame')} carried it."))
+        if story.last_rival:
+            timed.append((story.last_rival.event.t_ns, self._rival(story.last_rival)))
+        timed += [(retry.t_ns - 1, self._retry(retry)) for retry in story.retries[:1]]
+        if story.give_up:
+            timed.append((story.give_up.t_ns - 1, self._give_up(story.give_up)))
+        yield from (sentence for _, sentence in sorted(timed, key=lambda entry: entry[0]))
+        yield self._verdict()
+
+    def _rate(self, name: str, time: int) -> int:
+        return self._setting.links[name].rate_at(time)[0]
+
+    def _alone(self, time: int) -> int | None:
+        rate = self._rate(self._who, time)
+        return phy.AIRTIME[self._setting.scenario.phy](self._packet.size, rate, 1) if rate else None
+
+    def _arrival(self) -> Iterator[str]:
+        packet, born, who = self._packet, self._record.born, self._who
+        origin = f"was made at {packet.sender}" if packet.sender else "reached the relay"
+        yield (
+            f"{packet.packet} ({show_size(packet.size)}) {origin} at {when(born)}, "
+            f"and {who} wanted it by {when(self._deadline)}."
+        )
+        if uplinks := self._story.uplinks:
+            lost = sum(turn.lost for turn in uplinks)
+            after = f", after {plural(lost, 'lost attempt')}" if lost else ""
+            went = f"It went up to the relay at {when(uplinks[-1].t_ns)}{after}."
+            yield went if lost < len(uplinks) else f"It was lost on its way up, {plural(lost, 'time')}."
+        if (airtime := self._alone(born)) is None:
+            yield f"{who}'s link was down then."
+            return
+        delay, margin = self._link.receiver.delay, self._setting.scenario.margin
+        extra = (f", plus {when(delay)} of delay" if delay else "") + (
+            f", with a {when(margin)} margin" if margin else ""
+        )
+        latest = self._deadline - airtime - delay - margin
+        verdict = f"so it had to go on the air by {when(latest)}" if latest >= born else "which is already too long"
+        rate = speed(self._rate(who, born))
+        carries = "carries" if self._link.steady else "then carried"
+        yield f"{who}'s link {carries} {rate}, at which it takes {when(airtime)}{extra}, {verdict}."
+
+    def _rival(self, frame: FrameRecord) -> str:
+        tx, count = frame.event, self._story.rivals
+        lead = (
+            f"While it waited, the relay sent {plural(count, 'other frame')}, the last being"
+            if count > 1
+            else "While it waited, the relay sent"
+        )
+        return (
+            f"{lead} frame {tx.frame} at {when(tx.t_ns)}: {xored(tx.packets)} at {speed(tx.rate_bps)} "
+            f"for {listed(tx.receivers)}, on the air until {when(frame.end)}. {self._why(tx)}"
+        )
+
+    def _why(self, tx: events.Tx) -> str:
+        score = f"U = {tx.gain - tx.loss:g} (it met {tx.gain:g} and made {tx.loss:g} impossible)"
+        if not tx.steps:
+            return f"{self._scheduler} chose it because {tx.why}." if tx.why else f"It had {score}."
+        own = [step for step in tx.steps if step.clique.get(self._who) == self._packet.packet]
+        if not own:
+            window = " or it was still outside the scheduler's window" if tx.windowed else ""
+            return f"That had the best score, {score}; no rate's heaviest clique held this request{window}."
+        best = max(own, key=lambda step: (step.gain - step.loss, -step.loss))
+        if best.gain - best.loss < tx.gain - tx.loss:
+            return f"That scored {score}, against U = {best.gain - best.loss:g} for the best frame with this request."
+        tie = f"would have made {best.loss:g} impossible" if best.loss > tx.loss else "was no shorter"
+        return f"That scored {score}; the best frame with this request scored the same, but {tie}."
+
+    def _carrier(self, frame: FrameRecord) -> str:
+        tx, who = frame.event, self._who
+        others = [name for name in tx.packets if name != self._packet.packet]
+        coded = f", XORed with {listed(others)}," if others else ""
+        return (
+            f"Frame {tx.frame} carried it{coded} from {when(tx.t_ns)} at {speed(tx.rate_bps)}, "
+            f"which took {when(tx.airtime_ns)}. {self._fate(frame, who)}"
+        )
+
+    def _fate(self, frame: FrameRecord, who: str) -> str:
+        tx, ending = frame.event, self._ending
+        if reason := frame.dropped.get(who):
+            return {
+                "rate": f"That is faster than {who} can hear ({speed(self._rate(who, tx.t_ns))}).",
+                "tokens": f"{who}'s token bucket could not pay for it, so it was dropped on that link.",
+                "loss": f"It was lost on {who}'s link.",
+            }.get(reason, f"{who} was gone by then.")
+        decoded = ending is not None and ending.frame == tx.frame
+        arrival = frame.end + self._link.receiver.delay
+        if ending and decoded and ending.via:
+            return f"{who} lacked another packet in it, and kept it until frame {ending.via} brought that."
+        if ending and decoded:
+            arrival = ending.model_ns or arrival
+        if arrival > self._deadline:
+            late = when(arrival - self._deadline)
+            return f"So it reached {who} at {when(arrival)}, {late} too late.{self._slowed(frame)}"
+        if decoded:
+            return f"It reached {who} at {when(arrival)}."
+        if len(tx.packets) > 1:
+            return f"It got through {who}'s link, but did not yield the packet: {who} must hold all the others."
+        return f"It got through {who}'s link in the model."
+
+    def _slowed(self, frame: FrameRecord) -> str:
+        tx = frame.event
+        alone = self._alone(tx.t_ns)
+        if alone is None or alone >= tx.airtime_ns:
+            return ""
+        arrival = tx.t_ns + alone + self._link.receiver.delay
+        slower = [name for name in tx.receivers if self._rate(name, tx.t_ns) < self._rate(self._who, tx.t_ns)]
+        cause = (
+            f" A frame goes at its slowest receiver's rate, and this one was also for {listed(slower)}."
+            if slower
+            else ""
+        )
+        chosen = f" {self._scheduler} chose it because {tx.why}." if tx.why else ""
+        return f"{cause} Sent alone at {self._who}'s own rate, it would have arrived at {when(arrival)}.{chosen}"
+
+    def _retry(self, retry: events.Retry) -> str:
+        how = "a report" if retry.learned_from == "report" else "the lack of a report"
+        return f"At {when(retry.t_ns)} the relay learned from {how} that it had not arrived, and queued it again."
+
+    def _give_up(self, event: events.GiveUp) -> str:
+        cause = {
+            "no_repair": "it had been lost, and repair is off",
+            "passed_over": "it could no longer arrive in time",
+        }.get(event.reason) or REASONS.get(event.reason, event.reason)
+        return f"At {when(event.t_ns)} the relay gave it up: {cause}."
+
+    def _verdict(self) -> str:
+        ending, who = self._ending, self._who
+        if ending is None:
+            return "The logs stop before this request ended."
+        if isinstance(ending, events.Hit):
+            lag = ending.t_ns - ending.model_ns
+            host = f" The host added {when(lag)} to the model's time." if lag else ""
+            spare = when(self._deadline - ending.t_ns)
+            return f"A hit: {who} decoded it at {when(ending.t_ns)}, with {spare} to spare.{host}"
+        verdict = f"A miss ({ending.reason}): {REASONS.get(ending.reason, 'the log says no more')}."
+        if ending.reason == "host" and ending.model_ns is not None:
+            verdict += f" The model delivered it at {when(ending.model_ns)}, and {who} saw it at {when(ending.t_ns)}."
+        if ending.reason == "host":
+            return f"{verdict} Use --dilation, --clock lockstep or a `margin`."
+        return (
+            verdict
+            if ending.reason in ("network", "node_lost")
+            else f"{verdict} That is the model's doing, not the host's."
+        )

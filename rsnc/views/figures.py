@@ -1,0 +1,119 @@
+"""A summary's figures as rows of text, for the terminal and for the page."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from common.units import show_rate, show_size, show_time
+from rsnc.analysis.summary import Summary
+
+
+def _micro(us: float | None) -> str:
+    return "–" if us is None else show_time(round(us * 1000), 3)
+
+
+def _ratio(figures: Mapping[str, Any]) -> str:
+    return f"{figures['miss_ratio']:.1%}" if not 0 < figures["miss_ratio"] < 0.001 else "<0.1%"
+
+
+def _counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count) or "none"
+
+
+def headline(summary: Summary) -> dict[str, str]:
+    s = summary
+    rows = {
+        "requests": f"{s['requests']:,}" + (f" ({s['unfinished']:,} unfinished)" if s["unfinished"] else ""),
+        "hits": f"{s['hits']:,}",
+        "misses": f"{s['misses']:,} ({_ratio(s)})" + (f": {_counts(s['misses_by_reason'])}" if s["misses"] else ""),
+        "frames": f"{s['transmissions']:,}, of which {s['coded_frames']:,} coded",
+        "frames saved by coding": f"{s['frames_saved']:,}",
+        "drops": _counts(s["drops"]),
+        "airtime": show_time(s["airtime_ns"] + s["uplink_airtime_ns"] + s["report_airtime_ns"], 4)
+        + f" in {show_time(s['duration_ns'], 4)}",
+        "overhead": f"{show_size(s['header_bytes'], 3)} of headers, {show_size(s['report_bytes'], 3)} of reports",
+    }
+    if timing := s.get("timing"):
+        lags = ", ".join(f"{name} {_micro(timing[f'lag_{name}_us'])}" for name in ("p50", "p99", "max"))
+        rows["host lag"] = lags
+        rows["changed by the host"] = (
+            f"{timing['verdicts_changed']:,} verdicts; {timing['late_reports'] or 0:,} late reports"
+        )
+        offsets = timing["clock_offsets"].values()
+        if any(offset["offset_us"] for offset in offsets):
+            rows["clock offsets"] = f"known to within {_micro(max(o['uncertainty_us'] for o in offsets))}"
+    return rows
+
+
+def breakdown(summary: Summary, by: str) -> list[list[str]]:
+    """A header, and a row for each of the `receivers` or `flows`."""
+    drops = ["drops"] if by == "receivers" else []
+    rows = [[by[:-1], "hits", "misses", "missed", *drops, "delay p50", "p99", "goodput", "airtime", "reports"]]
+    for name, own in summary[by].items():
+        rows.append(
+            [
+                name,
+                f"{own['hits']:,}",
+                f"{own['misses']:,}",
+                _ratio(own),
+                *(f"{sum(own[key].values()):,}" for key in drops),
+                _micro(own["delay_p50_us"]),
+                _micro(own["delay_p99_us"]),
+                show_rate(own["goodput_bps"], 3),
+                show_time(own["airtime_ns"], 3),
+                show_size(own["report_bytes"], 3),
+            ]
+        )
+    return rows
+
+
+def comparison(summaries: Mapping[str, Summary], title: str) -> list[list[str]]:
+    rows = [
+        [
+            title,
+            "hits",
+            "misses",
+            "missed",
+            "lost benefit",
+            "frames",
+            "saved",
+            "airtime",
+            "delay p50",
+            "deciding",
+        ]
+    ]
+    for name, s in summaries.items():
+        rows.append(
+            [
+                name,
+                f"{s['hits']:,}",
+                f"{s['misses']:,}",
+                _ratio(s),
+                f"{s['benefit_lost']:,.10g}",
+                f"{s['transmissions']:,}",
+                f"{s['frames_saved']:,}",
+                show_time(s["airtime_ns"], 3),
+                _micro(s["delay_p50_us"]),
+                _micro(s["scheduler_ms"] and s["scheduler_ms"] * 1000),
+            ]
+        )
+    return rows
+
+
+def sweep_rows(points: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> list[list[str]]:
+    def interval(mean: float | None, margin: float | None, sign: str = "") -> str:
+        return "" if mean is None else f"{mean:{sign}.4g}" + ("" if margin is None else f" ± {margin:.2g}")
+
+    baseline = next((row["baseline"] for row in points if "baseline" in row), None)
+    rows = [[*keys, "scheduler", "metric", "mean ± 95%", f"paired, less {baseline}"]]
+    for row in points:
+        paired = interval(row["difference"], row["difference_ci95"], "+") if row.get("scheduler") != baseline else ""
+        rows.append(
+            [
+                *(row[key] for key in keys),
+                row.get("scheduler", ""),
+                row["metric"],
+                interval(row["mean"], row["ci95"]),
+                paired,
+            ]
+        )
+    return rows if baseline else [[*row[: len(keys)], "", *row[-3:-1]] for row in rows]

@@ -1,0 +1,96 @@
+"""A run as tidy tables: a row for each request, and one for each frame."""
+
+import csv
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from common import events
+from common.files import replacing
+from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.summary import Reading
+
+Row = dict[str, Any]
+
+REQUEST_COLUMNS = (
+    "packet", "receiver", "flow", "size_bytes", "benefit", "arrived_ns", "deadline_ns", "outcome", "reason",
+    "frame", "ended_ns", "model_ns", "delay_ns", "slack_ns",
+)  # fmt: skip
+FRAME_COLUMNS = (
+    "frame", "start_ns", "airtime_ns", "rate_bps", "size_bytes", "degree", "packets", "receivers", "gain", "loss",
+    "repairs", "rate_drops", "tokens_drops", "loss_drops",
+)  # fmt: skip
+
+
+def request_row(outcome: Outcome) -> Row:
+    record, receiver, ending = outcome
+    packet, deadline = record.event, record.event.wants[receiver]
+    values: list[Any] = [
+        packet.packet,
+        receiver,
+        packet.flow,
+        packet.size,
+        packet.benefit,
+        record.born,
+        deadline,
+    ]
+    if ending is None:
+        values += ["unfinished", *[None] * 6]
+    else:
+        values += ["hit", None] if isinstance(ending, events.Hit) else ["miss", ending.reason]
+        values += [ending.frame, ending.t_ns, ending.model_ns]
+        values += [None, None] if ending.frame is None else [ending.t_ns - record.born, deadline - ending.t_ns]
+    return dict(zip(REQUEST_COLUMNS, values, strict=True))
+
+
+def frame_row(frame: FrameRecord) -> Row:
+    tx, reasons = frame.event, list(frame.dropped.values())
+    values = [
+        tx.frame,
+        tx.t_ns,
+        tx.airtime_ns,
+        tx.rate_bps,
+        tx.size,
+        len(tx.packets),
+        tx.packets,
+        tx.receivers,
+    ]
+    values += [tx.gain, tx.loss, tx.repairs, *map(reasons.count, ("rate", "tokens", "loss"))]
+    return dict(zip(FRAME_COLUMNS, values, strict=True))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, list):
+        return json.dumps(value, ensure_ascii=False)
+    # A spreadsheet would take these for the start of a formula.
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@", "'")) else value
+
+
+@contextmanager
+def csv_file(path: Path, header: Sequence[str]) -> Iterator[Callable[[Row], object]]:
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, header))
+        yield lambda row: writer.writerow([_cell(row.get(column)) for column in header])
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Row]) -> None:
+    with csv_file(path, header) as write:
+        for row in rows:
+            write(row)
+
+
+def export(reading: Reading, folder: Path) -> tuple[Path, Path]:
+    paths = folder / "requests.csv", folder / "frames.csv"
+    with (
+        csv_file(paths[0], REQUEST_COLUMNS) as write_request,
+        csv_file(paths[1], FRAME_COLUMNS) as write_frame,
+    ):
+        for item in reading.items():
+            if type(item) is Outcome:
+                write_request(request_row(item))
+            elif type(item) is FrameRecord:
+                write_frame(frame_row(item))
+    return paths

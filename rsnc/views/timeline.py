@@ -1,0 +1,119 @@
+"""All the nodes' logs as one timeline of lines."""
+
+import heapq
+import os
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import msgspec
+
+from common import events
+from common.events import AnyEvent, Event
+from common.units import NEVER, show_size
+from rsnc.analysis.folder import RunFolder
+from rsnc.analysis.logs import Line, LogFile
+from rsnc.views.text import listed, speed, when, xored
+
+EVENTS: dict[type, str] = {kind: kind.__struct_config__.tag for kind in get_args(AnyEvent)}
+_POLL_S = 0.2
+
+
+@dataclass(frozen=True)
+class Selection:
+    nodes: Sequence[int] = ()
+    packets: Sequence[str] = ()
+    events: Sequence[str] = ()
+    since: int = 0
+    until: int = NEVER
+
+    def apply(self, lines: Iterable[Line]) -> Iterator[Line]:
+        carrier = 0
+        for line in lines:
+            time, place, _, event = line
+            about = not self.packets or getattr(event, "packet", None) in self.packets
+            if type(event) is events.Tx and any(name in self.packets for name in event.packets):
+                carrier, about = event.frame, True
+            elif type(event) is events.Drop and event.frame == carrier:
+                about = True
+            wanted = (not self.nodes or place in self.nodes) and (not self.events or EVENTS[type(event)] in self.events)
+            if about and wanted and self.since <= time <= self.until:
+                yield line
+
+
+def _lines(place: int, log: LogFile, finished: bool = True) -> Iterator[Line]:
+    for piece in log.pieces(finished):
+        for number, event in piece:
+            yield event.t_ns, place, number, event
+
+
+def in_order(logs: Sequence[LogFile]) -> Iterator[Line]:
+    return heapq.merge(*(_lines(place, log) for place, log in enumerate(logs)))
+
+
+def following(folder: RunFolder, logs: Sequence[LogFile]) -> Iterator[Line]:
+    """Lines are held back for a moment, since each node writes on its own schedule."""
+    held: list[Line] = []
+    marks = [-1, -1, -1]
+    while not logs[0].status and _is_running(folder):
+        for place, log in enumerate(logs):
+            held += _lines(place, log, finished=False)
+        held.sort()
+        marks.append(held[-1][0] if held else marks[-1])
+        settled = marks.pop(0)
+        yield from (line for line in held if line[0] <= settled)
+        held = [line for line in held if line[0] > settled]
+        time.sleep(_POLL_S)
+    yield from heapq.merge(held, in_order(logs))
+
+
+def _is_running(folder: RunFolder) -> bool:
+    if folder.is_closed:
+        return False
+    try:
+        os.kill(int(folder.start["pid"]), 0)  # signal 0 only asks
+    except PermissionError:
+        return True
+    except (OSError, KeyError, TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
+def as_json(node: str, event: Event) -> str:
+    return msgspec.json.encode({"node": node, **msgspec.to_builtins(event)}).decode()
+
+
+def describe(event: Event) -> str:
+    match event:
+        case events.Packet():
+            deadlines = set(event.wants.values())
+            wants = [f"{name} by {when(deadline)}" for name, deadline in event.wants.items()]
+            if len(deadlines) == 1:
+                wants = [f"{listed(list(event.wants))} by {when(min(deadlines))}"]
+            sender = f" from {event.sender}" if event.sender else ""
+            return f"{event.packet}, {show_size(event.size)}{sender}, for {listed(wants)}"
+        case events.Tx():
+            return (
+                f"frame {event.frame}: {xored(event.packets)} at {speed(event.rate_bps)} "
+                f"for {listed(event.receivers)}, {when(event.airtime_ns)} on air, gain {event.gain:g}, loss {event.loss:g}"
+            )
+        case events.Drop():
+            return f"frame {event.frame} to {event.receiver}: {event.reason}"
+        case events.Hit():
+            return f"{event.packet} from frame {event.frame}, {when(event.deadline_ns - event.t_ns)} to spare"
+        case events.Miss() | events.GiveUp():
+            return f"{event.packet}{f' for {event.receiver}' if event.receiver else ''}: {event.reason}"
+        case events.Report() | events.ReportLost():
+            return f"from {event.receiver}, {show_size(event.size)}"
+        case events.Uplink():
+            fate = ", lost" if event.lost else ""
+            return f"{event.packet or 'a report'} from {event.receiver} at {speed(event.rate_bps)}{fate}"
+        case events.Retry():
+            return f"{event.packet} for {event.receiver}, learned from {event.learned_from}"
+        case events.Overheard() | events.Corrupt():
+            return f"{event.packet} from frame {event.frame}"
+        case events.Start():
+            return f"pid {event.pid}" + "".join(f", {detail}" for detail in (event.clock, event.address) if detail)
+    fields: dict[str, Any] = msgspec.structs.asdict(event)
+    return str(fields.get("packet") or fields.get("receiver") or fields.get("status"))
