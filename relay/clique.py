@@ -1,8 +1,10 @@
 """Maximum weight cliques by branch and bound. Sets of vertices are integers, a bit for each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from common.bitmap import members
+
+_STEPS_BEFORE_THINNING = 100  # most searches end sooner than the thinning would
 
 
 class CliqueSearch:
@@ -53,6 +55,7 @@ class CliqueSearch:
         adjacent, rivals, mates = self._adjacent, self._rivals, self._mates
         weights, ceilings, top = self._weights, self._ceilings, self._top
         everything, steps = candidates, self.steps
+        thin_at = steps - _STEPS_BEFORE_THINNING
         best = chosen = weight = 0
         stack: list[tuple[int, int, int]] = []
         while True:
@@ -86,9 +89,28 @@ class CliqueSearch:
                 self.cut_short = True
                 best, floor = self._best_packet(everything, anchors, best, floor)
                 break
+            if steps < thin_at:
+                thin_at, kept = 0, self._without_twins(everything, anchors)
+                stack = [(chosen, weight, rest & kept) for chosen, weight, rest in stack]
             chosen, weight, candidates = stack.pop()
         self.steps = steps
         return best, floor
+
+    def _without_twins(self, candidates: int, anchors: int) -> int:
+        """A long queue has many packets that the same receivers want and hold. The first can stand for them all."""
+        first: dict[tuple[tuple[int, int, int], ...], list[int]] = {}
+        kept, rest = candidates, candidates
+        while rest:
+            own = rest & self._mates[(rest & -rest).bit_length() - 1]
+            rest ^= own
+            vertices, others = list(members(own)), candidates ^ own
+            place = tuple([(self._rivals[v], self._adjacent[v] & others, anchors >> v & 1) for v in vertices])
+            twins = first.setdefault(place, vertices)
+            if twins is not vertices and all(
+                u < v and self._weights[u] >= self._weights[v] for u, v in zip(twins, vertices, strict=True)
+            ):
+                kept ^= own
+        return kept
 
     def _best_packet(self, candidates: int, anchors: int, best: int, floor: int) -> tuple[int, int]:
         """A search that was cut short must at least match the best uncoded frame."""
@@ -98,24 +120,3 @@ class CliqueSearch:
             if clique & anchors and (weight := self.weigh(clique)) > floor:
                 best, floor = clique, weight
         return best, floor
-
-    def maximal(self, candidates: int, anchors: int) -> Iterator[int]:
-        """Every maximal clique of `candidates` that meets `anchors` (Bron–Kerbosch, with a pivot)."""
-        adjacent = self._adjacent
-        stack = [(0, candidates, 0)]
-        while stack:
-            chosen, candidates, excluded = stack.pop()
-            self.steps -= 1
-            if not candidates:
-                if chosen and not excluded:
-                    yield chosen
-                continue
-            pivot = excluded or candidates
-            branches = candidates & (~adjacent[(pivot & -pivot).bit_length() - 1] if chosen else anchors)
-            while branches:
-                high = 1 << branches.bit_length() - 1
-                near = adjacent[high.bit_length() - 1]
-                stack.append((chosen | high, candidates & near, excluded & near))
-                branches ^= high
-                candidates ^= high
-                excluded |= high

@@ -289,7 +289,8 @@ class Audit:
     def _restart(self, link: LinkCheck, event: events.Start) -> None:
         self._ended &= ~link.bit
         for name, packet in self._packets.items():
-            packet.holders &= ~link.bit | self._has.get(name, 0)
+            if packet.event.sender != link.name:
+                packet.holders &= ~link.bit | self._has.get(name, 0)
 
     def _receiver_end(self, link: LinkCheck, event: events.End) -> None:
         self._ended |= link.bit

@@ -96,7 +96,8 @@ def describe(event: Event) -> str:
         case events.Tx():
             return (
                 f"frame {event.frame}: {xored(event.packets)} at {speed(event.rate_bps)} "
-                f"for {listed(event.receivers)}, {when(event.airtime_ns)} on air, gain {event.gain:g}, loss {event.loss:g}"
+                f"for {listed(event.receivers)}, {when(event.airtime_ns)} on air, "
+                f"gain {event.gain:g}, loss {event.loss:g}"
             )
         case events.Drop():
             return f"frame {event.frame} to {event.receiver}: {event.reason}"
