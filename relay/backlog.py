@@ -70,7 +70,7 @@ class Backlog:
             self.stale = True
         if hold := request.packet.hold:
             # A tenth of the slack stays in hand, for the queue and for a slow host.
-            slack = request.due - now - self._rules.airtime(request.packet.size, link.rate or 1, 1)
+            slack = request.due - now - (self._rules.airtime(request.packet.size, link.rate, 1) if link.rate else 0)
             request.ripe = now + min(hold, slack * 9 // 10)
 
     def move(self, request: Request, state: State) -> None:

@@ -5,7 +5,6 @@ exactly. The matrices hold whole numbers, so the ranking is the same on every ho
 """
 
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,27 +20,16 @@ _AIRTIMES = 24
 _LAYER_STEPS = 12
 _PAIRS_A_STEP = 400
 
-
-class Outlook(NamedTuple):
-    """How a state is ranked, in units of one met request."""
-
-    unmet: float  # what a request that is still possible counts for
-    slack: float  # and how much more with all the time in the world
-    halfway: float  # the slack, in typical frames, at which it has half of that
-    frame: float  # the cost of a typical frame's airtime
-    owed: float  # the cost of the airtime that an unmet request would take alone, likewise
+# A state's rank, in met requests. One that is still possible counts for a little, and for more as its slack grows
+# past a frame or two. These were tuned on the base setting's seeds 1000 to 1199.
+_UNMET, _UNMET_WITH_SLACK, _HALFWAY_FRAMES = 0.12, 0.63, 1.5
+_COST_OF_A_FRAME = 0.06
 
 
-# Tuned on the base setting's seeds 1000 to 1199.
-BATCH = Outlook(unmet=0.12, slack=0.63, halfway=1.5, frame=0.06, owed=0)
-# Packets and repairs that no plan foresees will need airtime too. Tuned on four streams, with seeds 101 and 102.
-STREAM = Outlook(unmet=0.12, slack=0.63, halfway=1.5, frame=0.3, owed=0.1)
-
-
-def beam_search(model: Model, moves: list[Move], steps: int, outlook: Outlook) -> tuple[State, bool]:
+def beam_search(model: Model, moves: list[Move], steps: int) -> tuple[State, bool]:
     """The best end state found within `steps`, and whether the search reached the end of the requests."""
     graph = model.graph
-    ranking = _Ranking(model, moves, outlook)
+    ranking = _Ranking(model, moves)
     cost = 1 + len(moves) / _PAIRS_A_STEP
     expected = min(len(graph.of_packet), (graph.dues[-1] - graph.now) / ranking.typical_airtime + 1)
     horizon = min(expected, max(3, steps // 40))
@@ -85,7 +73,7 @@ def _is_new(state: State, others: list[State]) -> bool:
 
 
 class _Ranking:
-    def __init__(self, model: Model, moves: list[Move], outlook: Outlook) -> None:
+    def __init__(self, model: Model, moves: list[Move]) -> None:
         graph = model.graph
         self._model = model
         self._count = len(graph.requests)
@@ -96,9 +84,7 @@ class _Ranking:
         self._dues = np.array(graph.dues, np.float64) - graph.now
         self._latest = np.array(graph.latest, np.float64) - graph.now
         self.typical_airtime = (sum(graph.dues) - sum(graph.latest)) / self._count
-        self._outlook = outlook
-        self._unmet = outlook.unmet - outlook.owed * (self._dues - self._latest) / self.typical_airtime
-        self._charge = outlook.frame * float(self._worth.mean()) / self.typical_airtime
+        self._charge = _COST_OF_A_FRAME * float(self._worth.mean()) / self.typical_airtime
 
         at_rate = dict(graph.rates)
         serves = self._matrix([move.serves for move in moves])
@@ -122,7 +108,7 @@ class _Ranking:
 
     def best(self, states: list[State], most: int) -> list[tuple[int, int]]:
         """Indices of a state and a move, best first."""
-        now, outlook = self._model.graph.now, self._outlook
+        now = self._model.graph.now
         unmet = self._matrix([state.unmet for state in states])
         times = np.array([state.time - now for state in states], np.float64)[:, None]
         gains = np.array([state.gain * _ONE // self._top for state in states], np.float64)[:, None]
@@ -132,8 +118,8 @@ class _Ranking:
         for airtime, size, serves, slowest in self._groups:
             slack = slack_now - airtime
             promise = np.maximum(slack, 0)
-            promise /= promise + outlook.halfway * self.typical_airtime
-            promise = np.floor((promise * outlook.slack + self._unmet) * worth + self._salt * unmet) * (slack >= 0)
+            promise /= promise + _HALFWAY_FRAMES * self.typical_airtime
+            promise = np.floor((promise * _UNMET_WITH_SLACK + _UNMET) * worth + self._salt * unmet) * (slack >= 0)
             met = worth * (time_left >= airtime)
             if tokens is not None:
                 met *= tokens >= size - 1

@@ -28,5 +28,5 @@ def choose(graph: Graph) -> Choice | None:
             break
     if not best:
         return None
-    why = "it was the heaviest clique by 1 / time left, sent at its slowest receiver's rate"
+    why = "it XORs as many urgent requests as it can (weighing 1 / time left), whatever their links' rates"
     return Choice(graph.assess(graph.trim(best, punctual=False)), why, cut_short=search.cut_short)

@@ -9,7 +9,7 @@ from common.names import RELAY
 from common.session import Session
 from common.wire import Envelope
 
-_HOST, _RELAY_PORT = "127.0.0.1", 47000
+_HOST, _RELAY_PORT = "127.0.0.1", 47800
 
 
 class _End:

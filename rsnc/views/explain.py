@@ -17,7 +17,7 @@ REASONS = {
     "unreachable": "even sent at once, at its link's own rate, it would have been late",
     "passed_over": "other frames had the medium until it was too late",
     "tokens": "its link's token bucket did not fill in time",
-    "loss": "the frames that carried it were lost on its link",
+    "loss": "its frame was lost on its link, and no repair came in time",
     "rate": "it was sent only faster than its link can hear",
     "late": "its frame arrived after the deadline",
     "undecodable": "its frame came, but the receiver lacked another packet of the XOR",
@@ -180,7 +180,7 @@ class _Teller:
             if slower
             else ""
         )
-        chosen = f" {self._scheduler} chose it because {tx.why}." if tx.why else ""
+        chosen = f" The scheduler, {self._scheduler}, chose this frame because {tx.why}." if tx.why else ""
         return f"{cause} Sent alone at {self._who}'s own rate, it would have arrived at {when(arrival)}.{chosen}"
 
     def _retry(self, retry: events.Retry) -> str:

@@ -37,7 +37,7 @@ function drawDistributions(data) {
   chart("causes", bars, "misses", "", "No request missed its deadline.", { margin: { t: 10, r: 50, b: 40, l: 50 }, bargap: 0.4 });
   for (const [id, title] of [["delay", "from arrival to decoding (ms)"], ["slack", "left before the deadline (ms)"]]) {
     const curves = data.runs.map((run, k) => ({
-      mode: "lines", name: plain(run.label), x: column(run[id], 0), y: column(run[id], 1), line: { ...line(k), shape: "hv" },
+      mode: run[id].length < 30 ? "lines+markers" : "lines", name: plain(run.label), x: column(run[id], 0), y: column(run[id], 1), line: { ...line(k), shape: "hv" },
     }));
     chart(id, curves, title, "hits at or below (%)", "There was no hit.");
   }

@@ -160,10 +160,17 @@ local function dissect(buffer, info, root)
     return true
 end
 
+-- A node's free port may be one that Wireshark gives to another protocol. There, look first and pass on the rest.
+local ports, owners = DissectorTable.get("udp.port"), {}
+
 function rsnc.dissector(buffer, info, root)
-    return dissect(buffer, info, root) and buffer:len() or 0
+    if dissect(buffer, info, root) then return buffer:len() end
+    local owner = owners[info.match_uint]
+    return owner and owner:call(buffer, info, root) or 0
 end
 
+for port = 32768, 65535 do
+    owners[port] = ports:get_dissector(port)
+    if owners[port] then ports:add(port, rsnc) end
+end
 rsnc:register_heuristic("udp", dissect)
--- Wireshark asks a port's own dissector first, and the relay's free port may be anyone's.
-DissectorTable.get("udp.port"):add_for_decode_as(rsnc)

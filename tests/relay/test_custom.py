@@ -1,0 +1,67 @@
+from pathlib import Path
+
+import pytest
+
+from common.errors import InputError, RsncError
+from common.events import Tx
+from tests.scenarios import Played, bundled
+
+TEMPLATE = """\
+from rsnc import Decision, Wait
+
+class Mine:
+    def choose(self, view):
+        first = view.requests[0]
+        return {}
+"""
+
+
+def scheduler(answer):
+    Path("mine.py").write_text(TEMPLATE.format(answer))
+    return "mine.py:Mine"
+
+
+def test_one_that_ignores_the_buckets_gets_tokens_drops():
+    link = {"rate": "20 Mbps", "limit": "2 Mbps", "wants": {f"p{k}": "1 s" for k in range(5)}}
+    played = Played({"receivers": {"d": link}}, scheduler=scheduler("Decision([first.packet], first.rate_bps)"))
+    assert played["drops"]["tokens"] > 0
+    assert played["hits"] == 5
+    assert Played({"receivers": {"d": link}})["drops"]["tokens"] == 0
+
+
+def test_the_view_gives_the_graph_a_clique_search_and_a_way_to_wait():
+    facts = "view.graph.number_of_edges(), view.holds('d1', 'p2'), view.holds('d1', 'p1'), view.tokens('d1')"
+    clique = "view.max_clique(weight=lambda r: 0.5 * (r.receiver != 'd2'))"
+    answer = f"Wait(7) if view.now_ns < 7 else Decision([r.packet for r in {clique}], 2000, str(({facts})))"
+    first = Played(bundled("paper-example"), scheduler=scheduler(answer)).events(Tx)[0]
+    assert (first.t_ns, first.packets, first.why) == (7, ["p1", "p3"], "(3, True, False, inf)")
+
+
+def test_one_that_never_sends_does_not_hang_the_run():
+    assert Played(bundled("paper-example"), scheduler=scheduler("None"))["misses"] == 3
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        ("Decision(['p9'], 1000)", "unknown packet 'p9'"),
+        ("Decision(['p1'], 0)", "rate 0 is not a positive"),
+        ("Decision(['p1'], float('nan'))", "not a positive"),
+        ("Decision([], 1000)", "no packet"),
+        ("Wait(0)", "already"),
+        ("'p1'", "gave a str"),
+        ("1 / 0", "ZeroDivisionError.*mine.py:6"),
+        ("setattr(first, 'deadline_ns', 0)", "FrozenInstanceError"),
+        ("view.graph.clear()", "Frozen graph"),
+    ],
+)
+def test_an_impossible_decision_stops_the_run_with_its_cause(answer, cause):
+    with pytest.raises(RsncError, match=f"scheduler mine.py:Mine .*{cause}"):
+        Played(bundled("paper-example"), scheduler=scheduler(answer))
+
+
+@pytest.mark.parametrize(("name", "cause"), [("mine.py:Mien", "did you mean 'Mine'"), ("absent.py:X", "no file")])
+def test_one_that_cannot_be_loaded_is_bad_input(name, cause):
+    scheduler("None")
+    with pytest.raises(InputError, match=cause):
+        Played(bundled("paper-example"), scheduler=name)

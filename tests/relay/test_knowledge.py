@@ -1,0 +1,88 @@
+import pytest
+
+from common.events import Evict, Hit, Retry, Tx
+from common.messages import Report, decode
+from receiver.core import Receiver
+from relay.core import Relay
+from relay.schedulers import make_policy
+from tests.scenarios import Played, bundled, setting_of
+
+# b overhears x while it goes to a, and only b's report can tell the relay that x⊕y will serve c and b.
+OVERHEARING = {
+    "receivers": {
+        "a": {"rate": "2 Mbps", "wants": {"x": "5 ms", "filler": "10 ms"}},
+        "b": {"rate": "2 Mbps", "wants": {"y": "100 ms"}},
+        "c": {"rate": "1 Mbps", "has": ["y"], "wants": {"x": "100 ms"}},
+    }
+}
+
+
+def sent(played):
+    return [tx.packets for tx in played.events(Tx)]
+
+
+def test_coding_on_what_was_overheard_waits_for_the_report():
+    assert sent(Played(OVERHEARING)) == [["x"], ["filler"], ["x", "y"]]
+    receivers = OVERHEARING["receivers"]
+    held_back = Played({"receivers": receivers | {"b": receivers["b"] | {"report_loss": 1}}})
+    assert max(map(len, sent(held_back))) == 1
+    assert held_back["hits"] == 4
+
+
+def test_under_fixed_nothing_is_learned():
+    assert max(map(len, sent(Played(OVERHEARING, side_information="fixed")))) == 1
+
+
+@pytest.mark.parametrize(("emptied", "second"), [(None, ["p2", "p3"]), (1, ["p2"])])
+def test_the_first_has_is_known_from_reports_alone(emptied, second):
+    setting, log = setting_of(bundled("paper-example")), []
+    relay = Relay(setting, make_policy(setting), log)
+    for index in range(3):
+        assert not relay.ready
+        report = decode(Receiver(decode(relay.setup(index)), 0, []).outbox[0][0])
+        relay.receive(index, Report(1, -1, []) if index == emptied else report, 0)
+    relay.start()
+    while relay.downlink.frames < 2:
+        relay.run_instant()
+    assert [event.packets for event in log if type(event) is Tx] == [["p1"], second]
+
+
+def test_one_xor_repairs_several_losses():
+    played = Played(bundled("coded-repair"))
+    assert played["hits"] == 10_000
+    assert 1250 <= played["transmissions"] <= 1400
+    hits = [hit for name in played.setting.links for hit in played.events(Hit, name)]
+    assert any(hit.via for hit in hits), "some frame was kept until it could be decoded"
+
+
+def test_what_may_still_be_on_its_way_is_not_sent_again():
+    flows = {"f": {"to": "all", "every": "1 ms", "count": 300, "deadline": "1 s"}}
+    played = Played({"receivers": {"d": {"rate": "20 Mbps", "delay": "50 ms", "jitter": "20 ms"}}, "flows": flows})
+    assert (played["transmissions"], played["hits"], played.events(Retry)) == (300, 300, [])
+
+
+def test_a_loss_is_learned_from_a_report_or_from_silence():
+    assert {retry.learned_from for retry in Played(bundled("lossy-stream")).events(Retry)} == {"report", "silence"}
+
+
+def test_lost_and_slow_reports_cost_airtime_and_nothing_else():
+    tree = bundled("load") | {"duration": "1 s"}
+    tree["flows"]["video"] |= {"rate": "1 Mbps", "deadline": "900 ms"}
+    clean = Played(tree)
+    for link in tree["receivers"].values():
+        link |= {"report_loss": "30%", "delay": "20 ms"}
+    played = Played(tree)
+    assert played["reports_lost"] > 0
+    assert (played["hits"], played["corrupt"]) == (clean["requests"], 0)
+
+
+def test_an_eviction_reaches_the_relay():
+    receivers = dict(OVERHEARING["receivers"])
+    receivers["a"] = {"rate": "2 Mbps", "wants": {"x": "5 ms", "f1": "10 ms", "f2": "15 ms", "f3": "20 ms"}}
+    packets = {name: {"benefit": 5} for name in ("f1", "f2", "f3")}
+    tree = {"receivers": receivers, "packets": packets}
+    assert ["x", "y"] in sent(Played(tree))
+    receivers["z"] = {"rate": "1 kbps", "wants": dict.fromkeys(packets, "1 s")}  # so that they are worth keeping
+    small = Played(tree, store=1)
+    assert small.events(Evict, "b")[0].packet == "x"
+    assert ["x", "y"] not in sent(small)

@@ -1,0 +1,149 @@
+"""Both daemons in one event loop, on real sockets, with a proxy of the test's own between them."""
+
+import asyncio
+import os
+import random
+from pathlib import Path
+
+import pytest
+
+from common import udp
+from common.address import show_address
+from common.control import ReceiverOptions, RelayOptions
+from common.errors import InputError, RsncError
+from common.wire import Envelope
+from receiver.daemon import ReceiverDaemon
+from relay.daemon import RelayDaemon
+from rsnc.running.outfolder import prepare
+from rsnc.running.runner import Mode, conclude, play
+from tests.processes import log, model_logs
+from tests.scenarios import bundled, random_batch, random_stream, setting_of
+
+KEY = b"the tests' key"
+HERE = ("127.0.0.1", 0)
+
+
+class Proxy:
+    """For one receiver. It drops, repeats and delays a share of the datagrams each."""
+
+    def __init__(self, relay, share, seed):
+        self.relay, self.share, self.rng = relay, share, random.Random(seed)
+        self.socket = udp.bind(HERE)
+        self.socket.setblocking(False)
+        self.receiver = None
+        self.recorded = []
+        asyncio.get_running_loop().add_reader(self.socket, self.carry)
+
+    def carry(self):
+        datagram, source = self.socket.recvfrom(2**16)
+        self.receiver = self.receiver if source == self.relay else source
+        target = self.receiver if source == self.relay else self.relay
+        self.recorded.append((datagram, target))
+        for _ in range((self.rng.random() >= self.share) * (1 + (self.rng.random() < self.share))):
+            delay = 0.02 * (self.rng.random() < self.share)
+            asyncio.get_running_loop().call_later(delay, self.send, datagram, target)
+
+    def send(self, datagram, target):
+        if self.socket.fileno() >= 0:
+            self.socket.sendto(datagram, target)
+
+    def close(self):
+        asyncio.get_running_loop().remove_reader(self.socket)
+        self.socket.close()
+
+
+def relay_for(setting, clock, folder="real", wait=30):
+    prepare(Path(folder), setting, False)
+    sock = udp.bind(HERE)
+    return RelayDaemon(setting, RelayOptions(folder, KEY, clock, wait=wait), sock, lambda _: None), sock.getsockname()
+
+
+def receiver_for(name, address, key=KEY, folder="real", wait=30):
+    return ReceiverDaemon(ReceiverOptions(name, show_address(address), key, folder, wait, launched=True))
+
+
+async def through_proxies(setting, clock, share=0.0, meanwhile=None, folder="real"):
+    relay, address = relay_for(setting, clock, folder)
+    proxies = [Proxy(address, share, seed) for seed in range(len(setting.links))]
+    nodes = [
+        receiver_for(name, p.socket.getsockname(), folder=folder)
+        for name, p in zip(setting.links, proxies, strict=True)
+    ]
+    try:
+        jobs = [node.serve() for node in (*nodes, relay)] + ([meanwhile(proxies)] if meanwhile else [])
+        statuses = await asyncio.wait_for(asyncio.gather(*jobs), 120)
+    finally:
+        for proxy in proxies:
+            proxy.close()
+    assert not any(statuses)
+    summary = conclude(Path(folder), setting)
+    assert summary["audit"]["ok"], summary["audit"]
+    return summary, proxies
+
+
+def in_sim(setting):
+    play(setting, Mode("sim"), Path("sim"))
+    return model_logs("sim")
+
+
+@pytest.mark.parametrize("seed", range(24))
+async def test_lockstep_and_sim_give_the_same_events(seed):
+    setting = setting_of((random_stream if seed % 4 else random_batch)(random.Random(seed)))
+    await through_proxies(setting, "lockstep")
+    assert model_logs("real") == in_sim(setting)
+
+
+async def test_lockstep_gives_the_same_events_over_a_bad_network():
+    setting = setting_of(bundled("bad-links"), duration="200 ms")
+    summary, _ = await through_proxies(setting, "lockstep", share=0.1)
+    assert model_logs("real") == in_sim(setting)
+    assert all(summary["network"][fault] for fault in ("lost", "repeated", "reordered"))
+
+
+async def test_realtime_counts_the_real_networks_faults_apart():
+    flows = {"f": {"to": "all", "every": "5 ms", "count": 150, "deadline": "2 s"}}
+    setting = setting_of({"receivers": {"a": {"rate": "20 Mbps"}, "b": {"rate": "20 Mbps"}}, "flows": flows})
+    summary, _ = await through_proxies(setting, "realtime", share=0.1)
+    assert (summary["requests"], summary["corrupt"], summary["drops"]["loss"]) == (300, 0, 0)
+    assert summary["network"]["lost"] > 0
+    assert summary["misses_by_reason"].keys() <= {"network", "host", "undecodable"}
+
+
+async def test_junk_wrong_keys_and_replays_change_no_result():
+    setting = setting_of(bundled("lossy-stream"))
+    _, earlier = await through_proxies(setting.changed(duration=10**8), "lockstep", folder="earlier")
+    old = [datagram for proxy in earlier for datagram, _ in proxy.recorded]
+
+    async def pester(proxies):
+        rng, forger = random.Random(1), Envelope(b"another key", at_relay=False)
+        while not all(proxy.receiver for proxy in proxies):
+            await asyncio.sleep(0.01)
+        with udp.bind(HERE) as stranger:
+            for count in range(10_000):
+                proxy = rng.choice(proxies)
+                target = rng.choice([proxy.relay, proxy.receiver])
+                forged = forger.seal(os.urandom(50), count, count, 0, 0, 0)
+                if count % 4 == 0:
+                    proxy.send(rng.choice(old), target)  # from another run, at the right address
+                elif count % 4 == 1:
+                    stranger.sendto(*rng.choice(proxy.recorded))  # from this run, at another address
+                else:
+                    stranger.sendto(rng.choice([forged, os.urandom(rng.randrange(1, 200))]), target)
+                if count % 8 == 0:
+                    await asyncio.sleep(0)
+
+    summary, _ = await through_proxies(setting, "lockstep", meanwhile=pester)
+    assert model_logs("real") == in_sim(setting)
+    assert all(summary["network"][kind] > 1000 for kind in ("malformed", "wrong_key", "replayed"))
+
+
+async def test_a_wrong_name_or_key_is_told_apart_and_the_relay_names_who_is_absent():
+    relay, address = relay_for(setting_of(bundled("paper-example")), "lockstep", wait=1.5)
+    serving = asyncio.create_task(relay.serve())
+    with pytest.raises(InputError, match="no such receiver; did you mean 'd1'"):
+        await receiver_for("d11", address).serve()
+    with pytest.raises(RsncError, match="same key"):
+        await receiver_for("d1", address, key=b"wrong", wait=0.3).serve()
+    with pytest.raises(RsncError, match="d1, d2, d3 did not join"):
+        await serving
+    assert log("real", "relay")[-1]["status"] == "failed"

@@ -1,0 +1,76 @@
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.processes import call, needs, written
+
+pytestmark = needs("chromium")
+MISSES = "#timeline .scatterlayer .trace:last-child .point"
+
+
+@pytest.fixture
+def browse():
+    """Opens a page, and afterwards holds it to no error and no request."""
+    playwright = pytest.importorskip("playwright.sync_api")
+    trouble = []
+    with playwright.sync_playwright() as driver:
+        quiet = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page = browser.new_page(viewport={"width": 1280, "height": 1400})
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
+
+        def browse(path):
+            page.goto(Path(path).absolute().as_uri())
+            page.wait_for_selector("body[data-ready]")
+            return page
+
+        yield browse
+        browser.close()
+    assert trouble == []
+
+
+def click_a_miss(page):
+    box = page.locator(MISSES).first.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    page.wait_for_selector(".hovertext")
+    page.mouse.down()
+    page.mouse.up()
+    page.wait_for_selector("#story >> text=A miss")
+    return page.inner_text("#story")
+
+
+def test_clicking_a_miss_shows_its_explanation_and_runs_are_compared(browse):
+    for name in ("rsnc", "dsf"):
+        call("run", "paper-example", "--clock", "sim", "--scheduler", name, "--out", name)
+    page = browse(call("report", "rsnc", "dsf").strip())
+    assert "2 runs compared" in page.inner_text("h1")
+    page.select_option("#choice", "dsf")
+    page.wait_for_selector("#story >> text=Click a miss")
+    assert click_a_miss(page).split() == call("explain", "dsf", "p1", "d1").split()
+
+
+def test_names_stay_text(browse):
+    names = ["<b>x", "</script><img src=x>", "电视"]
+    tree = {"receivers": {name: {"rate": "1 Mbps", "wants": {"<i>=1+1": "5 ms"}} for name in names}}
+    call("run", written(tree), "--clock", "sim", "--out", "run")
+    page = browse(call("report", "run").strip())
+    assert sorted(page.locator("#timeline .ytick text").all_text_contents()) == sorted(names)
+    assert "<i>=1+1" in click_a_miss(page)
+    assert page.locator("td b, #story b, #story i, img").count() == 0
+
+
+def test_a_large_run_is_small_says_what_it_thinned_and_zooms(browse):
+    receivers = {f"d{k}": {"rate": "10 Mbps", "loss": 0.15} for k in range(10)}
+    flows = {"f": {"to": "all", "every": "2 ms", "count": 10_000, "deadline": "20 ms"}}
+    call("run", written({"receivers": receivers, "flows": flows, "repair": False}), "--clock", "sim", "--out", "run")
+    path = Path(call("report", "run").strip())
+    assert path.stat().st_size < 10_000_000
+    page = browse(path)
+    assert "misses (1 in 2)" in page.inner_text("body")
+    assert "thinned to" in page.inner_text("#in-view")
+    page.evaluate("Plotly.relayout('timeline', {'xaxis.range': [1, 1.1]}).then(() => 0)")
+    page.wait_for_function("document.getElementById('in-view').textContent === ''")
+    assert "lost on" in click_a_miss(page)

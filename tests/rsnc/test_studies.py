@@ -1,0 +1,170 @@
+import csv
+import json
+import random
+from pathlib import Path
+from statistics import mean, stdev
+
+import pytest
+
+from common.loading import load_setting
+from rsnc.running import bundled as shipped
+from rsnc.running.doctor import Stage, examine_scenario, judge_host
+from rsnc.studies import claims, programme
+from rsnc.studies.sweepfile import load_plan
+from tests.processes import DATA, call, command, until, written
+from tests.scenarios import Played, base_instance, bundled, random_batch, setting_of
+
+SWEEP = {"generate": {"packets": 6}, "vary": {"receivers": [3, 5]}, "schedulers": ["sin1", "rsnc"], "seeds": 6}
+
+
+def rows(path):
+    return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
+
+
+def test_generate_follows_its_parameters():
+    flags = ["-n", 60, "-m", 30, "--rates", "5-6Mbps", "--deadlines", "1 s..2 s", "--want", "20%", "--hold", 0.5]
+    call("generate", *flags, "--size", "100 B", "--seed", 4, "--out", "s.yaml")
+    assert call("generate", *flags, "--size", "100 B", "--seed", 4) == Path("s.yaml").read_text()
+    setting = load_setting(Path("s.yaml"))
+    receivers = setting.scenario.receivers.values()
+    assert (len(receivers), len(setting.packets), setting.largest) == (30, 60, 100)
+    assert all(5e6 <= r.rate[0][1] <= 6e6 and all(1e9 <= t <= 2e9 for t in r.wants.values()) for r in receivers)
+    assert mean(len(r.wants) for r in receivers) == pytest.approx(12, abs=2)
+    assert mean(len(r.has) for r in receivers) == pytest.approx(30, abs=2)
+    assert "at most 1" in call("generate", "--want", 0.9, status=2)
+
+
+def test_compare():
+    found = json.loads(call("compare", "paper-example", "--json"))
+    assert {name: run["misses"] for name, run in found.items()} == dict(
+        edf=1, sin1=1, dsf=1, cope=1, rsnc=0, lookahead=0
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_programme_agrees_with_optimal(seed):
+    pytest.importorskip("ortools")
+    tree = random_batch(random.Random(seed), buckets=False) if seed % 2 else base_instance(seed, packets=6, receivers=6)
+    found = programme.solve(setting_of(tree), 60)
+    assert found.proved
+    assert (
+        found.benefit_lost == found.bound == Played(tree, scheduler="optimal", side_information="fixed")["benefit_lost"]
+    )
+
+
+def test_solve_prints_the_schedule_and_whether_it_is_proved():
+    pytest.importorskip("ortools")
+    assert "1 miss of 13 requests, losing 1. This is proved" in call("solve", DATA / "instances" / "small-01.yaml")
+    assert "Not proved" in call("solve", written(base_instance(1, packets=30)), "--time-limit", "1 ms")
+    assert "covers a batch" in call("solve", "lossy-stream", status=2)
+
+
+def test_a_sweep_gives_paired_figures_whatever_the_workers_or_the_clock():
+    file = written(SWEEP, "s.yaml")
+    call("sweep", file, "--workers", 1, "--out", "one")
+    command("sweep", file, "--workers", 2, "--out", "two")
+    assert all(Path("one", name).read_bytes() == Path("two", name).read_bytes() for name in ("runs.csv", "points.csv"))
+    assert all(Path("one", f"miss_ratio.{kind}").stat().st_size > 5000 for kind in ("png", "pdf"))
+    ratios = {
+        name: [
+            Played(base_instance(seed, packets=6, receivers=5), scheduler=name)["miss_ratio"] for seed in range(1, 7)
+        ]
+        for name in ("sin1", "rsnc")
+    }
+    paired = [a - b for a, b in zip(*ratios.values(), strict=True)]
+    [point] = [
+        r
+        for r in rows("one/points.csv")
+        if (r["receivers"], r["scheduler"], r["metric"]) == ("5", "sin1", "miss_ratio")
+    ]
+    assert float(point["mean"]) == pytest.approx(mean(ratios["sin1"]))
+    assert float(point["difference_ci95"]) == pytest.approx(2.5706 * stdev(paired) / 6**0.5, rel=1e-4)
+    call("sweep", file, "--workers", 1, "--seeds", 1, "--clock", "lockstep", "--out", "real")
+    assert rows("real/runs.csv") == [row for row in rows("one/runs.csv") if row["seed"] == "1"]
+
+
+def test_a_killed_sweep_resumes_and_another_is_not_mixed_in(start):
+    file, journal = written(SWEEP | {"seeds": 300}, "s.yaml"), Path("out/progress.jsonl")
+    process = start("sweep", file, "--workers", 1, "--out", "out")
+    until(lambda: journal.exists() and journal.read_text().count("\n") > 5)
+    process.kill()
+    process.wait()
+    kept = journal.read_bytes()[:-3]
+    journal.write_bytes(kept)
+    call("sweep", file, "--workers", 1, "--out", "out")
+    assert journal.read_bytes().startswith(kept)
+    assert (len(rows("out/runs.csv")), journal.read_text().count("\n")) == (1200, 602)
+    other = written(SWEEP | {"set": {"margin": "1 ms"}}, "s.yaml")
+    assert "another sweep" in call("sweep", other, "--out", "out", status=2)
+
+
+def test_a_sweep_on_a_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+    call("sweep", written(SWEEP, "s.yaml"), "--workers", 1, "--out", "here")
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(**options) as cluster:
+        command("sweep", "s.yaml", "--cluster", cluster.scheduler_address, "--out", "there")
+    assert rows("here/runs.csv") == rows("there/runs.csv")
+
+
+def test_any_key_of_a_scenario_can_be_varied():
+    tree = {"scenario": "lossy-stream", "set": {"duration": "300 ms"}, "schedulers": "EDF", "Seeds": [7]}
+    Path("s.yaml").write_bytes(
+        Path(written(tree | {"vary": {"receivers.*.loss": ["0%", "100%"]}})).read_text().encode("utf-16")
+    )
+    call("sweep", "s.yaml", "--workers", 1)
+    assert [round(float(row["miss_ratio"])) for row in rows("sweeps/s/runs.csv")] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"vary": {"rates": ["10-50"]}}, "bare number"),
+        ({"vary": {"recievers": [1]}}, "did you mean 'receivers'"),
+        ({"vary": {"receivers.nobody.loss": [0.1]}}, "no 'nobody'"),
+        ({"seeds": "1e9"}, "over the limit"),
+        ({"schedulers": ["mine.py:Mine"]}, "--allow-code"),
+        ({"shedulers": []}, "did you mean 'schedulers'"),
+    ],
+)
+def test_a_wrong_sweep_is_refused_before_it_starts(keys, cause):
+    assert cause in call("sweep", written(SWEEP | keys), status=2)
+    assert not Path("sweeps").exists()
+
+
+@pytest.mark.parametrize("name", shipped.names(shipped.SWEEPS))
+def test_bundled_sweeps_are_sound(name):
+    assert load_plan(name).points
+
+
+def test_reproduce_gives_a_verdict_on_each_claim(monkeypatch):
+    monkeypatch.setattr("rsnc.cli.studying._QUICK_SEEDS", 2)
+    printed = call("reproduce", "--quick", "--workers", 1, "--out", "out")
+    verdicts = rows("out/verdicts.csv")
+    assert {row["experiment"] for row in verdicts} == set(claims.EXPERIMENTS)
+    assert all(row["claim"] in printed for row in verdicts)
+    assert len(list(Path("out").glob("*/*.png"))) == 4
+
+
+@pytest.mark.parametrize(("slope", "verdict"), [(-1, claims.HELD), (1, claims.NOT_HELD), (0, claims.UNCLEAR)])
+def test_a_claim_can_fail(slope, verdict):
+    rng = random.Random(3)
+    runs = [{"seed": s, "satisfied": slope * x + rng.random(), "failed": 0} for x in range(5) for s in range(20)]
+    assert next(claims.EXPERIMENTS["paper-one-frame"](runs)).verdict == verdict
+
+
+def test_doctor_asks_for_more_dilation_on_a_slower_host():
+    quick = judge_host([Stage(500, 10**5, 10**6), Stage(2000, 10**5, 2 * 10**6), Stage(4000, None, None)])
+    slow = judge_host([Stage(125, 10**6, 4 * 10**6), Stage(500, 10**7, 10**8)])
+    assert [(host.frames_per_s, host.shortest_deadline_ns) for host in (quick, slow)] == [
+        (2000, 10**7),
+        (125, 2 * 10**7),
+    ]
+    setting = setting_of(bundled("wifi"), duration="300 ms")
+    assert examine_scenario(setting, quick).dilation < examine_scenario(setting, slow).dilation
+    no_slack = setting_of({"receivers": {"d": {"rate": "1 Mbps", "wants": {"p": "10 ms"}}}})
+    assert examine_scenario(no_slack, quick).dilation is None
+
+
+def test_doctor_measures_this_host():
+    assert "dilation" in command("doctor", "paper-example").stdout.splitlines()[-1]
