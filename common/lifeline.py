@@ -13,7 +13,7 @@ from typing import Any, Protocol
 from common.clock import run_loop
 from common.errors import RsncError
 
-_GRACE_S = 3.0
+_GRACE_S = 3.5
 
 
 class Daemon(Protocol):
@@ -29,8 +29,8 @@ def read_orders() -> bytes:
     return line
 
 
-def run_daemon(daemon: Daemon, launched: bool = False) -> int:
-    """Serve until the end, a signal, or the launcher's death, and give the exit status."""
+def run_daemon(daemon: Daemon, launched: bool = False, outlive_s: float = 0) -> int:
+    """Serve until the end, a signal, or `outlive_s` after the launcher's death, and give the exit status."""
 
     async def main() -> int:
         loop = asyncio.get_running_loop()
@@ -38,17 +38,17 @@ def run_daemon(daemon: Daemon, launched: bool = False) -> int:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                 loop.add_signal_handler(number, daemon.interrupt)
         if launched:
-            threading.Thread(target=_follow_launcher, args=(loop, daemon.interrupt), daemon=True).start()
+            threading.Thread(target=_follow_launcher, args=(loop, daemon.interrupt, outlive_s), daemon=True).start()
         return await daemon.serve()
 
     return run_loop(main())
 
 
-def _follow_launcher(loop: asyncio.AbstractEventLoop, interrupt: Callable[[], None]) -> None:
+def _follow_launcher(loop: asyncio.AbstractEventLoop, interrupt: Callable[[], None], outlive_s: float) -> None:
     while os.read(0, 4096):
         pass
     with suppress(RuntimeError):  # the loop has closed
-        loop.call_soon_threadsafe(interrupt)
+        loop.call_soon_threadsafe(loop.call_later, outlive_s, interrupt)
     # A scheduler that never returns must not outlive the launcher.
     time.sleep(_GRACE_S)
     os._exit(1)

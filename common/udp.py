@@ -1,6 +1,7 @@
 """A UDP port on asyncio-dgram, with its traps handled."""
 
 import socket
+from contextlib import suppress
 from typing import cast
 
 import asyncio_dgram
@@ -76,7 +77,8 @@ class Port:
         """What else has arrived. asyncio would take a turn of its loop for each datagram."""
         found: list[tuple[bytes, Address]] = []
         try:
-            while len(found) < most:
+            # Not past those that asyncio-dgram has queued, which came first.
+            while len(found) < most and self._stream._recvq.empty():  # type: ignore[attr-defined]
                 data, address = self._socket.recvfrom(2**16)
                 found.append((data, address[:2]))
         except OSError:
@@ -84,9 +86,13 @@ class Port:
         return found
 
     async def send(self, data: bytes, address: Address) -> None:
-        while True:
+        if not data:  # which asyncio would leave unsent
+            with suppress(OSError):
+                self._socket.sendto(data, address)
+        while data:
             try:
-                return await self._stream.send(data, address)
+                await self._stream.send(data, address)
+                break
             except OSError:
                 continue  # an earlier send's error, raised before this one sent anything
 

@@ -41,7 +41,7 @@ def parse_yaml(text: str, source: str) -> Any:
 
 def dump_yaml(tree: Any) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    return yaml.dump(tree, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
+    return yaml.dump(tree, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=160)
 
 
 class _Builder:

@@ -9,7 +9,8 @@ from receiver.daemon import ReceiverDaemon
 
 def main() -> int:
     options = msgspec.json.decode(read_orders(), type=ReceiverOptions)
-    return run_daemon(ReceiverDaemon(options), launched=True)
+    # The relay, which has lost the launcher too, gets time to end the run in order.
+    return run_daemon(ReceiverDaemon(options), launched=True, outlive_s=2.5)
 
 
 exit_with(main)

@@ -45,6 +45,7 @@ class ReceiverDaemon:
         self._offset = Offset()
         self._alarm = Alarm()
         self._interrupted = asyncio.Event()
+        self._started = asyncio.Event()
         self._core: Receiver | None = None
         self._clock: WallClock | None = None
         self._saver: Saver | None = None
@@ -167,6 +168,7 @@ class ReceiverDaemon:
         elif isinstance(message, messages.Start):
             self._epoch = message.epoch
             self._clock = WallClock(message.epoch - self._offset.value, self._terms.dilation)
+            self._started.set()
             early, self._before_start = self._before_start, []
             for waiting in early:
                 self._handle(*waiting)
@@ -209,6 +211,7 @@ class ReceiverDaemon:
             await (await self._jobs.get())
 
     async def _inject(self, core: Receiver, lane: int, payload: bytes) -> None:
+        await self._started.wait()  # the relay may say "ready" before its Start is here
         if self._clock and not self._status:
             core.inject(lane, payload, max(0, self._clock.now()))
             await self._flush()

@@ -1,5 +1,6 @@
 """Scenarios for tests, and a way to play them in memory."""
 
+import json
 import random
 from pathlib import Path
 
@@ -15,7 +16,7 @@ STREAM_SCHEDULERS = ("edf", "sin1", "dsf", "cope", "rsnc", "lookahead")
 
 
 def bundled(name):
-    return parse_yaml(read_text(CONFIGS / f"{name}.yaml"), name)
+    return json.loads(json.dumps(parse_yaml(read_text(CONFIGS / f"{name}.yaml"), name)))
 
 
 def setting_of(tree, **changes):

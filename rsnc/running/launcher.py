@@ -139,8 +139,7 @@ class Launch:
 
     def _reap(self) -> None:
         for process in self._processes:
-            if process.stdin:
-                process.stdin.close()  # its cue to write its log and go
+            process.terminate()  # its cue to write its log and go
         until = monotonic() + _PARTING_S + 0.005 * len(self._processes)
         for process in self._processes:
             try:
@@ -148,8 +147,8 @@ class Launch:
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
-            if process.stdout:
-                process.stdout.close()
+            for pipe in filter(None, (process.stdin, process.stdout)):
+                pipe.close()
 
 
 def _search_path() -> str:

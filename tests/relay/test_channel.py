@@ -55,7 +55,10 @@ def test_two_schedulers_meet_the_same_channel():
 
 @pytest.mark.parametrize(
     ("text", "mean"),
-    [("0 2\n0.5 0\n0.8 6\n1.5 1\n2 1", 2.85e6), ("".join(f"{ms}\n" for ms in (*range(2, 200, 2), 500)), 2.4e6)],
+    [
+        ("0 2\n0.5 0\n0.8 6\n1.5 1\n2 1", 2.85e6),
+        ("".join(f"{ms}\n" for ms in (*range(2, 201, 2), *range(404, 501, 4))), 3e6),
+    ],
 )
 def test_a_saturated_link_delivers_its_traces_mean(text, mean):
     Path("link.txt").write_text(text)

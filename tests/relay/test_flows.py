@@ -1,4 +1,5 @@
 import random
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -44,7 +45,7 @@ def test_each_frame_is_in_time_for_all_that_it_was_chosen_for(seed, scheduler):
 
 def test_poisson_arrivals_have_the_mean_and_the_spread():
     times = [p.t_ns for p in flow(every="5 ms", arrivals="poisson", count=2000).events(Packet)]
-    gaps = [later - earlier for earlier, later in zip(times, times[1:], strict=False)]
+    gaps = [later - earlier for earlier, later in pairwise(times)]
     assert times[-1] / 2000 == pytest.approx(5 * MS, rel=0.07)
     assert sum(gap > 5 * MS for gap in gaps) / 2000 == pytest.approx(0.368, abs=0.04)
 

@@ -79,10 +79,9 @@ def test_lost_and_slow_reports_cost_airtime_and_nothing_else():
 def test_an_eviction_reaches_the_relay():
     receivers = dict(OVERHEARING["receivers"])
     receivers["a"] = {"rate": "2 Mbps", "wants": {"x": "5 ms", "f1": "10 ms", "f2": "15 ms", "f3": "20 ms"}}
-    packets = {name: {"benefit": 5} for name in ("f1", "f2", "f3")}
-    tree = {"receivers": receivers, "packets": packets}
-    assert ["x", "y"] in sent(Played(tree))
-    receivers["z"] = {"rate": "1 kbps", "wants": dict.fromkeys(packets, "1 s")}  # so that they are worth keeping
-    small = Played(tree, store=1)
+    # Someone must still want the fillers, for b to think them worth the room.
+    receivers["z"] = {"rate": "1 kbps", "wants": dict.fromkeys(["f1", "f2", "f3"], "1 s")}
+    assert ["x", "y"] in sent(Played({"receivers": receivers}))
+    small = Played({"receivers": receivers}, store=1)
     assert small.events(Evict, "b")[0].packet == "x"
     assert ["x", "y"] not in sent(small)

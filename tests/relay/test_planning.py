@@ -18,7 +18,7 @@ from tests.scenarios import STREAM_SCHEDULERS, Played, base_instance, bundled, r
 SEEDS = st.integers(0, 10**6)
 
 
-@pytest.mark.parametrize("row", csv.DictReader(read_text(DATA / "instances" / "optimum.csv").splitlines()))
+@pytest.mark.parametrize("row", list(csv.DictReader(read_text(DATA / "instances" / "optimum.csv").splitlines())))
 def test_optimal_finds_the_known_optimum(row):
     played = Played(parse_yaml(read_text(DATA / "instances" / row["file"]), ""), scheduler="optimal")
     assert (played["requests"], played["misses"]) == (int(row["requests"]), int(row["fewest_misses"]))

@@ -81,7 +81,7 @@ def test_nothing_outlives_the_launcher(running, clock):
     launcher.kill()
     until(lambda: not any(map(alive, pids.values())), 15)
     assert "incomplete" in call("summary", "run", status=1)
-    assert summary("run")["audit"]["ok"]
+    assert (summary("run")["audit"]["ok"], summary("run")["nodes_lost"]) == (True, [])
 
 
 @CLOCKS

@@ -36,9 +36,8 @@ def test_generate_follows_its_parameters():
 
 def test_compare():
     found = json.loads(call("compare", "paper-example", "--json"))
-    assert {name: run["misses"] for name, run in found.items()} == dict(
-        edf=1, sin1=1, dsf=1, cope=1, rsnc=0, lookahead=0
-    )
+    assert list(found) == ["edf", "sin1", "dsf", "cope", "rsnc", "lookahead"]
+    assert [run["misses"] for run in found.values()] == [1, 1, 1, 1, 0, 0]
 
 
 @pytest.mark.parametrize("seed", range(20))
