@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import selectors
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from time import monotonic_ns
 from typing import Any, TypeVar
 
@@ -52,36 +52,35 @@ class WallClock:
 
 
 class Alarm:
-    """A sleep that another task can shorten. It yields, rather than sleeps, for the last `spin` ns."""
+    """Calls back at a time on the host's clock, for as long as `ring` is awaited."""
 
-    def __init__(self, spin: int = 0) -> None:
-        self._spin = spin
-        self._when = NEVER
-        self._sleep: asyncio.Future[None] | None = None
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self.when = NEVER
+        self._handle: asyncio.Handle | None = None
+        self._failure: asyncio.Future[None] | None = None
 
     def no_later_than(self, when: int) -> None:
-        if when < self._when:
-            self._when = when
-            self._wake()
+        if when < self.when:
+            self.when = when
+            self._arm()
 
-    def _wake(self) -> None:
-        if self._sleep and not self._sleep.done():
-            self._sleep.set_result(None)
+    def _arm(self) -> None:
+        if self._handle:
+            self._handle.cancel()
+        if self._failure and not self._failure.done() and self.when < NEVER:
+            self._handle = self._failure.get_loop().call_at(self.when / SECOND, self._fire, self._failure)
 
-    async def wait(self, when: int) -> None:
-        """Always lets the other tasks run once."""
-        self._when = when
-        loop = asyncio.get_running_loop()
-        while True:
-            left = self._when - monotonic_ns()
-            if left <= self._spin:
-                await asyncio.sleep(0)
-            else:
-                self._sleep = loop.create_future()
-                timer = loop.call_later(min(left - self._spin, 60 * SECOND) / SECOND, self._wake)
-                try:
-                    await self._sleep
-                finally:
-                    timer.cancel()
-            if monotonic_ns() >= self._when:
-                return
+    def _fire(self, failure: "asyncio.Future[None]") -> None:
+        self.when, self._handle = NEVER, None
+        try:
+            if not failure.done():
+                self._callback()
+        except Exception as error:
+            failure.set_exception(error)
+
+    async def ring(self) -> None:
+        """Ends only with the callback's error."""
+        self._failure = asyncio.get_running_loop().create_future()
+        self._arm()
+        await self._failure

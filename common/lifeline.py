@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any, Protocol
@@ -13,7 +14,7 @@ from typing import Any, Protocol
 from common.clock import run_loop
 from common.errors import RsncError
 
-_GRACE_S = 3.5
+GRACE_S = 3.5
 
 
 class Daemon(Protocol):
@@ -27,6 +28,11 @@ def read_orders() -> bytes:
     while not line.endswith(b"\n") and (piece := os.read(0, 4096)):
         line += piece
     return line
+
+
+def await_launchers_death() -> None:
+    while os.read(0, 4096):
+        pass
 
 
 def run_daemon(daemon: Daemon, launched: bool = False, outlive_s: float = 0) -> int:
@@ -45,12 +51,11 @@ def run_daemon(daemon: Daemon, launched: bool = False, outlive_s: float = 0) -> 
 
 
 def _follow_launcher(loop: asyncio.AbstractEventLoop, interrupt: Callable[[], None], outlive_s: float) -> None:
-    while os.read(0, 4096):
-        pass
+    await_launchers_death()
     with suppress(RuntimeError):  # the loop has closed
         loop.call_soon_threadsafe(loop.call_later, outlive_s, interrupt)
     # A scheduler that never returns must not outlive the launcher.
-    time.sleep(_GRACE_S)
+    time.sleep(GRACE_S)
     os._exit(1)
 
 
@@ -61,6 +66,9 @@ def exit_with(main: Callable[[], int]) -> None:
         with suppress(OSError):
             print(error, file=sys.stderr, flush=True)
         status = error.status
+    except Exception:
+        traceback.print_exc()  # and go no further, as a forked process would
+        status = 70
     # Tearing down numpy in a hundred processes at once takes longer than a short run.
     with suppress(OSError):
         sys.stdout.flush()

@@ -1,19 +1,21 @@
 """The port on which a live flow takes in a program's datagrams."""
 
 from collections import Counter
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 
 from common import limits
+from common.address import Address
 from common.udp import Port
 
 
-async def take_in(port: Port, counts: Counter[str], accept: Callable[[bytes], Awaitable[None]]) -> None:
+async def take_in(port: Port, counts: Counter[str], accept: Callable[[bytes], None], then: Callable[[], None]) -> None:
+    def take(payload: bytes, _: Address) -> None:
+        if len(payload) > limits.PACKET_BYTES:
+            counts["oversize"] += 1
+        else:
+            accept(payload)
+
     try:
-        while True:
-            for payload, _ in (await port.receive(), *port.waiting(64)):
-                if len(payload) > limits.PACKET_BYTES:
-                    counts["oversize"] += 1
-                else:
-                    await accept(payload)
+        await port.listen(take, then)
     finally:
         port.close()

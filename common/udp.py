@@ -1,15 +1,21 @@
 """A UDP port on asyncio-dgram, with its traps handled."""
 
+import asyncio
 import socket
-from contextlib import suppress
-from typing import cast
+from collections.abc import Callable
+from select import select
+from time import monotonic_ns
+from typing import Any, cast
 
 import asyncio_dgram
 
 from common.address import Address, show_address
 from common.errors import InputError, RsncError
+from common.units import MS, SECOND
 
 _BUFFER_BYTES = 4 * 2**20
+_BUNCH = 32  # read at one turn of the loop
+_LONGEST_DWELL = 20 * MS
 
 
 def resolve(address: Address) -> Address:
@@ -51,19 +57,21 @@ def bind_towards(peer: Address) -> socket.socket:
 
 
 class Port:
-    """asyncio-dgram's queue has no bound, so whoever calls `receive` must keep calling it."""
-
     def __init__(self, stream: asyncio_dgram.aio.DatagramServer, sock: socket.socket) -> None:
         self._stream = stream
         self._socket = sock
+        insides: Any = stream
+        self._transport, self._queue = insides._transport, insides._recvq
+        # asyncio asks for 256 kB at each read, which the allocator serves with a fresh mapping.
+        self._transport.max_size = 2**16
         self.address: Address = sock.getsockname()[:2]
+        # Where the loop has nothing else to do until the time that this gives, the next datagram is waited for
+        # in place. On a core that many processes share, a turn of the loop costs more than a frame's decoding.
+        self.dwell: Callable[[], int] | None = None
 
     @classmethod
     async def open(cls, sock: socket.socket) -> "Port":
-        stream = cast(asyncio_dgram.aio.DatagramServer, await asyncio_dgram.from_socket(sock))
-        # asyncio asks for 256 kB at each read, which the allocator serves with a fresh mapping.
-        stream._transport.max_size = 2**16  # type: ignore[attr-defined]
-        return cls(stream, sock)
+        return cls(cast(asyncio_dgram.aio.DatagramServer, await asyncio_dgram.from_socket(sock)), sock)
 
     async def receive(self) -> tuple[bytes, Address]:
         while True:
@@ -73,28 +81,60 @@ class Port:
                 continue  # an earlier send's ICMP error
             return data, cast(Address, address)[:2]
 
-    def waiting(self, most: int) -> list[tuple[bytes, Address]]:
-        """What else has arrived. asyncio would take a turn of its loop for each datagram."""
-        found: list[tuple[bytes, Address]] = []
-        try:
-            # Not past those that asyncio-dgram has queued, which came first.
-            while len(found) < most and self._stream._recvq.empty():  # type: ignore[attr-defined]
-                data, address = self._socket.recvfrom(2**16)
-                found.append((data, address[:2]))
-        except OSError:
-            pass
-        return found
+    async def listen(self, take: Callable[[bytes, Address], None], then: Callable[[], object] = int) -> None:
+        """Hands each datagram to `take`, and calls `then` after each bunch. Ends only with an error of theirs.
 
-    async def send(self, data: bytes, address: Address) -> None:
-        if not data:  # which asyncio would leave unsent
-            with suppress(OSError):
-                self._socket.sendto(data, address)
-        while data:
+        This goes round the stream's queue, which has no bound and costs a second turn of the loop for each datagram.
+        """
+        while not self._queue.empty():
+            take(*await self.receive())
+        failure = asyncio.get_running_loop().create_future()
+
+        def received(data: bytes, address: Address) -> None:
             try:
-                await self._stream.send(data, address)
-                break
+                if not failure.done():
+                    take(data, address[:2])
+                    self._read_on(take, then)
+            except Exception as error:
+                failure.set_exception(error)
+
+        protocol = self._transport.get_protocol()
+        protocol.datagram_received = received
+        protocol.error_received = lambda _: None
+        then()
+        await failure
+
+    def _read_on(self, take: Callable[[bytes, Address], None], then: Callable[[], object]) -> None:
+        read, sockets = self._socket.recvfrom, [self._socket.fileno()]
+        if not self.dwell:
+            for _ in range(_BUNCH):
+                try:
+                    data, address = read(2**16)
+                except OSError:
+                    break
+                take(data, address[:2])
+            then()
+            return
+        latest = monotonic_ns() + _LONGEST_DWELL
+        while True:
+            then()
+            left = min(latest, self.dwell()) - monotonic_ns()
+            if left <= 0 or not select(sockets, (), (), left / SECOND)[0]:
+                return
+            try:
+                data, address = read(2**16)
             except OSError:
-                continue  # an earlier send's error, raised before this one sent anything
+                return
+            take(data, address[:2])
+
+    def send(self, data: bytes, address: Address) -> None:
+        """One that the host will not take is lost, as it might have been further on."""
+        try:
+            self._socket.sendto(data, address)
+        except BlockingIOError:
+            self._transport.sendto(data, address)
+        except OSError:
+            return
 
     def close(self) -> None:
         self._stream.close()

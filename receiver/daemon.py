@@ -3,8 +3,7 @@
 import asyncio
 import shutil
 from collections import Counter
-from collections.abc import Coroutine
-from functools import partial
+from collections.abc import Callable, Coroutine
 from pathlib import Path
 from time import monotonic_ns
 from typing import TYPE_CHECKING, Any
@@ -33,17 +32,21 @@ RELAY_SILENCE = 4 * SECOND
 _PING_EVERY = 250 * MS
 _FIRST_SAMPLES = 6
 _LINGER = 500 * MS
+_FOR_THE_CORE = Frame, messages.Notices, messages.Tick
 
 
 class ReceiverDaemon:
-    def __init__(self, options: ReceiverOptions) -> None:
+    def __init__(self, options: ReceiverOptions, alone: bool = False) -> None:
+        """If it is `alone` in its event loop, it may block that loop for a few milliseconds."""
+        self._alone = alone
         self._options = options
         self._folder = Path(options.folder)
         self._log = EventLog(self._folder, options.name)
         self._envelope = Envelope(options.key, at_relay=False)
         self._counts: Counter[str] = Counter()
         self._offset = Offset()
-        self._alarm = Alarm()
+        self._alarm = Alarm(self._on_timer)
+        self._seen_off = asyncio.Event()
         self._interrupted = asyncio.Event()
         self._started = asyncio.Event()
         self._core: Receiver | None = None
@@ -54,6 +57,8 @@ class ReceiverDaemon:
         self._jobs: asyncio.Queue[Coroutine[Any, Any, None]] = asyncio.Queue()
         self._before_start: list[tuple[Message, int]] = []
         self._epoch = 0
+        self._armed = NEVER
+        self._dwell: Callable[[], int] | None = None
         self._relay_clock = 0
         self._silent = 0
         self._status = ""
@@ -100,7 +105,8 @@ class ReceiverDaemon:
         self._session = Session(self._envelope, number, self._counts)
         self._session.send_reliably(encode(messages.Hello()))
         calm_collector()
-        await first_of(self._listen(), self._keep_time(), self._keep_house(), self._run_jobs())
+        listening = self._port.listen(self._take, self._flush)
+        await first_of(listening, self._alarm.ring(), self._keep_house(), self._run_jobs(), self._seen_off.wait())
 
     def _reuse(self, path: Path) -> None:
         if self._terms.again:
@@ -113,30 +119,29 @@ class ReceiverDaemon:
             raise InputError(f"{path} is from an earlier run; choose another --out, or add --force")
         self._log.start(address=show_address(self._port.address))
 
-    async def _listen(self) -> None:
+    def _take(self, datagram: bytes, source: Address) -> None:
         session = self._session
-        while not (self._status and session.settled):
-            datagram, source = await self._port.receive()
-            try:
-                header, body = self._envelope.open(datagram)
-            except Rejected as rejected:
-                self._counts[rejected.args[0]] += 1
-                continue
-            if header[2] != session.number or source != self._relay:
-                self._counts["replayed"] += 1
-                continue
-            if self._capture:
-                self._capture.received(self._now(header[6]), source, datagram)
-            if not header[3]:
-                self._outside_session(messages.decode(body))
-            elif session.is_fresh(header[3]):
-                self._silent = 0
-                for whole, stamp in session.receive(header, body):
-                    if message := messages.decode(whole):
-                        self._handle(message, stamp)
-                    else:
-                        self._counts["malformed"] += 1
-                await self._flush()
+        try:
+            header, body = self._envelope.open(datagram)
+        except Rejected as rejected:
+            self._counts[rejected.args[0]] += 1
+            return
+        if header[2] != session.number or source != self._relay:
+            self._counts["replayed"] += 1
+            return
+        if self._capture:
+            self._capture.received(self._now(header[6]), source, datagram)
+        if not header[3]:
+            self._outside_session(messages.decode(body))
+        elif session.is_fresh(header[3]):
+            self._silent = 0
+            for whole, stamp in session.receive(header, body):
+                if (message := messages.decode(whole)) is None:
+                    self._counts["malformed"] += 1
+                else:
+                    self._handle(message, stamp)
+            if self._status and session.settled:
+                self._seen_off.set()
 
     def _outside_session(self, message: Message | None) -> None:
         if isinstance(message, messages.Pong) and message.relay_clock > self._relay_clock:
@@ -149,7 +154,7 @@ class ReceiverDaemon:
         core, clock = self._core, self._clock
         if self._status:
             return
-        if type(message) in (Frame, messages.Notices, messages.Tick):
+        if type(message) in _FOR_THE_CORE:
             if core and self._lockstep:
                 core.receive(message, stamp, stamp)
                 self._answer(core)
@@ -169,6 +174,7 @@ class ReceiverDaemon:
             self._epoch = message.epoch
             self._clock = WallClock(message.epoch - self._offset.value, self._terms.dilation)
             self._started.set()
+            self._port.dwell = self._dwell
             early, self._before_start = self._before_start, []
             for waiting in early:
                 self._handle(*waiting)
@@ -177,9 +183,12 @@ class ReceiverDaemon:
 
     def _set_up(self, setup: messages.Setup, stamp: int) -> None:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
+        if self._alone and not any(sending.listen for sending in setup.sending):
+            self._dwell = lambda: 0 if self._status else self._alarm.when
         if self._terms.save:
             self._saver = Saver(self._folder, self._options.name, setup)
         if self._lockstep:
+            self._port.dwell = self._dwell
             self._answer(self._core)
         else:
             self._ping()
@@ -194,27 +203,30 @@ class ReceiverDaemon:
                 target = udp.resolve(parse_address(lane.forward))
                 port = await udp.Port.open(udp.bind_towards(target))
                 self._forward[lane.lane] = port, target
-                inlets.append(_discard(port))
+                inlets.append(port.listen(lambda *_: None))  # the program's replies have nowhere to go
         for sending in setup.sending:
             if sending.listen:
                 port = await udp.Port.open(udp.bind(parse_address(sending.listen)))
                 self._session.send_reliably(encode(messages.Listening(sending.lane, show_address(port.address))))
-                inlets.append(take_in(port, self._counts, partial(self._inject, core, sending.lane)))
+                inlets.append(self._take_in(port, core, sending.lane))
         while len(self._offset) < _FIRST_SAMPLES:
             await asyncio.sleep(0.002)
         self._session.send_reliably(*first_report[:2])
-        await self._flush()
+        self._flush()
         await asyncio.gather(*inlets)
 
     async def _run_jobs(self) -> None:
         while True:
             await (await self._jobs.get())
 
-    async def _inject(self, core: Receiver, lane: int, payload: bytes) -> None:
+    async def _take_in(self, port: udp.Port, core: Receiver, lane: int) -> None:
         await self._started.wait()  # the relay may say "ready" before its Start is here
-        if self._clock and not self._status:
-            core.inject(lane, payload, max(0, self._clock.now()))
-            await self._flush()
+
+        def inject(payload: bytes) -> None:
+            if self._clock and not self._status:
+                core.inject(lane, payload, max(0, self._clock.now()))
+
+        await take_in(port, self._counts, inject, self._flush)
 
     def _answer(self, core: Receiver) -> None:
         for body, stamp, _ in core.outbox:
@@ -229,46 +241,47 @@ class ReceiverDaemon:
         bye = messages.Bye(dict(+self._counts), self._offset.value, self._offset.uncertainty)
         self._session.send_reliably(encode(bye), stamp)
 
-    async def _flush(self) -> None:
+    def _flush(self) -> None:
         session, core = self._session, self._core
         if core and core.ledger.output:
             output, core.ledger.output = core.ledger.output, []
             for lane, name, payload in output:
                 if lane in self._forward:
                     port, target = self._forward[lane]
-                    await port.send(payload, target)
+                    port.send(payload, target)
                 if self._saver:
                     self._saver.add(lane, name, payload)
         if core and self._clock and not self._status:
-            for body, stamp, reliably in core.outbox:
-                (session.send_reliably if reliably else session.send)(body, stamp)
-            core.outbox.clear()
-            self._alarm.no_later_than(self._clock.host_time(core.timer))
+            if core.outbox:
+                for body, stamp, reliably in core.outbox:
+                    (session.send_reliably if reliably else session.send)(body, stamp)
+                core.outbox.clear()
+            if core.timer < self._armed:
+                self._armed = core.timer
+                self._alarm.no_later_than(self._clock.host_time(core.timer))
         if session.owes_ack:
             session.acknowledge()
         if session.outgoing:
             outgoing, session.outgoing = session.outgoing, []
             for datagram in outgoing:
-                await self._port.send(datagram, self._relay)
+                self._port.send(datagram, self._relay)
                 if self._capture:
                     self._capture.sent(self._now(core.now if core else 0), self._relay, datagram)
 
     def _now(self, virtual: int) -> int:
         return self._clock.now() if self._clock else max(virtual, self._core.now if self._core else 0)
 
-    async def _keep_time(self) -> None:
-        while True:
-            core, clock = self._core, self._clock
-            await self._alarm.wait(clock.host_time(core.timer) if core and clock and not self._status else NEVER)
-            if self._core and self._clock and not self._status:
-                # Only as far as the timer: frames from before now may be waiting in the socket.
-                self._core.advance(min(self._core.timer, self._clock.now()))
-                await self._flush()
+    def _on_timer(self) -> None:
+        if self._core and self._clock and not self._status:
+            # Only as far as the timer: frames from before now may be waiting in the socket.
+            self._core.advance(min(self._core.timer, self._clock.now()))
+            self._armed = NEVER
+            self._flush()
 
     async def _keep_house(self) -> None:
         pinged = 0
         while True:
-            await self._flush()
+            self._flush()
             unsettled = not self._session.settled or len(self._offset) < _FIRST_SAMPLES
             pause = 20 * MS if unsettled else 125 * MS
             await asyncio.sleep(pause / SECOND)
@@ -300,9 +313,3 @@ class ReceiverDaemon:
         for sink in (self._log, self._saver, self._capture):
             if sink:
                 sink.flush()
-
-
-async def _discard(port: udp.Port) -> None:
-    """The program's replies have nowhere to go, and must not pile up."""
-    while True:
-        await port.receive()

@@ -28,7 +28,7 @@ async def join(
         if waited > _HINT_AFTER_S and not quiet:
             print(f"{name}: still waiting: {trouble}", file=sys.stderr)
             quiet = True
-        await port.send(request, relay)
+        port.send(request, relay)
         try:
             async with asyncio.timeout(pause):
                 while True:

@@ -16,6 +16,7 @@ class Agenda:
         self.now = 0
         self.turn = NEVER
         self.medium_free = 0
+        self.behind = 0  # under `realtime`, how far an overloaded host is; chores are then done in larger batches
         self._heap: list[tuple[int, int, int, int, Callable[[Any], None], Any]] = []
         self._serial = 0
 
@@ -34,6 +35,10 @@ class Agenda:
     @property
     def timer(self) -> int:
         return self._heap[0][0] if self._heap and self._heap[0][0] <= self.turn else self.turn
+
+    @property
+    def delivery_is_next(self) -> bool:
+        return bool(self._heap) and self._heap[0][1] == DELIVERY
 
     def step(self) -> bool:
         """Do the next event. False if it is the turn, which is the caller's to play."""

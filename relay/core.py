@@ -95,7 +95,7 @@ class Relay:
         link = self.links[index]
         if type(message) is Report:
             if self.started:
-                self.knowledge.reached_socket(link, message)
+                self.knowledge.reached_socket(link, message, stamp)
                 self.reports.offer(link, message, stamp)
             else:
                 self._first_reports[index] = message

@@ -12,7 +12,7 @@ import msgspec
 
 from common import events, messages, udp
 from common.address import parse_address, show_address
-from common.clock import Alarm, WallClock, calm_collector, first_of
+from common.clock import WallClock, calm_collector, first_of
 from common.control import NodeStatus, RelayOptions, Status
 from common.errors import INTERRUPTED, RsncError
 from common.eventlog import EventLog
@@ -24,12 +24,11 @@ from common.names import RELAY
 from common.setting import Setting
 from common.units import MS, NEVER, SECOND, US
 from relay.core import Relay
+from relay.pacer import Pacer
 from relay.roster import Roster
 from relay.schedulers import make_policy
 from relay.switchboard import Switchboard
 
-_SPIN = 200 * US
-_SHED_WHEN_BEHIND = 250 * MS
 _REPORT_GRACE = 250 * MS
 _DRAIN = SECOND
 
@@ -50,7 +49,6 @@ class RelayDaemon:
         self._core = Relay(setting, make_policy(setting), self._log.events, perf_counter_ns)
         terms = messages.Welcome(b"", options.clock, options.dilation, False, options.save, options.pcap)
         self._roster = Roster(list(setting.links), options.key, terms)
-        self._alarm = Alarm(_SPIN)
         self._changed = asyncio.Event()
         self._phase = "joining"
         self._give_up_at = NEVER
@@ -62,7 +60,6 @@ class RelayDaemon:
         self._give_up_at = min(self._give_up_at, monotonic_ns() + (_DRAIN if draining else 0))
         if self._core.started:
             self._core.stop_flows()
-        self._alarm.no_later_than(0)
         self._changed.set()
 
     async def serve(self) -> int:
@@ -125,37 +122,22 @@ class RelayDaemon:
         core.knowledge.host_grace = int(_REPORT_GRACE / clock.dilation)
         for peer in self._roster.present():
             board.tell(peer, encode(messages.Start(clock.epoch)))
-        await board.flush()
+        board.flush()
         self._begin()
-        live = [take_in(port, self._roster.counts, partial(self._inject, clock, lane)) for lane, port in inlets.items()]
-        await first_of(self._wall_clock(clock), *live)
+        pacer = Pacer(core, board, clock)
+        live = [
+            take_in(port, self._roster.counts, partial(pacer.inject, lane), pacer.catch_up)
+            for lane, port in inlets.items()
+        ]
+        await first_of(pacer.play(), self._run_out(), *live)
+
+    async def _run_out(self) -> None:
+        while monotonic_ns() < self._give_up_at:
+            await asyncio.sleep(0.05)
 
     def _begin(self) -> None:
         self._phase, self._began = "running", monotonic_ns()
         self._watcher(self._status())
-
-    async def _inject(self, clock: WallClock, lane: int, payload: bytes) -> None:
-        self._core.inject(lane, payload, max(0, clock.now()))
-        self._board.on_change()
-
-    async def _wall_clock(self, clock: WallClock) -> None:
-        """Events happen at their own emulated times however late the host is, so lag does not add up.
-
-        Nothing leaves the socket until a frame's end, so each decision is worked out during its own airtime.
-        """
-        core, board, agenda = self._core, self._board, self._core.agenda
-        board.on_change = lambda: self._alarm.no_later_than(clock.host_time(agenda.timer))
-        shed_after = _SHED_WHEN_BEHIND / clock.dilation
-        while not core.finished and monotonic_ns() < self._give_up_at:
-            await self._alarm.wait(min(clock.host_time(agenda.timer), self._give_up_at))
-            pause_at = monotonic_ns() + MS
-            while (now := clock.now()) >= (timer := agenda.timer) and not core.finished:
-                core.shed_before = now if now - timer > shed_after else 0
-                core.step()
-                if core.outbox:
-                    await board.flush()
-                if monotonic_ns() > pause_at:
-                    break
 
     async def _lockstep_clock(self) -> None:
         core, board, agenda = self._core, self._board, self._core.agenda
@@ -170,7 +152,7 @@ class RelayDaemon:
                         board.tell(peer, tick, soonest, answered=True)
             else:
                 core.run_instant()
-            await board.flush()
+            board.flush()
             if board.owed:
                 await self._until(lambda: not board.owed)
             elif monotonic_ns() > pause_at:
@@ -184,10 +166,10 @@ class RelayDaemon:
         board.on_change = self._changed.set
         if not core.finished:
             core.abandon()
-        await board.flush()
+        board.flush()
         for peer in roster.present():
             board.tell(peer, encode(messages.End(status)), core.agenda.now)
-        await board.flush()
+        board.flush()
         await first_of(board.keep_house(), self._farewells())
         # A receiver that died at the last moment may have left requests behind.
         core.abandon()

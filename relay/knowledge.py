@@ -21,7 +21,7 @@ _REPORT_BYTES = 200  # a generous report, for the time that one may wait for the
 
 
 class _Beliefs:
-    __slots__ = ("at_socket", "ended", "held", "own", "report", "unconfirmed", "watched")
+    __slots__ = ("at_socket", "ended", "held", "own", "report", "stamped", "unconfirmed", "watched")
 
     def __init__(self) -> None:
         self.report = 0
@@ -31,7 +31,9 @@ class _Beliefs:
         self.unconfirmed: deque[tuple[int, int, Request]] = deque()
         self.own: deque[tuple[int, Packet]] = deque(maxlen=4096)
         self.watched = False
+        # In real time: the last frame heard by a report that the model has had time to deliver, and newer reports.
         self.at_socket = -1
+        self.stamped: deque[tuple[int, int]] = deque()
 
 
 class Knowledge:
@@ -89,9 +91,16 @@ class Knowledge:
             packet.holders |= sender.bit
             self._beliefs[sender.index].own.append((born, packet))
 
-    def reached_socket(self, link: Link, report: Report) -> None:
-        beliefs = self._beliefs[link.index]
-        beliefs.at_socket = max(beliefs.at_socket, report.heard)
+    def reached_socket(self, link: Link, report: Report, stamp: int) -> None:
+        if self.host_grace:
+            beliefs = self._beliefs[link.index]
+            beliefs.stamped.append((stamp + link.delay + link.jitter, report.heard))
+            self._reported_until(beliefs)
+
+    def _reported_until(self, beliefs: _Beliefs) -> int:
+        while beliefs.stamped and beliefs.stamped[0][0] < self._agenda.now:
+            beliefs.at_socket = max(beliefs.at_socket, beliefs.stamped.popleft()[1])
+        return beliefs.at_socket
 
     def learn(self, link: Link, report: Report, stamp: int) -> None:
         beliefs, backlog = self._beliefs[link.index], self._backlog
@@ -144,8 +153,8 @@ class Knowledge:
             _, frame, request = beliefs.unconfirmed[0]
             if request.state is SENT and request.frame == frame:
                 timeout = self._timeout(link, beliefs)
-                if timeout <= now < timeout + self.host_grace and request.arrival > beliefs.at_socket:
-                    timeout = now + MS
+                if timeout <= now < timeout + self.host_grace and request.arrival > self._reported_until(beliefs):
+                    timeout = now + MS + self._agenda.behind // 4
                 if timeout > now:
                     self._agenda.add(timeout, TIMEOUT, link.index, self._check, watched)
                     return

@@ -9,6 +9,7 @@ from time import monotonic_ns
 from typing import TYPE_CHECKING
 
 from common import messages, udp
+from common.address import Address
 from common.clock import WallClock
 from common.errors import RsncError
 from common.eventlog import EventLog
@@ -49,21 +50,24 @@ class Switchboard:
         self._stirred: list[Peer] = []
 
     async def listen(self) -> None:
-        while True:
-            for datagram, address in (await self._port.receive(), *self._port.waiting(32)):
-                if received := self._roster.receive(datagram, address):
-                    peer, bodies = received
-                    if self._capture:
-                        self._capture.received(self._now(), address, datagram)
-                    for body, stamp in bodies:
-                        self._handle(peer, decode(body), stamp)
-                    # Under lockstep the next step carries the acknowledgement.
-                    if peer.session.owes_ack and not (self._lockstep and self._core.started):
-                        peer.session.acknowledge()
-                    if peer.session.outgoing:
-                        self._stirred.append(peer)
-            await self.flush()
-            self.on_change()
+        await self._port.listen(self._take, self._after_taking)
+
+    def _take(self, datagram: bytes, address: Address) -> None:
+        if received := self._roster.receive(datagram, address):
+            peer, bodies = received
+            if self._capture:
+                self._capture.received(self._now(), address, datagram)
+            for body, stamp in bodies:
+                self._handle(peer, decode(body), stamp)
+            # Under lockstep the next step carries the acknowledgement.
+            if peer.session.owes_ack and not (self._lockstep and self._core.started):
+                peer.session.acknowledge()
+            if peer.session.outgoing:
+                self._stirred.append(peer)
+
+    def _after_taking(self) -> None:
+        self.flush()
+        self.on_change()
 
     def _handle(self, peer: Peer, message: Message | None, stamp: int) -> None:
         if message is None:
@@ -112,7 +116,7 @@ class Switchboard:
         self.owed += answered
         self._stirred.append(peer)
 
-    async def flush(self) -> None:
+    def flush(self) -> None:
         core, roster, send, capture = self._core, self._roster, self._port.send, self._capture
         while core.outbox:
             links, body, stamp, reliably = core.outbox.pop(0)
@@ -125,16 +129,16 @@ class Switchboard:
                     self.tell(peer, body, stamp, answered=self._lockstep)
                 else:
                     datagram = peer.session.seal(body, stamp)
-                    await send(datagram, peer.address)
+                    send(datagram, peer.address)
                     if capture:
                         capture.sent(self._now(), peer.address, datagram)
         while roster.replies:
-            await send(*roster.replies.pop(0))
+            send(*roster.replies.pop(0))
         stirred, self._stirred = self._stirred, []
         for peer in stirred:
             outgoing, peer.session.outgoing = peer.session.outgoing, []
             for datagram in outgoing:
-                await send(datagram, peer.address)
+                send(datagram, peer.address)
                 if capture:
                     capture.sent(self._now(), peer.address, datagram)
 
@@ -158,7 +162,7 @@ class Switchboard:
                 peer.session.retry(now)
                 if peer.session.outgoing:
                     self._stirred.append(peer)
-            await self.flush()
+            self.flush()
             if now - written >= _WRITE_EVERY:
                 written = now
                 self.write()

@@ -21,6 +21,7 @@ use_environment() {
         echo "Installing into $venv, which is done once." >&2
         "$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$python" -m venv --clear "$venv" >&2
         (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -e ".${extras:+[$extras]}") >&2
+        (cd "$root" && "$venv/bin/python" -m compileall -q common relay receiver rsnc) >&2
         echo "$state" >"$stamp"
     fi
     export PATH=$venv/bin:$PATH

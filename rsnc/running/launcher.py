@@ -5,9 +5,9 @@ import selectors
 import signal
 import subprocess
 import sys
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from time import monotonic
 
 import msgspec
@@ -19,72 +19,70 @@ from common.errors import INTERRUPTED, InputError, RsncError
 from rsnc._siblings import ROOT
 from rsnc.running.keys import VARIABLE
 
-_RELAY_SILENCE_S = 5.0
-_PARTING_S = 1.5
+_RELAY_SILENCE_S = 4.5
+_PARTING_S = 3.0
 
 Process = subprocess.Popen[bytes]
+Watcher = Callable[[Status], None]
 
 
 class Launch:
     def __init__(self, names: list[str], options: RelayOptions) -> None:
         self.interrupted = False
         self.relay_died = False
+        self.complaints: dict[str, None] = {}  # what the receivers wrote to standard error
         self._names = names
         self._options = options
         self._processes: list[Process] = []
         self._status = Status("joining")
-        self._complaints = b""
+        self._heard = monotonic()
+        self._failed = ""  # the first receiver to do so
+        self._failed_at = 0.0
 
-    def play(self, watcher: Callable[[Status], None] | None = None) -> None:
-        complaints, complain = os.pipe()
+    def play(self, watcher: Watcher | None = None) -> None:
+        options = self._options
         try:
-            try:
-                relay = self._start(complain)
-            finally:
-                os.close(complain)
-            self._watch(relay, complaints, watcher)
+            with udp.bind(("127.0.0.1", 0)) as sock:
+                options.descriptor, address = sock.fileno(), show_address(sock.getsockname())
+                relay = self._spawn("relay", options, None, sock.fileno())
+            orders = [
+                ReceiverOptions(name, address, options.key, options.folder, options.wait, launched=True)
+                for name in self._names
+            ]
+            self._watch(relay, self._spawn("receiver", orders, subprocess.PIPE), watcher)
         finally:
             self._reap()
-            os.close(complaints)
         if self._status.error:
             raise (InputError if relay.returncode == InputError.status else RsncError)(self._status.error)
         if relay.returncode not in (0, 1, INTERRUPTED) and not self.interrupted:
             self.relay_died = True
-            raise RsncError(f"the relay {_fate(relay)}")
+            raise RsncError(f"the relay {_fate(relay.returncode)}")
 
     def interrupt(self) -> None:
         """The first time, the relay ends the run in order. The second, it is killed."""
         if self._processes:
-            self._processes[0].send_signal(signal.SIGKILL if self.interrupted else signal.SIGINT)
+            self._processes[0].send_signal(signal.SIGKILL if self.interrupted else signal.SIGTERM)
         self.interrupted = True
 
-    def _start(self, complain: int) -> Process:
-        options = self._options
-        with udp.bind(("127.0.0.1", 0)) as sock:
-            options.descriptor, address = sock.fileno(), show_address(sock.getsockname())
-            relay = self._spawn("relay", options, subprocess.PIPE, None, sock.fileno())
-        for name in self._names:
-            if not self.interrupted:
-                orders = ReceiverOptions(name, address, options.key, options.folder, options.wait, launched=True)
-                self._spawn("receiver", orders, subprocess.DEVNULL, complain)
-        return relay
-
-    def _spawn(self, package: str, orders: msgspec.Struct, stdout: int, stderr: int | None, *passed: int) -> Process:
+    def _spawn(self, package: str, orders: object, stderr: int | None, *passed: int) -> Process:
+        if self.interrupted:
+            raise KeyboardInterrupt
         environment = {name: value for name, value in os.environ.items() if name != VARIABLE}
         environment["OPENBLAS_NUM_THREADS"] = "1"
         # -P and this path keep a user's own relay.py or common.py from being taken for ours.
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, (_search_path(), os.environ.get("PYTHONPATH"))))
+        if theirs := os.environ.get("PYTHONPATH"):
+            environment["PYTHONPATH"] = os.pathsep.join((str(ROOT), theirs))
+        elif ROOT.name not in ("site-packages", "dist-packages"):
+            environment["PYTHONPATH"] = str(ROOT)
         try:
-            # In a group of its own, so that Ctrl-C reaches the launcher alone.
             process = subprocess.Popen(
                 [sys.executable, "-P", "-m", package],
                 stdin=subprocess.PIPE,
-                stdout=stdout,
+                stdout=subprocess.PIPE,
                 stderr=stderr,
                 pass_fds=passed,
                 env=environment,
-                process_group=0,
-                bufsize=0,
+                process_group=0,  # so that Ctrl-C reaches the launcher alone
             )
         except OSError as error:
             raise RsncError(f"cannot start a {package} process: {error.strerror}; use --clock sim") from None
@@ -92,72 +90,74 @@ class Launch:
         assert process.stdin
         with suppress(BrokenPipeError):
             process.stdin.write(msgspec.json.encode(orders) + b"\n")
+            process.stdin.flush()
         return process
 
-    def _watch(self, relay: Process, complaints: int, watcher: Callable[[Status], None] | None) -> None:
-        assert relay.stdout
-        unread, heard = b"", monotonic()
+    def _watch(self, relay: Process, receivers: Process, watcher: Watcher | None) -> None:
+        assert relay.stdout and receivers.stdout and receivers.stderr
+        unread: defaultdict[int, bytes] = defaultdict(bytes)
         with selectors.DefaultSelector() as selector:
-            selector.register(relay.stdout.fileno(), selectors.EVENT_READ)
-            selector.register(complaints, selectors.EVENT_READ)
-            while True:
+            selector.register(relay.stdout, selectors.EVENT_READ, lambda line: self._on_status(line, watcher))
+            selector.register(receivers.stdout, selectors.EVENT_READ, self._on_failure)
+            selector.register(receivers.stderr, selectors.EVENT_READ, self._on_complaint)
+            while relay.stdout in selector.get_map():
                 for key, _ in selector.select(0.25):
-                    data = os.read(key.fd, 2**16)
-                    if key.fd == complaints:
-                        self._complaints = (self._complaints + data)[-4096:]
-                        if not data:
-                            selector.unregister(complaints)
-                    elif not data:
-                        relay.wait()
-                        return
-                    else:
-                        *lines, unread = (unread + data).split(b"\n")
-                        heard = monotonic()
-                        for line in lines:
-                            self._status = msgspec.json.decode(line, type=Status)
-                            if watcher and not self._status.error:
-                                watcher(self._status)
-                self._check_nodes(relay, monotonic() - heard)
+                    if not (data := os.read(key.fd, 2**16)):
+                        selector.unregister(key.fileobj)
+                    *lines, unread[key.fd] = (unread[key.fd] + data).split(b"\n")
+                    for line in lines:
+                        key.data(line)
+                self._check_nodes(relay, receivers.stderr not in selector.get_map())
+        relay.wait()
 
-    def _check_nodes(self, relay: Process, silent: float) -> None:
-        receivers = self._processes[1:]
-        if self._status.phase == "joining" and not self.interrupted:
-            for name, process in zip(self._names, receivers, strict=True):
-                if process.poll() and (silent > 0.3 or self._complaints or process.returncode < 0):
-                    said = self._complaints.decode(errors="replace").strip().rpartition("\n")[2]
-                    raise RsncError(f"{name} {_fate(process)} before the run began" + (f": {said}" if said else ""))
+    def _on_status(self, line: bytes, watcher: Watcher | None) -> None:
+        self._status, self._heard = msgspec.json.decode(line, type=Status), monotonic()
+        if watcher and not self._status.error:
+            watcher(self._status)
+
+    def _on_failure(self, line: bytes) -> None:
+        name, code = msgspec.json.decode(line)
+        if not self._failed:
+            self._failed, self._failed_at = f"{name} {_fate(code)}", monotonic()
+
+    def _on_complaint(self, line: bytes) -> None:
+        if len(self.complaints) < 1000:
+            self.complaints[line.decode(errors="replace")] = None
+
+    def _check_nodes(self, relay: Process, receivers_are_gone: bool) -> None:
+        if receivers_are_gone and not self._failed:
+            self._failed, self._failed_at = "the receivers ended", monotonic()
+        # After a moment, in case it is the relay that has failed, and is about to say why.
+        doomed = self._failed and monotonic() - self._failed_at > 0.5
+        if doomed and self._status.phase == "joining" and not self.interrupted:
+            raise RsncError(": ".join([f"{self._failed} before the run began", *list(self.complaints)[-1:]]))
         # In a long decision the relay is silent too, but keeps its receivers alive.
-        if silent > _RELAY_SILENCE_S and all(process.poll() is not None for process in receivers):
+        if receivers_are_gone and monotonic() - self._heard > _RELAY_SILENCE_S:
             relay.kill()
             self.relay_died = True
             raise RsncError("the relay stopped answering, and was killed")
 
-    @property
-    def complaints(self) -> list[str]:
-        """What the receivers wrote to standard error."""
-        return list(dict.fromkeys(self._complaints.decode(errors="replace").splitlines()))
-
     def _reap(self) -> None:
         for process in self._processes:
-            process.terminate()  # its cue to write its log and go
-        until = monotonic() + _PARTING_S + 0.005 * len(self._processes)
+            _signal_group(process, signal.SIGTERM)  # their cue to write their logs and go
+        until = monotonic() + _PARTING_S
         for process in self._processes:
             try:
                 process.wait(max(0, until - monotonic()))
             except subprocess.TimeoutExpired:
-                process.kill()
+                _signal_group(process, signal.SIGKILL)
                 process.wait()
-            for pipe in filter(None, (process.stdin, process.stdout)):
-                pipe.close()
+            for pipe in filter(None, (process.stdin, process.stdout, process.stderr)):
+                with suppress(OSError):
+                    pipe.close()
 
 
-def _search_path() -> str:
-    """Empty where the packages are installed: site-packages must not come before the standard library."""
-    return (
-        "" if Path(ROOT).name in ("site-packages", "dist-packages") and not os.environ.get("PYTHONPATH") else str(ROOT)
-    )
+def _signal_group(process: Process, number: int) -> None:
+    # Only while it has not been reaped is its id sure to be ours.
+    if process.returncode is None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, number)
 
 
-def _fate(process: Process) -> str:
-    code = process.returncode
+def _fate(code: int) -> str:
     return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"ended with status {code}"

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, get_args
 import msgspec
 
 from common import limits
-from common.control import RelayOptions, Status
+from common.control import RelayOptions
 from common.errors import InputError, RsncError
 from common.files import write_atomically
 from common.host import HOST_FILE
@@ -25,7 +25,7 @@ from common.setting import Setting
 from common.units import parse_count
 from rsnc.analysis.folder import RunFolder
 from rsnc.running.keys import given_key
-from rsnc.running.launcher import Launch
+from rsnc.running.launcher import Launch, Watcher
 from rsnc.running.outfolder import prepare
 
 if TYPE_CHECKING:
@@ -35,8 +35,6 @@ CLOCKS: tuple[Clock, ...] = get_args(Clock)
 # After the relay's death every process must be gone in seconds, so long logs wait for `rsnc summary`.
 _QUICK_LOG_BYTES = 20_000_000
 _LOGS_ARE_IN = "\nThe logs so far are in "
-
-Watcher = Callable[[Status], None]
 
 
 @dataclass(frozen=True)
@@ -127,7 +125,7 @@ def play(setting: Setting, mode: Mode, path: Path, force: bool = False, watcher:
         raise type(error)(f"{error}{_LOGS_ARE_IN}{path}") from None
     if launch.interrupted and not (path / "relay.jsonl").exists():
         raise KeyboardInterrupt
-    return conclude(path, setting, launch.interrupted, launch.complaints)
+    return conclude(path, setting, launch.interrupted, list(launch.complaints))
 
 
 def measure(setting: Setting, mode: Mode, path: Path | None = None, force: bool = False) -> "Summary":

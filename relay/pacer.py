@@ -1,0 +1,59 @@
+"""Plays the relay's core against the wall clock.
+
+Events happen at their own emulated times however late the host is, so lag does not add up. Nothing leaves the
+socket until a frame's end, so each decision is worked out during its own frame's airtime.
+"""
+
+import asyncio
+from time import monotonic_ns
+
+from common.clock import Alarm, WallClock, first_of
+from common.units import MS, US
+from relay.core import Relay
+from relay.switchboard import Switchboard
+
+_SPIN = 200 * US  # a sleep overshoots, so the loop stays awake for this long before a delivery
+_TURN = MS  # after which the socket gets its turn
+_SHED_WHEN_BEHIND = 250 * MS
+_HURRY_WHEN_BEHIND = 20 * MS
+
+
+class Pacer:
+    def __init__(self, core: Relay, board: Switchboard, clock: WallClock) -> None:
+        self._core = core
+        self._board = board
+        self._clock = clock
+        self._alarm = Alarm(self.catch_up)
+        self._finished = asyncio.Event()
+
+    async def play(self) -> None:
+        before, self._board.on_change = self._board.on_change, self.catch_up
+        try:
+            self._alarm.no_later_than(0)
+            await first_of(self._alarm.ring(), self._finished.wait())
+        finally:
+            self._board.on_change = before
+
+    def inject(self, lane: int, payload: bytes) -> None:
+        self._core.inject(lane, payload, max(0, self._clock.now()))
+
+    def catch_up(self) -> None:
+        core, clock, agenda = self._core, self._clock, self._core.agenda
+        pause_at = monotonic_ns() + _TURN
+        while not core.finished and (now := clock.now()) >= (timer := agenda.timer):
+            behind = (now - timer) * clock.dilation
+            if behind > _HURRY_WHEN_BEHIND or agenda.behind:
+                # Once it sheds, it goes on until it has caught up.
+                shedding = behind > (_HURRY_WHEN_BEHIND if core.shed_before else _SHED_WHEN_BEHIND)
+                core.shed_before = now if shedding else 0
+                agenda.behind = now - timer if behind > _HURRY_WHEN_BEHIND else 0
+            core.step()
+            if core.outbox:
+                self._board.flush()
+            if monotonic_ns() > pause_at:
+                break
+        if core.finished:
+            self._finished.set()
+        else:
+            timer = agenda.timer
+            self._alarm.no_later_than(clock.host_time(timer) - (_SPIN if agenda.delivery_is_next else 0))
