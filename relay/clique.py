@@ -52,37 +52,33 @@ class CliqueSearch:
 
     def heaviest(self, candidates: int, anchors: int, floor: int = 0) -> tuple[int, int]:
         """The heaviest clique that meets `anchors` and weighs more than `floor`, or 0; and the new floor."""
-        adjacent, rivals, mates = self._adjacent, self._rivals, self._mates
-        weights, ceilings, top = self._weights, self._ceilings, self._top
+        adjacent, mates, weights, top = self._adjacent, self._mates, self._weights, self._top
         everything, steps = candidates, self.steps
         thin_at = steps - _STEPS_BEFORE_THINNING
         best = chosen = weight = 0
         stack: list[tuple[int, int, int]] = []
         while True:
-            options = candidates if chosen else candidates & anchors
-            if options and weight + candidates.bit_count() * top > floor:
-                bound, rest = weight, candidates
-                while rest and bound <= floor:
-                    v = (rest & -rest).bit_length() - 1
-                    bound += ceilings[v]
-                    rest &= ~rivals[v]
-                if bound > floor:
-                    low = options & -options
-                    v = low.bit_length() - 1
-                    steps -= 1
-                    if candidates & ~mates[v]:
-                        if candidates != low:
-                            stack.append((chosen, weight, candidates ^ low))
-                        chosen |= low
-                        weight += weights[v]
-                        candidates &= adjacent[v]
-                    else:
-                        chosen |= candidates
-                        weight += weights[v] if candidates == low else self.weigh(candidates)
-                        candidates = 0
-                    continue
-            elif weight > floor and not candidates:
-                best, floor = chosen, weight
+            # The lowest vertex with enough neighbours left to beat the floor.
+            options, needed = candidates if chosen else candidates & anchors, floor - weight
+            while options:
+                low = options & -options
+                v = low.bit_length() - 1
+                near = candidates & adjacent[v]
+                if weights[v] + near.bit_count() * top > needed:
+                    break
+                options ^= low
+                candidates ^= low
+            if options:
+                steps -= 1
+                if not candidates & ~mates[v]:  # one packet's, so they are a clique
+                    if (added := self.weigh(candidates) if near else weights[v]) > needed:
+                        best, floor = chosen | candidates, weight + added
+                elif needed < 3 * top or self._may_add(candidates, needed):
+                    stack.append((chosen, weight, candidates ^ low))
+                    chosen, weight, candidates = chosen | low, weight + weights[v], near
+                    if near:
+                        continue
+                    best, floor = chosen, weight
             if not stack:
                 break
             if steps <= 0:
@@ -91,10 +87,20 @@ class CliqueSearch:
                 break
             if steps < thin_at:
                 thin_at, kept = 0, self._without_twins(everything, anchors)
+                steps -= everything.bit_count() // 4
                 stack = [(chosen, weight, rest & kept) for chosen, weight, rest in stack]
             chosen, weight, candidates = stack.pop()
         self.steps = steps
         return best, floor
+
+    def _may_add(self, candidates: int, needed: int) -> bool:
+        """A clique has at most one request of each receiver."""
+        rivals, ceilings = self._rivals, self._ceilings
+        while candidates and needed >= 0:
+            v = (candidates & -candidates).bit_length() - 1
+            needed -= ceilings[v]
+            candidates &= ~rivals[v]
+        return needed < 0
 
     def _without_twins(self, candidates: int, anchors: int) -> int:
         """A long queue has many packets that the same receivers want and hold. The first can stand for them all."""

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import accumulate
 from operator import attrgetter, or_
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from common import limits
 from common.bitmap import members
@@ -30,7 +31,7 @@ class Rules:
     scale: int  # a packet's weight is its benefit times this
 
 
-class Option(NamedTuple):
+class Option(Struct, gc=False):
     """A frame that could be sent now. `gain` and `loss` are the two terms of the metric U."""
 
     clique: int
@@ -82,6 +83,8 @@ class Graph:
         for packet, vertices in of_packet.items():
             self.of_size[packet.size] = self.of_size.get(packet.size, 0) | vertices
         self.sizes = sorted(self.of_size, reverse=True)
+        # As in the paper: every frame at a given rate takes the same time, and any clique fits a datagram.
+        self.plain = len(self.sizes) == 1 and not rules.headers_take_time and len(of_link) <= max_degree(self.sizes[0])
 
         airtime = rules.airtime
         self.dues = [request.due for request in requests]
@@ -192,7 +195,8 @@ class Graph:
             if link.bucket and clique & self.of_link[link]:
                 doomed |= self.short_of_tokens(link, after_paying=size)
         weigh = self.search.weigh
-        return Option(clique, rate, weigh(served), weigh(doomed & self.pending & ~served), airtime, cap or size)
+        loss = weigh(doomed & self.pending & ~served) if doomed else 0
+        return Option(clique, rate, weigh(served), loss, airtime, cap or size)
 
     def short_of_tokens(self, link: Link, after_paying: int = 0) -> int:
         """Those on `link` whose tokens would come too late."""

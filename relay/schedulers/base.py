@@ -1,13 +1,14 @@
 """What a scheduler is to the relay."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from relay.graph import Graph, Option
 from relay.requests import Packet
 
 
-class Choice(NamedTuple):
+class Choice(Struct, gc=False):
     option: Option
     why: str | None = None
     steps: Sequence[Option] = ()  # Algorithm 1's table

@@ -29,18 +29,23 @@ def rate_steps(graph: Graph, cap: int, budget: int) -> Iterator[Option]:
     a link of its own rate, and it yields nothing if the last step's clique is still the heavier.
     The paper leaves ties open. One that needs the slower rate gets its own step, so that U decides.
     """
-    search, airtime, fitting = graph.search, graph.rules.airtime, graph.fitting(cap)
+    search, fitting = graph.search, graph.fitting(cap)
     subgraph = heaviest = search.steps = 0
     share = budget // len(graph.rates) + 1
     for rate, at_rate in graph.rates:
         subgraph |= at_rate
         search.steps += share
         if at_rate & fitting:
-            candidates = subgraph & fitting & graph.in_time(graph.now + airtime(cap, rate, 1))  # condition (c)
-            clique, weight = search.heaviest(candidates, at_rate, max(0, heaviest - 1))
+            airtime = graph.rules.airtime(cap, rate, 1)
+            candidates = subgraph & fitting & graph.in_time(graph.now + airtime)  # condition (c)
+            clique, weight = search.heaviest(candidates, at_rate, heaviest and heaviest - 1)
             if clique:
                 heaviest = weight
-                yield graph.assess(graph.trim(clique), cap=cap)
+                yield (
+                    graph.score(clique, rate, airtime, cap)
+                    if graph.plain
+                    else graph.assess(graph.trim(clique), cap=cap)
+                )
 
 
 def length_caps(graph: Graph) -> list[int]:

@@ -1,6 +1,6 @@
 """What the auditor remembers of packets and frames while they still matter."""
 
-from typing import NamedTuple
+from msgspec import Struct
 
 from common import events
 
@@ -33,7 +33,7 @@ class FrameRecord:
         self.dropped: dict[str, str] = {}
 
 
-class Outcome(NamedTuple):
+class Outcome(Struct, gc=False):
     """How a request ended: None if the logs stop before it did."""
 
     packet: PacketRecord

@@ -70,7 +70,7 @@ class Tally:
         cells, lags = self.cells, self.lag.recent
         for item in items:
             if type(item) is Outcome:
-                packet, receiver, ending = item
+                packet, receiver, ending = item.packet, item.receiver, item.ending
                 cell = cells[packet.event.flow, receiver]
                 born = last = packet.born
                 if type(ending) is events.Hit:

@@ -56,7 +56,7 @@ class _Teller:
     def __init__(self, story: Story, outcome: Outcome, setting: Setting) -> None:
         self._story = story
         self._setting = setting
-        self._record, self._who, self._ending = outcome
+        self._record, self._who, self._ending = outcome.packet, outcome.receiver, outcome.ending
         self._packet = outcome.packet.event
         self._deadline = self._packet.wants[self._who]
         self._link = setting.links[self._who]

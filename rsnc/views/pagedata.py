@@ -82,7 +82,7 @@ class PageData:
                 samples["uplinks"].add(_ms(item.t_ns), _ms(item.airtime_ns), item.rate_bps, label)
 
     def _request(self, outcome: Outcome) -> None:
-        record, receiver, ending = outcome
+        record, receiver, ending = outcome.packet, outcome.receiver, outcome.ending
         deadline, hit = record.event.wants[receiver], isinstance(ending, events.Hit)
         if ending and ending.model_ns is not None:
             self._times.append(ending.model_ns)

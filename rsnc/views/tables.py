@@ -25,7 +25,7 @@ FRAME_COLUMNS = (
 
 
 def request_row(outcome: Outcome) -> Row:
-    record, receiver, ending = outcome
+    record, receiver, ending = outcome.packet, outcome.receiver, outcome.ending
     packet, deadline = record.event, record.event.wants[receiver]
     values: list[Any] = [
         packet.packet,
