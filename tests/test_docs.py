@@ -1,0 +1,100 @@
+"""The manual's commands and code, run as they are written."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from common import scenario
+from rsnc.views.explain import REASONS
+from rsnc.views.timeline import EVENTS
+from tests.processes import ENVIRONMENT, ROOT, RSNC, call, free_ports, needs, summary
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    found = re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+    assert found
+    return found
+
+
+def shell(script):
+    Path("bin").mkdir()
+    Path("bin/rsnc").write_text(f'#!/bin/sh\nexec {shlex.join(RSNC)} "$@"\n')
+    Path("bin/rsnc").chmod(0o755)
+    environment = ENVIRONMENT | {"PATH": f"{Path('bin').absolute()}:{os.environ['PATH']}", "RSNC_KEY": "docs"}
+    done = subprocess.run(["bash", "-e", "-c", script], capture_output=True, text=True, env=environment, timeout=200)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@needs("tshark")
+def test_inspecting():
+    printed = shell("".join(blocks("inspecting", "sh")))
+    assert blocks("inspecting", "text")[0] in printed
+    assert "frame 1: p1 ^ p2 ^ p3" in printed
+
+
+def test_the_scheduler_tutorial():
+    [code] = blocks("schedulers", "python")
+    assert len(code.splitlines()) < 25
+    Path("densest.py").write_text(code)
+    assert shell(blocks("schedulers", "sh")[0]).count("densest.py:Densest") == 2
+    assert summary(next(Path("runs").iterdir()))["hits"] == 3
+
+
+def test_sweeps():
+    Path("loss.yaml").write_text(blocks("sweeps", "yaml")[0])
+    shell("".join(blocks("sweeps", "sh")))
+    assert Path("sweeps/loss/miss_ratio.png").is_file()
+
+
+def test_the_api():
+    printed = subprocess.check_output([sys.executable, "-c", blocks("api", "python")[0]], env=ENVIRONMENT, text=True)
+    assert "('d1', 'p1')" in printed
+
+
+def test_the_scenario():
+    Path("s.yaml").write_text(blocks("scenario", "yaml")[0])
+    assert "passed" in call("run", "s.yaml", "--clock", "sim")
+
+
+def test_daemons_by_hand():
+    address = f"127.0.0.1:{free_ports(1)[0]}"
+    script = blocks("hosts", "sh")[0].replace("rsnc relay", f"rsnc relay --listen {address}")
+    shell(script.replace("rsnc receiver", f"rsnc receiver --relay {address}"))
+    assert summary("runs/hand")["hits"] == 3
+
+
+@needs("ffmpeg")
+def test_video_arrives_whole_at_three_lossy_receivers():
+    texts = [blocks("live", "sh")[0], (ROOT / "configs" / "live.yaml").read_text()]
+    ports = dict(zip(("5000", "6001", "6002", "6003"), map(str, free_ports(4)), strict=True))
+    script, live = (re.sub(r"\b(5000|600[123])\b", lambda match: ports[match[0]], text) for text in texts)
+    Path("live").write_text(live)
+    shell(script)
+    assert Path("source.md5").read_text().count("\n0,") == 100
+    assert summary("runs/video")["drops"]["loss"] > 0
+
+
+@pytest.mark.parametrize("section", [scenario.Scenario, scenario.Packet, scenario.Receiver, scenario.Flow])
+def test_every_key_is_documented(section):
+    keys = {field.alias or name for name, field in section.model_fields.items()} - {"packets", "flows"}
+    assert not [key for key in keys if f"`{key}`" not in page("scenario")]
+
+
+def test_every_event_and_reason_is_documented():
+    assert not [name for name in (*EVENTS.values(), *REASONS) if f"`{name}`" not in page("run-folder")]
+
+
+def test_links_lead_somewhere():
+    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8")):
+            assert (path.parent / target).exists(), f"{path.name}: {target}"
