@@ -1,6 +1,7 @@
 """Recorded link capacities: Mahimahi files, and tables of time and rate."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
@@ -14,6 +15,7 @@ from common.units import MS, SECOND, unit_scale
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 _NUMERIC_START = re.compile(r"""(?i)["']?\s*[-+]?([.,]?[0-9]|(nan|inf|infinity)\b)""")
+_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?).*")  # and not a spreadsheet's error
 _GROUPED = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _RATE_WORDS = re.compile(r"(?i)rate|bandwidth|throughput|capacity|bps|/s")
 
@@ -35,17 +37,21 @@ def _load(path: Path, window: int, *version: int) -> RateProfile:
 def parse_trace(text: str, source: str, window: int) -> RateProfile:
     if text.count("\n") > limits.TRACE_ROWS:
         raise InputError(f"{source}: over the limit of {limits.TRACE_ROWS:,} lines")
+    text = unicodedata.normalize("NFKC", text)
     lines = _lines(text)
-    header = ""
+    header, header_line = "", 0
     for first in lines:
         if _NUMERIC_START.match(first[1]):
             break
-        header = first[1]
+        header_line, header = first
+        header = header.lower() if header.isupper() else header
     else:
         raise InputError(f"{source}: no rows; write a time in ms on each line, or seconds and Mbps")
     rows = chain([first], lines)
     separator = _separator(first[1])
     try:
+        if len(cells := _cells(header, separator)) == 2 and _NUMBER.fullmatch(cells[1]):
+            raise _BadLine(header_line, f"{cells[0][:40]!r} is not a number; if this line is a title, start it with #")
         if len(_cells(first[1], separator)) == 1:
             return _mahimahi(rows, header, window)
         return _table(rows, header, separator, text)
@@ -57,7 +63,7 @@ def parse_trace(text: str, source: str, window: int) -> RateProfile:
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.split("\n"), 1):
-        if content := line.partition("#")[0].strip(" \t,;|"):
+        if content := (_COMMENT.sub("", line) if "#" in line else line).strip(" \t,;|"):
             yield number, content
 
 

@@ -32,7 +32,7 @@ def plot_sweep(plan: Plan, points: list[Row], folder: Path) -> None:
         across = min(3, len(panels))
         down = -(-len(panels) // across)
         figure = new_figure(1.6 + 4.4 * across, 0.9 + 3.2 * down)
-        grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+        grid = figure.subplots(down, across, squeeze=False).ravel()
         for axes, (title, rows) in zip(grid, panels.items(), strict=False):
             _panel(axes, rows, plan, keys[0] if keys else None)
             axes.set_title(literal(title), fontsize=10)
@@ -40,7 +40,6 @@ def plot_sweep(plan: Plan, points: list[Row], folder: Path) -> None:
             axes.set_axis_off()
         for axes in grid[::across]:
             axes.set_ylabel(plan.metrics.get(metric, "requests"))
-        grid[0].set_ylim(bottom=0)
         series = dict(zip(*reversed(grid[0].get_legend_handles_labels()), strict=True))
         note = (
             f"mean of {len(plan.spec.seeds)} seeds, with its 95% interval" if len(plan.spec.seeds) > 1 else "one seed"
@@ -90,6 +89,7 @@ def _panel(axes: "Axes", rows: list[Row], plan: Plan, key: str | None) -> None:
             linewidth=1.4,
         )
     axes.set_xlabel(literal(f"{name} ({unit})" if unit else name))
+    axes.set_ylim(bottom=0)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
 

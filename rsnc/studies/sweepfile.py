@@ -142,6 +142,8 @@ def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
 
 class Plan:
     def __init__(self, tree: Any, source: str, folder: Path, allow_code: bool, **overrides: Any) -> None:
+        if tree is None:
+            raise InputError(f"{source}: the file is empty; start with a line such as vary: {{receivers: [5, 10]}}")
         spec = validate(SweepFile, tree, source, folder)
         spec = self.spec = spec.model_copy(update={key: value for key, value in overrides.items() if value is not None})
         self.one_frame = FRAME_RATE in spec.vary

@@ -19,6 +19,7 @@ def rates(text, times=(0, 0.4, 0.5, 1.9, 2, 99)):
     [
         "0\t1.5\n0.5\t0\n2\t3.25\n",
         "# a note\n\ntime,Mbps\n0,1.5\n0.5,0 # out\n2,3.25",
+        "TIME,MBPS\n０,１.５\n0.5,0\n2,3.25",
         "0;1,5\n0,5;0\n2;3,25",
         "0  1.5\n0.5  0\n2  3.25",
         '"time (ms)","rate (kbps)"\n"0","1500"\n"500","0"\n"2000","3250"',
@@ -41,6 +42,8 @@ def test_a_mahimahi_trace_repeats_and_is_averaged():
         ("0 1\n1 -1", "t:2: .*negative"),
         ("0 1\n1 nan", "t:2: .*not a finite"),
         ("0\t1,500\n1\t2", "t:1: .*ambiguous"),
+        ("time,Mbps\nn/a,1\n1,2", "t:2: 'n/a' is not a number"),
+        ("0,1\n#DIV/0!,2", "t:2: .*not a finite"),
         ("5\n2.5", "t:2: .*whole number"),
     ],
 )
