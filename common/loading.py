@@ -1,5 +1,6 @@
 """Scenarios from files and trees, and back."""
 
+import gc
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,13 @@ from common.yamltree import parse_yaml
 
 
 def load_setting(path: Path, changes: dict[str, Any] | None = None) -> Setting:
-    return build_setting(parse_yaml(read_text(path), str(path)), str(path), path.parent, changes)
+    collecting = gc.isenabled()
+    gc.disable()  # it would walk a large file's tree again and again as it grows
+    try:
+        return build_setting(parse_yaml(read_text(path), str(path)), str(path), path.parent, changes)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def build_setting(tree: Any, source: str, folder: Path, changes: dict[str, Any] | None = None) -> Setting:

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, FailFast, Field, PlainSerializer, ValidationInfo, model_validator
 
-from common import units
+from common import limits, units
 from common.address import parse_address, show_address
 from common.names import check_name, suggest
 from common.schema import (
@@ -23,6 +23,7 @@ from common.schema import (
     Section,
     Size,
     Time,
+    at_most,
     one_of,
     positive,
 )
@@ -32,7 +33,9 @@ SCHEDULERS = ("edf", "sin1", "dsf", "cope", "rsnc", "lookahead", "optimal")
 
 def scheduler_name(value: object, folder: Path) -> str:
     """A built-in name in lower case, or `/absolute/file.py:Class`."""
-    text = str(value).strip()
+    if not isinstance(value, str):
+        raise ValueError("write a scheduler's name; your own goes in a file, and is named as FILE.py:Class")
+    text = value.strip()
     file, _, attribute = text.rpartition(":")
     if file.endswith(".py") and attribute.isidentifier():
         return f"{(folder / file).absolute()}:{attribute}"
@@ -90,6 +93,8 @@ def _whole_milliseconds(window: int) -> int:
 
 
 LinkRate = Annotated[tuple[tuple[int, int], ...], BeforeValidator(_link_rate), PlainSerializer(_show_link_rate)]
+_FIRST_FAULT = FailFast()  # a million faults would fill the memory
+_FEW_PACKETS = at_most(limits.PACKETS, "packets")
 SchedulerName = Annotated[str, BeforeValidator(_scheduler)]
 AddressText = Annotated[str, BeforeValidator(_address)]
 
@@ -133,10 +138,18 @@ class Receiver(Section):
     report_loss: Chance | None = None
     delay: Time = 0
     jitter: Time = 0
-    has: Annotated[tuple[Name, ...], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)] = ()
-    wants: Annotated[dict[Name, Time], BeforeValidator(lambda wants: {} if wants == [] else _with_deadlines(wants))] = (
-        Field(default_factory=dict)
-    )
+    has: Annotated[
+        tuple[Name, ...],
+        _FIRST_FAULT,
+        _FEW_PACKETS,
+        BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
+    ] = ()
+    wants: Annotated[
+        dict[Name, Time],
+        _FIRST_FAULT,
+        _FEW_PACKETS,
+        BeforeValidator(lambda wants: {} if wants == [] else _with_deadlines(wants)),
+    ] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -209,6 +222,6 @@ class Scenario(Section):
     window: PositiveCount | None = None
     search_steps: PositiveCount = 20_000
     effort: PositiveCount | None = None
-    packets: dict[Name, Packet] = Field(default_factory=dict)
-    receivers: dict[Name, Receiver]
-    flows: dict[Name, Flow] = Field(default_factory=dict)
+    packets: Annotated[dict[Name, Packet], _FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
+    receivers: Annotated[dict[Name, Receiver], _FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
+    flows: Annotated[dict[Name, Flow], _FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)

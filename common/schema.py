@@ -74,6 +74,17 @@ def one_of(*choices: str) -> BeforeValidator:
     return BeforeValidator(choose)
 
 
+def at_most(most: int, what: str) -> BeforeValidator:
+    """Counted before the entries are checked, which takes far longer."""
+
+    def count(entries: object) -> object:
+        if isinstance(entries, dict | list) and len(entries) > most:
+            raise ValueError(f"{len(entries):,} {what} are over the limit of {most:,}")
+        return entries
+
+    return BeforeValidator(count)
+
+
 def _packet_size(size: int) -> int:
     if not 0 < size <= limits.PACKET_BYTES:
         raise ValueError(f"a packet has from 1 B up to the limit of {limits.PACKET_BYTES:,} B, not {size:,} B")

@@ -156,13 +156,8 @@ def _check_counts(scenario: Scenario) -> None:
     if not scenario.receivers:
         raise Fault("name at least one receiver, such as d1: {rate: 24 Mbps}", "receivers")
     requests = sum(len(receiver.wants) for receiver in scenario.receivers.values())
-    for key, count, most, what in (
-        ("receivers", len(scenario.receivers), limits.RECEIVERS, "receivers"),
-        ("receivers", requests, limits.BATCH_REQUESTS, "requests in `wants`"),
-        ("flows", len(scenario.flows), limits.FLOWS, "flows"),
-    ):
-        if count > most:
-            raise Fault(f"{count:,} {what} are over the limit of {most:,}", key)
+    if requests > limits.BATCH_REQUESTS:
+        raise Fault(f"{requests:,} requests in `wants` are over the limit of {limits.BATCH_REQUESTS:,}", "receivers")
 
 
 def _batch(scenario: Scenario) -> dict[str, BatchPacket]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from numbers import Real
 
 from common import limits
 
@@ -39,7 +40,7 @@ _EXAMPLE = {
 
 def _split(value: object, kind: str) -> tuple[Fraction, str]:
     hint = f"write a {kind} such as {_EXAMPLE[kind]}"
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
+    if isinstance(value, bool) or not isinstance(value, str | Real):
         raise ValueError(hint)
     text = str(value).strip().replace("−", "-")
     if len(text) > 64:

@@ -132,6 +132,8 @@ def open_run(path: PathLike) -> Run:
 def _chosen(scenario: Scenario | PathLike, scheduler: str | None, seed: int | None = None) -> Setting:
     if isinstance(scenario, Scenario):
         setting, source, trusted = scenario._setting, "the run's scenario", not isinstance(scenario, _Foreign)
+    elif isinstance(scenario, Mapping):
+        raise InputError("give a scenario's keys to build_scenario first")
     else:
         file = bundled.find(os.fspath(scenario))
         setting, source, trusted = loading.load_setting(file), str(file), False

@@ -48,7 +48,7 @@ class Downlink:
             self.in_flight += 1
             self._agenda.add(arrival, DELIVERY, 0, self._deliver, (reached, body, arrival, False))
 
-        intended = []
+        intended, outrun = [], []
         for packet, decoders in zip(packets, _decoders(packets), strict=True):
             for index, request in packet.requests.items():
                 fate = fates[index]
@@ -56,8 +56,10 @@ class Downlink:
                     request.offered = True
                 if request.state is not WAITING or not decoders >> index & 1:
                     continue
-                if fate == "rate" or fate == "tokens":
-                    request.cause = request.cause or ("" if fate == "rate" and len(drops) < len(fates) else fate)
+                if fate == "rate":
+                    outrun.append(request)
+                elif fate == "tokens":
+                    request.cause = request.cause or fate
                 elif end + request.link.delay > request.deadline:
                     request.cause = "late"
                 else:
@@ -67,6 +69,9 @@ class Downlink:
                         request.cause = "delivered" if fate <= request.deadline else "late"
                     else:
                         request.cause = fate
+        # A frame that is too fast for a link is to blame only if it was for no one else.
+        for request in () if intended else outrun:
+            request.cause = request.cause or "rate"
         return airtime, intended, drops
 
     def _offer(

@@ -107,7 +107,7 @@ class _Checked:
 
     def _rate(self, given: object) -> int:
         if not isinstance(given, Real) or not 1 <= float(given) <= limits.RATE_BPS:
-            raise _Impossible(f"the rate {given!r} is not a positive number of bits a second")
+            raise _Impossible(f"the rate {given!r} is not a positive number of bits a second, from 1 to 1e13")
         rate = round(float(given))
         if self._ofdm and rate not in phy.OFDM_RATES:
             raise _Impossible(f"{show_rate(rate)} is not one of 802.11a's rates")

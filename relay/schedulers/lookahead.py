@@ -32,7 +32,7 @@ class _Planner:
                 return None
             if greedy.option.clique == graph.ready:
                 self._plan.steps.clear()
-                return Choice(greedy.option, "it met every waiting request at once")
+                return Choice(greedy.option, "it met every request that could then be met")
             if not self.replan(graph).gain:
                 return Choice(greedy.option, "no plan was found, so RSNC's choice stood")
         return self._plan.next_choice(graph, "the best plan found")

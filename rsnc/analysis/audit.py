@@ -28,6 +28,7 @@ class Audit:
         self.problem = ""  # the first
         self.unfinished = 0
         self.last_time = 0
+        self.frames_saved = 0
         self._setting = setting
         self._realtime = realtime
         self._medium = MediumCheck(setting)
@@ -108,7 +109,7 @@ class Audit:
         self.problem = self.problem or f"{file_name(node)}.jsonl:{line}: {problem}"
 
     def _finish(self) -> None:
-        self.last_time = self._relay_time
+        self.last_time = max(self._relay_time, self._medium.free)
         if self._frame:
             self._found.append(self._frame)  # the log may have lost its drops
         complete = self._relay_status == "complete"
@@ -235,7 +236,10 @@ class Audit:
             raise Violation(f"the hash of {event.packet} is not the source's")
         if event.t_ns > event.deadline_ns or event.model_ns > event.deadline_ns:
             raise Violation(f"{event.packet} came after its deadline of {show_time(event.deadline_ns)}")
-        self._check_decoding(link, packet, event.frame, event.via, event.model_ns)
+        frame = self._check_decoding(link, packet, event.frame, event.via, event.model_ns)
+        if event.packet not in frame.delivered:
+            self.frames_saved += bool(frame.delivered)
+            frame.delivered.append(event.packet)
         if event.t_ns < event.model_ns or (event.t_ns != event.model_ns and not self._realtime):
             raise Violation(f"{event.packet} is logged at a time at which its frame did not arrive")
 
@@ -251,7 +255,7 @@ class Audit:
 
     def _check_decoding(
         self, link: LinkCheck, packet: PacketRecord, number: int, via: int | None, time: int | None
-    ) -> None:
+    ) -> FrameRecord:
         frame = packet.frames.get(number)
         if frame is None:
             raise Violation(f"no frame {number} with {packet.event.packet} in it had been sent")
@@ -262,14 +266,16 @@ class Audit:
         for other in frame.packets:
             if other is not packet and not other.holders & link.bit:
                 raise Violation(f"{link.name} could not decode frame {number}: it did not hold {other.event.packet}")
+        last = frame
         if via is None:
             link.last_decoded = frame
         elif link.last_decoded and link.last_decoded.event.frame == via and self._setting.learned:
-            frame = link.last_decoded
+            last = link.last_decoded
         else:
             raise Violation(f"frame {via} had not just given {link.name} a packet")
-        if time is not None and not link.soonest <= time - frame.end <= link.latest:
-            raise Violation(f"frame {frame.event.frame} ends at {frame.end} ns, so it did not arrive at {time} ns")
+        if time is not None and not link.soonest <= time - last.end <= link.latest:
+            raise Violation(f"frame {last.event.frame} ends at {last.end} ns, so it did not arrive at {time} ns")
+        return frame
 
     def _evict(self, link: LinkCheck, event: events.Evict) -> None:
         if packet := self._packets.get(event.packet):

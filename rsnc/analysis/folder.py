@@ -50,7 +50,7 @@ class RunFolder:
     def is_closed(self) -> bool:
         return (self.path / HOST_FILE).exists() or (self.path / SUMMARY_FILE).exists()
 
-    @property
+    @cached_property
     def host(self) -> Host | None:
         try:
             return msgspec.json.decode((self.path / HOST_FILE).read_bytes(), type=Host)

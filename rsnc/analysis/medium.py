@@ -52,7 +52,7 @@ class MediumCheck:
         self.by_name = {link.name: link for link in self.links}
         self.airtime = phy.AIRTIME[setting.scenario.phy]
         self._ofdm = setting.scenario.phy == "802.11a"
-        self._free = 0
+        self.free = 0
 
     def link(self, name: str | None) -> LinkCheck:
         if name not in self.by_name:
@@ -60,7 +60,7 @@ class MediumCheck:
         return self.by_name[name]
 
     def occupy(self, event: events.Tx | events.Uplink) -> None:
-        free, self._free = self._free, event.t_ns + event.airtime_ns
+        free, self.free = self.free, event.t_ns + event.airtime_ns
         if event.t_ns < free:
             raise Violation(f"frames overlap: this one starts at {show_time(event.t_ns)}, before {show_time(free)}")
         if self._ofdm and event.rate_bps not in phy.OFDM_RATES:

@@ -23,7 +23,7 @@ class PacketRecord:
 
 
 class FrameRecord:
-    __slots__ = ("dropped", "end", "event", "line", "packets")
+    __slots__ = ("delivered", "dropped", "end", "event", "line", "packets")
 
     def __init__(self, event: events.Tx, line: int, packets: list[PacketRecord]) -> None:
         self.event = event
@@ -31,6 +31,7 @@ class FrameRecord:
         self.packets = packets
         self.end = event.t_ns + event.airtime_ns
         self.dropped: dict[str, str] = {}
+        self.delivered: list[str] = []  # the packets that it has given hits for
 
 
 class Outcome(Struct, gc=False):

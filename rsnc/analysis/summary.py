@@ -21,10 +21,12 @@ from rsnc.analysis.tally import Cell, Tally, micro
 Summary = dict[str, Any]
 
 _TOTALS = (
-    "transmissions", "coded_frames", "frames_saved", "repairs", "corrupt", "decisions_cut_short",
+    "transmissions", "coded_frames", "repairs", "corrupt", "decisions_cut_short",
     "decisions_windowed", "airtime_ns", "uplink_airtime_ns", "report_airtime_ns", "payload_bytes",
     "header_bytes", "reports", "reports_lost",
 )  # fmt: skip
+_COUNTS = {"requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"}
+_FROM_THE_HOST = {"scheduler_ms", "wall_ms", "network", "timing"}
 _DROPS = ("rate", "tokens", "loss")
 
 
@@ -74,6 +76,7 @@ def _summary(head: Summary, setting: Setting, tally: Tally, audit: Audit, host: 
         by_flow[flow].append(cell)
         by_receiver[receiver].append(cell)
     receivers = {name: Cell(by_receiver[name]) for name in setting.links}
+    whole = Cell(receivers.values())
     # A receiver's reports serve all its flows, and are shared out by their requests.
     flow_reports: defaultdict[str | None, float] = defaultdict(float)
     for (flow, name), cell in tally.cells.items():
@@ -87,8 +90,9 @@ def _summary(head: Summary, setting: Setting, tally: Tally, audit: Audit, host: 
         "scheduler": Path(scenario.scheduler).name,
         "seed": scenario.seed,
         "side_information": scenario.side_information,
-        **Cell(receivers.values()).figures(),
+        **whole.figures(),
         **{key: tally.totals[key] for key in _TOTALS},
+        "frames_saved": audit.frames_saved,
         "report_bytes": tally.report_bytes.total(),
         "drops": {reason: sum(mine[reason] for mine in drops.values()) for reason in _DROPS},
         "duration_ns": audit.last_time,
@@ -101,7 +105,7 @@ def _summary(head: Summary, setting: Setting, tally: Tally, audit: Audit, host: 
     if head["clock"] == "realtime":
         summary["timing"] = _timing(summary, tally, host)
     summary["receivers"] = {
-        name: cell.figures()
+        name: cell.figures(whole)
         | {"airtime_ns": round(tally.receiver_airtime[name]), "report_bytes": tally.report_bytes[name]}
         | {"drops": drops[name]}
         for name, cell in receivers.items()
@@ -141,11 +145,18 @@ def failure(summary: Summary) -> str:
     return ""
 
 
-def disagreement(written: Summary, summary: Summary) -> str:
+def disagreement(folder: RunFolder, summary: Summary) -> str:
     """Where a complete run's summary.json is not what its logs give."""
+    written = folder.written_summary
+    if not written and (folder.path / SUMMARY_FILE).exists():
+        return f"{SUMMARY_FILE} is not a summary; `rsnc summary` writes it again"
     if written.get("status") == summary["status"] == "complete":
-        for key in ("requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"):
-            if written.get(key) != summary[key]:
+        # Another version may have defined the finer figures otherwise.
+        keys = summary.keys() - _FROM_THE_HOST if written.get("rsnc") == __version__ else _COUNTS
+        for key in summary:
+            if key in keys and written.get(key) != summary[key]:
+                if isinstance(summary[key], dict):
+                    return f"{SUMMARY_FILE} has other figures under `{key}` than the logs give"
                 return f"{SUMMARY_FILE} has {key} = {written.get(key)}, and the logs give {summary[key]}"
     return ""
 

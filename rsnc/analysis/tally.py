@@ -35,8 +35,9 @@ class Cell:
     def requests(self) -> int:
         return self.hits + self.reasons.total() + self.unfinished
 
-    def figures(self) -> dict[str, Any]:
-        misses, span = self.reasons.total(), self.last - self.first
+    def figures(self, over: "Cell | None" = None) -> dict[str, Any]:
+        """Goodput is taken over the span of `over`, by default its own."""
+        misses, span = self.reasons.total(), (over or self).last - (over or self).first
         delays = self.delays.percentiles(0.5, 0.95, 0.99, 1)
         return {
             "requests": self.requests,
@@ -108,7 +109,6 @@ class Tally:
         totals["payload_bytes"] += tx.size
         totals["header_bytes"] += tx.header_bytes
         totals["coded_frames"] += len(tx.packets) > 1
-        totals["frames_saved"] += _useful_packets(frame) - 1
         totals["repairs"] += tx.repairs
         totals["decisions_cut_short"] += tx.cut_short
         totals["decisions_windowed"] += tx.windowed
@@ -132,15 +132,3 @@ class Tally:
             totals["corrupt"] += 1
         elif type(event) is events.NodeLost:
             self.nodes_lost[event.receiver] = None
-
-
-def _useful_packets(frame: FrameRecord) -> int:
-    """Those that the frame was meant to deliver; a packet that rides along too late saves nothing."""
-    if len(frame.packets) == 1:
-        return 1
-    intended = set(frame.event.receivers)
-    useful = sum(
-        any(deadline >= frame.end for name, deadline in packet.event.wants.items() if name in intended)
-        for packet in frame.packets
-    )
-    return max(1, min(useful, len(intended)))

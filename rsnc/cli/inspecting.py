@@ -44,7 +44,7 @@ def verify(run: o.RunArg) -> None:
     reading = _read(run)
     summary = reading.summary()
     note_gaps(summary["gaps"])
-    if problem := summary["audit"]["problem"] or disagreement(reading.folder.written_summary, summary):
+    if problem := summary["audit"]["problem"] or disagreement(reading.folder, summary):
         raise RsncError(f"the audit failed: {problem}")
     if summary["unfinished"]:
         raise RsncError(f"{summary['unfinished']:,} requests never ended; every other check holds")
@@ -170,6 +170,8 @@ def report(
     from rsnc.views.report import write_report
 
     path = out / "report.html" if out and out.is_dir() else out or runs[0] / "report.html"
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {path}: end the name in .html")
     for summary in write_report([RunFolder(run) for run in runs], path):
         note_gaps(summary["gaps"])
     show(str(path))

@@ -2,6 +2,8 @@
 
 import shutil
 import time
+import warnings
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from common.errors import InputError, RsncError
 from common.eventlog import holds_results, log_path
 from common.files import make_folder, write_atomically
 from common.host import HOST_FILE
-from common.loading import scenario_tree
+from common.loading import load_setting, scenario_tree
 from common.names import RELAY, file_name
 from common.scenario import SCHEDULERS
 from common.setting import Setting
@@ -36,7 +38,7 @@ def prepare(path: Path, setting: Setting, force: bool) -> None:
     tree = scenario_tree(setting.scenario)
     inputs = _relocate_inputs(tree)
     try:
-        _clear(path, setting, list(inputs), force)
+        _clear(path, setting, inputs, force)
         # Whoever makes this file has the folder, should two runs ask for it at once.
         (path / SCENARIO_FILE).touch(exist_ok=False)
         write_atomically(path / SCENARIO_FILE, (_HEADING + dump_yaml(tree)).encode())
@@ -67,29 +69,47 @@ def _relocate_inputs(tree: dict[str, Any]) -> dict[Path, str]:
     return copies
 
 
-def _clear(path: Path, setting: Setting, inputs: list[Path], force: bool) -> None:
+def _clear(path: Path, setting: Setting, inputs: dict[Path, str], force: bool) -> None:
     scenario = path / SCENARIO_FILE
     earlier = scenario.is_file() and scenario.read_bytes().startswith(_HEADING.encode())
-    logs = [log_path(path, node) for node in setting.links]
-    if earlier:
-        logs += (log for log in path.glob("*.jsonl") if _is_log(log))
+    old = _earlier_files(path) if earlier else {}
     # A receiver that was started by hand, and first, has begun its log already.
-    logs = [log_path(path, RELAY), *filter(holds_results, logs)]
-    names = (SUMMARY_FILE, HOST_FILE, _INPUTS, "saved", *(_DERIVED if earlier else ()), SCENARIO_FILE)
-    ours = [*logs, *(log.with_suffix(".pcap") for log in logs), *(path / name for name in names)]
-    present = [entry for entry in dict.fromkeys(ours) if entry.exists()]
-    if present and not earlier:
-        raise InputError(f"{present[-1]} is in the way, and is not from an earlier run; choose another --out")
-    if present and not force:
+    logs = [log_path(path, RELAY), *filter(holds_results, (log_path(path, node) for node in setting.links))]
+    needed = [path / name for name in (SCENARIO_FILE, SUMMARY_FILE, HOST_FILE, *inputs.values())]
+    for entry in (*needed, *logs, *(log.with_suffix(".pcap") for log in logs), *_saved_files(path, setting)):
+        if entry.exists() and entry not in old:
+            raise InputError(f"{entry} is in the way, and is not from an earlier run; choose another --out")
+    if old and not force:
         raise InputError(f"{path} holds an earlier run; choose another --out, or add --force to replace it")
+    doomed = {entry.resolve() for entry in old}
     for source in inputs:
-        if any(source.resolve().is_relative_to(entry.resolve()) for entry in present):
+        if source.resolve() in doomed:
             raise InputError(f"replacing {path} would delete the input {source}; choose another --out")
-    for entry in present:
-        if entry.is_dir() and not entry.is_symlink():
-            shutil.rmtree(entry)
-        else:
-            entry.unlink()
+    for entry in old:
+        entry.unlink(missing_ok=True)
+    for folder in (*path.glob("saved/*"), path / "saved", path / _INPUTS) if old else ():
+        with suppress(OSError):  # it holds something of the user's
+            folder.rmdir()
+
+
+def _earlier_files(path: Path) -> dict[Path, None]:
+    logs = [log for log in path.glob("*.jsonl") if _is_log(log) and (log.stem == RELAY or holds_results(log))]
+    files = [*logs, *(log.with_suffix(".pcap") for log in logs), log_path(path, RELAY)]
+    files += (path / name for name in (SUMMARY_FILE, HOST_FILE, *_DERIVED))
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        setting = load_setting(path / SCENARIO_FILE)
+        named = (*setting.files, Path(setting.scenario.scheduler.rpartition(":")[0]))
+        files += (path / _INPUTS / file.name for file in named if file.parent.name == _INPUTS)
+        files += _saved_files(path, setting)
+    return dict.fromkeys([*files, path / SCENARIO_FILE])
+
+
+def _saved_files(path: Path, setting: Setting) -> list[Path]:
+    return [
+        path / "saved" / file_name(owner) / file_name(name)
+        for owner, link in (setting.links.items() if (path / "saved").exists() else ())
+        for name in (*link.receiver.wants, *(stream.name for stream in setting.streams if owner in stream.to))
+    ]
 
 
 def _is_log(path: Path) -> bool:

@@ -1,6 +1,5 @@
 """One run from start to summary, on any clock."""
 
-import math
 import os
 import signal
 import tempfile
@@ -75,8 +74,8 @@ def require_consent(scheduler: str, source: str, given: bool) -> None:
 
 def check(setting: Setting, mode: Mode) -> None:
     """Refuse, before anything starts, what this scenario cannot do in this mode."""
-    if not (math.isfinite(mode.dilation) and 1e-3 <= mode.dilation <= 1e6):
-        raise InputError(f"--dilation is how many times slower to run, from 0.001 to 1000000, not {mode.dilation}")
+    if not (isinstance(mode.dilation, int | float) and 1e-3 <= mode.dilation <= 1e6):
+        raise InputError(f"--dilation is how many times slower to run, from 0.001 to 1000000, not {mode.dilation!r}")
     if mode.dilation != 1 and mode.clock != "realtime":
         raise InputError(f"--dilation slows the realtime clock; {mode.clock} keeps virtual time, so leave it out")
     if setting.live and (mode.clock != "realtime" or mode.dilation != 1):

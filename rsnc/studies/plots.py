@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from common.schema import fold_key
-from rsnc.studies.sweepfile import FRAME_RATE, Plan, label
+from rsnc.studies.sweepfile import FRAME_RATE, Plan, cell
 from rsnc.views.plotting import COLOURS, literal, new_figure, save_figure
 from rsnc.views.tables import Row
 
@@ -62,12 +62,12 @@ def _panel(axes: "Axes", rows: list[Row], plan: Plan, key: str | None) -> None:
     series: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         series[row.get("scheduler") or plan.metrics[row["metric"]]].append(row)
-    values = [label(value) for value in plan.spec.vary[key]] if key else list(series)
+    values = [cell(value) for value in plan.spec.vary[key]] if key else list(series)
     name = _NAMES.get(fold_key(key), key) if key else "scheduler"
-    numbers, unit = axis_values(values)
+    numbers, unit = axis_values(list(map(str, values)))
     places = dict(zip(values, numbers or range(len(values)), strict=True))
     if not numbers:
-        shown = [literal(value.removesuffix(unit).strip()) for value in values]
+        shown = [literal(str(value).removesuffix(unit).strip()) for value in values]
         crowded = sum(map(len, shown)) > 55
         axes.set_xticks(range(len(values)), shown, rotation=30 * crowded, ha="right" if crowded else "center")
     elif all(number.is_integer() for number in numbers):

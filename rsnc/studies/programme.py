@@ -58,7 +58,9 @@ class _Programme:
         try:
             from ortools.sat.python import cp_model
         except ImportError:
-            raise InputError("rsnc solve needs OR-Tools; install it with: pip install ortools") from None
+            raise InputError(
+                "rsnc solve needs OR-Tools; install rsnc's `solve` extra, or: pip install ortools"
+            ) from None
         if sum(graph.weights) > 2**50:
             raise InputError("the benefits have too many digits for the solver; round them")
         self._graph = graph

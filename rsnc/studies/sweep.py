@@ -11,7 +11,7 @@ from common.errors import InputError
 from common.eventlog import append, close_torn_line
 from common.events import FORMAT
 from common.files import make_folder
-from rsnc.studies.sweepfile import Plan, label
+from rsnc.studies.sweepfile import Plan, cell
 from rsnc.studies.workers import run_jobs
 from rsnc.views.tables import Row, write_csv
 
@@ -37,7 +37,7 @@ def run_sweep(
         if folder:
             append(folder / _JOURNAL, json.dumps([point, seed, rows]).encode() + b"\n")
         progress(count, len(keys))
-    places = [{key: label(value) for key, value in point.items()} for point in plan.points]
+    places = [{key: cell(value) for key, value in point.items()} for point in plan.points]
     runs = [places[point] | {"seed": seed} | row for point, seed in keys for row in done[point, seed]]
     points = [place | row for point, place in enumerate(places) for row in _estimates(plan, point, done)]
     if folder:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -91,6 +92,12 @@ class SweepFile(Section):
 
 def label(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
+
+
+def cell(value: object) -> str | float:
+    """A parameter in a table: a number if it is a plain one."""
+    text = label(value)
+    return json.loads(text) if re.fullmatch(r"(0|[1-9][0-9]{0,17})(\.[0-9]+)?", text) else text
 
 
 @dataclass(frozen=True)

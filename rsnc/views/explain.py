@@ -6,16 +6,16 @@ from pathlib import Path
 from common import events, phy
 from common.errors import InputError
 from common.names import suggest
-from common.setting import Setting
 from common.units import show_size
+from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.views.stories import Story, gather
 from rsnc.views.text import listed, plural, speed, when, xored
 
 REASONS = {
-    "unreachable": "even sent at once, at its link's own rate, it would have been late",
-    "passed_over": "other frames had the medium until it was too late",
+    "unreachable": "even sent at once, at its link's own rate, it would have been late or within the margin",
+    "passed_over": "it was not sent before it was too late",
     "tokens": "its link's token bucket did not fill in time",
     "loss": "its frame was lost on its link, and no repair came in time",
     "rate": "it was sent only faster than its link can hear",
@@ -23,7 +23,7 @@ REASONS = {
     "undecodable": "its frame came, but the receiver lacked another packet of the XOR",
     "outage": "its link was down, or too slow, when it was due",
     "overflow": "the queue was full when it came",
-    "uplink": "it did not get from its sender to the relay in time",
+    "uplink": "it did not get up to the relay before its retries or its time ran out",
     "host": "the computer that ran the emulation fell behind; the model alone would not have missed it",
     "network": "the model delivered it, and the real network lost the datagram",
     "node_lost": "the receiver's process died or stopped answering",
@@ -38,7 +38,7 @@ def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
         hint = "the packet comes first" if packet in setting.links else suggest(receiver, setting.links)
         raise InputError(f"this run has no receiver {receiver!r}; {hint}")
     for story in list(gather(reading.items(), {(packet, receiver)})):
-        return tell(story, setting)
+        return tell(story, reading.folder)
     wants = [
         *setting.links[receiver].receiver.wants,
         *(f"{s.name}.0" for s in setting.streams if receiver in s.to),
@@ -47,15 +47,16 @@ def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
     raise InputError(f"the logs have no request of {receiver} for {packet!r}; {hint}")
 
 
-def tell(story: Story, setting: Setting) -> list[str]:
+def tell(story: Story, folder: RunFolder) -> list[str]:
     assert story.outcome
-    return list(_Teller(story, story.outcome, setting).sentences())
+    return list(_Teller(story, story.outcome, folder).sentences())
 
 
 class _Teller:
-    def __init__(self, story: Story, outcome: Outcome, setting: Setting) -> None:
+    def __init__(self, story: Story, outcome: Outcome, folder: RunFolder) -> None:
         self._story = story
-        self._setting = setting
+        self._setting = setting = folder.setting
+        self._late_reports = folder.host.late_reports if folder.host and folder.clock == "realtime" else 0
         self._record, self._who, self._ending = outcome.packet, outcome.receiver, outcome.ending
         self._packet = outcome.packet.event
         self._deadline = self._packet.wants[self._who]
@@ -72,6 +73,13 @@ class _Teller:
             timed.append((carriers[2].event.t_ns, f"{plural(len(carriers) - len(shown), 'more frame')} carried it."))
         if story.last_rival:
             timed.append((story.last_rival.event.t_ns, self._rival(story.last_rival)))
+        if (turn := story.last_turn) and not story.last_rival:
+            what = f"{turn.receiver} had the medium for {turn.packet or 'a report'}"
+            timed.append((turn.t_ns, f"While it waited, {what}, from {when(turn.t_ns)} for {when(turn.airtime_ns)}."))
+        passed_over = getattr(self._ending, "reason", "") == "passed_over"
+        if passed_over and not (story.last_rival or story.last_turn or carriers):
+            idle = "No frame started while it waited: the medium was still busy, or the scheduler sent nothing."
+            timed.append((-1, idle))
         timed += [(retry.t_ns - 1, self._retry(retry)) for retry in story.retries[:1]]
         if story.give_up:
             timed.append((story.give_up.t_ns - 1, self._give_up(story.give_up)))
@@ -97,6 +105,11 @@ class _Teller:
             after = f", after {plural(lost, 'lost attempt')}" if lost else ""
             went = f"It went up to the relay at {when(uplinks[-1].t_ns)}{after}."
             yield went if lost < len(uplinks) else f"It was lost on its way up, {plural(lost, 'time')}."
+        flow = self._setting.scenario.flows.get(packet.flow or "")
+        if flow and len(uplinks) > flow.retries and uplinks[-1].lost:
+            yield "That used up its flow's `retries`."
+        elif flow and flow.hold:
+            yield f"Its flow's `hold` let the relay keep it back for up to {when(flow.hold)}, for a coding partner."
         if (airtime := self._alone(born)) is None:
             yield f"{who}'s link was down then."
             return
@@ -119,10 +132,15 @@ class _Teller:
         )
         return (
             f"{lead} frame {tx.frame} at {when(tx.t_ns)}: {xored(tx.packets)} at {speed(tx.rate_bps)} "
-            f"for {listed(tx.receivers)}, on the air until {when(frame.end)}. {self._why(tx)}"
+            f"for {listed(tx.receivers)}, on the air until {when(frame.end)}. {self._why(frame)}"
         )
 
-    def _why(self, tx: events.Tx) -> str:
+    def _why(self, frame: FrameRecord) -> str:
+        tx, airtime = frame.event, self._alone(frame.event.t_ns)
+        if frame.dropped.get(self._who) == "node_lost":
+            return f"{self._who} was gone by then."
+        if airtime is None or tx.t_ns + airtime > self._deadline:
+            return f"{self._who}'s link was then down, or too slow for the time left, so this request did not compete."
         score = f"U = {tx.gain - tx.loss:g} (it met {tx.gain:g} and made {tx.loss:g} impossible)"
         if not tx.steps:
             return f"{self._scheduler} chose it because {tx.why}." if tx.why else f"It had {score}."
@@ -190,7 +208,8 @@ class _Teller:
     def _give_up(self, event: events.GiveUp) -> str:
         cause = {
             "no_repair": "it had been lost, and repair is off",
-            "passed_over": "it could no longer arrive in time",
+            "passed_over": "it could no longer arrive in time"
+            + ", with the margin" * bool(self._setting.scenario.margin),
         }.get(event.reason) or REASONS.get(event.reason, event.reason)
         return f"At {when(event.t_ns)} the relay gave it up: {cause}."
 
@@ -208,8 +227,11 @@ class _Teller:
             verdict += f" The model delivered it at {when(ending.model_ns)}, and {who} saw it at {when(ending.t_ns)}."
         if ending.reason == "host":
             return f"{verdict} Use --dilation, --clock lockstep or a `margin`."
-        return (
-            verdict
-            if ending.reason in ("network", "node_lost")
-            else f"{verdict} That is the model's doing, not the host's."
-        )
+        if ending.reason in ("network", "node_lost"):
+            return verdict
+        if self._late_reports:
+            late = plural(self._late_reports, "report")
+            return (
+                f"{verdict} The host made no delivery of it late, but delayed {late} in this run, which slows repairs."
+            )
+        return f"{verdict} That is the model's doing, not the host's."

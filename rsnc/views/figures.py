@@ -109,7 +109,7 @@ def sweep_rows(points: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> list
         paired = interval(row["difference"], row["difference_ci95"], "+") if row.get("scheduler") != baseline else ""
         rows.append(
             [
-                *(row[key] for key in keys),
+                *(str(row[key]) for key in keys),
                 row.get("scheduler", ""),
                 row["metric"],
                 interval(row["mean"], row["ci95"]),

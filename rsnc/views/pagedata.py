@@ -110,7 +110,7 @@ class PageData:
         stories = {}
         for story in gather(Reading(self._folder).items(), wanted) if wanted else ():
             if story.outcome:
-                stories[story.outcome.packet.event.packet, story.outcome.receiver] = tell(story, self._folder.setting)
+                stories[story.outcome.packet.event.packet, story.outcome.receiver] = tell(story, self._folder)
         return {
             "lanes": names,
             "end": _ms(self.summary["duration_ns"]),

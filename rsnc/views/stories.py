@@ -1,5 +1,6 @@
 """Gathers all that happened around some requests, in one pass over a run."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from rsnc.analysis.records import FrameRecord, Outcome
 
 @dataclass(slots=True)
 class Story:
+    deadline: int
     outcome: Outcome | None = None
     carriers: list[FrameRecord] = field(default_factory=list)
     uplinks: list[events.Uplink] = field(default_factory=list)
@@ -19,19 +21,27 @@ class Story:
     rivals: int = 0
     last_rival: FrameRecord | None = None
     waiting_since: int | None = None
+    last_turn: events.Uplink | None = None  # of a sender or a report, while it waited
+    turn_before: events.Uplink | None = None
 
 
 def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Story]:
     """The story of each wanted packet and receiver, as it ends."""
     names = {packet for packet, _ in wanted}
     live: dict[str, dict[str, Story]] = {}
-    frames, last = 0, None
+    frames, turn = 0, None
+    recent: deque[FrameRecord] = deque(maxlen=256)
 
     def stop_waiting(story: Story) -> None:
-        if story.waiting_since is not None and frames > story.waiting_since:
-            story.rivals += frames - story.waiting_since
-            story.last_rival = last
-        story.waiting_since = None
+        if story.waiting_since is not None:
+            # A miss is logged a moment after its deadline, and the frames of that moment took nothing from it.
+            after = sum(frame.event.t_ns >= story.deadline for frame in recent)
+            if frames - after > story.waiting_since and after < len(recent):
+                story.rivals += frames - after - story.waiting_since
+                story.last_rival = recent[-1 - after]
+            if turn and turn is not story.turn_before and turn.t_ns < story.deadline:
+                story.last_turn = turn
+        story.waiting_since, story.turn_before = None, turn
 
     for item in items:
         if type(item) is FrameRecord:
@@ -42,7 +52,8 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                     stop_waiting(story)
                     if was_waiting and receiver not in item.event.receivers:
                         story.waiting_since = frames + 1
-            frames, last = frames + 1, item
+            frames += 1
+            recent.append(item)
         elif type(item) is Outcome:
             stories = live.get(item.packet.event.packet, {})
             if ended := stories.pop(item.receiver, None):
@@ -51,15 +62,20 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                 yield ended
         elif type(item) is events.Packet and item.packet in names:
             since = None if item.sender else frames
-            live[item.packet] = {r: Story(waiting_since=since) for r in item.wants if (item.packet, r) in wanted}
+            live[item.packet] = {
+                receiver: Story(deadline, waiting_since=since, turn_before=turn)
+                for receiver, deadline in item.wants.items()
+                if (item.packet, receiver) in wanted
+            }
         elif type(item) is events.Uplink:
+            turn = item
             for story in live.get(item.packet or "", {}).values():
                 story.uplinks.append(item)
-                story.waiting_since = None if item.lost else frames
+                story.waiting_since, story.turn_before = None if item.lost else frames, turn
         elif isinstance(item, events.Retry | events.GiveUp) and (own := live.get(item.packet, {}).get(item.receiver)):
             if isinstance(item, events.Retry):
                 own.retries.append(item)
-                own.waiting_since = frames
+                own.waiting_since, own.turn_before = frames, turn
             else:
                 stop_waiting(own)
                 own.give_up = item

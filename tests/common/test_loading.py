@@ -88,6 +88,7 @@ BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(f"a{k}: &a{k} [{', '.join([f'*a{k - 1}
         (lambda: "[" * 100_000, "nesting"),
         (lambda: BOMB, "aliases"),
         (lambda: "receivers:\n" + "".join(f"  d{k}: {{rate: 1 bps}}\n" for k in range(5000)), "5,000 receivers"),
+        (lambda: f"receivers: {{d: {{rate: 1 bps, has: {[f'p{k}' for k in range(100_001)]}}}}}", "100,001 packets"),
     ],
 )
 def test_limits(make, cause):

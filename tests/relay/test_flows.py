@@ -89,3 +89,20 @@ def test_a_packet_is_held_for_a_partner_only_while_its_deadline_allows():
     assert Played(tree)["transmissions"] == 1
     tree["flows"]["to-bob"]["deadline"] = "50 ms"
     assert [Played(tree)[key] for key in ("transmissions", "hits")] == [2, 2]
+
+
+@pytest.mark.parametrize(("fault", "saved"), [({"loss": 1}, 0), ({"report_loss": 1}, 1)])
+def test_lost_and_repeated_frames_save_nothing(fault, saved):
+    links = {name: {"rate": "1 Mbps", "has": [has], "wants": {name: "1 s"}} | fault for name, has in ("ab", "ba")}
+    assert Played({"receivers": links})["frames_saved"] == saved
+
+
+def test_goodput_adds_up_over_receivers():
+    played = Played(bundled("paper-example"))
+    assert sum(own["goodput_bps"] for own in played["receivers"].values()) == pytest.approx(30_000 / 7, abs=2)
+
+
+def test_an_outage_is_not_blamed_on_another_receivers_repairs():
+    down = {"rate": {"0 s": "0 bps", "20 ms": "10 Mbps"}, "wants": {"p": "20 ms"}}
+    played = Played({"receivers": {"down": down, "lossy": {"rate": "10 Mbps", "loss": 1, "wants": {"p": "20 ms"}}}})
+    assert played["misses_by_reason"] == {"loss": 1, "outage": 1}

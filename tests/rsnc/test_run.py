@@ -152,10 +152,11 @@ def test_wrong_flags(arguments, cause):
 def test_an_earlier_run_is_replaced_only_when_told_and_a_users_files_never():
     run = ["run", "paper-example", "--clock", "sim", "--out"]
     call(*run, "run", "--save")
-    Path("run/notes.txt").write_text("mine")
+    Path("run/saved/notes.txt").write_text("mine")
     assert "--force" in call(*run, "run", status=2)
     call(*run, "run", "--force", "--scheduler", "dsf")
-    assert (summary("run")["misses"], Path("run/notes.txt").exists(), Path("run/saved").exists()) == (1, True, False)
+    assert (summary("run")["misses"], os.listdir("run/saved")) == (1, ["notes.txt"])
+    assert ".html" in call("report", "run", "--out", "run/relay.jsonl", status=2)
     call("init")
     assert "exists" in call("init", status=2)
     assert "not from an earlier run" in call(*run, ".", "--force", status=2)

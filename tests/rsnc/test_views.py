@@ -48,6 +48,21 @@ def test_explain_refuses_what_is_not_there(words, cause):
     assert cause in call("explain", "run", *words, status=2)
 
 
+@pytest.mark.parametrize(
+    ("link", "flow", "facts"),
+    [
+        ({"loss": 1}, {"retries": 1}, ["lost on its way up, 2 times", "used up its flow's `retries`"]),
+        ({}, {"hold": "30 ms"}, ["`hold` let the relay keep it back for up to 30 ms", "from 40 ms"]),
+    ],
+)
+def test_explain_tells_of_the_way_up(link, flow, facts):
+    receivers = {"a": {"rate": "1 Mbps"} | link, "b": {"rate": "1 Mbps"}}
+    flows = {"f": {"from": "a", "to": ["b"], "every": "1 s", "count": 1, "deadline": "1 s"} | flow}
+    run(written({"receivers": receivers, "flows": flows}))
+    assert all(fact in call("explain", "run", "f.0", "b") for fact in facts)
+    assert summary("run")["duration_ns"] >= summary("run")["uplink_airtime_ns"]
+
+
 def test_logs_filters():
     run()
 

@@ -34,8 +34,7 @@ receivers:
     wants: {p2: 50 ms}
   c: {trace: inputs/link.txt, trace_window: 50 ms}
 flows:
-  tick: {to: all, deadline: 80 ms, benefit: 0.5, every: 20 ms, arrivals: poisson, count: 6, start: 10
-      ms}
+  tick: {to: all, deadline: 80 ms, benefit: 0.5, every: 20 ms, arrivals: poisson, count: 6, start: 10 ms}
   call:
     to: [b]
     from: a
