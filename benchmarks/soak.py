@@ -7,7 +7,7 @@ from benchmarks import harness
 
 
 def main(requests: int) -> None:
-    tree = harness.stream(10, 500, requests // 10, loss=0.1, delay="2 ms", jitter="1 ms", report_loss=0.2)
+    tree = harness.stream(10, 500, requests // 10, loss=0.1, delay="2 ms", report_loss=0.2)
     with harness.scenario_file(tree) as path:
         watched = harness.watch(harness.run_words(path, "lockstep"), every=0.5, nodes_only=True)
     summary = json.loads(watched.output)

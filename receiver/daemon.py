@@ -57,6 +57,7 @@ class ReceiverDaemon:
         self._jobs: asyncio.Queue[Coroutine[Any, Any, None]] = asyncio.Queue()
         self._before_start: list[tuple[Message, int]] = []
         self._epoch = 0
+        self._ready = False
         self._armed = NEVER
         self._dwell: Callable[[], int] | None = None
         self._relay_clock = 0
@@ -172,14 +173,19 @@ class ReceiverDaemon:
                 self._ping()
         elif isinstance(message, messages.Start):
             self._epoch = message.epoch
-            self._clock = WallClock(message.epoch - self._offset.value, self._terms.dilation)
+            self._start()
+        elif isinstance(message, messages.End):
+            self._end(message.status, stamp)
+
+    def _start(self) -> None:
+        """One that rejoins is told time 0 at once, and must still learn the relay's clock before it judges a frame."""
+        if self._ready and self._epoch:
+            self._clock = WallClock(self._epoch - self._offset.value, self._terms.dilation)
             self._started.set()
             self._port.dwell = self._dwell
             early, self._before_start = self._before_start, []
             for waiting in early:
                 self._handle(*waiting)
-        elif isinstance(message, messages.End):
-            self._end(message.status, stamp)
 
     def _set_up(self, setup: messages.Setup, stamp: int) -> None:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
@@ -212,6 +218,8 @@ class ReceiverDaemon:
         while len(self._offset) < _FIRST_SAMPLES:
             await asyncio.sleep(0.002)
         self._session.send_reliably(*first_report[:2])
+        self._ready = True
+        self._start()
         self._flush()
         await asyncio.gather(*inlets)
 

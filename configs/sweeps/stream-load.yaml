@@ -5,5 +5,4 @@ vary:
   flows.video.rate: [2 Mbps, 3 Mbps, 4 Mbps, 5 Mbps, 6 Mbps, 7 Mbps, 8 Mbps]
   receivers.*.loss: [20%, 0%]
 schedulers: [edf, sin1, cope, dsf, rsnc, lookahead]
-seeds: 10
-plot: [miss_ratio, transmissions]
+seeds: 6

@@ -5,6 +5,7 @@ exactly. The matrices hold whole numbers, so the ranking is the same on every ho
 """
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,16 +21,26 @@ _AIRTIMES = 24
 _LAYER_STEPS = 12
 _PAIRS_A_STEP = 400
 
-# A state's rank, in met requests. One that is still possible counts for a little, and for more as its slack grows
-# past a frame or two. These were tuned on the base setting's seeds 1000 to 1199.
-_UNMET, _UNMET_WITH_SLACK, _HALFWAY_FRAMES = 0.12, 0.63, 1.5
-_COST_OF_A_FRAME = 0.06
+
+class Outlook(NamedTuple):
+    """How a state is ranked, in met requests."""
+
+    unmet: float  # what a request that is still possible counts for
+    slack: float  # and how much more with plenty of slack
+    frame: float  # the cost of a typical frame's airtime
 
 
-def beam_search(model: Model, moves: list[Move], steps: int) -> tuple[State, bool]:
+_HALFWAY_FRAMES = 1.5  # the slack that earns half of `Outlook.slack`
+# Tuned on the base setting's seeds 1000 to 1199.
+BATCH = Outlook(unmet=0.12, slack=0.63, frame=0.06)
+# Packets and repairs that no plan foresees will need airtime too. Tuned on streams with seeds 101 and 102.
+STREAM = Outlook(unmet=0.3, slack=0.2, frame=0.3)
+
+
+def beam_search(model: Model, moves: list[Move], steps: int, outlook: Outlook) -> tuple[State, bool]:
     """The best end state found within `steps`, and whether the search reached the end of the requests."""
     graph = model.graph
-    ranking = _Ranking(model, moves)
+    ranking = _Ranking(model, moves, outlook)
     cost = 1 + len(moves) / _PAIRS_A_STEP
     expected = min(len(graph.of_packet), (graph.dues[-1] - graph.now) / ranking.typical_airtime + 1)
     horizon = min(expected, max(3, steps // 40))
@@ -73,9 +84,10 @@ def _is_new(state: State, others: list[State]) -> bool:
 
 
 class _Ranking:
-    def __init__(self, model: Model, moves: list[Move]) -> None:
+    def __init__(self, model: Model, moves: list[Move], outlook: Outlook) -> None:
         graph = model.graph
         self._model = model
+        self._outlook = outlook
         self._count = len(graph.requests)
         self._top = max(graph.weights)
         self._worth = np.array([weight * _ONE // self._top + 1 for weight in graph.weights], np.float64)
@@ -84,7 +96,7 @@ class _Ranking:
         self._dues = np.array(graph.dues, np.float64) - graph.now
         self._latest = np.array(graph.latest, np.float64) - graph.now
         self.typical_airtime = (sum(graph.dues) - sum(graph.latest)) / self._count
-        self._charge = _COST_OF_A_FRAME * float(self._worth.mean()) / self.typical_airtime
+        self._charge = outlook.frame * float(self._worth.mean()) / self.typical_airtime
 
         at_rate = dict(graph.rates)
         serves = self._matrix([move.serves for move in moves])
@@ -108,7 +120,7 @@ class _Ranking:
 
     def best(self, states: list[State], most: int) -> list[tuple[int, int]]:
         """Indices of a state and a move, best first."""
-        now = self._model.graph.now
+        now, outlook = self._model.graph.now, self._outlook
         unmet = self._matrix([state.unmet for state in states])
         times = np.array([state.time - now for state in states], np.float64)[:, None]
         gains = np.array([state.gain * _ONE // self._top for state in states], np.float64)[:, None]
@@ -119,7 +131,7 @@ class _Ranking:
             slack = slack_now - airtime
             promise = np.maximum(slack, 0)
             promise /= promise + _HALFWAY_FRAMES * self.typical_airtime
-            promise = np.floor((promise * _UNMET_WITH_SLACK + _UNMET) * worth + self._salt * unmet) * (slack >= 0)
+            promise = np.floor((promise * outlook.slack + outlook.unmet) * worth + self._salt * unmet) * (slack >= 0)
             met = worth * (time_left >= airtime)
             if tokens is not None:
                 met *= tokens >= size - 1

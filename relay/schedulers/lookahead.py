@@ -2,7 +2,7 @@
 
 from common.setting import Setting
 from relay.graph import Graph
-from relay.planning.beam import beam_search
+from relay.planning.beam import BATCH, STREAM, beam_search
 from relay.planning.forecast import forecast
 from relay.planning.model import Model, State
 from relay.planning.moves import list_moves
@@ -20,6 +20,7 @@ def make(setting: Setting) -> Policy:
 class _Planner:
     def __init__(self, setting: Setting) -> None:
         self._plan = Plan()
+        self._outlook = STREAM if setting.streams else BATCH
         effort = setting.scenario.effort or EFFORT
         # A stream or a lossy link upsets the plan at almost every frame, so each new one must be cheap.
         self._later_effort = effort // (4 if setting.predictable else 16)
@@ -40,7 +41,7 @@ class _Planner:
     def replan(self, graph: Graph) -> State:
         model = Model(graph)
         kept = model.replay(self._plan.steps)
-        found, whole = beam_search(model, list_moves(graph, self._effort)[0], self._effort)
+        found, whole = beam_search(model, list_moves(graph, self._effort)[0], self._effort, self._outlook)
         best = max(found, kept, key=lambda state: (state.gain, -state.time))
         self._plan.adopt(model, best)
         if best is found and not whole and not self._effort > self._later_effort:

@@ -7,7 +7,7 @@ worse than the `fixed` optimum; but it does not send a frame for the sake of wha
 from common.errors import InputError
 from common.setting import Setting
 from relay.graph import Graph
-from relay.planning.beam import beam_search
+from relay.planning.beam import BATCH, beam_search
 from relay.planning.exact import exact_search
 from relay.planning.model import Model
 from relay.planning.moves import list_moves
@@ -48,7 +48,7 @@ class _Optimal:
         moves, whole = list_moves(graph, min(self._effort, _MOST_SETS))
         best = None
         if whole:
-            guesses = model.replay(self._plan.steps), beam_search(model, moves, _FIRST_GUESS)[0]
+            guesses = model.replay(self._plan.steps), beam_search(model, moves, _FIRST_GUESS, BATCH)[0]
             best = exact_search(model, moves, max(guesses, key=lambda state: state.gain), self._effort)
         if best is None:
             cause = f"over its budget of {self._effort:,} steps" if whole else "too many possible frames"

@@ -56,7 +56,7 @@ def test_a_receiver_started_again_rejoins(running, start, clock):
     with Path("run/a.jsonl").open("a") as file:
         file.write('{"event":"hit","t_n')
     again = start("receiver", "a", "--relay", log("run", "relay")[0]["address"], "--out", "run")
-    assert (again.wait(100), launcher.wait(60)) == (0, 1)
+    assert (again.wait(100), launcher.wait(60)) == (0, 1), again.stderr.read()
     found, text = summary("run"), Path("run/a.jsonl").read_text()
     assert (found["audit"]["ok"], found["receivers"]["a"]["requests"], found["unfinished"]) == (True, count, 0)
     assert text.count('"start"') == 2
