@@ -70,7 +70,7 @@ def lookahead(repeats: int) -> None:
     )
     for label, small in (
         ("n = m = 6", _instances(_FRESH_SEEDS, packets=6, receivers=6)),
-        ("n = m = 10", instances[:100]),
+        ("n = m = 8", _instances(_FRESH_SEEDS[:100], packets=8, receivers=8)),
     ):
         found, best = (
             sum(run["misses"] for run in _runs([s.changed(effort=effort) for s in small], name))

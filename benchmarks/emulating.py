@@ -105,11 +105,11 @@ def launch(repeats: int) -> None:
 
 
 def hundred(_: int) -> None:
-    with harness.scenario_file(stream(100, 50, 250, loss=0.02)) as path:
+    with harness.scenario_file(stream(100, 10, 50, loss=0.02)) as path:
         watched = harness.watch(harness.run_words(path, "realtime"), every=2)
     summary = json.loads(watched.output)
     outcome = f"{summary['hits']:,} hits of {summary['requests']:,}, verified, in {watched.seconds:.0f} s"
-    harness.row("100 receiver processes, realtime, 50 packets/s", f"{watched.peak_mb:,.0f} MB in all", "", outcome, "")
+    harness.row("100 receiver processes, realtime, 10 packets/s", f"{watched.peak_mb:,.0f} MB in all", "", outcome, "")
 
 
 def scale(repeats: int) -> None:

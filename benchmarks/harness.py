@@ -96,7 +96,7 @@ def show(what: str, pairs: Sequence[tuple[float, float]], unit: str, target: str
     ratio = median(ratios)
     met = ratio >= float(bound) if relation == ">=" else 0 < ratio <= float(bound)
     ours, peer = (
-        f"{median(side):,.5g} {unit}" if median(side) > 1000 else f"{median(side):.3g} {unit}"
+        f"{median(side):,.0f} {unit}" if median(side) >= 1000 else f"{median(side):.3g} {unit}"
         for side in zip(*pairs, strict=True)
     )
     row(

@@ -6,6 +6,7 @@ the host's; a `stamp` is emulated time, and only carried.
 """
 
 from collections import Counter, deque
+from itertools import islice
 
 from common import limits
 from common.units import MS
@@ -15,6 +16,7 @@ _PIECE_BYTES = 16_000
 # What is in flight must fit a default socket buffer.
 _WINDOW = 48
 _WINDOW_BYTES = 96_000
+_RESENT = 3
 _FIRST_RETRY = 15 * MS
 _LAST_RETRY = 250 * MS
 _GAPS_KEPT = 4096
@@ -86,7 +88,9 @@ class Session:
             self.send(b"")
 
     def _resend(self) -> None:
-        self.outgoing += [self.seal(body, stamp, seq, flags) for seq, body, stamp, flags in self._unacked]
+        # A peer that is only slow would be buried by the whole window.
+        oldest = islice(self._unacked, _RESENT)
+        self.outgoing += [self.seal(body, stamp, seq, flags) for seq, body, stamp, flags in oldest]
 
     def is_fresh(self, serial: int) -> bool:
         if serial == self._highest + 1:
@@ -112,7 +116,7 @@ class Session:
         if self._unacked and self._unacked[0][0] <= ack:
             while self._unacked and self._unacked[0][0] <= ack:
                 self._unacked_bytes -= len(self._unacked.popleft()[1])
-            self._retry_at, self._patience = 0, _FIRST_RETRY
+            self._retry_at, self._patience = 0, max(_FIRST_RETRY, self._patience * 2 // 3)
             self._fill_window()
         if not seq:
             return [(body, stamp)] if body else []

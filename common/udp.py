@@ -14,7 +14,7 @@ from common.errors import InputError, RsncError
 from common.units import MS, SECOND
 
 _BUFFER_BYTES = 4 * 2**20
-_BUNCH = 32  # read at one turn of the loop
+_BUNCH = 128  # read at one turn of the loop
 _LONGEST_DWELL = 20 * MS
 
 

@@ -80,7 +80,7 @@ class RelayDaemon:
         finally:
             done.set()
             try:
-                await first_of(board.listen(), self._see_off(status))
+                await first_of(board.listen(), self._tell_watcher(), self._see_off(status))
             finally:
                 port.close()
         return INTERRUPTED if status == "interrupted" else int(bool(board.lost))

@@ -106,7 +106,7 @@ class Endings:
         for index, notices in sorted(self._notices.items()):
             self._outbox.append(([index], encode(Notices(notices)), now, True))
         self._notices.clear()
-        self._next_notice = now + _NOTICE_GAP + self._agenda.behind // 4
+        self._next_notice = now + _NOTICE_GAP + self._agenda.behind // 2
 
     def _node_lost(self, packet: str, link: Link) -> None:
         self._log.append(events.Miss(self._agenda.now, packet, "node_lost", receiver=link.name))

@@ -154,7 +154,7 @@ class Knowledge:
             if request.state is SENT and request.frame == frame:
                 timeout = self._timeout(link, beliefs)
                 if timeout <= now < timeout + self.host_grace and request.arrival > self._reported_until(beliefs):
-                    timeout = now + MS + self._agenda.behind // 4
+                    timeout = now + max(2 * MS, now - timeout, self._agenda.behind // 2)  # ever less often
                 if timeout > now:
                     self._agenda.add(timeout, TIMEOUT, link.index, self._check, watched)
                     return

@@ -3,6 +3,7 @@
 import base64
 import gzip
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,6 +18,19 @@ from rsnc.views.explain import REASONS
 from rsnc.views.pagedata import PageData
 
 ASSETS = Path(__file__).parent / "assets"
+
+
+def _lean_plotly() -> str:
+    """The bundle ends by setting up some 45 kinds of chart, which takes seconds. Stop at the one that we add to
+    its built-in scatter. A bundle that ends otherwise is left as it is."""
+    bundle: str = get_plotlyjs()
+    until_bar = '(l=>{const m=[];l.some(f=>m[m.push(f())-1].name==="bar");return m})'
+    ending = re.sub(
+        r"\.register\((\[(?:[\w$]+\(\),){30,}[\w$]+\(\)\])\)",
+        lambda found: f".register({until_bar}({found[1].replace('()', '')}))",
+        bundle[-2000:],
+    )
+    return bundle[:-2000] + ending
 
 
 def write_report(folders: Sequence[RunFolder], path: Path) -> list[Summary]:
@@ -48,7 +62,7 @@ def write_report(folders: Sequence[RunFolder], path: Path) -> list[Summary]:
         runs=runs,
         comparison=figures.comparison(summaries, "run") if len(runs) > 1 else None,
         data=base64.b64encode(packed).decode(),
-        plotly=get_plotlyjs(),
+        plotly=_lean_plotly(),
     )
     write_atomically(path, page.encode())
     return list(summaries.values())

@@ -5,7 +5,7 @@ const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"];
 const PATTERNS = ["", "/", "x", ".", "-", "+"];
 const DROPS = { rate: "triangle-up-open", tokens: "square-open", loss: "triangle-down" };
 const CONFIG = { responsive: true, displayModeBar: false, showTips: false };
-const MOST = { frames: 400, uplinks: 200, hits: 1000, misses: 600, drops: 600 };
+const MOST = { frames: 400, uplinks: 200, hits: 700, misses: 400, drops: 400 };
 
 const element = (id) => document.getElementById(id);
 // Plotly reads a little HTML in its labels, and users' names must stay text.
