@@ -28,9 +28,9 @@ def _lean_plotly() -> str:
     ending = re.sub(
         r"\.register\((\[(?:[\w$]+\(\),){30,}[\w$]+\(\)\])\)",
         lambda found: f".register({until_bar}({found[1].replace('()', '')}))",
-        bundle[-2000:],
+        bundle[-50_000:],
     )
-    return bundle[:-2000] + ending
+    return bundle[:-50_000] + ending
 
 
 def write_report(folders: Sequence[RunFolder], path: Path) -> list[Summary]:
