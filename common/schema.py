@@ -1,5 +1,6 @@
 """The field types of users' files, and pydantic's verdicts turned into `file:line: key: what to write`."""
 
+import os
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -95,7 +96,7 @@ def _input_file(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path):
         raise ValueError("write the path of a file")
     folder = (info.context or {}).get("folder", Path())
-    spellings = [folder / Path(text).expanduser() for text in (str(value), str(value).replace("\\", "/"))]
+    spellings = [folder / os.path.expanduser(text) for text in (str(value), str(value).replace("\\", "/"))]
     try:
         for path in spellings:
             if path.is_file():

@@ -1,5 +1,6 @@
 """The scenarios and sweeps that ship with the package."""
 
+import os
 from pathlib import Path
 
 from common.errors import InputError
@@ -18,7 +19,7 @@ def names(folder: Path = CONFIGS) -> list[str]:
 
 def find(given: str | Path, folder: Path = CONFIGS) -> Path:
     """A user's file, or else a bundled one by its name."""
-    path = Path(given).expanduser()
+    path = Path(os.path.expanduser(given))
     try:
         if path.exists() and not path.is_dir():
             return path

@@ -66,6 +66,7 @@ def test_names_are_text_whatever_yaml_makes_of_them():
         ("  b: {rate: 5 Mbps, burst: 100 B, wants: {p: 1 s}}", r":3: .*could never pass"),
         ("  b: {snr: 20 dB}", r":3: .*802.11a"),
         ("  b: {trace: absent.txt}", r":3: .*no file"),
+        ("  b: {trace: ~nobody-at-all/t}", r":3: .*no file"),
         ("\tb: {}", r":3: .*tabs"),
         ("packet_size: 60001 B", r":3: .*60,000"),
         ("scheduler: rsnk", r":3: .*did you mean 'rsnc'"),
