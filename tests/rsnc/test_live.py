@@ -69,9 +69,13 @@ def test_iperf_measures_a_limit(start):
 
 
 @needs("iperf")
-def test_iperf_measures_loss_and_delay(start):
-    link = {"rate": "20 Mbps", "loss": 0.1, "delay": "100 ms"}
-    _, lost, delay = iperf(start, link, "3000000", {"repair": False}, deadline="400 ms")
+def test_iperf_measures_loss(start):
+    _, lost, _ = iperf(start, {"rate": "20 Mbps", "loss": 0.1}, "3000000", {"repair": False}, deadline="400 ms")
     assert lost == pytest.approx(0.1, abs=0.04)
-    assert delay >= 100
-    assert min(summary("run")["delay_p50_us"] / 1000, delay) < 400
+
+
+@needs("iperf")
+def test_iperf_sees_the_delay_once(start):
+    """The least over hundreds of datagrams, which a slow host does not move."""
+    _, _, delay = iperf(start, {"rate": "20 Mbps", "delay": "200 ms"}, "3000000")
+    assert 200 <= delay < 400
