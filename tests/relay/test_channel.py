@@ -5,7 +5,8 @@ import pytest
 from common import phy
 from common.events import Drop, Hit, Tx, Uplink
 from common.units import MS
-from tests.scenarios import STREAM_SCHEDULERS, Played
+from tests.generators import STREAM_SCHEDULERS
+from tests.scenarios import Played
 
 
 def stream(link, top=None, **flow):

@@ -9,7 +9,8 @@ from common.events import Hit, Packet, Tx, Uplink
 from common.replay import read_capture
 from common.units import MS
 from rsnc.running.bundled import CONFIGS
-from tests.scenarios import Played, bundled, random_batch, random_stream
+from tests.generators import random_batch, random_stream
+from tests.scenarios import Played, bundled
 
 LINK = {"d": {"rate": "10 Mbps"}}
 

@@ -12,8 +12,9 @@ from common.yamltree import parse_yaml
 from relay.planning.forecast import forecast
 from relay.schedulers import lookahead, rsnc
 from rsnc.studies.codinggraph import at_decision
+from tests.generators import STREAM_SCHEDULERS, random_batch
 from tests.processes import DATA
-from tests.scenarios import STREAM_SCHEDULERS, Played, base_instance, bundled, random_batch, setting_of
+from tests.scenarios import Played, base_instance, bundled, setting_of
 
 SEEDS = st.integers(0, 10**6)
 

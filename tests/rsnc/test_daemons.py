@@ -16,8 +16,9 @@ from receiver.daemon import ReceiverDaemon
 from relay.daemon import RelayDaemon
 from rsnc.running.outfolder import prepare
 from rsnc.running.runner import Mode, conclude, play
+from tests.generators import random_batch, random_stream
 from tests.processes import log, model_logs
-from tests.scenarios import bundled, random_batch, random_stream, setting_of
+from tests.scenarios import bundled, setting_of
 
 KEY = b"the tests' key"
 HERE = ("127.0.0.1", 0)

@@ -11,8 +11,9 @@ from rsnc.running import bundled as shipped
 from rsnc.running.doctor import Stage, examine_scenario, judge_host
 from rsnc.studies import claims, programme
 from rsnc.studies.sweepfile import load_plan
+from tests.generators import random_batch
 from tests.processes import DATA, call, command, until, written
-from tests.scenarios import Played, base_instance, bundled, random_batch, setting_of
+from tests.scenarios import Played, base_instance, bundled, setting_of
 
 SWEEP = {"generate": {"packets": 6}, "vary": {"receivers": [3, 5]}, "schedulers": ["sin1", "rsnc"], "seeds": 6}
 

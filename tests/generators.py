@@ -1,0 +1,104 @@
+"""Seeded random scenarios. The recorded digests rest on what these draw, so add a generator and edit none."""
+
+import random
+
+STREAM_SCHEDULERS = ("edf", "sin1", "dsf", "cope", "rsnc", "lookahead")
+
+
+def random_batch(rng: random.Random, buckets=True):
+    """Small and loss-free, with unequal lengths, benefits and delays."""
+    names = [f"p{k}" for k in range(rng.randint(1, 5))]
+    uneven = rng.random() < 0.6
+    packets = {
+        name: {"size": f"{rng.choice([200, 700, 1250]) if uneven else 1250} B", "benefit": rng.choice([1, 1, 2, 0.3])}
+        for name in names
+    }
+    receivers = {}
+    for k in range(rng.randint(1, 4)):
+        roles = {name: rng.choice("wwhhn") for name in names}
+        link = receivers[f"d{k}"] = {
+            "rate": f"{rng.choice([1, 2, 3, 5])} Mbps",
+            "has": [name for name, role in roles.items() if role == "h"],
+            "wants": {name: f"{rng.randint(2, 30)} ms" for name, role in roles.items() if role == "w"},
+            "delay": f"{rng.choice([0, 0, 1, 4])} ms",
+        }
+        if buckets and rng.random() < 0.25:
+            link |= {"limit": f"{rng.choice([400, 900])} kbps", "burst": f"{rng.choice([1250, 2000])} B"}
+    used = {name for link in receivers.values() for name in (*link["has"], *link["wants"])}
+    return {
+        "side_information": rng.choice(["fixed", "learned"]),
+        "packets": {name: packet for name, packet in packets.items() if name in used},
+        "receivers": receivers,
+    }
+
+
+def random_stream(rng: random.Random):
+    """Every impairment and kind of flow, in any mixture."""
+    tree = random_batch(rng)
+    ofdm = rng.random() < 0.25
+    rates = [6, 12, 24, 54] if ofdm else [1, 2, 5, 10]
+    for link in tree["receivers"].values():
+        link["rate"] = f"{rng.choice(rates)} Mbps"
+        if rng.random() < 0.25:
+            link["rate"] = {f"{ms} ms": f"{rng.choice([0, *rates])} Mbps" for ms in (0, 15, 40, 70)}
+        elif ofdm and rng.random() < 0.4:
+            del link["rate"]
+            link |= {"snr": rng.choice([6.5, 13.2, 22]), "reliability": 0.5}
+        optional = {
+            "loss": rng.choice([0.1, 0.4, 1]),
+            "jitter": f"{rng.choice([1, 6])} ms",
+            "report_loss": rng.choice([0.3, 1]),
+            "bursts": {"good": "20 ms", "bad": "8 ms"},
+        }
+        link |= {key: value for key, value in optional.items() if rng.random() < 0.3}
+    names, tree["flows"] = list(tree["receivers"]), {}
+    for k in range(rng.randint(1, 3)):
+        sender = rng.choice(names) if len(names) > 1 and rng.random() < 0.4 else None
+        others = [name for name in names if name != sender]
+        tree["flows"][f"f{k}"] = {
+            "to": rng.sample(others, rng.randint(1, len(others))),
+            "every": f"{rng.choice([0, 1, 3, 8])} ms",
+            "arrivals": rng.choice(["periodic", "poisson"]),
+            "count": rng.randint(1, 25),
+            "size": f"{rng.choice([1, 300, 1250])} B",
+            "deadline": f"{rng.choice([3, 20, 60, 200])} ms",
+            "hold": f"{rng.choice([0, 0, 5])} ms",
+        } | ({"from": sender} if sender else {})
+    optional = {"repair": False, "queue": 4, "store": 3, "window": 2, "margin": "2 ms", "report_interval": "0 ms"}
+    tree |= {key: value for key, value in optional.items() if rng.random() < 0.2}
+    return tree | {
+        "phy": "802.11a" if ofdm else "ideal",
+        "seed": rng.randint(0, 999),
+        "scheduler": rng.choice(STREAM_SCHEDULERS),
+    }
+
+
+def random_hard_stream(rng: random.Random):
+    """Busy links that are both limited and lossy, with traces, captures and files. See `write_inputs`."""
+    tree = random_stream(rng)
+    rates = [6, 24, 54] if tree["phy"] == "802.11a" else [2, 5, 10]
+    for k in range(len(tree["receivers"]), rng.randint(2, 6)):
+        tree["receivers"][f"d{k}"] = {"rate": f"{rng.choice(rates)} Mbps", "delay": f"{rng.choice([0, 2, 9])} ms"}
+    for link in tree["receivers"].values():
+        link["loss"] = rng.choice([0, 0.1, 0.3])
+        if rng.random() < 0.4:
+            link |= {"limit": f"{rng.choice([500, 1500])} kbps", "burst": f"{rng.choice([1250, 5000])} B"}
+        if "rate" in link and rng.random() < 0.2:
+            del link["rate"]
+            link |= {"trace": rng.choice(["table.txt", "opportunities.txt"]), "trace_window": "20 ms"}
+    sources = [
+        {"rate": "1 Mbps", "count": 60, "arrivals": "poisson"},
+        {"file": "table.txt", "size": "5 B", "every": "4 ms"},
+        {"pcap": "synthetic.pcap", "count": 12},
+    ]
+    for k, source in enumerate(rng.sample(sources, 2)):
+        flow = {"to": "all", "deadline": f"{rng.choice([40, 150])} ms", "start": f"{rng.choice([0, 7])} ms"}
+        tree["flows"][f"g{k}"] = flow | source | rng.choice([{}, {}, {"from": "d1", "retries": 1, "hold": "8 ms"}])
+    return tree | rng.choice([{}, {"duration": "300 ms"}])
+
+
+def write_inputs(folder, configs):
+    """The files that `random_hard_stream` names."""
+    (folder / "table.txt").write_text("0 12\n0.03 0\n0.05 7\n0.09 7\n0.12 26\n")
+    (folder / "opportunities.txt").write_text("".join(f"{ms}\n" for ms in (*range(1, 60), *range(90, 120, 3))))
+    (folder / "synthetic.pcap").write_bytes((configs / "synthetic.pcap").read_bytes())
