@@ -7,8 +7,8 @@ from typing import Any
 
 from benchmarks import harness
 from benchmarks.plain_rsnc import PlainRsnc
-from common.loading import build_setting
-from common.setting import Setting
+from common.scenario.loading import build_setting
+from common.scenario.resolved import Setting
 from rsnc.running.runner import Mode, measure
 from rsnc.studies.generator import generate_tree, read_recipe
 from rsnc.studies.statistics import estimate

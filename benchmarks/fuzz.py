@@ -12,14 +12,16 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["common", "rsnc"]):
-    from common import messages, units
+    from common import messages
     from common.errors import InputError
-    from common.loading import build_setting, scenario_tree
+    from common.scenario import units
+    from common.scenario.loading import build_setting, scenario_tree
+    from common.scenario.textfile import decode_text
+    from common.scenario.traces import parse_trace
+    from common.scenario.yamltree import dump_yaml, parse_yaml
     from common.session import Session
-    from common.textfile import decode_text
-    from common.traces import parse_trace
+    from common.times import MS
     from common.wire import HEADER, Envelope, Rejected
-    from common.yamltree import dump_yaml, parse_yaml
     from rsnc.analysis.folder import RunFolder
     from rsnc.analysis.summary import Reading
 
@@ -70,7 +72,7 @@ def quantities(_: Path) -> Target:
 def traces(_: Path) -> Target:
     def attempt(data: bytes) -> None:
         with suppress(InputError):
-            trace = parse_trace(decode_text(data, ""), "", 100 * units.MS)
+            trace = parse_trace(decode_text(data, ""), "", 100 * MS)
             for time in (0, 10**8, 10**12):
                 rate, until = trace.at(time)
                 assert rate >= 0 and until > time

@@ -14,7 +14,8 @@ from typing import Any
 
 import psutil
 
-from common.units import SECOND, show_time
+from common.scenario.units import show_time
+from common.times import SECOND
 
 RSNC = [sys.executable, "-m", "rsnc"]
 Sample = Callable[[], Sequence[float]]

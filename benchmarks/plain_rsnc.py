@@ -4,7 +4,7 @@ from itertools import combinations
 
 import networkx as nx
 
-from common.setting import Setting
+from common.scenario.resolved import Setting
 
 Vertex = tuple[str, str]  # a receiver and a packet
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Coroutine
 from time import monotonic_ns
 from typing import Any, TypeVar
 
-from common.units import NEVER, SECOND
+from common.times import NEVER, SECOND
 
 T = TypeVar("T")
 

@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from common.units import SECOND, US
+from common.times import SECOND, US
 
 # What a radio would send, whatever the emulator's own datagrams hold.
 MAC_BYTES = 36  # 802.11 header, LLC/SNAP and frame check

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Protocol
 
-from common.units import MS, NEVER, SECOND
+from common.times import MS, NEVER, SECOND
 
 
 class RateProfile(Protocol):

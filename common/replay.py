@@ -8,7 +8,7 @@ from typing import Any
 
 from common import limits
 from common.errors import InputError, InputWarning
-from common.units import SECOND
+from common.times import SECOND
 
 _MORE_FRAGMENTS = "an IP fragment; capture on loopback, or send datagrams that fit the MTU"
 

@@ -9,7 +9,7 @@ from collections import Counter, deque
 from itertools import islice
 
 from common import limits
-from common.units import MS
+from common.times import MS
 from common.wire import MORE, OVERHEAD, Envelope, Header
 
 _PIECE_BYTES = 16_000

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from common.draws import generator, random_bytes, uniforms
 from common.messages import Source
-from common.units import NEVER
+from common.times import NEVER
 
 
 def timed_packets(

@@ -11,7 +11,7 @@ import asyncio_dgram
 
 from common.address import Address, show_address
 from common.errors import InputError, RsncError
-from common.units import MS, SECOND
+from common.times import MS, SECOND
 
 _BUFFER_BYTES = 4 * 2**20
 _BUNCH = 128  # read at one turn of the loop

@@ -12,7 +12,7 @@ from common import events
 from common.messages import Entry, FlowEnd, Frame, Message, Notices, Sending, Setup, Uplink, encode
 from common.names import flow_packet
 from common.sources import Feed, timed_packets
-from common.units import MS, NEVER
+from common.times import MS, NEVER
 from receiver.decoder import Parking, extract, missing
 from receiver.ledger import Ledger
 from receiver.reports import Reporter

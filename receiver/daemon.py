@@ -18,7 +18,7 @@ from common.live import take_in
 from common.messages import Frame, Message, encode
 from common.names import file_name
 from common.session import Session
-from common.units import MS, NEVER, SECOND
+from common.times import MS, NEVER, SECOND
 from common.wire import Envelope, Rejected
 from receiver.core import Receiver
 from receiver.joining import join

@@ -2,7 +2,7 @@
 
 from common.bitmap import Tally, to_bytes
 from common.messages import LaneReport, Report
-from common.units import NEVER
+from common.times import NEVER
 
 _BITMAP_BYTES = 30_000  # with the lanes' own fields, this keeps a report within one datagram
 

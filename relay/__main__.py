@@ -11,7 +11,7 @@ import msgspec
 from common.control import RelayOptions, Status
 from common.errors import InputWarning, RsncError
 from common.lifeline import exit_with, read_orders, run_daemon
-from common.loading import load_setting
+from common.scenario.loading import load_setting
 from relay.daemon import RelayDaemon
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import Any
 
-from common.units import NEVER
+from common.times import NEVER
 
 ARRIVAL, REPORT, TIMEOUT, DELIVERY, DEADLINE, NOTICE = range(6)
 

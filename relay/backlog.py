@@ -6,8 +6,8 @@ from operator import attrgetter
 
 from common import events
 from common.bitmap import members
-from common.setting import Setting
-from common.units import NEVER
+from common.scenario.resolved import Setting
+from common.times import NEVER
 from relay.channel.link import Link
 from relay.graph import Graph, Rules
 from relay.requests import CLOSED, DROPPED, ORPHANED, SENT, UPSTREAM, WAITING, Packet, Request, Stage, State

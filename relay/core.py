@@ -9,8 +9,8 @@ from common import events, phy
 from common.errors import RsncError
 from common.messages import FlowEnd, Message, Report, Uplink, encode
 from common.names import flow_packet
-from common.setting import Setting
-from common.units import NEVER
+from common.scenario.resolved import Setting
+from common.times import NEVER
 from relay.agenda import ARRIVAL, Agenda
 from relay.backlog import Backlog
 from relay.channel.dice import Dice, GilbertElliott

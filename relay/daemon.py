@@ -21,8 +21,8 @@ from common.host import HOST_FILE, Host, Offset
 from common.live import take_in
 from common.messages import encode
 from common.names import RELAY
-from common.setting import Setting
-from common.units import MS, NEVER, SECOND, US
+from common.scenario.resolved import Setting
+from common.times import MS, NEVER, SECOND, US
 from relay.core import Relay
 from relay.pacer import Pacer
 from relay.roster import Roster

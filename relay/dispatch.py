@@ -5,8 +5,8 @@ from collections.abc import Callable
 from common import events, phy
 from common.bitmap import members
 from common.errors import RsncError
-from common.setting import Setting
-from common.units import NEVER
+from common.scenario.resolved import Setting
+from common.times import NEVER
 from relay.agenda import Agenda
 from relay.backlog import Backlog
 from relay.channel.bucket import PER_BYTE

@@ -7,8 +7,8 @@ from common import events
 from common.bitmap import Tally
 from common.messages import Notice, Notices, encode
 from common.names import flow_packet
-from common.setting import Setting
-from common.units import MS, NEVER
+from common.scenario.resolved import Setting
+from common.times import MS, NEVER
 from relay.agenda import DEADLINE, NOTICE, Agenda
 from relay.backlog import Backlog
 from relay.channel.downlink import Outgoing

@@ -9,9 +9,9 @@ from common.bitmap import Tally, to_bytes
 from common.draws import generator, random_bytes
 from common.errors import InputError
 from common.replay import read_capture
-from common.setting import BatchPacket, Setting, Stream
+from common.scenario.resolved import BatchPacket, Setting, Stream
 from common.sources import Feed, timed_packets
-from common.units import NEVER, SECOND
+from common.times import NEVER, SECOND
 from relay.channel.link import Link
 from relay.requests import Packet, Request
 

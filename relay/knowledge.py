@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from common import events, phy
 from common.bitmap import Tally, from_bytes, members
 from common.messages import Report
-from common.setting import Setting
-from common.units import MS
+from common.scenario.resolved import Setting
+from common.times import MS
 from relay.agenda import TIMEOUT, Agenda
 from relay.backlog import Backlog
 from relay.channel.link import Link

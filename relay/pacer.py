@@ -8,7 +8,7 @@ import asyncio
 from time import monotonic_ns
 
 from common.clock import Alarm, WallClock, first_of
-from common.units import MS, US
+from common.times import MS, US
 from relay.core import Relay
 from relay.switchboard import Switchboard
 

@@ -9,7 +9,7 @@ from common.address import Address
 from common.messages import Message, decode, encode
 from common.names import suggest
 from common.session import Session
-from common.units import SECOND
+from common.times import SECOND
 from common.wire import Envelope, Rejected
 
 SILENCE = 3 * SECOND

@@ -14,7 +14,7 @@ from common.clock import WallClock
 from common.errors import RsncError
 from common.eventlog import EventLog
 from common.messages import Message, Report, decode, encode
-from common.units import MS, SECOND
+from common.times import MS, SECOND
 from common.wire import Envelope
 from relay.core import Relay
 from relay.roster import SILENCE, Peer, Roster

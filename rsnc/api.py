@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
-from common import loading
 from common.errors import InputError, RsncError
 from common.files import write_atomically
 from common.names import suggest
-from common.setting import Setting
-from common.yamltree import dump_yaml
+from common.scenario import loading
+from common.scenario.resolved import Setting
+from common.scenario.yamltree import dump_yaml
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import open_logs
 from rsnc.analysis.records import FrameRecord, Outcome

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from common.loading import build_setting
-from common.textfile import read_text
-from common.yamltree import parse_yaml
+from common.scenario.loading import build_setting
+from common.scenario.textfile import read_text
+from common.scenario.yamltree import parse_yaml
 from rsnc.analysis.summary import summarise_events
 from rsnc.running.bundled import CONFIGS
 from rsnc.running.sim import Simulation

@@ -4,7 +4,7 @@ import math
 
 from common import phy
 from common.draws import uniforms
-from common.scenario import Bursts, Receiver
+from common.scenario.spec import Bursts, Receiver
 
 
 class GilbertElliott:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from common import events, phy
 from common.messages import Entry, Frame, encode
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from common.xor import xor
 from relay.agenda import DELIVERY, Agenda
 from relay.channel.dice import Dice

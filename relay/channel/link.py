@@ -1,7 +1,7 @@
 """The link to one receiver, as it is now."""
 
 from common.rates import Steps
-from common.setting import LinkSetting
+from common.scenario.resolved import LinkSetting
 from relay.channel.bucket import Bucket
 
 

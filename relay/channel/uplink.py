@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from common import events, phy
 from common.messages import Report
-from common.setting import Setting
-from common.units import NEVER
+from common.scenario.resolved import Setting
+from common.times import NEVER
 from relay.agenda import ARRIVAL, REPORT, Agenda
 from relay.channel.dice import Dice
 from relay.channel.link import Link

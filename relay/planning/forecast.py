@@ -7,8 +7,8 @@ from copy import copy
 from heapq import heappop, heappush
 from itertools import count
 
-from common.setting import Setting
-from common.units import NEVER
+from common.scenario.resolved import Setting
+from common.times import NEVER
 from relay.backlog import Backlog
 from relay.channel.link import Link
 from relay.graph import Graph

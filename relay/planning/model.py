@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from common.units import NEVER
+from common.times import NEVER
 from relay.channel.bucket import PER_BYTE, wait_for
 from relay.channel.link import Link
 from relay.graph import Graph

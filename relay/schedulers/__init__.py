@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
-from common.scenario import SCHEDULERS
-from common.setting import Setting
+from common.scenario.resolved import Setting
+from common.scenario.spec import SCHEDULERS
 from relay.schedulers.base import Policy
 
 

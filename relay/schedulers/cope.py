@@ -1,7 +1,7 @@
 """COPE's coding rule (Katti and others), which looks at neither deadlines nor rates."""
 
 from common.bitmap import members
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.graph import Graph
 from relay.schedulers.base import Choice, Policy
 

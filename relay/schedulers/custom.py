@@ -12,8 +12,9 @@ from typing import Any
 from common import limits, phy
 from common.errors import InputError, RsncError
 from common.names import suggest
-from common.setting import Setting
-from common.units import NEVER, show_rate
+from common.scenario.resolved import Setting
+from common.scenario.units import show_rate
+from common.times import NEVER
 from relay.graph import Graph, max_degree
 from relay.schedulers.base import Choice, Policy
 from relay.schedulers.view import Decision, Scheduler, View, Wait

@@ -1,6 +1,6 @@
 """Deadline smallest first coding (Zhan and Xu), which does not look at rates."""
 
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.clique import CliqueSearch
 from relay.graph import Graph
 from relay.schedulers.base import Choice, Policy

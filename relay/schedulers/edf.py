@@ -1,7 +1,7 @@
 """Earliest deadline first, uncoded."""
 
 from common.bitmap import members
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.graph import Graph
 from relay.schedulers.base import Choice, Policy
 

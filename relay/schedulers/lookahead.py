@@ -1,6 +1,6 @@
 """Plans a sequence of frames by beam search, and plans again when the world departs from it."""
 
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.graph import Graph
 from relay.planning.beam import BATCH, STREAM, beam_search
 from relay.planning.forecast import forecast

@@ -5,7 +5,7 @@ worse than the `fixed` optimum; but it does not send a frame for the sake of wha
 """
 
 from common.errors import InputError
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.graph import Graph
 from relay.planning.beam import BATCH, beam_search
 from relay.planning.exact import exact_search

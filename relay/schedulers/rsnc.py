@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.graph import Graph, Option
 from relay.schedulers.base import Choice, Policy
 

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from common.bitmap import members
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.graph import Graph
 from relay.schedulers.base import Choice, Policy
 

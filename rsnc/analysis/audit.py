@@ -10,8 +10,9 @@ from typing import Any
 from common import events
 from common.events import Event
 from common.names import RELAY, file_name
-from common.setting import Setting
-from common.units import NEVER, SECOND, show_time
+from common.scenario.resolved import Setting
+from common.scenario.units import show_time
+from common.times import NEVER, SECOND
 from rsnc.analysis.demand import DemandCheck
 from rsnc.analysis.logs import Line
 from rsnc.analysis.medium import LinkCheck, MediumCheck

@@ -12,9 +12,9 @@ from common.errors import InputError, InputWarning
 from common.eventlog import log_path
 from common.events import FORMAT
 from common.host import HOST_FILE, Host
-from common.loading import load_setting
 from common.names import RELAY
-from common.setting import Setting
+from common.scenario.loading import load_setting
+from common.scenario.resolved import Setting
 
 SCENARIO_FILE = "scenario.yaml"
 SUMMARY_FILE = "summary.json"

@@ -12,7 +12,7 @@ from common import events, limits
 from common.errors import InputError
 from common.eventlog import log_path
 from common.events import AnyEvent, Event
-from common.units import NEVER
+from common.times import NEVER
 
 # The model's time, the node's place (0 is the relay), the line's number, and the event.
 Line = tuple[int, int, int, Event]

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from common import events, phy
-from common.setting import LinkSetting, Setting
-from common.units import SECOND, show_rate, show_size, show_time
+from common.scenario.resolved import LinkSetting, Setting
+from common.scenario.units import show_rate, show_size, show_time
+from common.times import SECOND
 from rsnc.analysis.records import FrameRecord, Violation
 
 

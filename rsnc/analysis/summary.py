@@ -10,8 +10,8 @@ from typing import Any
 from common.events import FORMAT, Event
 from common.files import write_atomically
 from common.host import Host
-from common.setting import Setting
-from common.units import NEVER
+from common.scenario.resolved import Setting
+from common.times import NEVER
 from rsnc import __version__
 from rsnc.analysis.audit import Audit, Item
 from rsnc.analysis.folder import SUMMARY_FILE, RunFolder

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from common import events
-from common.units import NEVER, SECOND
+from common.times import NEVER, SECOND
 from rsnc.analysis.audit import Item
 from rsnc.analysis.histogram import Histogram
 from rsnc.analysis.records import FrameRecord, Outcome

@@ -89,7 +89,7 @@ def logs(
     from rich.cells import cell_len
 
     from common.names import suggest
-    from common.units import NEVER
+    from common.times import NEVER
     from rsnc.analysis.folder import RunFolder
     from rsnc.analysis.logs import gaps, open_logs
     from rsnc.cli.results import note_gaps

@@ -8,13 +8,13 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from common.control import Status
-from common.units import show_rate, show_time
+from common.scenario.units import show_rate, show_time
 from rsnc.cli.terminal import complain
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from common.setting import Setting
+    from common.scenario.resolved import Setting
 
 _REDRAW_S = 0.25
 

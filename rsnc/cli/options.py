@@ -8,7 +8,7 @@ from typer import Argument, Option
 from common.errors import InputError
 
 if TYPE_CHECKING:
-    from common.setting import Setting
+    from common.scenario.resolved import Setting
 
 ScenarioArg = Annotated[str, Argument(metavar="SCENARIO", help="A YAML file, or the name of a bundled scenario.")]
 RunArg = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
@@ -30,7 +30,7 @@ ClusterOpt = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="
 
 
 def load(given: str, scheduler: str | None = None, seed: int | None = None, allow_code: bool = False) -> "Setting":
-    from common.loading import load_setting
+    from common.scenario.loading import load_setting
     from rsnc.running import bundled, runner
 
     path = bundled.find(given)
@@ -40,7 +40,7 @@ def load(given: str, scheduler: str | None = None, seed: int | None = None, allo
 
 
 def time_flag(flag: str, text: str) -> int:
-    from common.units import parse_time
+    from common.scenario.units import parse_time
 
     try:
         return parse_time(text)

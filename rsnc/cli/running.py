@@ -82,7 +82,7 @@ def doctor(
 ) -> None:
     """Measure what this host can emulate in real time."""
     from common.errors import InputError
-    from common.units import show_time
+    from common.scenario.units import show_time
     from rsnc.running import doctor as exam
     from rsnc.views.text import columns
 

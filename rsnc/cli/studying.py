@@ -42,7 +42,7 @@ def generate(
       rsnc generate -n 20 -m 5 --rates 50-100Mbps --seed 7 --out random.yaml
     """
     values = {key: value for key, value in locals().items() if key not in ("seed", "out", "force")}
-    from common.yamltree import dump_yaml
+    from common.scenario.yamltree import dump_yaml
     from rsnc.studies.generator import generate_tree, read_recipe
 
     recipe = read_recipe(values, "generate")
@@ -72,7 +72,7 @@ def compare(
 ) -> None:
     """Play one scenario, with the same channel draws, under each scheduler."""
     from common.names import file_name
-    from common.scenario import SCHEDULERS
+    from common.scenario.spec import SCHEDULERS
     from rsnc.analysis.summary import cautions
     from rsnc.running import runner
     from rsnc.views.figures import comparison

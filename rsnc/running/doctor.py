@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from common import events
-from common.loading import build_setting
-from common.setting import Setting
-from common.units import MS, SECOND, show_time
+from common.scenario.loading import build_setting
+from common.scenario.resolved import Setting
+from common.scenario.units import show_time
+from common.times import MS, SECOND
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading

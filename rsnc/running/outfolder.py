@@ -12,11 +12,11 @@ from common.errors import InputError, RsncError
 from common.eventlog import holds_results, log_path
 from common.files import make_folder, write_atomically
 from common.host import HOST_FILE
-from common.loading import load_setting, scenario_tree
 from common.names import RELAY, file_name
-from common.scenario import SCHEDULERS
-from common.setting import Setting
-from common.yamltree import dump_yaml
+from common.scenario.loading import load_setting, scenario_tree
+from common.scenario.resolved import Setting
+from common.scenario.spec import SCHEDULERS
+from common.scenario.yamltree import dump_yaml
 from rsnc.analysis.folder import SCENARIO_FILE, SUMMARY_FILE
 
 _HEADING = "# The scenario as rsnc ran it.\n"

@@ -19,9 +19,9 @@ from common.files import write_atomically
 from common.host import HOST_FILE
 from common.messages import Clock
 from common.names import suggest
-from common.scenario import SCHEDULERS, scheduler_name
-from common.setting import Setting
-from common.units import parse_count
+from common.scenario.resolved import Setting
+from common.scenario.spec import SCHEDULERS, scheduler_name
+from common.scenario.units import parse_count
 from rsnc.analysis.folder import RunFolder
 from rsnc.running.keys import given_key
 from rsnc.running.launcher import Launch, Watcher

@@ -13,8 +13,8 @@ from common.eventlog import EventLog
 from common.host import Host
 from common.messages import Message, Setup, decode
 from common.names import RELAY
-from common.setting import Setting
-from common.units import MS, NEVER
+from common.scenario.resolved import Setting
+from common.times import MS, NEVER
 from receiver.core import Receiver
 from receiver.saving import Saver
 from relay.core import Relay

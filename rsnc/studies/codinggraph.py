@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from common.bitmap import members
 from common.errors import InputError
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.graph import Graph
 from relay.schedulers import make_policy
 from relay.schedulers.base import Choice

@@ -7,9 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, PlainSerializer, model_validator
 
-from common import limits, units
+from common import limits
 from common.draws import generator
-from common.schema import Chance, Fault, PacketSize, PositiveCount, Section, one_of, positive, validate
+from common.scenario import units
+from common.scenario.schema import Chance, Fault, PacketSize, PositiveCount, Section, one_of, positive, validate
+from common.times import MS
 
 _RANGE = re.compile(r"\s*(?:\.\.|–|\bto\b|(?<![eE])(?<=\S)\s*-)\s*")
 
@@ -44,8 +46,8 @@ class Recipe(Section):
         50 * 10**6,
     )
     deadlines: Annotated[tuple[int, int], _range(units.parse_time, "10-50 ms"), _shown(units.show_time)] = (
-        10 * units.MS,
-        50 * units.MS,
+        10 * MS,
+        50 * MS,
     )
     want: Chance = 0.3
     hold: Chance = 0.4

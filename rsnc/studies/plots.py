@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from common.schema import fold_key
+from common.scenario.schema import fold_key
 from rsnc.studies.sweepfile import FRAME_RATE, Plan, cell
 from rsnc.views.plotting import COLOURS, literal, new_figure, save_figure
 from rsnc.views.tables import Row

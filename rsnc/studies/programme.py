@@ -10,7 +10,7 @@ from typing import Any
 
 from common.bitmap import members
 from common.errors import InputError
-from common.setting import Setting
+from common.scenario.resolved import Setting
 from relay.graph import Graph
 from rsnc.studies.codinggraph import at_decision
 

@@ -11,15 +11,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from common import limits, units
+from common import limits
 from common.errors import InputError
-from common.loading import build_setting
 from common.names import suggest
-from common.scenario import SCHEDULERS, SchedulerName
-from common.schema import Count, Fault, PositiveNumber, Section, fold_key, locate, one_of, validate
-from common.setting import Setting
-from common.textfile import read_text
-from common.yamltree import parse_yaml
+from common.scenario import units
+from common.scenario.loading import build_setting
+from common.scenario.resolved import Setting
+from common.scenario.schema import Count, Fault, PositiveNumber, Section, fold_key, locate, one_of, validate
+from common.scenario.spec import SCHEDULERS, SchedulerName
+from common.scenario.textfile import read_text
+from common.scenario.yamltree import parse_yaml
 from rsnc import __version__
 from rsnc.running import bundled
 from rsnc.running.runner import CLOCKS, Mode, check, clock_named, require_consent

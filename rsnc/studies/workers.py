@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError, InputWarning, RsncError
-from common.units import parse_rate
+from common.scenario.units import parse_rate
 from rsnc.running.runner import measure
 from rsnc.studies.codinggraph import one_frame
 from rsnc.studies.sweepfile import FRAME_RATE, METRICS, Job, label

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from common import events
 from common.errors import InputError
-from common.setting import Setting
-from common.units import show_size
+from common.scenario.resolved import Setting
+from common.scenario.units import show_size
 from rsnc.analysis.records import FrameRecord
 from rsnc.analysis.summary import Reading
 from rsnc.views.text import columns, listed, speed, when, xored

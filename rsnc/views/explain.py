@@ -6,7 +6,7 @@ from pathlib import Path
 from common import events, phy
 from common.errors import InputError
 from common.names import suggest
-from common.units import show_size
+from common.scenario.units import show_size
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading

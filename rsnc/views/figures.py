@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from common.units import show_rate, show_size, show_time
+from common.scenario.units import show_rate, show_size, show_time
 from rsnc.analysis.summary import Summary
 
 

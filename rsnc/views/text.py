@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from common.units import show_rate, show_time
+from common.scenario.units import show_rate, show_time
 
 
 def when(ns: int) -> str:

@@ -11,7 +11,8 @@ import msgspec
 
 from common import events
 from common.events import AnyEvent, Event
-from common.units import NEVER, show_size
+from common.scenario.units import show_size
+from common.times import NEVER
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import Line, LogFile
 from rsnc.views.text import listed, speed, when, xored

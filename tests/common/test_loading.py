@@ -5,7 +5,7 @@ import pytest
 
 from common import limits
 from common.errors import InputError, InputWarning
-from common.loading import build_setting, load_setting, scenario_tree
+from common.scenario.loading import build_setting, load_setting, scenario_tree
 from rsnc.running import bundled
 
 CLEAN = """\

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common.errors import InputError
-from common.traces import parse_trace
-from common.units import MS, SECOND
+from common.scenario.traces import parse_trace
+from common.times import MS, SECOND
 
 
 def rates(text, times=(0, 0.4, 0.5, 1.9, 2, 99)):

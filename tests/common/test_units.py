@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common import units
-from common.units import parse_chance, parse_rate, parse_size, parse_time
+from common.scenario import units
+from common.scenario.units import parse_chance, parse_rate, parse_size, parse_time
 
 
 @pytest.mark.parametrize(

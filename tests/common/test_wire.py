@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from common import messages
 from common.bitmap import Tally
 from common.session import Session
-from common.units import SECOND
+from common.times import SECOND
 from common.wire import Envelope, Rejected
 from common.xor import xor
 

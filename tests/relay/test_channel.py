@@ -4,7 +4,7 @@ import pytest
 
 from common import phy
 from common.events import Drop, Hit, Tx, Uplink
-from common.units import MS
+from common.times import MS
 from tests.generators import STREAM_SCHEDULERS
 from tests.scenarios import Played
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from common.events import Hit, Packet, Tx, Uplink
 from common.replay import read_capture
-from common.units import MS
+from common.times import MS
 from rsnc.running.bundled import CONFIGS
 from tests.generators import random_batch, random_stream
 from tests.scenarios import Played, bundled

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from common.errors import InputError
 from common.events import Tx
-from common.textfile import read_text
-from common.yamltree import parse_yaml
+from common.scenario.textfile import read_text
+from common.scenario.yamltree import parse_yaml
 from relay.planning.forecast import forecast
 from relay.schedulers import lookahead, rsnc
 from rsnc.studies.codinggraph import at_decision

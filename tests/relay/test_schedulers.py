@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.plain_rsnc import PlainRsnc
 from common.events import Drop, Hit, Tx
-from common.units import MS, SECOND
+from common.times import MS, SECOND
 from tests.scenarios import Played, base_instance, bundled, setting_of
 
 

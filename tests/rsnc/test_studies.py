@@ -6,7 +6,7 @@ from statistics import mean, stdev
 
 import pytest
 
-from common.loading import load_setting
+from common.scenario.loading import load_setting
 from rsnc.running import bundled as shipped
 from rsnc.running.doctor import Stage, examine_scenario, judge_host
 from rsnc.studies import claims, programme

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from common import limits
 from common.errors import InputError, InputWarning
-from common.units import show_size
+from common.scenario.units import show_size
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (

@@ -9,10 +9,11 @@ from common.errors import InputError
 from common.names import RELAY, folded, suggest
 from common.rates import RateProfile, Steps
 from common.replay import survey_capture
-from common.scenario import SCHEDULERS, Flow, Packet, Receiver, Scenario
-from common.schema import Fault
-from common.traces import load_trace
-from common.units import MS, NEVER, SECOND, show_rate, show_size
+from common.scenario.schema import Fault
+from common.scenario.spec import SCHEDULERS, Flow, Packet, Receiver, Scenario
+from common.scenario.traces import load_trace
+from common.scenario.units import show_rate, show_size
+from common.times import MS, NEVER, SECOND
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,9 +17,10 @@ from pydantic import (
     model_validator,
 )
 
-from common import limits, units
+from common import limits
 from common.errors import InputError
 from common.names import check_name, suggest
+from common.scenario import units
 
 Key = str | int
 

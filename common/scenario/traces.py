@@ -10,8 +10,9 @@ from pathlib import Path
 from common import limits
 from common.errors import InputError
 from common.rates import Opportunities, RateProfile, Steps
-from common.textfile import read_text
-from common.units import MS, SECOND, unit_scale
+from common.scenario.textfile import read_text
+from common.scenario.units import unit_scale
+from common.times import MS, SECOND
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 _NUMERIC_START = re.compile(r"""(?i)["']?\s*[-+]?([.,]?[0-9]|(nan|inf|infinity)\b)""")

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, FailFast, Field, PlainSerializer, ValidationInfo, model_validator
 
-from common import limits, units
+from common import limits
 from common.address import parse_address, show_address
 from common.names import check_name, suggest
-from common.schema import (
+from common.scenario import units
+from common.scenario.schema import (
     Chance,
     Count,
     Decibels,
@@ -27,6 +28,7 @@ from common.schema import (
     one_of,
     positive,
 )
+from common.times import MS, US
 
 SCHEDULERS = ("edf", "sin1", "dsf", "cope", "rsnc", "lookahead", "optimal")
 
@@ -87,7 +89,7 @@ def _show_destinations(to: dict[str, str | None] | None) -> Any:
 
 
 def _whole_milliseconds(window: int) -> int:
-    if window % units.MS:
+    if window % MS:
         raise ValueError("a Mahimahi trace counts in milliseconds; write a whole number of them")
     return window
 
@@ -120,7 +122,7 @@ class Bursts(Section):
 
     @model_validator(mode="after")
     def _longer_than_a_symbol(self) -> Self:
-        if self.good + self.bad < 100 * units.US:
+        if self.good + self.bad < 100 * US:
             raise Fault("states this short are independent loss; write `loss`, or 100 us or more in all")
         return self
 
@@ -128,7 +130,7 @@ class Bursts(Section):
 class Receiver(Section):
     rate: LinkRate | None = None
     trace: InputFile | None = None
-    trace_window: Annotated[PositiveTime, AfterValidator(_whole_milliseconds)] = 100 * units.MS
+    trace_window: Annotated[PositiveTime, AfterValidator(_whole_milliseconds)] = 100 * MS
     snr: Decibels | None = None
     reliability: Annotated[Chance, AfterValidator(positive)] = 0.9
     limit: PositiveRate | None = None

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError, InputWarning
-from common.scenario import Scenario
-from common.schema import Fault, locate, validate
-from common.setting import Setting
-from common.textfile import read_text
-from common.yamltree import parse_yaml
+from common.scenario.resolved import Setting
+from common.scenario.schema import Fault, locate, validate
+from common.scenario.spec import Scenario
+from common.scenario.textfile import read_text
+from common.scenario.yamltree import parse_yaml
 
 
 def load_setting(path: Path, changes: dict[str, Any] | None = None) -> Setting:

@@ -8,9 +8,7 @@ from functools import lru_cache
 from numbers import Real
 
 from common import limits
-
-US, MS, SECOND = 10**3, 10**6, 10**9
-NEVER = 2**62
+from common.times import MS, SECOND, US
 
 _QUANTITY = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*([^0-9]*)")
 _DATA = re.compile(r"(?i:(|[kmgt]i?|kilo|mega|giga)(bits?|bytes?|b)\s*(ps|/s|/sec|/second)?)")
