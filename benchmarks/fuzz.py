@@ -12,16 +12,16 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["common", "rsnc"]):
-    from common import messages
     from common.errors import InputError
+    from common.protocol import messages
+    from common.protocol.envelope import HEADER, Envelope, Rejected
+    from common.protocol.session import Session
     from common.scenario import units
     from common.scenario.loading import build_setting, scenario_tree
     from common.scenario.textfile import decode_text
     from common.scenario.traces import parse_trace
     from common.scenario.yamltree import dump_yaml, parse_yaml
-    from common.session import Session
     from common.times import MS
-    from common.wire import HEADER, Envelope, Rejected
     from rsnc.analysis.folder import RunFolder
     from rsnc.analysis.summary import Reading
 

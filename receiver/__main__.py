@@ -13,9 +13,9 @@ from functools import partial
 
 import msgspec
 
-from common.clock import calm_collector
-from common.control import ReceiverOptions
-from common.lifeline import GRACE_S, await_launchers_death, exit_with, read_orders, run_daemon
+from common.net.clock import calm_collector
+from common.net.options import ReceiverOptions
+from common.net.process import GRACE_S, await_launchers_death, exit_with, read_orders, run_daemon
 from receiver.daemon import ReceiverDaemon
 
 # The relay, which has lost the launcher too, gets this long to end the run in order.

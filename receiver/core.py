@@ -8,11 +8,11 @@ import io
 from hashlib import sha256
 from itertools import dropwhile
 
-from common import events
-from common.messages import Entry, FlowEnd, Frame, Message, Notices, Sending, Setup, Uplink, encode
+from common.log import events
 from common.names import flow_packet
-from common.sources import Feed, timed_packets
+from common.protocol.messages import Entry, FlowEnd, Frame, Message, Notices, Sending, Setup, Uplink, encode
 from common.times import MS, NEVER
+from common.traffic.feed import Feed, timed_packets
 from receiver.decoder import Parking, extract, missing
 from receiver.ledger import Ledger
 from receiver.reports import Reporter

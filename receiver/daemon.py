@@ -8,25 +8,27 @@ from pathlib import Path
 from time import monotonic_ns
 from typing import TYPE_CHECKING, Any
 
-from common import events, messages, udp
-from common.address import Address, parse_address, show_address
-from common.clock import Alarm, WallClock, calm_collector, first_of
-from common.control import ReceiverOptions
 from common.errors import INTERRUPTED, InputError, RsncError
-from common.eventlog import EventLog, close_torn_line, holds_results, log_path
-from common.live import take_in
-from common.messages import Frame, Message, encode
+from common.log import events
+from common.log.writer import EventLog, close_torn_line, holds_results, log_path
 from common.names import file_name
-from common.session import Session
+from common.net import udp
+from common.net.address import Address, parse_address, show_address
+from common.net.clock import Alarm, WallClock, calm_collector, first_of
+from common.net.options import ReceiverOptions
+from common.protocol import messages
+from common.protocol.envelope import Envelope, Rejected
+from common.protocol.messages import Frame, Message, encode
+from common.protocol.session import Session
 from common.times import MS, NEVER, SECOND
-from common.wire import Envelope, Rejected
+from common.traffic.live import take_in
 from receiver.core import Receiver
 from receiver.joining import join
 from receiver.offset import Offset
 from receiver.saving import Saver
 
 if TYPE_CHECKING:
-    from common.capture import Capture
+    from common.log.capture import Capture
 
 RELAY_SILENCE = 4 * SECOND
 _PING_EVERY = 250 * MS
@@ -99,7 +101,7 @@ class ReceiverDaemon:
         if used:
             self._reuse(path)
         if self._terms.pcap:
-            from common.capture import Capture
+            from common.log.capture import Capture
 
             self._capture = Capture(self._folder, options.name, self._port.address)
         self._lockstep = self._terms.clock == "lockstep"

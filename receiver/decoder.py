@@ -2,8 +2,8 @@
 
 from zlib import crc32
 
-from common.messages import Entry, Frame
-from common.xor import xor
+from common.coding.xor import xor
+from common.protocol.messages import Entry, Frame
 from receiver.store import Key
 
 PARKED_FRAMES = 256

@@ -6,11 +6,11 @@ import sys
 from collections import Counter
 from time import monotonic
 
-from common.address import Address, show_address
 from common.errors import InputError, RsncError
-from common.messages import Join, Refusal, Welcome, decode, encode
-from common.udp import Port
-from common.wire import Envelope, Rejected
+from common.net.address import Address, show_address
+from common.net.udp import Port
+from common.protocol.envelope import Envelope, Rejected
+from common.protocol.messages import Join, Refusal, Welcome, decode, encode
 
 _HINT_AFTER_S = 5.0
 

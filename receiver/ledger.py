@@ -2,9 +2,9 @@
 
 from hashlib import sha256
 
-from common import events
 from common.bitmap import Tally, from_bytes
-from common.messages import Entry, Notice, Setup
+from common.log import events
+from common.protocol.messages import Entry, Notice, Setup
 
 _DOUBTS_KEPT = 65_536
 

@@ -1,7 +1,7 @@
 """Reception reports: each one says all that is ended and all that is held, so any one is enough."""
 
 from common.bitmap import Tally, to_bytes
-from common.messages import LaneReport, Report
+from common.protocol.messages import LaneReport, Report
 from common.times import NEVER
 
 _BITMAP_BYTES = 30_000  # with the lanes' own fields, this keeps a report within one datagram

@@ -4,9 +4,9 @@ from collections import defaultdict
 from pathlib import Path
 
 from common.errors import RsncError
-from common.eventlog import append
-from common.messages import Setup
+from common.log.writer import append
 from common.names import file_name
+from common.protocol.messages import Setup
 
 
 class Saver:

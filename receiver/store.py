@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from common import events
-from common.messages import Entry
+from common.log import events
+from common.protocol.messages import Entry
 
 Key = tuple[int, int]  # lane and number
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import msgspec
 
-from common.control import RelayOptions, Status
 from common.errors import InputWarning, RsncError
-from common.lifeline import exit_with, read_orders, run_daemon
+from common.net.options import RelayOptions, Status
+from common.net.process import exit_with, read_orders, run_daemon
 from common.scenario.loading import load_setting
 from relay.daemon import RelayDaemon
 

@@ -4,8 +4,8 @@ from bisect import bisect_left, insort
 from collections.abc import Sequence
 from operator import attrgetter
 
-from common import events
 from common.bitmap import members
+from common.log import events
 from common.scenario.resolved import Setting
 from common.times import NEVER
 from relay.channel.link import Link

@@ -5,10 +5,11 @@ A driver hands it receivers' messages, calls `step` while `timer` is due, and se
 
 from collections.abc import Callable
 
-from common import events, phy
 from common.errors import RsncError
-from common.messages import FlowEnd, Message, Report, Uplink, encode
+from common.log import events
 from common.names import flow_packet
+from common.protocol.messages import FlowEnd, Message, Report, Uplink, encode
+from common.radio import phy
 from common.scenario.resolved import Setting
 from common.times import NEVER
 from relay.agenda import ARRIVAL, Agenda

@@ -10,19 +10,21 @@ from time import monotonic_ns, perf_counter_ns
 
 import msgspec
 
-from common import events, messages, udp
-from common.address import parse_address, show_address
-from common.clock import WallClock, calm_collector, first_of
-from common.control import NodeStatus, RelayOptions, Status
 from common.errors import INTERRUPTED, RsncError
-from common.eventlog import EventLog
 from common.files import write_atomically
-from common.host import HOST_FILE, Host, Offset
-from common.live import take_in
-from common.messages import encode
+from common.log import events
+from common.log.host import HOST_FILE, Host, Offset
+from common.log.writer import EventLog
 from common.names import RELAY
+from common.net import udp
+from common.net.address import parse_address, show_address
+from common.net.clock import WallClock, calm_collector, first_of
+from common.net.options import NodeStatus, RelayOptions, Status
+from common.protocol import messages
+from common.protocol.messages import encode
 from common.scenario.resolved import Setting
 from common.times import MS, NEVER, SECOND, US
+from common.traffic.live import take_in
 from relay.core import Relay
 from relay.pacer import Pacer
 from relay.roster import Roster
@@ -66,7 +68,7 @@ class RelayDaemon:
         port = await udp.Port.open(self._socket)
         capture = None
         if self._options.pcap:
-            from common.capture import Capture
+            from common.log.capture import Capture
 
             capture = Capture(self._folder, RELAY, port.address)
         board = self._board = Switchboard(self._core, self._roster, port, self._log, capture, self._lockstep)

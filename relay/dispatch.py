@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from common import events, phy
 from common.bitmap import members
 from common.errors import RsncError
+from common.log import events
+from common.radio import phy
 from common.scenario.resolved import Setting
 from common.times import NEVER
 from relay.agenda import Agenda

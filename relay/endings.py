@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 
-from common import events
 from common.bitmap import Tally
-from common.messages import Notice, Notices, encode
+from common.log import events
 from common.names import flow_packet
+from common.protocol.messages import Notice, Notices, encode
 from common.scenario.resolved import Setting
 from common.times import MS, NEVER
 from relay.agenda import DEADLINE, NOTICE, Agenda

@@ -4,14 +4,15 @@ from fractions import Fraction
 from hashlib import sha256
 from math import lcm
 
-from common import events, messages
 from common.bitmap import Tally, to_bytes
 from common.draws import generator, random_bytes
 from common.errors import InputError
-from common.replay import read_capture
+from common.log import events
+from common.protocol import messages
 from common.scenario.resolved import BatchPacket, Setting, Stream
-from common.sources import Feed, timed_packets
 from common.times import NEVER, SECOND
+from common.traffic.feed import Feed, timed_packets
+from common.traffic.pcap import read_capture
 from relay.channel.link import Link
 from relay.requests import Packet, Request
 

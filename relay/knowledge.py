@@ -7,9 +7,10 @@ packet, a report of a later frame that does not, or a silence longer than any re
 from collections import deque
 from collections.abc import Sequence
 
-from common import events, phy
 from common.bitmap import Tally, from_bytes, members
-from common.messages import Report
+from common.log import events
+from common.protocol.messages import Report
+from common.radio import phy
 from common.scenario.resolved import Setting
 from common.times import MS
 from relay.agenda import TIMEOUT, Agenda

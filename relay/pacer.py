@@ -7,7 +7,7 @@ socket until a frame's end, so each decision is worked out during its own frame'
 import asyncio
 from time import monotonic_ns
 
-from common.clock import Alarm, WallClock, first_of
+from common.net.clock import Alarm, WallClock, first_of
 from common.times import MS, US
 from relay.core import Relay
 from relay.switchboard import Switchboard

@@ -3,7 +3,7 @@
 from enum import Enum, auto
 from zlib import crc32
 
-from common.messages import Entry
+from common.protocol.messages import Entry
 from relay.channel.link import Link
 
 

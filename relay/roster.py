@@ -4,13 +4,13 @@ import os
 from collections import Counter
 from dataclasses import dataclass, field
 
-from common import messages
-from common.address import Address
-from common.messages import Message, decode, encode
 from common.names import suggest
-from common.session import Session
+from common.net.address import Address
+from common.protocol import messages
+from common.protocol.envelope import Envelope, Rejected
+from common.protocol.messages import Message, decode, encode
+from common.protocol.session import Session
 from common.times import SECOND
-from common.wire import Envelope, Rejected
 
 SILENCE = 3 * SECOND
 # A name passes to a new process only when the old one has missed a few pings.

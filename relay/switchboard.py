@@ -8,19 +8,20 @@ from contextlib import suppress
 from time import monotonic_ns
 from typing import TYPE_CHECKING
 
-from common import messages, udp
-from common.address import Address
-from common.clock import WallClock
 from common.errors import RsncError
-from common.eventlog import EventLog
-from common.messages import Message, Report, decode, encode
+from common.log.writer import EventLog
+from common.net import udp
+from common.net.address import Address
+from common.net.clock import WallClock
+from common.protocol import messages
+from common.protocol.envelope import Envelope
+from common.protocol.messages import Message, Report, decode, encode
 from common.times import MS, SECOND
-from common.wire import Envelope
 from relay.core import Relay
 from relay.roster import SILENCE, Peer, Roster
 
 if TYPE_CHECKING:
-    from common.capture import Capture
+    from common.log.capture import Capture
 
 _WRITE_EVERY = 50 * MS
 

@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from common import limits, phy
-from common.address import parse_address
+from common import limits
 from common.errors import InputError
 from common.names import RELAY, folded, suggest
-from common.rates import RateProfile, Steps
-from common.replay import survey_capture
+from common.net.address import parse_address
+from common.radio import phy
+from common.radio.rates import RateProfile, Steps
 from common.scenario.schema import Fault
 from common.scenario.spec import SCHEDULERS, Flow, Packet, Receiver, Scenario
 from common.scenario.traces import load_trace
 from common.scenario.units import show_rate, show_size
 from common.times import MS, NEVER, SECOND
+from common.traffic.pcap import survey_capture
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, FailFast, Field, PlainSerializer, ValidationInfo, model_validator
 
 from common import limits
-from common.address import parse_address, show_address
 from common.names import check_name, suggest
+from common.net.address import parse_address, show_address
 from common.scenario import units
 from common.scenario.schema import (
     Chance,

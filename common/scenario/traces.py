@@ -9,7 +9,7 @@ from pathlib import Path
 
 from common import limits
 from common.errors import InputError
-from common.rates import Opportunities, RateProfile, Steps
+from common.radio.rates import Opportunities, RateProfile, Steps
 from common.scenario.textfile import read_text
 from common.scenario.units import unit_scale
 from common.times import MS, SECOND

@@ -1,6 +1,6 @@
 """A link's token bucket. Its level is in bit-nanoseconds, so that all of its arithmetic is exact."""
 
-from common.rates import RateProfile
+from common.radio.rates import RateProfile
 from common.times import NEVER, SECOND
 
 PER_BYTE = 8 * SECOND

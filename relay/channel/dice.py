@@ -2,8 +2,8 @@
 
 import math
 
-from common import phy
 from common.draws import uniforms
+from common.radio import phy
 from common.scenario.spec import Bursts, Receiver
 
 

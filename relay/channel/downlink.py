@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from common import events, phy
-from common.messages import Entry, Frame, encode
+from common.coding.xor import xor
+from common.log import events
+from common.protocol.messages import Entry, Frame, encode
+from common.radio import phy
 from common.scenario.resolved import Setting
-from common.xor import xor
 from relay.agenda import DELIVERY, Agenda
 from relay.channel.dice import Dice
 from relay.channel.link import Link

@@ -1,6 +1,6 @@
 """The link to one receiver, as it is now."""
 
-from common.rates import Steps
+from common.radio.rates import Steps
 from common.scenario.resolved import LinkSetting
 from relay.channel.bucket import Bucket
 

@@ -3,8 +3,9 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from common import events, phy
-from common.messages import Report
+from common.log import events
+from common.protocol.messages import Report
+from common.radio import phy
 from common.scenario.resolved import Setting
 from common.times import NEVER
 from relay.agenda import ARRIVAL, REPORT, Agenda

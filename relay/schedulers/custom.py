@@ -9,9 +9,10 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from common import limits, phy
+from common import limits
 from common.errors import InputError, RsncError
 from common.names import suggest
+from common.radio import phy
 from common.scenario.resolved import Setting
 from common.scenario.units import show_rate
 from common.times import NEVER

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from heapq import heappop, heappush
 from typing import Any
 
-from common import events
-from common.events import Event
+from common.log import events
+from common.log.events import Event
 from common.names import RELAY, file_name
 from common.scenario.resolved import Setting
 from common.scenario.units import show_time

@@ -2,7 +2,7 @@
 
 from hashlib import sha256
 
-from common import events
+from common.log import events
 from common.names import flow_packet
 from common.scenario.resolved import Setting
 from rsnc.analysis.records import Violation

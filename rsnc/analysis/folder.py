@@ -9,9 +9,9 @@ from typing import Any
 import msgspec
 
 from common.errors import InputError, InputWarning
-from common.eventlog import log_path
-from common.events import FORMAT
-from common.host import HOST_FILE, Host
+from common.log.events import FORMAT
+from common.log.host import HOST_FILE, Host
+from common.log.writer import log_path
 from common.names import RELAY
 from common.scenario.loading import load_setting
 from common.scenario.resolved import Setting

@@ -8,10 +8,11 @@ from typing import cast
 
 import msgspec
 
-from common import events, limits
+from common import limits
 from common.errors import InputError
-from common.eventlog import log_path
-from common.events import AnyEvent, Event
+from common.log import events
+from common.log.events import AnyEvent, Event
+from common.log.writer import log_path
 from common.times import NEVER
 
 # The model's time, the node's place (0 is the relay), the line's number, and the event.

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from common import events, phy
+from common.log import events
+from common.radio import phy
 from common.scenario.resolved import LinkSetting, Setting
 from common.scenario.units import show_rate, show_size, show_time
 from common.times import SECOND

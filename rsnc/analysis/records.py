@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from common import events
+from common.log import events
 
 
 class PacketRecord:

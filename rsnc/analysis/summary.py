@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from common.events import FORMAT, Event
 from common.files import write_atomically
-from common.host import Host
+from common.log.events import FORMAT, Event
+from common.log.host import Host
 from common.scenario.resolved import Setting
 from common.times import NEVER
 from rsnc import __version__

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-from common import events
+from common.log import events
 from common.times import NEVER, SECOND
 from rsnc.analysis.audit import Item
 from rsnc.analysis.histogram import Histogram

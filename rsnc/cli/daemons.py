@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
-from common.address import Address, parse_address, show_address
 from common.errors import InputError
+from common.net.address import Address, parse_address, show_address
 from rsnc.cli import options as o
 from rsnc.cli.terminal import command, complain
 
 if TYPE_CHECKING:
-    from common.control import Status
+    from common.net.options import Status
 
 commands = Typer()
 
@@ -53,10 +53,10 @@ def relay(
       rsnc relay paper-example --out runs/hand
       rsnc receiver d1 --out runs/hand          (and d2, and d3)
     """
-    from common import udp
-    from common.control import RelayOptions
-    from common.eventlog import log_path
-    from common.lifeline import run_daemon
+    from common.log.writer import log_path
+    from common.net import udp
+    from common.net.options import RelayOptions
+    from common.net.process import run_daemon
     from relay.daemon import RelayDaemon
     from rsnc.cli.liveview import RunView
     from rsnc.cli.results import exit_status, show_summary
@@ -105,10 +105,10 @@ def receiver(
     wait: WaitOpt = "10 min",
 ) -> None:
     """Be one receiver. It needs no scenario: the relay briefs it."""
-    from common.control import ReceiverOptions
     from common.files import make_folder
-    from common.lifeline import run_daemon
     from common.names import RELAY, check_name, folded
+    from common.net.options import ReceiverOptions
+    from common.net.process import run_daemon
     from receiver.daemon import ReceiverDaemon
     from rsnc.running.keys import shared_key
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from common.control import Status
+from common.net.options import Status
 from common.scenario.units import show_rate, show_time
 from rsnc.cli.terminal import complain
 

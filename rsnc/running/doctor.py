@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from common import events
+from common.log import events
 from common.scenario.loading import build_setting
 from common.scenario.resolved import Setting
 from common.scenario.units import show_time

@@ -12,10 +12,10 @@ from time import monotonic
 
 import msgspec
 
-from common import udp
-from common.address import show_address
-from common.control import ReceiverOptions, RelayOptions, Status
 from common.errors import INTERRUPTED, InputError, RsncError
+from common.net import udp
+from common.net.address import show_address
+from common.net.options import ReceiverOptions, RelayOptions, Status
 from rsnc._siblings import ROOT
 from rsnc.running.keys import VARIABLE
 

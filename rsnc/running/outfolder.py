@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError, RsncError
-from common.eventlog import holds_results, log_path
 from common.files import make_folder, write_atomically
-from common.host import HOST_FILE
+from common.log.host import HOST_FILE
+from common.log.writer import holds_results, log_path
 from common.names import RELAY, file_name
 from common.scenario.loading import load_setting, scenario_tree
 from common.scenario.resolved import Setting

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any, get_args
 import msgspec
 
 from common import limits
-from common.control import RelayOptions
 from common.errors import InputError, RsncError
 from common.files import write_atomically
-from common.host import HOST_FILE
-from common.messages import Clock
+from common.log.host import HOST_FILE
 from common.names import suggest
+from common.net.options import RelayOptions
+from common.protocol.messages import Clock
 from common.scenario.resolved import Setting
 from common.scenario.spec import SCHEDULERS, scheduler_name
 from common.scenario.units import parse_count

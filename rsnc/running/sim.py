@@ -7,12 +7,12 @@ from pathlib import Path
 from time import monotonic_ns, perf_counter_ns
 from typing import TYPE_CHECKING
 
-from common import events
-from common.control import NodeStatus, Status
-from common.eventlog import EventLog
-from common.host import Host
-from common.messages import Message, Setup, decode
+from common.log import events
+from common.log.host import Host
+from common.log.writer import EventLog
 from common.names import RELAY
+from common.net.options import NodeStatus, Status
+from common.protocol.messages import Message, Setup, decode
 from common.scenario.resolved import Setting
 from common.times import MS, NEVER
 from receiver.core import Receiver

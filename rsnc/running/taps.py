@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from common.capture import Capture
+from common.log.capture import Capture
 from common.names import RELAY
-from common.session import Session
-from common.wire import Envelope
+from common.protocol.envelope import Envelope
+from common.protocol.session import Session
 
 _HOST, _RELAY_PORT = "127.0.0.1", 47800
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError
-from common.eventlog import append, close_torn_line
-from common.events import FORMAT
 from common.files import make_folder
+from common.log.events import FORMAT
+from common.log.writer import append, close_torn_line
 from rsnc.studies.sweepfile import Plan, cell
 from rsnc.studies.workers import run_jobs
 from rsnc.views.tables import Row, write_csv

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from common import events
 from common.errors import InputError
+from common.log import events
 from common.scenario.resolved import Setting
 from common.scenario.units import show_size
 from rsnc.analysis.records import FrameRecord

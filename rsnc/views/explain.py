@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from common import events, phy
 from common.errors import InputError
+from common.log import events
 from common.names import suggest
+from common.radio import phy
 from common.scenario.units import show_size
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from common import events
+from common.log import events
 from rsnc.analysis.audit import Item
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome

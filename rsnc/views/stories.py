@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from common import events
+from common.log import events
 from rsnc.analysis.audit import Item
 from rsnc.analysis.records import FrameRecord, Outcome
 

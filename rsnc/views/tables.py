@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from common import events
 from common.files import replacing
+from common.log import events
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
 

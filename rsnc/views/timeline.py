@@ -9,8 +9,8 @@ from typing import Any, get_args
 
 import msgspec
 
-from common import events
-from common.events import AnyEvent, Event
+from common.log import events
+from common.log.events import AnyEvent, Event
 from common.scenario.units import show_size
 from common.times import NEVER
 from rsnc.analysis.folder import RunFolder

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from common import phy
+from common.radio import phy
 from tests.processes import DATA
 
 

@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common import messages
 from common.bitmap import Tally
-from common.session import Session
+from common.coding.xor import xor
+from common.protocol import messages
+from common.protocol.envelope import Envelope, Rejected
+from common.protocol.session import Session
 from common.times import SECOND
-from common.wire import Envelope, Rejected
-from common.xor import xor
 
 RELAY, RECEIVER = Envelope(b"key", at_relay=True), Envelope(b"key", at_relay=False)
 FRAME = messages.encode(messages.Frame(1, 2, 3, [messages.Entry("p", 0, 1, 4, 5, 6)], b"data"))

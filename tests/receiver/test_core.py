@@ -1,8 +1,8 @@
 from zlib import crc32
 
-from common import events
-from common.messages import Entry, Frame, Notice, Notices, Setup, Wanting, decode
-from common.xor import xor
+from common.coding.xor import xor
+from common.log import events
+from common.protocol.messages import Entry, Frame, Notice, Notices, Setup, Wanting, decode
 from receiver.core import Receiver
 from receiver.offset import Offset
 

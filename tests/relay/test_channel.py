@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from common import phy
-from common.events import Drop, Hit, Tx, Uplink
+from common.log.events import Drop, Hit, Tx, Uplink
+from common.radio import phy
 from common.times import MS
 from tests.generators import STREAM_SCHEDULERS
 from tests.scenarios import Played

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from common.errors import InputError, RsncError
-from common.events import Tx
+from common.log.events import Tx
 from tests.scenarios import Played, bundled
 
 TEMPLATE = """\

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.events import Hit, Packet, Tx, Uplink
-from common.replay import read_capture
+from common.log.events import Hit, Packet, Tx, Uplink
 from common.times import MS
+from common.traffic.pcap import read_capture
 from rsnc.running.bundled import CONFIGS
 from tests.generators import random_batch, random_stream
 from tests.scenarios import Played, bundled

@@ -1,7 +1,7 @@
 import pytest
 
-from common.events import Evict, Hit, Retry, Tx
-from common.messages import Report, decode
+from common.log.events import Evict, Hit, Retry, Tx
+from common.protocol.messages import Report, decode
 from receiver.core import Receiver
 from relay.core import Relay
 from relay.schedulers import make_policy

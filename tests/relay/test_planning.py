@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.errors import InputError
-from common.events import Tx
+from common.log.events import Tx
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
 from relay.planning.forecast import forecast

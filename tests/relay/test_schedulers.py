@@ -3,7 +3,7 @@ from statistics import mean
 import pytest
 
 from benchmarks.plain_rsnc import PlainRsnc
-from common.events import Drop, Hit, Tx
+from common.log.events import Drop, Hit, Tx
 from common.times import MS, SECOND
 from tests.scenarios import Played, base_instance, bundled, setting_of
 

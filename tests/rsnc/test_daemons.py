@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from common import udp
-from common.address import show_address
-from common.control import ReceiverOptions, RelayOptions
 from common.errors import InputError, RsncError
-from common.wire import Envelope
+from common.net import udp
+from common.net.address import show_address
+from common.net.options import ReceiverOptions, RelayOptions
+from common.protocol.envelope import Envelope
 from receiver.daemon import ReceiverDaemon
 from relay.daemon import RelayDaemon
 from rsnc.running.outfolder import prepare

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 
 from common import limits
-from common.address import Address
-from common.udp import Port
+from common.net.address import Address
+from common.net.udp import Port
 
 
 async def take_in(port: Port, counts: Counter[str], accept: Callable[[bytes], None], then: Callable[[], None]) -> None:

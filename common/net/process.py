@@ -11,8 +11,8 @@ from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from typing import Any, Protocol
 
-from common.clock import run_loop
 from common.errors import RsncError
+from common.net.clock import run_loop
 
 GRACE_S = 3.5
 

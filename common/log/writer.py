@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from common.errors import InputError, RsncError
-from common.events import FORMAT, Event, Start
+from common.log.events import FORMAT, Event, Start
 from common.names import file_name
 
 _encode_lines = msgspec.json.Encoder().encode_lines

@@ -9,8 +9,8 @@ from collections import Counter, deque
 from itertools import islice
 
 from common import limits
+from common.protocol.envelope import MORE, OVERHEAD, Envelope, Header
 from common.times import MS
-from common.wire import MORE, OVERHEAD, Envelope, Header
 
 _PIECE_BYTES = 16_000
 # What is in flight must fit a default socket buffer.

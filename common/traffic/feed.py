@@ -7,7 +7,7 @@ from itertools import count, islice, takewhile
 from typing import BinaryIO
 
 from common.draws import generator, random_bytes, uniforms
-from common.messages import Source
+from common.protocol.messages import Source
 from common.times import NEVER
 
 

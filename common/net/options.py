@@ -2,7 +2,7 @@
 
 from msgspec import Struct, field
 
-from common.messages import Clock
+from common.protocol.messages import Clock
 
 
 class RelayOptions(Struct):

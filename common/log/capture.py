@@ -7,9 +7,9 @@ from pathlib import Path
 
 import dpkt
 
-from common.address import Address
-from common.eventlog import append
+from common.log.writer import append
 from common.names import file_name
+from common.net.address import Address
 
 _RAW_IP = 101
 

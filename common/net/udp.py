@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import asyncio_dgram
 
-from common.address import Address, show_address
 from common.errors import InputError, RsncError
+from common.net.address import Address, show_address
 from common.times import MS, SECOND
 
 _BUFFER_BYTES = 4 * 2**20

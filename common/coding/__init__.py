@@ -1,0 +1,1 @@
+"""How packets become a frame, and a frame becomes packets again."""

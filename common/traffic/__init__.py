@@ -1,0 +1,1 @@
+"""Where a flow's packets come from, and where they go."""
