@@ -13,10 +13,10 @@ from functools import partial
 
 import msgspec
 
-from common.net.clock import calm_collector
+from common.net.clock import freeze_collector
 from common.net.options import ReceiverOptions
-from common.net.process import GRACE_S, await_launchers_death, exit_with, read_orders, run_daemon
-from receiver.daemon import ReceiverDaemon
+from common.net.process import GRACE_S, await_launchers_death, exit_with, read_options, run_daemon
+from receiver.daemon.main import ReceiverDaemon
 
 # The relay, which has lost the launcher too, gets this long to end the run in order.
 _OUTLIVE_S = 2.5
@@ -28,8 +28,8 @@ def _serve(options: ReceiverOptions) -> int:
 
 
 def main() -> int:
-    orders = msgspec.json.decode(read_orders(), type=list[ReceiverOptions])
-    calm_collector()  # so that the children share these pages
+    orders = msgspec.json.decode(read_options(), type=list[ReceiverOptions])
+    freeze_collector()  # so that the children share these pages
     # Otherwise each receiver that a frame wakes takes the core from the relay, which has yet to reach the rest.
     os.nice(10)
     children = {}

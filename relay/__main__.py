@@ -10,9 +10,9 @@ import msgspec
 
 from common.errors import InputWarning, RsncError
 from common.net.options import RelayOptions, Status
-from common.net.process import exit_with, read_orders, run_daemon
+from common.net.process import exit_with, read_options, run_daemon
 from common.scenario.loading import load_setting
-from relay.daemon import RelayDaemon
+from relay.daemon.main import RelayDaemon
 
 
 class _Reporter:
@@ -34,7 +34,7 @@ class _Reporter:
 def main() -> int:
     report = _Reporter()
     warnings.simplefilter("ignore", InputWarning)  # the launcher has given them
-    options = msgspec.json.decode(read_orders(), type=RelayOptions)
+    options = msgspec.json.decode(read_options(), type=RelayOptions)
     try:
         setting = load_setting(Path(options.folder, "scenario.yaml"), {"scheduler": options.scheduler})
         daemon = RelayDaemon(setting, options, socket.socket(fileno=options.descriptor), report)

@@ -42,7 +42,7 @@ def test_imports_run_one_way(folder, barred):
 @pytest.mark.parametrize(
     ("module", "unused"),
     [
-        ("receiver.daemon", "pydantic yaml typer rich networkx dpkt"),
+        ("receiver.daemon.main", "pydantic yaml typer rich networkx dpkt"),
         ("rsnc.analysis.summary", "relay.core receiver.core"),
     ],
 )

@@ -31,7 +31,7 @@ async def first_of(*jobs: Coroutine[Any, Any, Any]) -> None:
         task.result()
 
 
-def calm_collector() -> None:
+def freeze_collector() -> None:
     """Keep full collections, which walk every imported module, out of a timed run."""
     gc.freeze()
     gc.set_threshold(50_000, 50, 100)
@@ -51,8 +51,8 @@ class WallClock:
         return NEVER if t >= NEVER else min(NEVER, self.epoch + int(t * self.dilation) + 1)
 
 
-class Alarm:
-    """Calls back at a time on the host's clock, for as long as `ring` is awaited."""
+class Timer:
+    """Calls back at a time on the host's clock, for as long as `run` is awaited."""
 
     def __init__(self, callback: Callable[[], None]) -> None:
         self._callback = callback
@@ -79,7 +79,7 @@ class Alarm:
         except Exception as error:
             failure.set_exception(error)
 
-    async def ring(self) -> None:
+    async def run(self) -> None:
         """Ends only with the callback's error."""
         self._failure = asyncio.get_running_loop().create_future()
         self._arm()

@@ -23,7 +23,7 @@ class Daemon(Protocol):
     def interrupt(self) -> None: ...
 
 
-def read_orders() -> bytes:
+def read_options() -> bytes:
     line = b""
     while not line.endswith(b"\n") and (piece := os.read(0, 4096)):
         line += piece

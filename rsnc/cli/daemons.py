@@ -57,7 +57,7 @@ def relay(
     from common.net import udp
     from common.net.options import RelayOptions
     from common.net.process import run_daemon
-    from relay.daemon import RelayDaemon
+    from relay.daemon.main import RelayDaemon
     from rsnc.cli.liveview import RunView
     from rsnc.cli.results import exit_status, show_summary
     from rsnc.running import runner
@@ -109,7 +109,7 @@ def receiver(
     from common.names import RELAY, check_name, folded
     from common.net.options import ReceiverOptions
     from common.net.process import run_daemon
-    from receiver.daemon import ReceiverDaemon
+    from receiver.daemon.main import ReceiverDaemon
     from rsnc.running.keys import shared_key
 
     try:

@@ -12,8 +12,8 @@ from common.net import udp
 from common.net.address import show_address
 from common.net.options import ReceiverOptions, RelayOptions
 from common.protocol.envelope import Envelope
-from receiver.daemon import ReceiverDaemon
-from relay.daemon import RelayDaemon
+from receiver.daemon.main import ReceiverDaemon
+from relay.daemon.main import RelayDaemon
 from rsnc.running.outfolder import prepare
 from rsnc.running.runner import Mode, conclude, play
 from tests.generators import random_batch, random_stream

@@ -18,7 +18,7 @@ from common.log.writer import EventLog
 from common.names import RELAY
 from common.net import udp
 from common.net.address import parse_address, show_address
-from common.net.clock import WallClock, calm_collector, first_of
+from common.net.clock import WallClock, first_of, freeze_collector
 from common.net.options import NodeStatus, RelayOptions, Status
 from common.protocol import messages
 from common.protocol.messages import encode
@@ -26,10 +26,10 @@ from common.scenario.resolved import Setting
 from common.times import MS, NEVER, SECOND, US
 from common.traffic.live import take_in
 from relay.core import Relay
-from relay.pacer import Pacer
-from relay.roster import Roster
+from relay.daemon.pacer import Pacer
+from relay.daemon.server import Server
+from relay.daemon.sessions import SessionTable
 from relay.schedulers import make_policy
-from relay.switchboard import Switchboard
 
 _REPORT_GRACE = 250 * MS
 _DRAIN = SECOND
@@ -50,7 +50,7 @@ class RelayDaemon:
         self._log.start(options.clock, None if self._lockstep else options.dilation, self._address)
         self._core = Relay(setting, make_policy(setting), self._log.events, perf_counter_ns)
         terms = messages.Welcome(b"", options.clock, options.dilation, False, options.save, options.pcap)
-        self._roster = Roster(list(setting.links), options.key, terms)
+        self._sessions = SessionTable(list(setting.links), options.key, terms)
         self._changed = asyncio.Event()
         self._phase = "joining"
         self._give_up_at = NEVER
@@ -71,21 +71,21 @@ class RelayDaemon:
             from common.log.capture import Capture
 
             capture = Capture(self._folder, RELAY, port.address)
-        board = self._board = Switchboard(self._core, self._roster, port, self._log, capture, self._lockstep)
-        board.on_change = self._changed.set
+        server = self._server = Server(self._core, self._sessions, port, self._log, capture, self._lockstep)
+        server.on_change = self._changed.set
         done = threading.Event()
-        threading.Thread(target=board.stand_in, args=(self._socket, self._options.key, done), daemon=True).start()
+        threading.Thread(target=server.keep_alive, args=(self._socket, self._options.key, done), daemon=True).start()
         status = "failed"
         try:
-            await first_of(board.listen(), board.keep_house(), self._tell_watcher(), self._run())
+            await first_of(server.listen(), server.maintain(), self._tell_watcher(), self._run())
             status = "interrupted" if self._give_up_at < NEVER else "complete"
         finally:
             done.set()
             try:
-                await first_of(board.listen(), self._tell_watcher(), self._see_off(status))
+                await first_of(server.listen(), self._tell_watcher(), self._shut_down(status))
             finally:
                 port.close()
-        return INTERRUPTED if status == "interrupted" else int(bool(board.lost))
+        return INTERRUPTED if status == "interrupted" else int(bool(server.lost))
 
     async def _until(self, condition: Callable[[], bool]) -> bool:
         """False if the run was interrupted first."""
@@ -97,19 +97,19 @@ class RelayDaemon:
         return True
 
     async def _run(self) -> None:
-        core, board = self._core, self._board
+        core, server = self._core, self._server
         inlets = {}
         for stream in self._setting.streams:
             if stream.flow.listen and not stream.flow.sender:
                 inlets[stream.lane] = await udp.Port.open(udp.bind(parse_address(stream.flow.listen)))
-                board.listening[stream.lane] = show_address(inlets[stream.lane].address)
-        calm_collector()
+                server.listening[stream.lane] = show_address(inlets[stream.lane].address)
+        freeze_collector()
         try:
             async with asyncio.timeout(self._options.wait):
-                if not await self._until(lambda: core.ready and not board.owed):
+                if not await self._until(lambda: core.ready and not server.owed):
                     return
         except TimeoutError:
-            absent = ", ".join(link.name for link in core.links if not self._roster.peers[link.index])
+            absent = ", ".join(link.name for link in core.links if not self._sessions.peers[link.index])
             problem = f"{absent or 'a receiver'} did not join within {self._options.wait:g} s"
             raise RsncError(f"{problem}; check each receiver's --relay and key") from None
         core.start()
@@ -120,15 +120,15 @@ class RelayDaemon:
         # The first decision may be a long one, so it is made before the clock starts.
         while core.agenda.timer == 0 and not core.finished:
             core.step()
-        clock = board.clock = WallClock(monotonic_ns() + 4 * MS + len(core.links) * 300 * US, self._options.dilation)
+        clock = server.clock = WallClock(monotonic_ns() + 4 * MS + len(core.links) * 300 * US, self._options.dilation)
         core.knowledge.host_grace = int(_REPORT_GRACE / clock.dilation)
-        for peer in self._roster.present():
-            board.tell(peer, encode(messages.Start(clock.epoch)))
-        board.flush()
+        for peer in self._sessions.present():
+            server.tell(peer, encode(messages.Start(clock.epoch)))
+        server.flush()
         self._begin()
-        pacer = Pacer(core, board, clock)
+        pacer = Pacer(core, server, clock)
         live = [
-            take_in(port, self._roster.counts, partial(pacer.inject, lane), pacer.catch_up)
+            take_in(port, self._sessions.counts, partial(pacer.inject, lane), pacer.catch_up)
             for lane, port in inlets.items()
         ]
         await first_of(pacer.play(), self._run_out(), *live)
@@ -142,53 +142,53 @@ class RelayDaemon:
         self._watcher(self._status())
 
     async def _lockstep_clock(self) -> None:
-        core, board, agenda = self._core, self._board, self._core.agenda
+        core, server, agenda = self._core, self._server, self._core.agenda
         tick = encode(messages.Tick())
         pause_at = 0
         while not core.finished and self._give_up_at == NEVER:
-            peers = self._roster.present()
+            peers = self._sessions.present()
             soonest = min([peer.timer for peer in peers], default=NEVER)
             if soonest <= agenda.timer and soonest < NEVER:
                 for peer in peers:
                     if peer.timer == soonest:
-                        board.tell(peer, tick, soonest, answered=True)
+                        server.tell(peer, tick, soonest, answered=True)
             else:
                 core.run_instant()
-            board.flush()
-            if board.owed:
-                await self._until(lambda: not board.owed)
+            server.flush()
+            if server.owed:
+                await self._until(lambda: not server.owed)
             elif monotonic_ns() > pause_at:
                 await asyncio.sleep(0)
                 pause_at = monotonic_ns() + MS
 
-    async def _see_off(self, status: str) -> None:
-        core, board, roster = self._core, self._board, self._roster
+    async def _shut_down(self, status: str) -> None:
+        core, server, sessions = self._core, self._server, self._sessions
         wall = monotonic_ns() - self._began if self._began else 0
-        self._phase, roster.closed = "ending", True
-        board.on_change = self._changed.set
+        self._phase, sessions.closed = "ending", True
+        server.on_change = self._changed.set
         if not core.finished:
             core.abandon()
-        board.flush()
-        for peer in roster.present():
-            board.tell(peer, encode(messages.End(status)), core.agenda.now)
-        board.flush()
-        await first_of(board.keep_house(), self._farewells())
+        server.flush()
+        for peer in sessions.present():
+            server.tell(peer, encode(messages.End(status)), core.agenda.now)
+        server.flush()
+        await first_of(server.maintain(), self._await_byes())
         # A receiver that died at the last moment may have left requests behind.
         core.abandon()
         self._log.events.append(events.End(core.agenda.now, status))
-        board.write()
+        server.write()
         host = Host(core.dispatch.deciding_ns, wall, core.reports.late)
-        roster.counts["replayed"] += roster.unanswered_invitations()
-        for peer in roster.present():
+        sessions.counts["replayed"] += sessions.unanswered_invitations()
+        for peer in sessions.present():
             if peer.bye:
-                roster.counts.update(peer.bye.network)
+                sessions.counts.update(peer.bye.network)
                 if not self._lockstep:
                     host.offsets[peer.name] = Offset(peer.bye.offset, peer.bye.uncertainty)
-        host.network = dict(+roster.counts)
+        host.network = dict(+sessions.counts)
         write_atomically(self._folder / HOST_FILE, msgspec.json.encode(host))
 
-    async def _farewells(self) -> None:
-        while not all(peer.bye for peer in self._roster.present()):
+    async def _await_byes(self) -> None:
+        while not all(peer.bye for peer in self._sessions.present()):
             self._changed.clear()
             await self._changed.wait()
 
@@ -198,12 +198,12 @@ class RelayDaemon:
             await asyncio.sleep(0.25)
 
     def _status(self) -> Status:
-        core, board = self._core, self._board
+        core, server = self._core, self._server
         nodes = [
             NodeStatus(link.name, bool(peer), link.rate, *((peer.hits, peer.misses) if peer else (0, 0)), drops)
-            for link, peer, drops in zip(core.links, self._roster.peers, core.downlink.drops, strict=True)
+            for link, peer, drops in zip(core.links, self._sessions.peers, core.downlink.drops, strict=True)
         ]
-        listening = {self._setting.streams[lane - 1].name: address for lane, address in board.listening.items()}
-        now = max(0, board.clock.now()) if board.clock else core.agenda.now
-        wrong_key = self._roster.counts["wrong_key"]
+        listening = {self._setting.streams[lane - 1].name: address for lane, address in server.listening.items()}
+        now = max(0, server.clock.now()) if server.clock else core.agenda.now
+        wrong_key = self._sessions.counts["wrong_key"]
         return Status(self._phase, self._address, now, core.downlink.frames, nodes, listening, wrong_key)

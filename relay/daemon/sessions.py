@@ -34,7 +34,7 @@ class Peer:
     bye: messages.Bye | None = None
 
 
-class Roster:
+class SessionTable:
     def __init__(self, names: list[str], key: bytes, terms: messages.Welcome) -> None:
         self.peers: list[Peer | None] = [None] * len(names)
         self.counts: Counter[str] = Counter()
@@ -43,7 +43,7 @@ class Roster:
         self.closed = False
         self._indices = {name: index for index, name in enumerate(names)}
         self._terms = terms
-        self._sessions: dict[int, Peer] = {}
+        self._seated: dict[int, Peer] = {}
         self._invited: dict[int, Peer] = {}
         self._dismissed: dict[int, Peer] = {}
         self._seen: set[int] = set()
@@ -62,7 +62,7 @@ class Roster:
         if not number:
             self._greet(decode(body), address)
             return None
-        peer = self._sessions.get(number) or self._invited.get(number) or self._dismissed.get(number)
+        peer = self._seated.get(number) or self._invited.get(number) or self._dismissed.get(number)
         if peer is None or peer.address != address:
             self.counts["replayed"] += 1
         elif number in self._dismissed:
@@ -76,7 +76,7 @@ class Roster:
         if not isinstance(join, messages.Join):
             self.counts["malformed"] += 1
             return
-        everyone = (*self._invited.values(), *self._sessions.values(), *self._dismissed.values())
+        everyone = (*self._invited.values(), *self._seated.values(), *self._dismissed.values())
         known = next((peer for peer in everyone if peer.nonce == join.nonce), None)
         index = self._indices.get(join.name)
         if known and (known.address != address or known.session.number not in self._invited):
@@ -113,12 +113,12 @@ class Roster:
         self.replies.append((self.envelope.seal(encode(message), number, 0, 0, 0, 0), address))
 
     def seat(self, peer: Peer) -> None:
-        self._sessions[peer.session.number] = self._invited.pop(peer.session.number)
+        self._seated[peer.session.number] = self._invited.pop(peer.session.number)
         self.peers[peer.index] = peer
         self._seen.add(peer.index)
 
     def dismiss(self, peer: Peer) -> None:
-        self._dismissed[peer.session.number] = self._sessions.pop(peer.session.number)
+        self._dismissed[peer.session.number] = self._seated.pop(peer.session.number)
         self.peers[peer.index] = None
 
     def unanswered_invitations(self) -> int:

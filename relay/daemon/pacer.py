@@ -7,10 +7,10 @@ socket until a frame's end, so each decision is worked out during its own frame'
 import asyncio
 from time import monotonic_ns
 
-from common.net.clock import Alarm, WallClock, first_of
+from common.net.clock import Timer, WallClock, first_of
 from common.times import MS, US
 from relay.core import Relay
-from relay.switchboard import Switchboard
+from relay.daemon.server import Server
 
 _SPIN = 200 * US  # a sleep overshoots, so the loop stays awake for this long before a delivery
 _TURN = MS  # after which the socket gets its turn
@@ -19,20 +19,20 @@ _HURRY_WHEN_BEHIND = 20 * MS
 
 
 class Pacer:
-    def __init__(self, core: Relay, board: Switchboard, clock: WallClock) -> None:
+    def __init__(self, core: Relay, server: Server, clock: WallClock) -> None:
         self._core = core
-        self._board = board
+        self._server = server
         self._clock = clock
-        self._alarm = Alarm(self.catch_up)
+        self._timer = Timer(self.catch_up)
         self._finished = asyncio.Event()
 
     async def play(self) -> None:
-        before, self._board.on_change = self._board.on_change, self.catch_up
+        before, self._server.on_change = self._server.on_change, self.catch_up
         try:
-            self._alarm.no_later_than(0)
-            await first_of(self._alarm.ring(), self._finished.wait())
+            self._timer.no_later_than(0)
+            await first_of(self._timer.run(), self._finished.wait())
         finally:
-            self._board.on_change = before
+            self._server.on_change = before
 
     def inject(self, lane: int, payload: bytes) -> None:
         self._core.inject(lane, payload, max(0, self._clock.now()))
@@ -49,11 +49,11 @@ class Pacer:
                 agenda.behind = now - timer if behind > _HURRY_WHEN_BEHIND else 0
             core.step()
             if core.outbox:
-                self._board.flush()
+                self._server.flush()
             if monotonic_ns() > pause_at:
                 break
         if core.finished:
             self._finished.set()
         else:
             timer = agenda.timer
-            self._alarm.no_later_than(clock.host_time(timer) - (_SPIN if agenda.delivery_is_next else 0))
+            self._timer.no_later_than(clock.host_time(timer) - (_SPIN if agenda.delivery_is_next else 0))

@@ -18,7 +18,7 @@ from common.protocol.envelope import Envelope
 from common.protocol.messages import Message, Report, decode, encode
 from common.times import MS, SECOND
 from relay.core import Relay
-from relay.roster import SILENCE, Peer, Roster
+from relay.daemon.sessions import SILENCE, Peer, SessionTable
 
 if TYPE_CHECKING:
     from common.log.capture import Capture
@@ -26,11 +26,11 @@ if TYPE_CHECKING:
 _WRITE_EVERY = 50 * MS
 
 
-class Switchboard:
+class Server:
     def __init__(
         self,
         core: Relay,
-        roster: Roster,
+        sessions: SessionTable,
         port: udp.Port,
         log: EventLog,
         capture: "Capture | None",
@@ -43,18 +43,18 @@ class Switchboard:
         self.owed = 0
         self.beat = monotonic_ns()
         self._core = core
-        self._roster = roster
+        self._sessions = sessions
         self._port = port
         self._log = log
         self._capture = capture
         self._lockstep = lockstep
-        self._stirred: list[Peer] = []
+        self._to_flush: list[Peer] = []
 
     async def listen(self) -> None:
         await self._port.listen(self._take, self._after_taking)
 
     def _take(self, datagram: bytes, address: Address) -> None:
-        if received := self._roster.receive(datagram, address):
+        if received := self._sessions.receive(datagram, address):
             peer, bodies = received
             if self._capture:
                 self._capture.received(self._now(), address, datagram)
@@ -64,7 +64,7 @@ class Switchboard:
             if peer.session.owes_ack and not (self._lockstep and self._core.started):
                 peer.session.acknowledge()
             if peer.session.outgoing:
-                self._stirred.append(peer)
+                self._to_flush.append(peer)
 
     def _after_taking(self) -> None:
         self.flush()
@@ -72,7 +72,7 @@ class Switchboard:
 
     def _handle(self, peer: Peer, message: Message | None, stamp: int) -> None:
         if message is None:
-            self._roster.counts["malformed"] += 1
+            self._sessions.counts["malformed"] += 1
         elif type(message) is Report or isinstance(message, messages.Uplink | messages.FlowEnd):
             self._core.receive(peer.index, message, stamp)
         elif isinstance(message, messages.Answer):
@@ -93,17 +93,17 @@ class Switchboard:
             peer.session.acknowledge()
 
     def _seat(self, peer: Peer) -> None:
-        if self._roster.closed:
+        if self._sessions.closed:
             return
-        if previous := self._roster.peers[peer.index]:
+        if previous := self._sessions.peers[peer.index]:
             self._lose(previous)
-        self._roster.seat(peer)
+        self._sessions.seat(peer)
         self.tell(peer, self._core.setup(peer.index), self._core.agenda.now, answered=self._lockstep)
         if self.clock:
             self.tell(peer, encode(messages.Start(self.clock.epoch)))
 
     def _lose(self, peer: Peer) -> None:
-        self._roster.dismiss(peer)
+        self._sessions.dismiss(peer)
         self.owed -= peer.owed
         if self._core.started:
             self.lost.append(peer.name)
@@ -115,16 +115,16 @@ class Switchboard:
         peer.session.send_reliably(body, stamp)
         peer.owed += answered
         self.owed += answered
-        self._stirred.append(peer)
+        self._to_flush.append(peer)
 
     def flush(self) -> None:
-        core, roster, send, capture = self._core, self._roster, self._port.send, self._capture
+        core, sessions, send, capture = self._core, self._sessions, self._port.send, self._capture
         while core.outbox:
             links, body, stamp, reliably = core.outbox.pop(0)
             if capture and not links:
-                capture.unheard(stamp, roster.envelope.seal(body, 0, 0, 0, 0, stamp))
+                capture.unheard(stamp, sessions.envelope.seal(body, 0, 0, 0, 0, stamp))
             for index in links:
-                if not (peer := roster.peers[index]):
+                if not (peer := sessions.peers[index]):
                     continue
                 if reliably or self._lockstep:
                     self.tell(peer, body, stamp, answered=self._lockstep)
@@ -133,10 +133,10 @@ class Switchboard:
                     send(datagram, peer.address)
                     if capture:
                         capture.sent(self._now(), peer.address, datagram)
-        while roster.replies:
-            send(*roster.replies.pop(0))
-        stirred, self._stirred = self._stirred, []
-        for peer in stirred:
+        while sessions.replies:
+            send(*sessions.replies.pop(0))
+        peers, self._to_flush = self._to_flush, []
+        for peer in peers:
             outgoing, peer.session.outgoing = peer.session.outgoing, []
             for datagram in outgoing:
                 send(datagram, peer.address)
@@ -146,23 +146,23 @@ class Switchboard:
     def _now(self) -> int:
         return self.clock.now() if self.clock else self._core.agenda.now
 
-    async def keep_house(self) -> None:
+    async def maintain(self) -> None:
         written = 0
         while True:
-            unsettled = any(not peer.session.settled for peer in self._roster.present())
+            unsettled = any(not peer.session.settled for peer in self._sessions.present())
             pause = 10 * MS if unsettled or self._lockstep else _WRITE_EVERY
             await asyncio.sleep(pause / SECOND)
             now = monotonic_ns()
             # The relay's own stall must not count as a receiver's silence.
             elapsed, self.beat = min(now - self.beat, 100 * MS), now
-            for peer in self._roster.present():
+            for peer in self._sessions.present():
                 peer.silent += elapsed
                 if peer.silent > SILENCE and not peer.bye:
                     self._lose(peer)
                     continue
                 peer.session.retry(now)
                 if peer.session.outgoing:
-                    self._stirred.append(peer)
+                    self._to_flush.append(peer)
             self.flush()
             if now - written >= _WRITE_EVERY:
                 written = now
@@ -174,7 +174,7 @@ class Switchboard:
         if self._capture:
             self._capture.flush()
 
-    def stand_in(self, sock: socket.socket, key: bytes, done: threading.Event) -> None:
+    def keep_alive(self, sock: socket.socket, key: bytes, done: threading.Event) -> None:
         """A thread for when a decision takes long: it tells the receivers that the relay lives."""
         envelope = Envelope(key, at_relay=True)
         while not done.wait(0.3):
@@ -182,5 +182,5 @@ class Switchboard:
                 body = encode(messages.Pong(0, monotonic_ns()))
                 with suppress(OSError, RsncError):  # the main thread will meet the same error
                     self._log.flush()
-                    for peer in self._roster.present():
+                    for peer in self._sessions.present():
                         sock.sendto(envelope.seal(body, peer.session.number, 0, 0, 0, 0), peer.address)

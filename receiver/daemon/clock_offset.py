@@ -5,7 +5,7 @@ from collections import deque
 _SAMPLES = 64
 
 
-class Offset:
+class OffsetEstimator:
     def __init__(self) -> None:
         self.value = 0
         self.uncertainty = 0

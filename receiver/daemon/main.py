@@ -14,7 +14,7 @@ from common.log.writer import EventLog, close_torn_line, holds_results, log_path
 from common.names import file_name
 from common.net import udp
 from common.net.address import Address, parse_address, show_address
-from common.net.clock import Alarm, WallClock, calm_collector, first_of
+from common.net.clock import Timer, WallClock, first_of, freeze_collector
 from common.net.options import ReceiverOptions
 from common.protocol import messages
 from common.protocol.envelope import Envelope, Rejected
@@ -23,8 +23,8 @@ from common.protocol.session import Session
 from common.times import MS, NEVER, SECOND
 from common.traffic.live import take_in
 from receiver.core import Receiver
-from receiver.joining import join
-from receiver.offset import Offset
+from receiver.daemon.clock_offset import OffsetEstimator
+from receiver.daemon.handshake import join
 from receiver.saving import Saver
 
 if TYPE_CHECKING:
@@ -46,9 +46,9 @@ class ReceiverDaemon:
         self._log = EventLog(self._folder, options.name)
         self._envelope = Envelope(options.key, at_relay=False)
         self._counts: Counter[str] = Counter()
-        self._offset = Offset()
-        self._alarm = Alarm(self._on_timer)
-        self._seen_off = asyncio.Event()
+        self._offset = OffsetEstimator()
+        self._timer = Timer(self._on_timer)
+        self._finished = asyncio.Event()
         self._interrupted = asyncio.Event()
         self._started = asyncio.Event()
         self._core: Receiver | None = None
@@ -107,9 +107,9 @@ class ReceiverDaemon:
         self._lockstep = self._terms.clock == "lockstep"
         self._session = Session(self._envelope, number, self._counts)
         self._session.send_reliably(encode(messages.Hello()))
-        calm_collector()
+        freeze_collector()
         listening = self._port.listen(self._take, self._flush)
-        await first_of(listening, self._alarm.ring(), self._keep_house(), self._run_jobs(), self._seen_off.wait())
+        await first_of(listening, self._timer.run(), self._maintain(), self._run_jobs(), self._finished.wait())
 
     def _reuse(self, path: Path) -> None:
         if self._terms.again:
@@ -144,7 +144,7 @@ class ReceiverDaemon:
                 else:
                     self._handle(message, stamp)
             if self._status and session.settled:
-                self._seen_off.set()
+                self._finished.set()
 
     def _outside_session(self, message: Message | None) -> None:
         if isinstance(message, messages.Pong) and message.relay_clock > self._relay_clock:
@@ -192,7 +192,7 @@ class ReceiverDaemon:
     def _set_up(self, setup: messages.Setup, stamp: int) -> None:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
         if self._alone and not any(sending.listen for sending in setup.sending):
-            self._dwell = lambda: 0 if self._status else self._alarm.when
+            self._dwell = lambda: 0 if self._status else self._timer.when
         if self._terms.save:
             self._saver = Saver(self._folder, self._options.name, setup)
         if self._lockstep:
@@ -268,7 +268,7 @@ class ReceiverDaemon:
                 core.outbox.clear()
             if core.timer < self._armed:
                 self._armed = core.timer
-                self._alarm.no_later_than(self._clock.host_time(core.timer))
+                self._timer.no_later_than(self._clock.host_time(core.timer))
         if session.owes_ack:
             session.acknowledge()
         if session.outgoing:
@@ -288,7 +288,7 @@ class ReceiverDaemon:
             self._armed = NEVER
             self._flush()
 
-    async def _keep_house(self) -> None:
+    async def _maintain(self) -> None:
         pinged = 0
         while True:
             self._flush()
