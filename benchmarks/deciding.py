@@ -7,8 +7,8 @@ from typing import Any
 
 from benchmarks import harness
 from benchmarks.plain_rsnc import PlainRsnc
-from common.scenario.loading import build_setting
-from common.scenario.resolved import Setting
+from common.scenario.loading import resolve_tree
+from common.scenario.resolved import ResolvedScenario
 from rsnc.running.runner import Mode, measure
 from rsnc.studies.generator import generate_tree, read_recipe
 from rsnc.studies.statistics import estimate
@@ -17,16 +17,16 @@ from rsnc.studies.statistics import estimate
 _FRESH_SEEDS = range(10_001, 10_501)
 
 
-def _instances(seeds: range, **recipe: object) -> list[Setting]:
-    return [build_setting(generate_tree(read_recipe(recipe, ""), seed), "", Path()) for seed in seeds]
+def _instances(seeds: range, **recipe: object) -> list[ResolvedScenario]:
+    return [resolve_tree(generate_tree(read_recipe(recipe, ""), seed), "", Path()) for seed in seeds]
 
 
-def _runs(instances: list[Setting], scheduler: str) -> list[dict[str, Any]]:
-    return [measure(setting.changed(scheduler=scheduler), Mode("sim")) for setting in instances]
+def _runs(instances: list[ResolvedScenario], scheduler: str) -> list[dict[str, Any]]:
+    return [measure(scenario.changed(scheduler=scheduler), Mode("sim")) for scenario in instances]
 
 
-def _plain_ms(instances: list[Setting]) -> list[float]:
-    plains, decisions, began = [PlainRsnc(setting) for setting in instances], 0, perf_counter()
+def _plain_ms(instances: list[ResolvedScenario]) -> list[float]:
+    plains, decisions, began = [PlainRsnc(scenario) for scenario in instances], 0, perf_counter()
     for plain in plains:
         while plain.left:
             plain.send()
@@ -38,11 +38,11 @@ def decision(repeats: int) -> None:
     for packets, count, target in ((10, 60, 30), (40, 8, 80)):
         instances = _instances(range(1, count + 1), packets=packets)
 
-        def ours(instances: list[Setting] = instances) -> list[float]:
+        def ours(instances: list[ResolvedScenario] = instances) -> list[float]:
             runs = _runs(instances, "rsnc")
             return [sum(run["scheduler_ms"] for run in runs) / sum(run["transmissions"] for run in runs)]
 
-        def peer(instances: list[Setting] = instances) -> list[float]:
+        def peer(instances: list[ResolvedScenario] = instances) -> list[float]:
             return _plain_ms(instances)
 
         [pairs] = harness.interleaved(ours, peer, repeats)
@@ -89,7 +89,7 @@ def backlog(_: int) -> None:
     """2,000 requests that are all in the graph, and dense enough that the search cannot finish."""
     tree = generate_tree(read_recipe({"packets": 100, "receivers": 100, "want": 0.2, "hold": 0.75}, ""), 1)
     for steps in (20_000, 2_000):
-        summary = measure(build_setting(tree | {"window": 1024, "search_steps": steps}, "", Path()), Mode("sim"))
+        summary = measure(resolve_tree(tree | {"window": 1024, "search_steps": steps}, "", Path()), Mode("sim"))
         cut = f"{summary['decisions_cut_short']} of {summary['transmissions']} cut short"
         what = f"a decision with {summary['requests']:,} requests at first, {steps:,} steps"
         harness.row(what, f"{summary['scheduler_ms'] / summary['transmissions']:.3g} ms", "", cut, "")

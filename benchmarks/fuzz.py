@@ -17,7 +17,7 @@ with atheris.instrument_imports(include=["common", "rsnc"]):
     from common.protocol.envelope import HEADER, Envelope, Rejected
     from common.protocol.session import Session
     from common.scenario import units
-    from common.scenario.loading import build_setting, scenario_tree
+    from common.scenario.loading import resolve_tree, spec_tree
     from common.scenario.textfile import decode_text
     from common.scenario.traces import parse_trace
     from common.scenario.yamltree import dump_yaml, parse_yaml
@@ -82,13 +82,13 @@ def traces(_: Path) -> Target:
 
 def logs(scratch: Path) -> Target:
     run = Path(shutil.copytree(FIXTURE / "run", scratch / "run"))
-    setting, paths = RunFolder(run).setting, sorted(run.glob("*.jsonl"))
+    scenario, paths = RunFolder(run).scenario, sorted(run.glob("*.jsonl"))
 
     def attempt(data: bytes) -> None:
         for path, content in zip(paths, [*data.split(b"\0"), *[b""] * len(paths)], strict=False):
             path.write_bytes(content)
         with suppress(InputError):
-            Reading(RunFolder(run, setting)).summary()
+            Reading(RunFolder(run, scenario)).summary()
 
     return attempt, [b"\0".join(path.read_bytes() for path in paths)]
 
@@ -96,10 +96,10 @@ def logs(scratch: Path) -> Target:
 def scenario(_: Path) -> Target:
     def attempt(data: bytes) -> None:
         try:
-            first = build_setting(parse_yaml(decode_text(data, ""), ""), "", FIXTURE).scenario
+            first = resolve_tree(parse_yaml(decode_text(data, ""), ""), "", FIXTURE).spec
         except InputError:
             return
-        assert build_setting(parse_yaml(dump_yaml(scenario_tree(first)), ""), "", FIXTURE).scenario == first
+        assert resolve_tree(parse_yaml(dump_yaml(spec_tree(first)), ""), "", FIXTURE).spec == first
 
     return attempt, [(FIXTURE / "scenario.yaml").read_bytes(), b"receivers: {a: &l {rate: 1 Mbps}, b: {<<: *l}}"]
 

@@ -4,16 +4,16 @@ from itertools import combinations
 
 import networkx as nx
 
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 
 Vertex = tuple[str, str]  # a receiver and a packet
 
 
 class PlainRsnc:
-    def __init__(self, setting: Setting) -> None:
-        receivers = setting.scenario.receivers
-        rates = {name: link.profile.at(0)[0] for name, link in setting.links.items()}
-        self.airtime = {name: setting.largest * 8 * 10**9 // rate for name, rate in rates.items()}
+    def __init__(self, scenario: ResolvedScenario) -> None:
+        receivers = scenario.spec.receivers
+        rates = {name: link.profile.at(0)[0] for name, link in scenario.links.items()}
+        self.airtime = {name: scenario.largest * 8 * 10**9 // rate for name, rate in rates.items()}
         self.has = {name: set(receiver.has) for name, receiver in receivers.items()}
         self.left = {(name, p): time for name, receiver in receivers.items() for p, time in receiver.wants.items()}
         self._pass_time(0)

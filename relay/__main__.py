@@ -11,7 +11,7 @@ import msgspec
 from common.errors import InputWarning, RsncError
 from common.net.options import RelayOptions, Status
 from common.net.process import exit_with, read_options, run_daemon
-from common.scenario.loading import load_setting
+from common.scenario.loading import read_scenario
 from relay.daemon.main import RelayDaemon
 
 
@@ -36,8 +36,8 @@ def main() -> int:
     warnings.simplefilter("ignore", InputWarning)  # the launcher has given them
     options = msgspec.json.decode(read_options(), type=RelayOptions)
     try:
-        setting = load_setting(Path(options.folder, "scenario.yaml"), {"scheduler": options.scheduler})
-        daemon = RelayDaemon(setting, options, socket.socket(fileno=options.descriptor), report)
+        scenario = read_scenario(Path(options.folder, "scenario.yaml"), {"scheduler": options.scheduler})
+        daemon = RelayDaemon(scenario, options, socket.socket(fileno=options.descriptor), report)
         return run_daemon(daemon, launched=True)
     except RsncError as error:
         report(Status("ending", error=str(error)))

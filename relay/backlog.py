@@ -6,7 +6,7 @@ from operator import attrgetter
 
 from common.bitmap import members
 from common.log import events
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.channel.link import Link
 from relay.graph import Graph, Rules
@@ -16,8 +16,10 @@ _BY_URGENCY = attrgetter("order")
 
 
 class Backlog:
-    def __init__(self, setting: Setting, links: Sequence[Link], rules: Rules, log: list[events.Event]) -> None:
-        self.lanes: list[dict[int, Packet]] = [{} for _ in range(len(setting.streams) + 1)]
+    def __init__(
+        self, scenario: ResolvedScenario, links: Sequence[Link], rules: Rules, log: list[events.Event]
+    ) -> None:
+        self.lanes: list[dict[int, Packet]] = [{} for _ in range(len(scenario.flows) + 1)]
         self.waiting = 0
         self.active = 0  # upstream, waiting or sent: something can still come of them
         self.windowed = False  # some wait outside the graph
@@ -26,9 +28,9 @@ class Backlog:
         self._links = links
         self._rules = rules
         self._log = log
-        self._window = setting.window
-        self._capacity = setting.scenario.queue
-        self._holds = any(stream.flow.hold for stream in setting.streams)
+        self._window = scenario.window
+        self._capacity = scenario.spec.queue
+        self._holds = any(flow.spec.hold for flow in scenario.flows)
         self._changing = [link for link in links if not link.steady]
         self._buckets = [link.bucket for link in links if link.bucket]
         self._queues: list[list[Request]] = [[] for _ in links]

@@ -10,7 +10,7 @@ from common.log import events
 from common.names import flow_packet
 from common.protocol.messages import FlowEnd, Message, Report, Uplink, encode
 from common.radio import phy
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.agenda import ARRIVAL, Agenda
 from relay.backlog import Backlog
@@ -29,34 +29,34 @@ from relay.schedulers.base import Policy
 
 class Relay:
     def __init__(
-        self, setting: Setting, policy: Policy, log: list[events.Event], stopwatch: Callable[[], int] = int
+        self, scenario: ResolvedScenario, policy: Policy, log: list[events.Event], stopwatch: Callable[[], int] = int
     ) -> None:
         """`stopwatch` only times the decisions; nothing depends on it."""
-        scenario = setting.scenario
+        spec = scenario.spec
         self.outbox: list[Outgoing] = []
-        self.links = [Link(index, link) for index, link in enumerate(setting.links.values())]
+        self.links = [Link(index, link) for index, link in enumerate(scenario.links.values())]
         self.started = False
         self.finished = False
         # Under `realtime`, set when the host is far behind: what is due before this is not worth sending.
         self.shed_before = 0
-        self._setting = setting
+        self._scenario = scenario
         self._log = log
         self._first_reports: dict[int, Report] = {}
-        self._open_flows = {stream.lane for stream in setting.streams}
+        self._open_flows = {flow.id for flow in scenario.flows}
         self._stopped = False
         self._arriving = 0
 
         agenda = self.agenda = Agenda()
-        self._intake = Intake(setting, {link.name: link for link in self.links}, log)
-        rules = Rules(phy.AIRTIME[scenario.phy], scenario.phy != "ideal", scenario.search_steps, self._intake.scale)
-        backlog = self.backlog = Backlog(setting, self.links, rules, log)
-        self.knowledge = Knowledge(setting, self.links, backlog, agenda, log)
-        self._endings = Endings(setting, self.links, backlog, agenda, self.outbox, log)
-        down, up, reporting = _dice(setting)
-        self.downlink = Downlink(setting, self.links, down, agenda, self.outbox)
-        self.reports = ReportPath(setting, reporting, agenda, log, self._report_arrives)
-        self._senders = Senders(setting, up, agenda, log, self._packet_comes_up, self._packet_fails)
-        self.dispatch = Dispatch(setting, policy, backlog, self.knowledge, self.downlink, agenda, log, stopwatch)
+        self._intake = Intake(scenario, {link.name: link for link in self.links}, log)
+        rules = Rules(phy.AIRTIME[spec.phy], spec.phy != "ideal", spec.search_steps, self._intake.scale)
+        backlog = self.backlog = Backlog(scenario, self.links, rules, log)
+        self.knowledge = Knowledge(scenario, self.links, backlog, agenda, log)
+        self._endings = Endings(scenario, self.links, backlog, agenda, self.outbox, log)
+        down, up, reporting = _dice(scenario)
+        self.downlink = Downlink(scenario, self.links, down, agenda, self.outbox)
+        self.reports = ReportPath(scenario, reporting, agenda, log, self._report_arrives)
+        self._senders = Senders(scenario, up, agenda, log, self._packet_comes_up, self._packet_fails)
+        self.dispatch = Dispatch(scenario, policy, backlog, self.knowledge, self.downlink, agenda, log, stopwatch)
 
     def setup(self, index: int) -> bytes:
         """Brief a receiver: before time 0, or when it comes back."""
@@ -152,7 +152,7 @@ class Relay:
         self.agenda.ask_turn()
 
     def _flows_from(self, link: Link) -> set[int]:
-        return {stream.lane for stream in self._setting.streams if stream.flow.sender == link.name}
+        return {flow.id for flow in self._scenario.flows if flow.spec.sender == link.name}
 
     def _turn(self) -> None:
         agenda, backlog, senders = self.agenda, self.backlog, self._senders
@@ -195,7 +195,7 @@ class Relay:
             self._feed(lane)  # it may have reached its count
 
     def _flow_packet(self, lane: int, seq: int, payload: bytes) -> None:
-        now, name = self.agenda.now, flow_packet(self._setting.streams[lane - 1].name, seq)
+        now, name = self.agenda.now, flow_packet(self._scenario.flows[lane - 1].name, seq)
         self._accept(self._intake.flow_packet(lane, name, payload, now, now))
 
     def _from_sender(self, arrival: tuple[Link, Uplink | FlowEnd, int]) -> None:
@@ -252,12 +252,12 @@ class Relay:
                 self.agenda.ask_turn()
 
 
-def _dice(setting: Setting) -> tuple[list[Dice], list[Dice], list[Dice]]:
+def _dice(scenario: ResolvedScenario) -> tuple[list[Dice], list[Dice], list[Dice]]:
     """Each link's luck for frames, for packets on their way up, and for reports."""
-    seed = setting.scenario.seed
+    seed = scenario.spec.seed
     down, up, reporting = [], [], []
-    for name, link in setting.links.items():
-        receiver = link.receiver
+    for name, link in scenario.links.items():
+        receiver = link.spec
         spells = GilbertElliott(receiver.bursts, seed, name) if receiver.bursts else None
         down.append(Dice(receiver, spells, seed, "down", name))
         up.append(Dice(receiver, spells, seed, "up", name))

@@ -6,7 +6,7 @@ from common.bitmap import members
 from common.errors import RsncError
 from common.log import events
 from common.radio import phy
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.agenda import Agenda
 from relay.backlog import Backlog
@@ -22,7 +22,7 @@ _FRUITLESS_FRAMES = 100_000
 class Dispatch:
     def __init__(
         self,
-        setting: Setting,
+        scenario: ResolvedScenario,
         policy: Policy,
         backlog: Backlog,
         knowledge: Knowledge,
@@ -32,7 +32,7 @@ class Dispatch:
         stopwatch: Callable[[], int],
     ) -> None:
         self.deciding_ns = 0
-        self._setting = setting
+        self._scenario = scenario
         self._policy = policy
         self._backlog = backlog
         self._knowledge = knowledge
@@ -84,13 +84,13 @@ class Dispatch:
             if request.frame:
                 event.repairs += 1
             sent(request, frame, now + airtime)
-        if self._setting.learned:
+        if self._scenario.learned:
             knowledge.assume(intended)
         self._log.append(event)
         self._log += drops
         self._fruitless = 0 if intended else self._fruitless + 1
         if self._fruitless >= _FRUITLESS_FRAMES:
-            name = self._setting.scenario.scheduler
+            name = self._scenario.spec.scheduler
             raise RsncError(f"scheduler {name}: {self._fruitless:,} frames in a row served no one")
 
 

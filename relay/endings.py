@@ -7,7 +7,7 @@ from common.bitmap import Tally
 from common.log import events
 from common.names import flow_packet
 from common.protocol.messages import Notice, Notices, encode
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER
 from relay.agenda import DEADLINE, NOTICE, Agenda
 from relay.backlog import Backlog
@@ -21,14 +21,14 @@ _NOTICE_GAP = MS
 class Endings:
     def __init__(
         self,
-        setting: Setting,
+        scenario: ResolvedScenario,
         links: Sequence[Link],
         backlog: Backlog,
         agenda: Agenda,
         outbox: list[Outgoing],
         log: list[events.Event],
     ) -> None:
-        self._setting = setting
+        self._scenario = scenario
         self._backlog = backlog
         self._agenda = agenda
         self._outbox = outbox
@@ -41,11 +41,11 @@ class Endings:
         self.excused: list[dict[int, Tally]] = [self._nothing_ended(link) for link in links]
 
     def _nothing_ended(self, link: Link) -> dict[int, Tally]:
-        setting = self._setting
-        tallies = {stream.lane: Tally() for stream in setting.streams if link.name in stream.to}
-        if wants := setting.links[link.name].receiver.wants:
-            wanted = sum(1 << setting.packets[name].seq for name in wants)
-            tallies[0] = Tally(0, (1 << len(setting.packets)) - 1 ^ wanted)
+        scenario = self._scenario
+        tallies = {flow.id: Tally() for flow in scenario.flows if link.name in flow.to}
+        if wants := scenario.links[link.name].spec.wants:
+            wanted = sum(1 << scenario.packets[name].seq for name in wants)
+            tallies[0] = Tally(0, (1 << len(scenario.packets)) - 1 ^ wanted)
         return tallies
 
     def watch(self, packet: Packet) -> None:
@@ -98,7 +98,7 @@ class Endings:
             airtime = self._backlog.graph.rules.airtime
             if not rate or request.packet.born + airtime(size, rate, 1) > request.due:
                 return "outage"
-        throttled = self._setting.links[link.name].receiver.limit and link.bucket and link.bucket.wait(size)
+        throttled = self._scenario.links[link.name].spec.limit and link.bucket and link.bucket.wait(size)
         return "tokens" if throttled else "passed_over"
 
     def notify(self, _: None = None) -> None:
@@ -132,8 +132,8 @@ class Endings:
 
     def _names(self, lane: int, first: int, count: int) -> Iterator[tuple[int, str]]:
         if not lane:
-            return ((packet.seq, packet.name) for packet in self._setting.packets.values() if packet.seq >= first)
-        flow = self._setting.streams[lane - 1].name
+            return ((packet.seq, packet.name) for packet in self._scenario.packets.values() if packet.seq >= first)
+        flow = self._scenario.flows[lane - 1].name
         return ((seq, flow_packet(flow, seq)) for seq in range(first, count))
 
     def rejoin(self, link: Link, counts: Sequence[int]) -> list[Request]:

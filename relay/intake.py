@@ -9,7 +9,7 @@ from common.draws import generator, random_bytes
 from common.errors import InputError
 from common.log import events
 from common.protocol import messages
-from common.scenario.resolved import BatchPacket, Setting, Stream
+from common.scenario.resolved import BatchPacket, ResolvedFlow, ResolvedScenario
 from common.times import NEVER, SECOND
 from common.traffic.feed import Feed, timed_packets
 from common.traffic.pcap import read_capture
@@ -18,51 +18,49 @@ from relay.requests import Packet, Request
 
 
 class Intake:
-    def __init__(self, setting: Setting, links: dict[str, Link], log: list[events.Event]) -> None:
-        self.counts = [len(setting.packets)] + [0] * len(setting.streams)
-        self._setting = setting
+    def __init__(self, scenario: ResolvedScenario, links: dict[str, Link], log: list[events.Event]) -> None:
+        self.counts = [len(scenario.packets)] + [0] * len(scenario.flows)
+        self._scenario = scenario
         self._links = links
         self._log = log
         self._number = 0
         # Whole-number weights keep ties in U exact, whatever the benefits.
-        benefits = {p.benefit for p in setting.packets.values()} | {s.flow.benefit for s in setting.streams}
+        benefits = {p.benefit for p in scenario.packets.values()} | {s.spec.benefit for s in scenario.flows}
         exact = {benefit: Fraction(str(benefit)) for benefit in benefits}
         self.scale = lcm(*(fraction.denominator for fraction in exact.values()))
         self._weights = {benefit: int(fraction * self.scale) for benefit, fraction in exact.items()}
-        self._payloads = {name: self._payload(packet) for name, packet in setting.packets.items()}
-        self._audience = [[links[name] for name in stream.to] for stream in setting.streams]
-        self.feeds = {stream.lane: self._feed(stream) for stream in setting.streams if not stream.flow.sender}
+        self._payloads = {name: self._payload(packet) for name, packet in scenario.packets.items()}
+        self._audience = [[links[name] for name in flow.to] for flow in scenario.flows]
+        self.feeds = {flow.id: self._feed(flow) for flow in scenario.flows if not flow.spec.sender}
 
     def _payload(self, packet: BatchPacket) -> bytes:
         if packet.file is None:
-            return random_bytes(generator(self._setting.scenario.seed, "packet", packet.name), packet.size)
+            return random_bytes(generator(self._scenario.spec.seed, "packet", packet.name), packet.size)
         payload = packet.file.read_bytes()
         if len(payload) != packet.size:
             raise InputError(f"{packet.file} changed while the scenario was being read")
         return payload
 
-    def _source(self, stream: Stream) -> messages.Source:
-        flow, scenario = stream.flow, self._setting.scenario
-        gap, divisor = (stream.size * 8 * SECOND, flow.rate) if flow.rate else (flow.every or 0, 1)
-        poisson, stop = flow.arrivals == "poisson", scenario.duration or NEVER
-        return messages.Source(
-            stream.name, scenario.seed, stream.size, gap, divisor, poisson, flow.count, flow.start, stop
-        )
+    def _source(self, flow: ResolvedFlow) -> messages.Source:
+        keys, spec = flow.spec, self._scenario.spec
+        gap, divisor = (flow.size * 8 * SECOND, keys.rate) if keys.rate else (keys.every or 0, 1)
+        poisson, stop = keys.arrivals == "poisson", spec.duration or NEVER
+        return messages.Source(flow.name, spec.seed, flow.size, gap, divisor, poisson, keys.count, keys.start, stop)
 
-    def _feed(self, stream: Stream) -> Feed:
-        flow, source = stream.flow, self._source(stream)
-        if flow.listen:
+    def _feed(self, flow: ResolvedFlow) -> Feed:
+        keys, source = flow.spec, self._source(flow)
+        if keys.listen:
             return Feed(source, None)
-        recorded = read_capture(flow.pcap, flow.port) if flow.pcap else None
-        return Feed(source, timed_packets(source, flow.file.open("rb") if flow.file else None, recorded))
+        recorded = read_capture(keys.pcap, keys.port) if keys.pcap else None
+        return Feed(source, timed_packets(source, keys.file.open("rb") if keys.file else None, recorded))
 
     def batch(self) -> list[Packet]:
-        wants: dict[str, list[tuple[Link, int]]] = {name: [] for name in self._setting.packets}
-        for owner, link in self._setting.links.items():
-            for name, deadline in link.receiver.wants.items():
+        wants: dict[str, list[tuple[Link, int]]] = {name: [] for name in self._scenario.packets}
+        for owner, link in self._scenario.links.items():
+            for name, deadline in link.spec.wants.items():
                 wants[name].append((self._links[owner], deadline))
         packets = []
-        for name, given in self._setting.packets.items():
+        for name, given in self._scenario.packets.items():
             expires = max((deadline for _, deadline in wants[name]), default=0)
             packet = Packet(name, 0, given.seq, self._payloads[name], expires, self._weights[given.benefit])
             self._announce(packet, wants[name], 0, given.benefit)
@@ -70,20 +68,20 @@ class Intake:
         return packets
 
     def flow_packet(self, lane: int, name: str, payload: bytes, born: int, now: int) -> Packet:
-        stream = self._setting.streams[lane - 1]
-        flow, deadline = stream.flow, born + stream.flow.deadline
-        packet = Packet(name, lane, self.counts[lane], payload, deadline, self._weights[flow.benefit])
-        packet.born, packet.hold = born, flow.hold
+        flow = self._scenario.flows[lane - 1]
+        keys, deadline = flow.spec, born + flow.spec.deadline
+        packet = Packet(name, lane, self.counts[lane], payload, deadline, self._weights[keys.benefit])
+        packet.born, packet.hold = born, keys.hold
         self.counts[lane] += 1
-        event = self._announce(packet, [(link, deadline) for link in self._audience[lane - 1]], now, flow.benefit)
-        event.flow, event.sender = stream.name, flow.sender
+        event = self._announce(packet, [(link, deadline) for link in self._audience[lane - 1]], now, keys.benefit)
+        event.flow, event.sender = flow.name, keys.sender
         event.born_ns = born if born != now else None
         return packet
 
     def _announce(self, packet: Packet, wants: list[tuple[Link, int]], now: int, benefit: float) -> events.Packet:
         self._number += 1
         packet.number = self._number
-        margin = self._setting.scenario.margin
+        margin = self._scenario.spec.margin
         packet.requests = {link.index: Request(packet, link, deadline, margin) for link, deadline in wants}
         deadlines = {link.name: deadline for link, deadline in wants}
         event = events.Packet(now, packet.name, sha256(packet.payload).hexdigest(), packet.size, deadlines, benefit)
@@ -92,34 +90,34 @@ class Intake:
 
     def setup(self, name: str, excused: dict[int, Tally]) -> messages.Setup:
         """All that a receiver is told outside frames. The bytes of what it wants are not in it."""
-        setting = self._setting
-        receiver = setting.links[name].receiver
+        scenario = self._scenario
+        receiver = scenario.links[name].spec
         wanting = []
         for lane, ended in excused.items():
-            stream = setting.streams[lane - 1] if lane else None
-            flow, forward = (stream.name, stream.to[name]) if stream else ("", None)
-            wanting.append(messages.Wanting(lane, flow, forward, ended.floor, to_bytes(ended.bits)))
+            flow = scenario.flows[lane - 1] if lane else None
+            keys, forward = (flow.name, flow.to[name]) if flow else ("", None)
+            wanting.append(messages.Wanting(lane, keys, forward, ended.floor, to_bytes(ended.bits)))
         return messages.Setup(
-            learned=setting.learned,
-            store=setting.scenario.store,
-            report_interval=setting.report_interval,
+            learned=scenario.learned,
+            store=scenario.spec.store,
+            report_interval=scenario.report_interval,
             jitter=receiver.jitter,
-            has=[(setting.packets[held].seq, self._payloads[held]) for held in dict.fromkeys(receiver.has)],
-            deadlines={setting.packets[wanted].seq: deadline for wanted, deadline in receiver.wants.items()},
+            has=[(scenario.packets[held].seq, self._payloads[held]) for held in dict.fromkeys(receiver.has)],
+            deadlines={scenario.packets[wanted].seq: deadline for wanted, deadline in receiver.wants.items()},
             wanting=wanting,
-            sending=[self._sending(stream) for stream in setting.streams if stream.flow.sender == name],
+            sending=[self._sending(flow) for flow in scenario.flows if flow.spec.sender == name],
         )
 
-    def _sending(self, stream: Stream) -> messages.Sending:
-        flow = stream.flow
-        file = flow.file.read_bytes() if flow.file else None
-        recorded = list(read_capture(flow.pcap, flow.port)) if flow.pcap else None
+    def _sending(self, flow: ResolvedFlow) -> messages.Sending:
+        keys = flow.spec
+        file = keys.file.read_bytes() if keys.file else None
+        recorded = list(read_capture(keys.pcap, keys.port)) if keys.pcap else None
         return messages.Sending(
-            stream.lane,
-            self._source(stream),
-            flow.deadline,
-            self.counts[stream.lane],
-            flow.listen,
+            flow.id,
+            self._source(flow),
+            keys.deadline,
+            self.counts[flow.id],
+            keys.listen,
             file,
             recorded,
         )

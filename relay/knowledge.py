@@ -11,7 +11,7 @@ from common.bitmap import Tally, from_bytes, members
 from common.log import events
 from common.protocol.messages import Report
 from common.radio import phy
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import MS
 from relay.agenda import TIMEOUT, Agenda
 from relay.backlog import Backlog
@@ -40,7 +40,7 @@ class _Beliefs:
 class Knowledge:
     def __init__(
         self,
-        setting: Setting,
+        scenario: ResolvedScenario,
         links: Sequence[Link],
         backlog: Backlog,
         agenda: Agenda,
@@ -52,11 +52,11 @@ class Knowledge:
         self._backlog = backlog
         self._agenda = agenda
         self._log = log
-        self._learned = setting.learned
-        self._repair = setting.scenario.repair
+        self._learned = scenario.learned
+        self._repair = scenario.spec.repair
         self._beliefs = [_Beliefs() for _ in links]
-        self._patience = 2 * setting.report_interval + 1
-        self._reports_queue = setting.scenario.phy == "802.11a"
+        self._patience = 2 * scenario.report_interval + 1
+        self._reports_queue = scenario.spec.phy == "802.11a"
         if self._reports_queue:
             slowest = phy.OFDM_RATES[0]
             rates = [link.rate if link.steady else slowest for link in links]

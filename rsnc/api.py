@@ -13,7 +13,7 @@ from common.errors import InputError, RsncError
 from common.files import write_atomically
 from common.names import suggest
 from common.scenario import loading
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.yamltree import dump_yaml
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import open_logs
@@ -36,32 +36,32 @@ Clock = Literal["realtime", "lockstep", "sim"]
 class Scenario:
     """A checked scenario. Get one from `load_scenario`, `build_scenario` or `generate`."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, resolved: ResolvedScenario) -> None:
+        self._resolved = resolved
 
     def to_dict(self) -> dict[str, Any]:
         """Its keys as a file would have them. Change them, and give them to `build_scenario`."""
-        return loading.scenario_tree(self._setting.scenario)
+        return loading.spec_tree(self._resolved.spec)
 
     def save(self, path: PathLike) -> None:
         write_atomically(Path(path), dump_yaml(self.to_dict()).encode())
 
     def __repr__(self) -> str:
-        setting = self._setting
-        return f"<Scenario: {len(setting.links)} receivers, {setting.expected_requests} requests>"
+        resolved = self._resolved
+        return f"<Scenario: {len(resolved.links)} receivers, {resolved.expected_requests} requests>"
 
 
 def load_scenario(path: PathLike, *, allow_code: bool = False) -> Scenario:
     """From a file, or by a bundled scenario's name. One that names a Python file needs `allow_code`."""
     file = bundled.find(os.fspath(path))
-    setting = loading.load_setting(file)
-    runner.require_consent(setting.scenario.scheduler, str(file), allow_code)
-    return Scenario(setting)
+    resolved = loading.read_scenario(file)
+    runner.require_consent(resolved.spec.scheduler, str(file), allow_code)
+    return Scenario(resolved)
 
 
 def build_scenario(keys: Mapping[str, Any]) -> Scenario:
     """From the keys that a file would have. Paths are relative to the working folder."""
-    return Scenario(loading.build_setting(dict(keys), "scenario", Path()))
+    return Scenario(loading.resolve_tree(dict(keys), "scenario", Path()))
 
 
 def generate(
@@ -94,8 +94,8 @@ class Run:
     @property
     def scenario(self) -> Scenario:
         """If it names a Python file, `run` wants that given again as `scheduler`."""
-        setting = self._folder.setting
-        return Scenario(setting) if setting.builtin_scheduler else _Foreign(setting)
+        resolved = self._folder.scenario
+        return Scenario(resolved) if resolved.builtin_scheduler else _Foreign(resolved)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -129,17 +129,17 @@ def open_run(path: PathLike) -> Run:
     return Run(RunFolder(Path(path).absolute()))
 
 
-def _chosen(scenario: Scenario | PathLike, scheduler: str | None, seed: int | None = None) -> Setting:
+def _chosen(scenario: Scenario | PathLike, scheduler: str | None, seed: int | None = None) -> ResolvedScenario:
     if isinstance(scenario, Scenario):
-        setting, source, trusted = scenario._setting, "the run's scenario", not isinstance(scenario, _Foreign)
+        resolved, source, trusted = scenario._resolved, "the run's scenario", not isinstance(scenario, _Foreign)
     elif isinstance(scenario, Mapping):
         raise InputError("give a scenario's keys to build_scenario first")
     else:
         file = bundled.find(os.fspath(scenario))
-        setting, source, trusted = loading.load_setting(file), str(file), False
-    setting = setting.changed(**runner.overrides(scheduler, seed))
-    runner.require_consent(setting.scenario.scheduler, source, trusted or scheduler is not None)
-    return setting
+        resolved, source, trusted = loading.read_scenario(file), str(file), False
+    resolved = resolved.changed(**runner.overrides(scheduler, seed))
+    runner.require_consent(resolved.spec.scheduler, source, trusted or scheduler is not None)
+    return resolved
 
 
 def run(
@@ -157,19 +157,19 @@ def run(
     """As `rsnc run`. It blocks, and uses no event loop of the caller's. A run that fails raises `RsncError`."""
     from rsnc.analysis.summary import failure
 
-    setting, mode = (
+    resolved, mode = (
         _chosen(scenario, scheduler, seed),
         runner.Mode(runner.clock_named(clock), dilation, save, pcap),
     )
-    runner.check(setting, mode)
+    runner.check(resolved, mode)
     stem = "run" if isinstance(scenario, Scenario) else Path(scenario).stem
     path = (fresh_folder(Path("runs"), stem) if out is None else Path(out)).absolute()
-    summary = runner.play(setting, mode, path, force)
+    summary = runner.play(resolved, mode, path, force)
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt(f"the logs so far are in {path}")
     if problem := failure(summary):
         raise RsncError(f"{problem}\nThe logs are in {path}")
-    result = Run(RunFolder(path, setting))
+    result = Run(RunFolder(path, resolved))
     result.summary = summary
     return result
 

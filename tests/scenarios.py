@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from common.scenario.loading import build_setting
+from common.scenario.loading import resolve_tree
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
 from rsnc.analysis.summary import summarise_events
@@ -16,8 +16,8 @@ def bundled(name):
     return json.loads(json.dumps(parse_yaml(read_text(CONFIGS / f"{name}.yaml"), name)))
 
 
-def setting_of(tree, **changes):
-    return build_setting(dict(tree) | changes, "test", Path())
+def resolved(tree, **changes):
+    return resolve_tree(dict(tree) | changes, "test", Path())
 
 
 def base_instance(seed, **recipe):
@@ -28,11 +28,11 @@ class Played:
     """A `sim` run that has passed its audit."""
 
     def __init__(self, tree, **changes):
-        self.setting = setting_of(tree, **changes)
-        simulation = Simulation(self.setting)
+        self.scenario = resolved(tree, **changes)
+        simulation = Simulation(self.scenario)
         simulation.play()
         self.logs = {node: log.events for node, log in simulation.logs.items()}
-        self.summary = summarise_events(self.setting, list(self.logs.values()), simulation.host)
+        self.summary = summarise_events(self.scenario, list(self.logs.values()), simulation.host)
         assert self.summary["audit"]["ok"], self.summary["audit"]["problem"]
 
     def __getitem__(self, key):

@@ -84,7 +84,7 @@ def test_video_arrives_whole_at_three_lossy_receivers():
     assert summary("runs/video")["drops"]["loss"] > 0
 
 
-@pytest.mark.parametrize("section", [spec.Scenario, spec.Packet, spec.Receiver, spec.Flow])
+@pytest.mark.parametrize("section", [spec.ScenarioSpec, spec.PacketSpec, spec.ReceiverSpec, spec.FlowSpec])
 def test_every_key_is_documented(section):
     keys = {field.alias or name for name, field in section.model_fields.items()} - {"packets", "flows"}
     assert not [key for key in keys if f"`{key}`" not in page("scenario")]

@@ -10,7 +10,7 @@ from common.net.address import parse_address
 from common.radio import phy
 from common.radio.rates import RateProfile, Steps
 from common.scenario.schema import Fault
-from common.scenario.spec import SCHEDULERS, Flow, Packet, Receiver, Scenario
+from common.scenario.spec import SCHEDULERS, FlowSpec, PacketSpec, ReceiverSpec, ScenarioSpec
 from common.scenario.traces import load_trace
 from common.scenario.units import show_rate, show_size
 from common.times import MS, NEVER, SECOND
@@ -27,19 +27,19 @@ class BatchPacket:
 
 
 @dataclass(frozen=True, slots=True)
-class Stream:
+class ResolvedFlow:
     name: str
-    lane: int  # lane 0 is the batch
-    flow: Flow
+    id: int  # from 1; 0 stands for the batch
+    spec: FlowSpec
     to: dict[str, str | None]
     size: int  # of its largest packet
     count: int | None
 
 
 @dataclass(frozen=True, slots=True)
-class LinkSetting:
+class ResolvedLink:
     name: str
-    receiver: Receiver
+    spec: ReceiverSpec
     profile: RateProfile
     steady: bool
     burst: int
@@ -52,77 +52,77 @@ class LinkSetting:
         return phy.ofdm_floor(rate) if self.ofdm else rate, until
 
 
-class Setting:
+class ResolvedScenario:
     """Raises `Fault` where the scenario contradicts itself or passes a limit."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.learned = scenario.side_information == "learned"
-        _check_counts(scenario)
-        self.packets = _batch(scenario)
-        self.streams = [_stream(scenario, name, lane) for lane, name in enumerate(scenario.flows, 1)]
-        _check_names(scenario, self.packets)
-        known = [p.size for p in self.packets.values()] + [s.size for s in self.streams if not s.flow.listen]
-        self._largest_known = max(known, default=scenario.packet_size)
-        self.largest = max([self._largest_known, *(stream.size for stream in self.streams)])
-        self.live = [stream.name for stream in self.streams if stream.flow.listen or any(stream.to.values())]
-        self.links = {name: self._link(name, receiver) for name, receiver in scenario.receivers.items()}
+    def __init__(self, spec: ScenarioSpec) -> None:
+        self.spec = spec
+        self.learned = spec.side_information == "learned"
+        _check_counts(spec)
+        self.packets = _batch(spec)
+        self.flows = [_flow(spec, name, lane) for lane, name in enumerate(spec.flows, 1)]
+        _check_names(spec, self.packets)
+        known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if not f.spec.listen]
+        self._largest_known = max(known, default=spec.packet_size)
+        self.largest = max([self._largest_known, *(flow.size for flow in self.flows)])
+        self.live = [flow.name for flow in self.flows if flow.spec.listen or any(flow.to.values())]
+        self.links = {name: self._link(name, receiver) for name, receiver in spec.receivers.items()}
         self.report_interval = self._report_interval()
-        self.window = scenario.window or self._window()
+        self.window = spec.window or self._window()
 
-    def changed(self, **changes: object) -> "Setting":
+    def changed(self, **changes: object) -> "ResolvedScenario":
         """With these checked values of top-level keys."""
-        return Setting(self.scenario.model_copy(update=changes)) if changes else self
+        return ResolvedScenario(self.spec.model_copy(update=changes)) if changes else self
 
     @property
     def builtin_scheduler(self) -> bool:
-        return self.scenario.scheduler in SCHEDULERS
+        return self.spec.scheduler in SCHEDULERS
 
     @property
     def files(self) -> list[Path]:
         named = [packet.file for packet in self.packets.values()]
-        named += (link.receiver.trace for link in self.links.values())
-        named += (stream.flow.file or stream.flow.pcap for stream in self.streams)
+        named += (link.spec.trace for link in self.links.values())
+        named += (flow.spec.file or flow.spec.pcap for flow in self.flows)
         return [path for path in named if path]
 
     @property
     def predictable(self) -> bool:
         """A batch whose every frame's fate is known beforehand."""
-        luck = (r.loss or r.bursts or r.report_loss or r.jitter for r in self.scenario.receivers.values())
+        luck = (r.loss or r.bursts or r.report_loss or r.jitter for r in self.spec.receivers.values())
         steady = all(link.steady for link in self.links.values())
-        return steady and not self.streams and self.scenario.phy == "ideal" and not any(luck)
+        return steady and not self.flows and self.spec.phy == "ideal" and not any(luck)
 
     @property
     def expected_requests(self) -> int | None:
         """An estimate where arrivals are random, and None where a live flow has no count."""
-        if any(stream.count is None for stream in self.streams):
+        if any(flow.count is None for flow in self.flows):
             return None
-        batch = sum(len(receiver.wants) for receiver in self.scenario.receivers.values())
-        return batch + sum((stream.count or 0) * len(stream.to) for stream in self.streams)
+        batch = sum(len(receiver.wants) for receiver in self.spec.receivers.values())
+        return batch + sum((flow.count or 0) * len(flow.to) for flow in self.flows)
 
     def _report_interval(self) -> int:
-        scenario = self.scenario
-        if scenario.report_interval is not None:
-            return scenario.report_interval
-        if not scenario.flows and scenario.phy == "ideal":
+        spec = self.spec
+        if spec.report_interval is not None:
+            return spec.report_interval
+        if not spec.flows and spec.phy == "ideal":
             return 0
-        deadlines = [flow.deadline for flow in scenario.flows.values()]
-        deadlines += [min(r.wants.values()) for r in scenario.receivers.values() if r.wants]
+        deadlines = [keys.deadline for keys in spec.flows.values()]
+        deadlines += [min(r.wants.values()) for r in spec.receivers.values() if r.wants]
         return min([20 * MS, *(deadline // 10 for deadline in deadlines)])
 
     def _window(self) -> int:
-        requests = sum(len(receiver.wants) for receiver in self.scenario.receivers.values())
-        if not self.streams and requests <= 1024:
+        requests = sum(len(receiver.wants) for receiver in self.spec.receivers.values())
+        if not self.flows and requests <= 1024:
             return 1024
         return max(2, min(64, 640 // len(self.links)))
 
-    def _link(self, name: str, receiver: Receiver) -> LinkSetting:
-        reaching = [stream for stream in self.streams if name in stream.to]
+    def _link(self, name: str, receiver: ReceiverSpec) -> ResolvedLink:
+        reaching = [flow for flow in self.flows if name in flow.to]
         wanted = [self.packets[packet].size for packet in receiver.wants]
-        needed = max([*wanted, *(stream.size for stream in reaching if not stream.flow.listen)], default=1)
+        needed = max([*wanted, *(flow.size for flow in reaching if not flow.spec.listen)], default=1)
         burst = receiver.burst
         if burst is None:
-            burst = limits.PACKET_BYTES if any(s.flow.listen for s in reaching) else self._largest_known
+            burst = limits.PACKET_BYTES if any(f.spec.listen for f in reaching) else self._largest_known
         elif burst < needed:
             problem = f"a packet of {show_size(needed)} could never pass; write {show_size(needed)} or more"
             raise Fault(problem, "receivers", name, "burst")
@@ -130,10 +130,10 @@ class Setting:
         profile = self._profile(name, receiver)
         # Frames do not overlap, so a bucket that fills as fast as the link drains it cannot run dry.
         ample = steady and (receiver.limit or NEVER) >= profile.at(0)[0] and burst >= self.largest
-        return LinkSetting(name, receiver, profile, steady, burst, not ample, self.scenario.phy == "802.11a")
+        return ResolvedLink(name, receiver, profile, steady, burst, not ample, self.spec.phy == "802.11a")
 
-    def _profile(self, name: str, receiver: Receiver) -> RateProfile:
-        ofdm = self.scenario.phy == "802.11a"
+    def _profile(self, name: str, receiver: ReceiverSpec) -> RateProfile:
+        ofdm = self.spec.phy == "802.11a"
         if receiver.trace:
             try:
                 return load_trace(receiver.trace, receiver.trace_window)
@@ -154,97 +154,97 @@ class Setting:
         return Steps(times, rates)
 
 
-def _check_counts(scenario: Scenario) -> None:
-    if not scenario.receivers:
+def _check_counts(spec: ScenarioSpec) -> None:
+    if not spec.receivers:
         raise Fault("name at least one receiver, such as d1: {rate: 24 Mbps}", "receivers")
-    requests = sum(len(receiver.wants) for receiver in scenario.receivers.values())
+    requests = sum(len(receiver.wants) for receiver in spec.receivers.values())
     if requests > limits.BATCH_REQUESTS:
         raise Fault(f"{requests:,} requests in `wants` are over the limit of {limits.BATCH_REQUESTS:,}", "receivers")
 
 
-def _batch(scenario: Scenario) -> dict[str, BatchPacket]:
-    named = dict.fromkeys(name for r in scenario.receivers.values() for name in (*r.wants, *r.has))
+def _batch(spec: ScenarioSpec) -> dict[str, BatchPacket]:
+    named = dict.fromkeys(name for r in spec.receivers.values() for name in (*r.wants, *r.has))
     if len(named) > limits.PACKETS:
         raise Fault(f"{len(named):,} packets are over the limit of {limits.PACKETS:,}; use a flow", "receivers")
     packets: dict[str, BatchPacket] = {}
-    plain = Packet()
-    for name in dict.fromkeys([*(name for name in scenario.packets if name in named), *named]):
-        given = scenario.packets.get(name, plain)
-        size = given.file.stat().st_size if given.file else given.size or scenario.packet_size
+    plain = PacketSpec()
+    for name in dict.fromkeys([*(name for name in spec.packets if name in named), *named]):
+        given = spec.packets.get(name, plain)
+        size = given.file.stat().st_size if given.file else given.size or spec.packet_size
         if not 0 < size <= limits.PACKET_BYTES:
             problem = f"the file has {size:,} B, and a packet has from 1 B to {limits.PACKET_BYTES:,} B"
             raise Fault(f"{problem}; send a larger file as a flow", "packets", name, "file")
         packets[name] = BatchPacket(name, len(packets), size, given.benefit, given.file)
-    held = sum(packets[name].size for receiver in scenario.receivers.values() for name in receiver.has)
+    held = sum(packets[name].size for receiver in spec.receivers.values() for name in receiver.has)
     if held + sum(packet.size for packet in packets.values()) > limits.BATCH_BYTES:
         most = show_size(limits.BATCH_BYTES, 3)
         raise Fault(f"the packets and their copies in `has` are over the limit of {most}", "receivers")
     return packets
 
 
-def _stream(scenario: Scenario, name: str, lane: int) -> Stream:
-    flow = scenario.flows[name]
-    to = flow.to or dict.fromkeys(other for other in scenario.receivers if other != flow.sender)
-    for key, receiver in [*(("to", receiver) for receiver in to), ("from", flow.sender)]:
-        if receiver is not None and receiver not in scenario.receivers:
-            raise Fault(f"no receiver {receiver!r}; {suggest(receiver, scenario.receivers)}", "flows", name, key)
-    if flow.sender in to or not to:
+def _flow(spec: ScenarioSpec, name: str, lane: int) -> ResolvedFlow:
+    keys = spec.flows[name]
+    to = keys.to or dict.fromkeys(other for other in spec.receivers if other != keys.sender)
+    for key, receiver in [*(("to", receiver) for receiver in to), ("from", keys.sender)]:
+        if receiver is not None and receiver not in spec.receivers:
+            raise Fault(f"no receiver {receiver!r}; {suggest(receiver, spec.receivers)}", "flows", name, key)
+    if keys.sender in to or not to:
         raise Fault("a flow goes to receivers other than its sender", "flows", name, "to")
-    listening = {other.listen for other in scenario.flows.values()}
+    listening = {other.listen for other in spec.flows.values()}
     for address in filter(None, to.values()):
         if address in listening or not parse_address(address)[1]:
             raise Fault(f"{address} is not a port of the receiving program's own", "flows", name, "to")
-    size = limits.PACKET_BYTES if flow.listen else flow.size or scenario.packet_size
-    counts = [flow.count] if flow.count else []
-    source = flow.file or flow.pcap
-    if flow.sender and source and source.stat().st_size > limits.SENDER_FILE_BYTES:
+    size = limits.PACKET_BYTES if keys.listen else keys.size or spec.packet_size
+    counts = [keys.count] if keys.count else []
+    source = keys.file or keys.pcap
+    if keys.sender and source and source.stat().st_size > limits.SENDER_FILE_BYTES:
         most = show_size(limits.SENDER_FILE_BYTES, 3)
         raise Fault(f"a sender's file is over the limit of {most}", "flows", name, "from")
-    if flow.pcap:
+    if keys.pcap:
         try:
-            count, size = survey_capture(flow.pcap, flow.port)
+            count, size = survey_capture(keys.pcap, keys.port)
         except InputError as error:
             raise Fault(str(error), "flows", name, "pcap") from None
         counts.append(count)
-    elif flow.file:
-        length = flow.file.stat().st_size
+    elif keys.file:
+        length = keys.file.stat().st_size
         if not length:
             raise Fault("the file is empty", "flows", name, "file")
         counts.append(-(-length // size))
         size = min(size, length)
-    if scenario.duration and (flow.every or flow.rate):
-        counts.append(int(scenario.duration / (flow.every or size * 8 * SECOND / (flow.rate or 1))))
-    if not counts and not flow.listen:
+    if spec.duration and (keys.every or keys.rate):
+        counts.append(int(spec.duration / (keys.every or size * 8 * SECOND / (keys.rate or 1))))
+    if not counts and not keys.listen:
         raise Fault("this flow would never end; give it a `count`, or the scenario a `duration`", "flows", name)
     if min(counts, default=0) * len(to) > limits.STREAM_REQUESTS:
         raise Fault(f"over the limit of {limits.STREAM_REQUESTS:,} requests in a flow", "flows", name)
-    gap = flow.every or (size * 8 * SECOND // flow.rate if flow.rate else 0)
-    if not scenario.duration and min(counts, default=0) * gap > limits.TIME_NS:
+    gap = keys.every or (size * 8 * SECOND // keys.rate if keys.rate else 0)
+    if not spec.duration and min(counts, default=0) * gap > limits.TIME_NS:
         raise Fault("this flow would last over the limit of 115 days", "flows", name)
-    return Stream(name, lane, flow, to, size, min(counts, default=None))
+    return ResolvedFlow(name, lane, keys, to, size, min(counts, default=None))
 
 
-def _check_names(scenario: Scenario, packets: dict[str, BatchPacket]) -> None:
+def _check_names(spec: ScenarioSpec, packets: dict[str, BatchPacket]) -> None:
     nodes = {RELAY: "the relay"}
-    for name in scenario.receivers:
+    for name in spec.receivers:
         if other := nodes.get(folded(name)):
             problem = f"its files would collide with those of {other} on a case-blind disk; rename it"
             raise Fault(problem, "receivers", name)
         nodes[folded(name)] = repr(name)
     saved: dict[str, str] = {}
-    for name in (*scenario.flows, *packets):
+    for name in (*spec.flows, *packets):
         stem, _, seq = name.rpartition(".")
         clash = saved.get(folded(name))
-        if name in packets and stem in scenario.flows and seq.isdigit():
+        if name in packets and stem in spec.flows and seq.isdigit():
             clash = stem
         if clash:
             problem = f"the name {name!r} would collide with {clash!r} in logs or saved files; rename one"
-            raise Fault(problem, *_first_mention(scenario, name))
+            raise Fault(problem, *_first_mention(spec, name))
         saved[folded(name)] = name
 
 
-def _first_mention(scenario: Scenario, name: str) -> tuple[str, ...]:
-    for owner, receiver in scenario.receivers.items():
+def _first_mention(spec: ScenarioSpec, name: str) -> tuple[str, ...]:
+    for owner, receiver in spec.receivers.items():
         if name in receiver.wants or name in receiver.has:
             return "receivers", owner, "wants" if name in receiver.wants else "has"
     return "flows", name

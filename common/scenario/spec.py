@@ -101,7 +101,7 @@ SchedulerName = Annotated[str, BeforeValidator(_scheduler)]
 AddressText = Annotated[str, BeforeValidator(_address)]
 
 
-class Packet(Section):
+class PacketSpec(Section):
     file: InputFile | None = None
     size: PacketSize | None = None
     benefit: PositiveNumber = 1.0
@@ -113,7 +113,7 @@ class Packet(Section):
         return self
 
 
-class Bursts(Section):
+class BurstsSpec(Section):
     """Gilbert–Elliott in continuous time: the mean stay in each state, and the bad state's loss."""
 
     good: PositiveTime
@@ -127,7 +127,7 @@ class Bursts(Section):
         return self
 
 
-class Receiver(Section):
+class ReceiverSpec(Section):
     rate: LinkRate | None = None
     trace: InputFile | None = None
     trace_window: Annotated[PositiveTime, AfterValidator(_whole_milliseconds)] = 100 * MS
@@ -136,7 +136,7 @@ class Receiver(Section):
     limit: PositiveRate | None = None
     burst: Size | None = None
     loss: Chance = 0.0
-    bursts: Bursts | None = None
+    bursts: BurstsSpec | None = None
     report_loss: Chance | None = None
     delay: Time = 0
     jitter: Time = 0
@@ -170,7 +170,7 @@ def _with_deadlines(wants: Any) -> Any:
     return wants
 
 
-class Flow(Section):
+class FlowSpec(Section):
     # None stands for every receiver but the sender.
     to: Annotated[
         dict[Name, AddressText | None] | None,
@@ -209,7 +209,7 @@ class Flow(Section):
         return self
 
 
-class Scenario(Section):
+class ScenarioSpec(Section):
     seed: Count = 1
     scheduler: SchedulerName = "rsnc"
     side_information: Annotated[str, one_of("learned", "fixed")] = "learned"
@@ -224,6 +224,6 @@ class Scenario(Section):
     window: PositiveCount | None = None
     search_steps: PositiveCount = 20_000
     effort: PositiveCount | None = None
-    packets: Annotated[dict[Name, Packet], _FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
-    receivers: Annotated[dict[Name, Receiver], _FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
-    flows: Annotated[dict[Name, Flow], _FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)
+    packets: Annotated[dict[Name, PacketSpec], _FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
+    receivers: Annotated[dict[Name, ReceiverSpec], _FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
+    flows: Annotated[dict[Name, FlowSpec], _FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)

@@ -4,13 +4,13 @@ import math
 
 from common.draws import uniforms
 from common.radio import phy
-from common.scenario.spec import Bursts, Receiver
+from common.scenario.spec import BurstsSpec, ReceiverSpec
 
 
 class GilbertElliott:
     """Good and bad spells in time, not in frames, so every scheduler meets the same ones."""
 
-    def __init__(self, bursts: Bursts, seed: int, link: str) -> None:
+    def __init__(self, bursts: BurstsSpec, seed: int, link: str) -> None:
         self._means = bursts.good, bursts.bad
         self._draws = uniforms(seed, "bursts", link)
         self._bad = next(self._draws) < bursts.bad / (bursts.good + bursts.bad)
@@ -31,7 +31,7 @@ class Dice:
 
     def __init__(
         self,
-        receiver: Receiver,
+        receiver: ReceiverSpec,
         spells: GilbertElliott | None,
         seed: int,
         *names: str,

@@ -6,7 +6,7 @@ from common.coding.xor import xor
 from common.log import events
 from common.protocol.messages import Entry, Frame, encode
 from common.radio import phy
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.agenda import DELIVERY, Agenda
 from relay.channel.dice import Dice
 from relay.channel.link import Link
@@ -18,7 +18,7 @@ Outgoing = tuple[Sequence[int], bytes, int, bool]  # links, body, stamp, and whe
 class Downlink:
     def __init__(
         self,
-        setting: Setting,
+        scenario: ResolvedScenario,
         links: Sequence[Link],
         dice: Sequence[Dice],
         agenda: Agenda,
@@ -31,7 +31,7 @@ class Downlink:
         self._dice = dice
         self._agenda = agenda
         self._outbox = outbox
-        self._airtime: Callable[[int, int, int], int] = phy.AIRTIME[setting.scenario.phy]
+        self._airtime: Callable[[int, int, int], int] = phy.AIRTIME[scenario.spec.phy]
 
     def send(self, packets: list[Packet], rate: int) -> tuple[int, list[Request], list[events.Drop]]:
         """Gives the airtime, the requests that the relay can expect it to meet, and the drops."""

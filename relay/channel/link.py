@@ -1,13 +1,13 @@
 """The link to one receiver, as it is now."""
 
 from common.radio.rates import Steps
-from common.scenario.resolved import LinkSetting
+from common.scenario.resolved import ResolvedLink
 from relay.channel.bucket import Bucket
 
 
 class Link:
     __slots__ = (
-        "_setting",
+        "_scenario",
         "bit",
         "bucket",
         "changes_at",
@@ -20,8 +20,8 @@ class Link:
         "steady",
     )
 
-    def __init__(self, index: int, link: LinkSetting) -> None:
-        receiver = link.receiver
+    def __init__(self, index: int, link: ResolvedLink) -> None:
+        receiver = link.spec
         self.index = index
         self.bit = 1 << index
         self.name = link.name
@@ -29,7 +29,7 @@ class Link:
         self.jitter = receiver.jitter
         self.steady = link.steady
         self.present = True
-        self._setting = link
+        self._scenario = link
         self.rate, self.changes_at = link.rate_at(0)
         limit = Steps([0], [receiver.limit]) if receiver.limit else link.profile
         self.bucket = Bucket(limit, link.burst) if link.limited else None
@@ -37,8 +37,8 @@ class Link:
     def follow(self, now: int) -> bool:
         """Read the rate at `now`. True if it has changed."""
         before = self.rate
-        self.rate, self.changes_at = self._setting.rate_at(now)
+        self.rate, self.changes_at = self._scenario.rate_at(now)
         return self.rate != before
 
     def rate_at(self, now: int) -> int:
-        return self._setting.rate_at(now)[0]
+        return self._scenario.rate_at(now)[0]

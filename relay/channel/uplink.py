@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from common.log import events
 from common.protocol.messages import Report
 from common.radio import phy
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.agenda import ARRIVAL, REPORT, Agenda
 from relay.channel.dice import Dice
@@ -24,7 +24,7 @@ def report_bytes(report: Report) -> int:
 class ReportPath:
     def __init__(
         self,
-        setting: Setting,
+        scenario: ResolvedScenario,
         dice: Sequence[Dice],
         agenda: Agenda,
         log: list[events.Event],
@@ -33,7 +33,7 @@ class ReportPath:
         self.waiting: dict[int, Stamped] = {}  # for the medium; a newer report replaces an older one
         self.late = 0
         self.last_decision = -1
-        self._take_airtime = setting.scenario.phy == "802.11a"
+        self._take_airtime = scenario.spec.phy == "802.11a"
         self._dice = dice
         self._agenda = agenda
         self._log = log
@@ -93,7 +93,7 @@ class Senders:
 
     def __init__(
         self,
-        setting: Setting,
+        scenario: ResolvedScenario,
         dice: Sequence[Dice],
         agenda: Agenda,
         log: list[events.Event],
@@ -101,9 +101,9 @@ class Senders:
         fail: Callable[[Packet, str], None],
     ) -> None:
         self.queues: dict[Link, deque[Packet]] = {}  # in order of turn; none is empty
-        self._capacity = setting.scenario.queue
-        self._airtime: Callable[[int, int, int], int] = phy.AIRTIME[setting.scenario.phy]
-        self._retries = {stream.lane: stream.flow.retries for stream in setting.streams}
+        self._capacity = scenario.spec.queue
+        self._airtime: Callable[[int, int, int], int] = phy.AIRTIME[scenario.spec.phy]
+        self._retries = {flow.id: flow.spec.retries for flow in scenario.flows}
         self._failures: dict[Link, tuple[Packet, int]] = {}
         self._dice = dice
         self._agenda = agenda

@@ -22,7 +22,7 @@ from common.net.clock import WallClock, first_of, freeze_collector
 from common.net.options import NodeStatus, RelayOptions, Status
 from common.protocol import messages
 from common.protocol.messages import encode
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER, SECOND, US
 from common.traffic.live import take_in
 from relay.core import Relay
@@ -37,9 +37,9 @@ _DRAIN = SECOND
 
 class RelayDaemon:
     def __init__(
-        self, setting: Setting, options: RelayOptions, sock: socket.socket, watcher: Callable[[Status], None]
+        self, scenario: ResolvedScenario, options: RelayOptions, sock: socket.socket, watcher: Callable[[Status], None]
     ) -> None:
-        self._setting = setting
+        self._scenario = scenario
         self._options = options
         self._socket = sock
         self._watcher = watcher
@@ -48,9 +48,9 @@ class RelayDaemon:
         self._address = show_address(sock.getsockname())
         self._log = EventLog(self._folder, RELAY)
         self._log.start(options.clock, None if self._lockstep else options.dilation, self._address)
-        self._core = Relay(setting, make_policy(setting), self._log.events, perf_counter_ns)
+        self._core = Relay(scenario, make_policy(scenario), self._log.events, perf_counter_ns)
         terms = messages.Welcome(b"", options.clock, options.dilation, False, options.save, options.pcap)
-        self._sessions = SessionTable(list(setting.links), options.key, terms)
+        self._sessions = SessionTable(list(scenario.links), options.key, terms)
         self._changed = asyncio.Event()
         self._phase = "joining"
         self._give_up_at = NEVER
@@ -58,7 +58,7 @@ class RelayDaemon:
 
     def interrupt(self) -> None:
         """A stream gets a moment to deliver what it has taken in."""
-        draining = self._setting.streams and self._phase == "running" and not self._lockstep
+        draining = self._scenario.flows and self._phase == "running" and not self._lockstep
         self._give_up_at = min(self._give_up_at, monotonic_ns() + (_DRAIN if draining else 0))
         if self._core.started:
             self._core.stop_flows()
@@ -99,10 +99,10 @@ class RelayDaemon:
     async def _run(self) -> None:
         core, server = self._core, self._server
         inlets = {}
-        for stream in self._setting.streams:
-            if stream.flow.listen and not stream.flow.sender:
-                inlets[stream.lane] = await udp.Port.open(udp.bind(parse_address(stream.flow.listen)))
-                server.listening[stream.lane] = show_address(inlets[stream.lane].address)
+        for flow in self._scenario.flows:
+            if flow.spec.listen and not flow.spec.sender:
+                inlets[flow.id] = await udp.Port.open(udp.bind(parse_address(flow.spec.listen)))
+                server.listening[flow.id] = show_address(inlets[flow.id].address)
         freeze_collector()
         try:
             async with asyncio.timeout(self._options.wait):
@@ -203,7 +203,7 @@ class RelayDaemon:
             NodeStatus(link.name, bool(peer), link.rate, *((peer.hits, peer.misses) if peer else (0, 0)), drops)
             for link, peer, drops in zip(core.links, self._sessions.peers, core.downlink.drops, strict=True)
         ]
-        listening = {self._setting.streams[lane - 1].name: address for lane, address in server.listening.items()}
+        listening = {self._scenario.flows[lane - 1].name: address for lane, address in server.listening.items()}
         now = max(0, server.clock.now()) if server.clock else core.agenda.now
         wrong_key = self._sessions.counts["wrong_key"]
         return Status(self._phase, self._address, now, core.downlink.frames, nodes, listening, wrong_key)

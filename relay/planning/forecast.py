@@ -7,7 +7,7 @@ from copy import copy
 from heapq import heappop, heappush
 from itertools import count
 
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.backlog import Backlog
 from relay.channel.link import Link
@@ -16,16 +16,16 @@ from relay.requests import CLOSED, SENT, WAITING, Packet, Request
 from relay.schedulers.base import Choice, Policy
 
 
-def forecast(setting: Setting, graph: Graph, policy: Policy) -> int:
-    return _Forecast(setting, graph).play(policy)
+def forecast(scenario: ResolvedScenario, graph: Graph, policy: Policy) -> int:
+    return _Forecast(scenario, graph).play(policy)
 
 
 class _Forecast:
-    def __init__(self, setting: Setting, graph: Graph) -> None:
-        self._setting = setting
+    def __init__(self, scenario: ResolvedScenario, graph: Graph) -> None:
+        self._scenario = scenario
         self._gain = 0
-        self._links = [Link(index, link) for index, link in enumerate(setting.links.values())]
-        self._backlog = Backlog(setting, self._links, graph.rules, [])
+        self._links = [Link(index, link) for index, link in enumerate(scenario.links.values())]
+        self._backlog = Backlog(scenario, self._links, graph.rules, [])
         self._held: dict[Packet, int] = {}
         self._wanted: dict[Packet, dict[int, Request]] = {}
         self._parked: list[list[list[Packet]]] = [[] for _ in self._links]
@@ -35,7 +35,7 @@ class _Forecast:
         for original in graph.batch:
             packet = copy(original)
             packet.requests = {
-                index: Request(packet, self._links[index], request.deadline, setting.scenario.margin)
+                index: Request(packet, self._links[index], request.deadline, scenario.spec.margin)
                 for index, request in original.requests.items()
             }
             self._held[packet], self._wanted[packet] = packet.holders, dict(packet.requests)
@@ -50,7 +50,7 @@ class _Forecast:
                 *_, link, packet = heappop(self._reports)
                 if request := packet.requests.get(link.index):
                     backlog.close(request)
-                backlog.believe(packet, link, self._setting.learned)
+                backlog.believe(packet, link, self._scenario.learned)
             backlog.follow_links(now)
             graph = backlog.refresh(now)
             choice = policy(graph) if graph.ready else None
@@ -72,7 +72,7 @@ class _Forecast:
             for request in wanted:
                 if request.state is WAITING and request.bit & decoders and end + link.delay <= request.deadline:
                     self._backlog.move(request, SENT)
-                    self._backlog.believe(request.packet, link, self._setting.learned)
+                    self._backlog.believe(request.packet, link, self._scenario.learned)
             self._hear(link, packets, end + link.delay)
 
     def _hear(self, link: Link, packets: list[Packet], now: int) -> None:
@@ -84,7 +84,7 @@ class _Forecast:
                 if self._decode(link, lacking[0], now):
                     frames += (other for other in parked if lacking[0] in other)
                     parked[:] = (other for other in parked if lacking[0] not in other)
-            elif lacking and self._setting.learned:
+            elif lacking and self._scenario.learned:
                 parked.append(frame)
 
     def _decode(self, link: Link, packet: Packet, now: int) -> bool:
@@ -92,13 +92,13 @@ class _Forecast:
         request = self._wanted[packet].pop(link.index, None)
         if request and now <= request.deadline:
             self._gain += packet.weight
-        kept = self._setting.learned and packet.entry.expires >= now
+        kept = self._scenario.learned and packet.entry.expires >= now
         if kept:
             self._held[packet] |= link.bit
         if kept or (request and request.state is not CLOSED):
             last = self._last_report[link.index]
             sent = self._last_report[link.index] = (
-                last if last > now else max(now, last + self._setting.report_interval)
+                last if last > now else max(now, last + self._scenario.report_interval)
             )
             heappush(self._reports, (sent + (link.delay or 1), next(self._serial), link, packet))
         return kept

@@ -2,12 +2,12 @@
 
 from importlib import import_module
 
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.spec import SCHEDULERS
 from relay.schedulers.base import Policy
 
 
-def make_policy(setting: Setting) -> Policy:
-    name = setting.scenario.scheduler
-    policy: Policy = import_module(f"{__name__}.{name if name in SCHEDULERS else 'custom'}").make(setting)
+def make_policy(scenario: ResolvedScenario) -> Policy:
+    name = scenario.spec.scheduler
+    policy: Policy = import_module(f"{__name__}.{name if name in SCHEDULERS else 'custom'}").make(scenario)
     return policy

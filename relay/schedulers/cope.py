@@ -1,12 +1,12 @@
 """COPE's coding rule (Katti and others), which looks at neither deadlines nor rates."""
 
 from common.bitmap import members
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.graph import Graph
 from relay.schedulers.base import Choice, Policy
 
 
-def make(setting: Setting) -> Policy:
+def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 

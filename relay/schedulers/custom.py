@@ -13,7 +13,7 @@ from common import limits
 from common.errors import InputError, RsncError
 from common.names import suggest
 from common.radio import phy
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_rate
 from common.times import NEVER
 from relay.graph import Graph, max_degree
@@ -21,9 +21,9 @@ from relay.schedulers.base import Choice, Policy
 from relay.schedulers.view import Decision, Scheduler, View, Wait
 
 
-def make(setting: Setting) -> Policy:
-    file, _, name = setting.scenario.scheduler.rpartition(":")
-    return _Checked(_load(Path(file), name), Path(file), name, setting.scenario.phy == "802.11a")
+def make(scenario: ResolvedScenario) -> Policy:
+    file, _, name = scenario.spec.scheduler.rpartition(":")
+    return _Checked(_load(Path(file), name), Path(file), name, scenario.spec.phy == "802.11a")
 
 
 def _load(file: Path, name: str) -> Scheduler:

@@ -1,6 +1,6 @@
 """Deadline smallest first coding (Zhan and Xu), which does not look at rates."""
 
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.clique import CliqueSearch
 from relay.graph import Graph
 from relay.schedulers.base import Choice, Policy
@@ -8,7 +8,7 @@ from relay.schedulers.base import Choice, Policy
 _UNIT = 2**96  # so that 1 / time left is a whole number, to more digits than matter
 
 
-def make(setting: Setting) -> Policy:
+def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 

@@ -1,12 +1,12 @@
 """Earliest deadline first, uncoded."""
 
 from common.bitmap import members
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.graph import Graph
 from relay.schedulers.base import Choice, Policy
 
 
-def make(setting: Setting) -> Policy:
+def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 

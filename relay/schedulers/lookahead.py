@@ -1,6 +1,6 @@
 """Plans a sequence of frames by beam search, and plans again when the world departs from it."""
 
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.graph import Graph
 from relay.planning.beam import BATCH, STREAM, beam_search
 from relay.planning.forecast import forecast
@@ -13,18 +13,18 @@ from relay.schedulers.base import Choice, Policy
 EFFORT = 3_000
 
 
-def make(setting: Setting) -> Policy:
-    return _AtLeastRsnc(setting) if setting.predictable else _Planner(setting)
+def make(scenario: ResolvedScenario) -> Policy:
+    return _AtLeastRsnc(scenario) if scenario.predictable else _Planner(scenario)
 
 
 class _Planner:
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, scenario: ResolvedScenario) -> None:
         self._plan = Plan()
-        self._outlook = STREAM if setting.streams else BATCH
-        effort = setting.scenario.effort or EFFORT
+        self._outlook = STREAM if scenario.flows else BATCH
+        effort = scenario.spec.effort or EFFORT
         # A stream or a lossy link upsets the plan at almost every frame, so each new one must be cheap.
-        self._later_effort = effort // (4 if setting.predictable else 16)
-        self._effort = effort if setting.packets else self._later_effort
+        self._later_effort = effort // (4 if scenario.predictable else 16)
+        self._effort = effort if scenario.packets else self._later_effort
 
     def __call__(self, graph: Graph) -> Choice | int | None:
         if not self._plan.holds(graph):
@@ -55,15 +55,15 @@ class _Planner:
 class _AtLeastRsnc:
     """On a loss-free batch the outcome is known beforehand, so RSNC plays if it would gain more."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, scenario: ResolvedScenario) -> None:
+        self._scenario = scenario
         self._policy: Policy | None = None
 
     def __call__(self, graph: Graph) -> Choice | int | None:
         if self._policy is None:
-            setting = self._setting
-            self._policy = planner = _Planner(setting)
-            rival = forecast(setting, graph, rsnc.choose)
-            if planner.replan(graph).gain < rival and forecast(setting, graph, _Planner(setting)) < rival:
+            scenario = self._scenario
+            self._policy = planner = _Planner(scenario)
+            rival = forecast(scenario, graph, rsnc.choose)
+            if planner.replan(graph).gain < rival and forecast(scenario, graph, _Planner(scenario)) < rival:
                 self._policy = rsnc.choose
         return self._policy(graph)

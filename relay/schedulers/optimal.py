@@ -5,7 +5,7 @@ worse than the `fixed` optimum; but it does not send a frame for the sake of wha
 """
 
 from common.errors import InputError
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.graph import Graph
 from relay.planning.beam import BATCH, beam_search
 from relay.planning.exact import exact_search
@@ -19,18 +19,18 @@ _MOST_SETS = 20_000
 _FIRST_GUESS = 1_000
 
 
-def make(setting: Setting) -> Policy:
-    if not setting.predictable:
+def make(scenario: ResolvedScenario) -> Policy:
+    if not scenario.predictable:
         raise InputError(
             "scheduler optimal needs a batch (no flows) on steady links with `phy: ideal` and no loss or jitter, "
             "since it must know the future; use --scheduler lookahead"
         )
-    if any(len(link.receiver.wants) > setting.window for link in setting.links.values()):
+    if any(len(link.spec.wants) > scenario.window for link in scenario.links.values()):
         raise InputError(
-            f"scheduler optimal must see every request, and `window` shows {setting.window} for each receiver; "
+            f"scheduler optimal must see every request, and `window` shows {scenario.window} for each receiver; "
             "raise it, or use --scheduler lookahead"
         )
-    return _Optimal(setting.scenario.effort or EFFORT)
+    return _Optimal(scenario.spec.effort or EFFORT)
 
 
 class _Optimal:

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.graph import Graph, Option
 from relay.schedulers.base import Choice, Policy
 
 
-def make(setting: Setting) -> Policy:
+def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from common.log import events
 from common.log.events import Event
 from common.names import RELAY, file_name
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_time
 from common.times import NEVER, SECOND
 from rsnc.analysis.demand import DemandCheck
@@ -25,15 +25,15 @@ _LAST_WORD = 60 * SECOND
 
 
 class Audit:
-    def __init__(self, setting: Setting, realtime: bool) -> None:
+    def __init__(self, scenario: ResolvedScenario, realtime: bool) -> None:
         self.problem = ""  # the first
         self.unfinished = 0
         self.last_time = 0
         self.frames_saved = 0
-        self._setting = setting
+        self._scenario = scenario
         self._realtime = realtime
-        self._medium = MediumCheck(setting)
-        self._demand = DemandCheck(setting)
+        self._medium = MediumCheck(scenario)
+        self._demand = DemandCheck(scenario)
         self._packets: dict[str, PacketRecord] = {}
         self._retiring: list[tuple[int, int, PacketRecord]] = []
         self._frame: FrameRecord | None = None  # while its drops may follow
@@ -46,7 +46,7 @@ class Audit:
         self._ended = 0  # the receivers whose log ends in order
         self._found: list[Item] = []
         for link in self._medium.links:
-            for name in setting.links[link.name].receiver.has:
+            for name in scenario.links[link.name].spec.has:
                 self._has[name] = self._has.get(name, 0) | link.bit
 
     def walk(self, lines: Iterable[Line], relay_log_ends: int = NEVER) -> Iterator[Item]:
@@ -158,7 +158,7 @@ class Audit:
         self._demand.check(event, packet.born)
         if event.sender:
             sender = self._medium.link(event.sender)
-            packet.holders |= sender.bit * self._setting.learned
+            packet.holders |= sender.bit * self._scenario.learned
             if self._sent.pop(event.packet, event.sha256) != event.sha256:
                 raise Violation(f"the hash of {event.packet} is not the one that {event.sender} sent")
 
@@ -260,7 +260,7 @@ class Audit:
         frame = packet.frames.get(number)
         if frame is None:
             raise Violation(f"no frame {number} with {packet.event.packet} in it had been sent")
-        if self._setting.learned:
+        if self._scenario.learned:
             packet.holders |= link.bit
         if link.name in frame.dropped:
             raise Violation(f"frame {number} could not reach {link.name}: a {frame.dropped[link.name]} drop")
@@ -270,7 +270,7 @@ class Audit:
         last = frame
         if via is None:
             link.last_decoded = frame
-        elif link.last_decoded and link.last_decoded.event.frame == via and self._setting.learned:
+        elif link.last_decoded and link.last_decoded.event.frame == via and self._scenario.learned:
             last = link.last_decoded
         else:
             raise Violation(f"frame {via} had not just given {link.name} a packet")

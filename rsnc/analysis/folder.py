@@ -13,16 +13,16 @@ from common.log.events import FORMAT
 from common.log.host import HOST_FILE, Host
 from common.log.writer import log_path
 from common.names import RELAY
-from common.scenario.loading import load_setting
-from common.scenario.resolved import Setting
+from common.scenario.loading import read_scenario
+from common.scenario.resolved import ResolvedScenario
 
 SCENARIO_FILE = "scenario.yaml"
 SUMMARY_FILE = "summary.json"
 
 
 class RunFolder:
-    def __init__(self, path: Path, setting: Setting | None = None) -> None:
-        """`setting` spares reading the scenario again."""
+    def __init__(self, path: Path, scenario: ResolvedScenario | None = None) -> None:
+        """`scenario` spares reading the scenario again."""
         self.path = path
         if not (path / SCENARIO_FILE).is_file() or not log_path(path, RELAY).is_file():
             cause = f"it lacks {SCENARIO_FILE} or relay.jsonl" if path.is_dir() else "there is no such folder"
@@ -36,8 +36,8 @@ class RunFolder:
                 )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
-            self.setting = setting or load_setting(path / SCENARIO_FILE)
-        self.nodes = [RELAY, *self.setting.links]
+            self.scenario = scenario or read_scenario(path / SCENARIO_FILE)
+        self.nodes = [RELAY, *self.scenario.links]
         self.clock = str(self.start.get("clock", "unknown"))
 
     @cached_property

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 from common.log import events
 from common.radio import phy
-from common.scenario.resolved import LinkSetting, Setting
+from common.scenario.resolved import ResolvedLink, ResolvedScenario
 from common.scenario.units import show_rate, show_size, show_time
 from common.times import SECOND
 from rsnc.analysis.records import FrameRecord, Violation
 
 
 class LinkCheck:
-    def __init__(self, index: int, link: LinkSetting) -> None:
-        receiver = link.receiver
+    def __init__(self, index: int, link: ResolvedLink) -> None:
+        receiver = link.spec
         self.name = link.name
         self.bit = 1 << index
         self.present = True
@@ -32,7 +32,7 @@ class LinkCheck:
         return self._rate
 
     def pay(self, size: int, now: int) -> None:
-        limit = self._link.receiver.limit
+        limit = self._link.spec.limit
         while True:
             fill, until = (limit, now) if limit else self._link.profile.at(self._filled)
             reached = min(until, now)
@@ -49,11 +49,11 @@ class LinkCheck:
 
 
 class MediumCheck:
-    def __init__(self, setting: Setting) -> None:
-        self.links = [LinkCheck(index, link) for index, link in enumerate(setting.links.values())]
+    def __init__(self, scenario: ResolvedScenario) -> None:
+        self.links = [LinkCheck(index, link) for index, link in enumerate(scenario.links.values())]
         self.by_name = {link.name: link for link in self.links}
-        self.airtime = phy.AIRTIME[setting.scenario.phy]
-        self._ofdm = setting.scenario.phy == "802.11a"
+        self.airtime = phy.AIRTIME[scenario.spec.phy]
+        self._ofdm = scenario.spec.phy == "802.11a"
         self.free = 0
 
     def link(self, name: str | None) -> LinkCheck:

@@ -10,7 +10,7 @@ from typing import Any
 from common.files import write_atomically
 from common.log.events import FORMAT, Event
 from common.log.host import Host
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from rsnc import __version__
 from rsnc.analysis.audit import Audit, Item
@@ -36,7 +36,7 @@ class Reading:
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         self.logs = open_logs(folder.path, folder.nodes)
-        self.audit = Audit(folder.setting, folder.clock == "realtime")
+        self.audit = Audit(folder.scenario, folder.clock == "realtime")
 
     def items(self) -> Iterator[Item]:
         return self.audit.walk(merged(self.logs), relay_log_end(self.logs[0].path))
@@ -54,28 +54,28 @@ class Reading:
         head = {"status": status or "incomplete", "gaps": found, "clock": folder.clock}
         if folder.clock == "realtime":
             head["dilation"] = folder.start.get("dilation", 1.0)
-        return _summary(head, folder.setting, tally, self.audit, folder.host)
+        return _summary(head, folder.scenario, tally, self.audit, folder.host)
 
 
-def summarise_events(setting: Setting, logs: Sequence[Sequence[Event]], host: Host) -> Summary:
+def summarise_events(scenario: ResolvedScenario, logs: Sequence[Sequence[Event]], host: Host) -> Summary:
     """For a `sim` run that was kept in memory."""
-    audit, tally = Audit(setting, realtime=False), Tally()
+    audit, tally = Audit(scenario, realtime=False), Tally()
     lines = heapq.merge(*(in_model_time(place, list(enumerate(log, 1))) for place, log in enumerate(logs)))
     tally.count(audit.walk(lines, NEVER))
-    return _summary({"status": "complete", "gaps": [], "clock": "sim"}, setting, tally, audit, host)
+    return _summary({"status": "complete", "gaps": [], "clock": "sim"}, scenario, tally, audit, host)
 
 
 def write_summary(folder: Path, summary: Summary) -> None:
     write_atomically(folder / SUMMARY_FILE, json.dumps(summary, indent=2).encode() + b"\n")
 
 
-def _summary(head: Summary, setting: Setting, tally: Tally, audit: Audit, host: Host | None) -> Summary:
-    scenario = setting.scenario
+def _summary(head: Summary, scenario: ResolvedScenario, tally: Tally, audit: Audit, host: Host | None) -> Summary:
+    spec = scenario.spec
     by_flow, by_receiver = defaultdict(list), defaultdict(list)
     for (flow, receiver), cell in tally.cells.items():
         by_flow[flow].append(cell)
         by_receiver[receiver].append(cell)
-    receivers = {name: Cell(by_receiver[name]) for name in setting.links}
+    receivers = {name: Cell(by_receiver[name]) for name in scenario.links}
     whole = Cell(receivers.values())
     # A receiver's reports serve all its flows, and are shared out by their requests.
     flow_reports: defaultdict[str | None, float] = defaultdict(float)
@@ -87,9 +87,9 @@ def _summary(head: Summary, setting: Setting, tally: Tally, audit: Audit, host: 
         "format": FORMAT,
         "rsnc": __version__,
         **head,
-        "scheduler": Path(scenario.scheduler).name,
-        "seed": scenario.seed,
-        "side_information": scenario.side_information,
+        "scheduler": Path(spec.scheduler).name,
+        "seed": spec.seed,
+        "side_information": spec.side_information,
         **whole.figures(),
         **{key: tally.totals[key] for key in _TOTALS},
         "frames_saved": audit.frames_saved,
@@ -113,7 +113,7 @@ def _summary(head: Summary, setting: Setting, tally: Tally, audit: Audit, host: 
     summary["flows"] = {
         name: Cell(by_flow[name]).figures()
         | {"airtime_ns": round(tally.flow_airtime[name]), "report_bytes": round(flow_reports[name])}
-        for name in scenario.flows
+        for name in spec.flows
     }
     return summary
 

@@ -67,15 +67,15 @@ def relay(
     mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap)
     if mode.clock == "sim":
         raise InputError("the sim clock has no daemons; use `rsnc run --clock sim`")
-    setting, patience = o.load(scenario, scheduler, seed, allow_code), o.time_flag("--wait", wait) / 1e9
+    resolved, patience = o.load(scenario, scheduler, seed, allow_code), o.time_flag("--wait", wait) / 1e9
     key, hinted = shared_key(key_file), False
     with redirect_stdout(sys.stderr):
-        runner.check(setting, mode)
-        with udp.bind(_address("--listen", listen)) as sock, RunView(setting) as view:
+        runner.check(resolved, mode)
+        with udp.bind(_address("--listen", listen)) as sock, RunView(resolved) as view:
             path = out or fresh_folder(Path("runs"), Path(scenario).stem)
-            prepare(path, setting, force)
+            prepare(path, resolved, force)
             address = show_address(sock.getsockname())
-            complain(f"The relay is on {address}. For each of {', '.join(setting.links)}, start:")
+            complain(f"The relay is on {address}. For each of {', '.join(resolved.links)}, start:")
             complain(f"  {command('receiver', 'NAME', '--relay', address, '--out', path)}")
 
             def watch(status: "Status") -> None:
@@ -86,11 +86,11 @@ def relay(
                     complain("warning: datagrams with another key are coming in; give every node the same key")
 
             orders = RelayOptions(str(path), key, mode.clock, dilation, save, pcap, patience)
-            status = run_daemon(RelayDaemon(setting, orders, sock, watch))
-    if elsewhere := [name for name in setting.links if not log_path(path, name).exists()]:
+            status = run_daemon(RelayDaemon(resolved, orders, sock, watch))
+    if elsewhere := [name for name in resolved.links if not log_path(path, name).exists()]:
         complain(f"Copy the logs of {', '.join(elsewhere)} into {path}, then: {command('summary', path)}")
         raise Exit(status)
-    summary = runner.conclude(path, setting)
+    summary = runner.conclude(path, resolved)
     show_summary(summary, path, as_json)
     raise Exit(exit_status(summary))
 

@@ -103,8 +103,8 @@ def logs(
             if name not in known:
                 raise InputError(f"--{what}: there is no {what} {name!r}; {suggest(name, known)}")
     for name in packet or ():
-        if name not in folder.setting.packets and name.rpartition(".")[0] not in folder.setting.scenario.flows:
-            examples = [*folder.setting.packets, *(f"{flow}.0" for flow in folder.setting.scenario.flows)]
+        if name not in folder.scenario.packets and name.rpartition(".")[0] not in folder.scenario.spec.flows:
+            examples = [*folder.scenario.packets, *(f"{flow}.0" for flow in folder.scenario.spec.flows)]
             raise InputError(f"--packet: there is no packet {name!r}; {suggest(name, examples)}")
     span = o.time_flag("--since", since) if since else 0, o.time_flag("--until", until) if until else NEVER
     selection = timeline.Selection([nodes.index(name) for name in node or ()], packet or (), kinds, *span)
@@ -207,8 +207,8 @@ def graph(
     from rsnc.views.drawing import write_graph
 
     inside = Path(scenario, SCENARIO_FILE)
-    setting = o.load(str(inside) if os.path.isfile(inside) else scenario, scheduler, allow_code=allow_code)
-    write_graph(coding_graph(setting, removed, frame), out)
+    resolved = o.load(str(inside) if os.path.isfile(inside) else scenario, scheduler, allow_code=allow_code)
+    write_graph(coding_graph(resolved, removed, frame), out)
     show(str(out))
 
 

@@ -14,7 +14,7 @@ from rsnc.cli.terminal import complain
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from common.scenario.resolved import Setting
+    from common.scenario.resolved import ResolvedScenario
 
 _REDRAW_S = 0.25
 
@@ -22,9 +22,9 @@ _REDRAW_S = 0.25
 class RunView:
     """A watcher. It draws in a thread of the lowest priority, and only on a terminal."""
 
-    def __init__(self, setting: "Setting") -> None:
-        self._setting = setting
-        self._expected = setting.expected_requests
+    def __init__(self, scenario: "ResolvedScenario") -> None:
+        self._scenario = scenario
+        self._expected = scenario.expected_requests
         self._status = Status("joining")
         self._announced = False
         self._done = threading.Event()
@@ -42,17 +42,15 @@ class RunView:
 
     def __call__(self, status: Status) -> None:
         self._status = status
-        if status.phase == "running" and self._setting.live and not self._announced:
+        if status.phase == "running" and self._scenario.live and not self._announced:
             self._announced = True
-            for stream in self._setting.streams:
-                if stream.name in self._setting.live:
+            for flow in self._scenario.flows:
+                if flow.name in self._scenario.live:
                     inlet = (
-                        f"listening on {status.listening[stream.name]}"
-                        if stream.name in status.listening
-                        else "playing"
+                        f"listening on {status.listening[flow.name]}" if flow.name in status.listening else "playing"
                     )
-                    outlets = "".join(f", {name} sends to {address}" for name, address in stream.to.items() if address)
-                    complain(f"ready: {stream.name} is {inlet}{outlets}")
+                    outlets = "".join(f", {name} sends to {address}" for name, address in flow.to.items() if address)
+                    complain(f"ready: {flow.name} is {inlet}{outlets}")
 
     def _draw(self) -> None:
         if sys.platform == "linux":  # where a thread has a priority of its own
@@ -78,9 +76,8 @@ class RunView:
 
         status = self._status
         if status.phase == "joining":
-            return Text(
-                f"starting: {sum(node.present for node in status.nodes)} of {len(self._setting.links)} receivers are in"
-            )
+            present = sum(node.present for node in status.nodes)
+            return Text(f"starting: {present} of {len(self._scenario.links)} receivers are in")
         ended = sum(node.hits + node.misses for node in status.nodes)
         rows = [["receiver", "hits", "misses", "drops", "rate"]]
         for node in status.nodes[: max(1, room)]:

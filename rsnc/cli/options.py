@@ -8,7 +8,7 @@ from typer import Argument, Option
 from common.errors import InputError
 
 if TYPE_CHECKING:
-    from common.scenario.resolved import Setting
+    from common.scenario.resolved import ResolvedScenario
 
 ScenarioArg = Annotated[str, Argument(metavar="SCENARIO", help="A YAML file, or the name of a bundled scenario.")]
 RunArg = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
@@ -29,14 +29,16 @@ WorkersOpt = Annotated[int | None, Option("--workers", metavar="N", min=1, help=
 ClusterOpt = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 
 
-def load(given: str, scheduler: str | None = None, seed: int | None = None, allow_code: bool = False) -> "Setting":
-    from common.scenario.loading import load_setting
+def load(
+    given: str, scheduler: str | None = None, seed: int | None = None, allow_code: bool = False
+) -> "ResolvedScenario":
+    from common.scenario.loading import read_scenario
     from rsnc.running import bundled, runner
 
     path = bundled.find(given)
-    setting = load_setting(path, runner.overrides(scheduler, seed))
-    runner.require_consent(setting.scenario.scheduler, str(path), allow_code or scheduler is not None)
-    return setting
+    scenario = read_scenario(path, runner.overrides(scheduler, seed))
+    runner.require_consent(scenario.spec.scheduler, str(path), allow_code or scheduler is not None)
+    return scenario
 
 
 def time_flag(flag: str, text: str) -> int:

@@ -41,12 +41,12 @@ def run(
     from rsnc.running.outfolder import fresh_folder
 
     mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap)
-    setting = o.load(scenario, scheduler, seed, allow_code)
+    resolved = o.load(scenario, scheduler, seed, allow_code)
     with redirect_stdout(sys.stderr):  # what a user's scheduler prints
-        runner.check(setting, mode)
+        runner.check(resolved, mode)
         path = out or fresh_folder(Path("runs"), Path(scenario).stem)
-        with RunView(setting) as view:
-            summary = runner.play(setting, mode, path, force, view)
+        with RunView(resolved) as view:
+            summary = runner.play(resolved, mode, path, force, view)
     from rsnc.cli.results import exit_status, show_summary
 
     show_summary(summary, path, as_json)
@@ -86,12 +86,12 @@ def doctor(
     from rsnc.running import doctor as exam
     from rsnc.views.text import columns
 
-    setting = None if scenario is None else o.load(scenario, allow_code=allow_code)
-    if setting and setting.live:
+    resolved = None if scenario is None else o.load(scenario, allow_code=allow_code)
+    if resolved and resolved.live:
         raise InputError("a live flow cannot be dilated, and its load is not known; run `rsnc doctor` alone")
     with redirect_stdout(sys.stderr):
         health = exam.examine_host()
-        need = exam.examine_scenario(setting, health) if setting else None
+        need = exam.examine_scenario(resolved, health) if resolved else None
     if as_json:
         show_json(asdict(health) | ({"scenario": asdict(need)} if need else {}))
         return

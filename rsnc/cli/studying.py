@@ -79,18 +79,18 @@ def compare(
     from rsnc.views.text import columns
 
     mode = runner.Mode(runner.clock_named(clock), dilation)
-    setting = o.load(scenario, None, seed, allow_code or bool(schedulers))
+    resolved = o.load(scenario, None, seed, allow_code or bool(schedulers))
     names = [part for name in schedulers or () for part in ([name] if ":" in name else name.split(","))]
-    names = names or [*(name for name in SCHEDULERS if name != "optimal"), setting.scenario.scheduler]
-    variants = [setting.changed(**runner.overrides(name, None)) for name in names]
-    settings = {Path(variant.scenario.scheduler).name: variant for variant in variants}
-    if len(settings) < len({variant.scenario.scheduler for variant in variants}):
+    names = names or [*(name for name in SCHEDULERS if name != "optimal"), resolved.spec.scheduler]
+    variants = [resolved.changed(**runner.overrides(name, None)) for name in names]
+    by_name = {Path(variant.spec.scheduler).name: variant for variant in variants}
+    if len(by_name) < len({variant.spec.scheduler for variant in variants}):
         raise InputError("two schedulers have the same file name and class; rename one")
-    folders = {name: out / file_name(name) if out else None for name in settings}
+    folders = {name: out / file_name(name) if out else None for name in by_name}
     with redirect_stdout(sys.stderr):
-        for variant in settings.values():
+        for variant in by_name.values():
             runner.check(variant, mode)
-        summaries = {name: runner.measure(variant, mode, folders[name], force) for name, variant in settings.items()}
+        summaries = {name: runner.measure(variant, mode, folders[name], force) for name, variant in by_name.items()}
     if as_json:
         show_json(summaries)
     else:
@@ -112,8 +112,8 @@ def solve(
     from rsnc.studies import programme
     from rsnc.views.text import columns, listed, plural, speed, when, xored
 
-    setting = o.load(scenario, "edf")
-    found = programme.solve(setting, o.time_flag("--time-limit", time_limit) / 1e9)
+    resolved = o.load(scenario, "edf")
+    found = programme.solve(resolved, o.time_flag("--time-limit", time_limit) / 1e9)
     if as_json:
         show_json(asdict(found))
         return
@@ -124,7 +124,7 @@ def solve(
     proof = "This is proved optimal." if found.proved else f"Not proved: no schedule loses less than {found.bound:g}."
     outcome = f"{plural(found.misses, 'miss')} of {plural(found.requests, 'request')}, losing {found.benefit_lost:g}."
     show(*columns(rows, left=3), "", f"{outcome} {proof}")
-    if setting.learned:
+    if resolved.learned:
         show("As in the paper, receivers decode with their first `has` alone (side_information: fixed).")
 
 

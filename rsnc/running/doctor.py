@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from common.log import events
-from common.scenario.loading import build_setting
-from common.scenario.resolved import Setting
+from common.scenario.loading import resolve_tree
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_time
 from common.times import MS, SECOND
 from rsnc.analysis.folder import RunFolder
@@ -56,9 +56,9 @@ def examine_host() -> Health:
         for k, rate in enumerate(_RATES)
     }
     receivers = {f"d{k}": {"rate": "1 Gbps"} for k in range(RECEIVERS)}
-    setting = build_setting({"packet_size": "1200 B", "receivers": receivers, "flows": flows}, "doctor", Path())
+    scenario = resolve_tree({"packet_size": "1200 B", "receivers": receivers, "flows": flows}, "doctor", Path())
     lags: dict[int, list[int]] = defaultdict(list)
-    for item in _items(setting, Mode("realtime"))[0]:
+    for item in _items(scenario, Mode("realtime"))[0]:
         if type(item) is Outcome and item.ending and item.ending.model_ns is not None:
             lags[int(item.packet.event.flow or 0)].append(item.ending.t_ns - item.ending.model_ns)
     stages = []
@@ -76,16 +76,16 @@ def judge_host(stages: list[Stage]) -> Health:
     return Health(stages, max(held, default=0), ceil(5 * max(lags) / MS) * MS)
 
 
-def examine_scenario(setting: Setting, health: Health) -> Need:
+def examine_scenario(scenario: ResolvedScenario, health: Health) -> Need:
     """From the first seconds of a `sim` run."""
-    sample = setting.changed(duration=min(setting.scenario.duration or _SAMPLED, _SAMPLED))
+    sample = scenario.changed(duration=min(scenario.spec.duration or _SAMPLED, _SAMPLED))
     items, scheduler_ms = _items(sample, Mode("sim"))
     deliveries: Counter[int] = Counter()
     slacks, end = [], 1
     for item in items:
         if type(item) is FrameRecord:
             # The relay's work on a frame weighs about as much as a few deliveries.
-            deliveries[item.end // _WINDOW] += len(setting.links) - len(item.dropped) + 3
+            deliveries[item.end // _WINDOW] += len(scenario.links) - len(item.dropped) + 3
             end = item.end
         elif type(item) is Outcome and isinstance(item.ending, events.Hit):
             slacks.append(item.ending.deadline_ns - item.ending.t_ns)
@@ -93,14 +93,14 @@ def examine_scenario(setting: Setting, health: Health) -> Need:
     slack = int(np.percentile(slacks, 1, method="lower")) if slacks else None
     deciding = scheduler_ms * MS / end
     load = peak / (max(health.frames_per_s, _RATES[0] / 2) * (RECEIVERS + 3)) + deciding
-    lag = health.shortest_deadline_ns / 5 * max(1, len(setting.links) / RECEIVERS)
+    lag = health.shortest_deadline_ns / 5 * max(1, len(scenario.links) / RECEIVERS)
     dilation = None if slack == 0 else max(1, ceil(1.5 * load), ceil(2 * lag / slack) if slack else 1)
     return Need(peak, slack, deciding, dilation)
 
 
-def _items(setting: Setting, mode: Mode) -> tuple[list[object], float]:
+def _items(scenario: ResolvedScenario, mode: Mode) -> tuple[list[object], float]:
     with tempfile.TemporaryDirectory(prefix="rsnc-") as folder:
-        summary = play(setting, mode, Path(folder))
+        summary = play(scenario, mode, Path(folder))
         if summary["status"] == "interrupted":
             raise KeyboardInterrupt
-        return list(Reading(RunFolder(Path(folder), setting)).items()), summary["scheduler_ms"] or 0.0
+        return list(Reading(RunFolder(Path(folder), scenario)).items()), summary["scheduler_ms"] or 0.0

@@ -13,8 +13,8 @@ from common.files import make_folder, write_atomically
 from common.log.host import HOST_FILE
 from common.log.writer import holds_results, log_path
 from common.names import RELAY, file_name
-from common.scenario.loading import load_setting, scenario_tree
-from common.scenario.resolved import Setting
+from common.scenario.loading import read_scenario, spec_tree
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.spec import SCHEDULERS
 from common.scenario.yamltree import dump_yaml
 from rsnc.analysis.folder import SCENARIO_FILE, SUMMARY_FILE
@@ -33,12 +33,12 @@ def fresh_folder(parent: Path, stem: str) -> Path:
     return path
 
 
-def prepare(path: Path, setting: Setting, force: bool) -> None:
+def prepare(path: Path, scenario: ResolvedScenario, force: bool) -> None:
     make_folder(path)
-    tree = scenario_tree(setting.scenario)
+    tree = spec_tree(scenario.spec)
     inputs = _relocate_inputs(tree)
     try:
-        _clear(path, setting, inputs, force)
+        _clear(path, scenario, inputs, force)
         # Whoever makes this file has the folder, should two runs ask for it at once.
         (path / SCENARIO_FILE).touch(exist_ok=False)
         write_atomically(path / SCENARIO_FILE, (_HEADING + dump_yaml(tree)).encode())
@@ -69,14 +69,14 @@ def _relocate_inputs(tree: dict[str, Any]) -> dict[Path, str]:
     return copies
 
 
-def _clear(path: Path, setting: Setting, inputs: dict[Path, str], force: bool) -> None:
-    scenario = path / SCENARIO_FILE
-    earlier = scenario.is_file() and scenario.read_bytes().startswith(_HEADING.encode())
+def _clear(path: Path, scenario: ResolvedScenario, inputs: dict[Path, str], force: bool) -> None:
+    spec_file = path / SCENARIO_FILE
+    earlier = spec_file.is_file() and spec_file.read_bytes().startswith(_HEADING.encode())
     old = _earlier_files(path) if earlier else {}
     # A receiver that was started by hand, and first, has begun its log already.
-    logs = [log_path(path, RELAY), *filter(holds_results, (log_path(path, node) for node in setting.links))]
+    logs = [log_path(path, RELAY), *filter(holds_results, (log_path(path, node) for node in scenario.links))]
     needed = [path / name for name in (SCENARIO_FILE, SUMMARY_FILE, HOST_FILE, *inputs.values())]
-    for entry in (*needed, *logs, *(log.with_suffix(".pcap") for log in logs), *_saved_files(path, setting)):
+    for entry in (*needed, *logs, *(log.with_suffix(".pcap") for log in logs), *_saved_files(path, scenario)):
         if entry.exists() and entry not in old:
             raise InputError(f"{entry} is in the way, and is not from an earlier run; choose another --out")
     if old and not force:
@@ -97,18 +97,18 @@ def _earlier_files(path: Path) -> dict[Path, None]:
     files = [*logs, *(log.with_suffix(".pcap") for log in logs), log_path(path, RELAY)]
     files += (path / name for name in (SUMMARY_FILE, HOST_FILE, *_DERIVED))
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        setting = load_setting(path / SCENARIO_FILE)
-        named = (*setting.files, Path(setting.scenario.scheduler.rpartition(":")[0]))
+        scenario = read_scenario(path / SCENARIO_FILE)
+        named = (*scenario.files, Path(scenario.spec.scheduler.rpartition(":")[0]))
         files += (path / _INPUTS / file.name for file in named if file.parent.name == _INPUTS)
-        files += _saved_files(path, setting)
+        files += _saved_files(path, scenario)
     return dict.fromkeys([*files, path / SCENARIO_FILE])
 
 
-def _saved_files(path: Path, setting: Setting) -> list[Path]:
+def _saved_files(path: Path, scenario: ResolvedScenario) -> list[Path]:
     return [
         path / "saved" / file_name(owner) / file_name(name)
-        for owner, link in (setting.links.items() if (path / "saved").exists() else ())
-        for name in (*link.receiver.wants, *(stream.name for stream in setting.streams if owner in stream.to))
+        for owner, link in (scenario.links.items() if (path / "saved").exists() else ())
+        for name in (*link.spec.wants, *(flow.name for flow in scenario.flows if owner in flow.to))
     ]
 
 

@@ -19,7 +19,7 @@ from common.log.host import HOST_FILE
 from common.names import suggest
 from common.net.options import RelayOptions
 from common.protocol.messages import Clock
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.spec import SCHEDULERS, scheduler_name
 from common.scenario.units import parse_count
 from rsnc.analysis.folder import RunFolder
@@ -72,24 +72,24 @@ def require_consent(scheduler: str, source: str, given: bool) -> None:
         )
 
 
-def check(setting: Setting, mode: Mode) -> None:
+def check(scenario: ResolvedScenario, mode: Mode) -> None:
     """Refuse, before anything starts, what this scenario cannot do in this mode."""
     if not (isinstance(mode.dilation, int | float) and 1e-3 <= mode.dilation <= 1e6):
         raise InputError(f"--dilation is how many times slower to run, from 0.001 to 1000000, not {mode.dilation!r}")
     if mode.dilation != 1 and mode.clock != "realtime":
         raise InputError(f"--dilation slows the realtime clock; {mode.clock} keeps virtual time, so leave it out")
-    if setting.live and (mode.clock != "realtime" or mode.dilation != 1):
+    if scenario.live and (mode.clock != "realtime" or mode.dilation != 1):
         raise InputError(
-            f"the flow {setting.live[0]!r} is live: the programs at its ports keep the wall clock's time, "
+            f"the flow {scenario.live[0]!r} is live: the programs at its ports keep the wall clock's time, "
             "so it needs --clock realtime with no dilation"
         )
-    if mode.clock != "sim" and len(setting.links) > limits.PROCESSES:
+    if mode.clock != "sim" and len(scenario.links) > limits.PROCESSES:
         raise InputError(f"over the limit of {limits.PROCESSES} receiver processes; use --clock sim")
-    scheduler = setting.scenario.scheduler
+    scheduler = scenario.spec.scheduler
     if scheduler == "optimal" or scheduler not in SCHEDULERS:
         from relay.schedulers import make_policy
 
-        make_policy(setting)
+        make_policy(scenario)
 
 
 @contextmanager
@@ -104,45 +104,47 @@ def _on_signals(interrupt: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def play(setting: Setting, mode: Mode, path: Path, force: bool = False, watcher: Watcher | None = None) -> "Summary":
+def play(
+    scenario: ResolvedScenario, mode: Mode, path: Path, force: bool = False, watcher: Watcher | None = None
+) -> "Summary":
     """Call `check` first. If the run breaks off, the folder keeps its logs and gets a summary if it can."""
-    prepare(path, setting, force)
+    prepare(path, scenario, force)
     if mode.clock == "sim":
-        return _simulate(setting, mode, path, watcher)
+        return _simulate(scenario, mode, path, watcher)
     key = given_key() or os.urandom(32)
-    wait = 30.0 + len(setting.links)
+    wait = 30.0 + len(scenario.links)
     options = RelayOptions(str(path.absolute()), key, mode.clock, mode.dilation, mode.save, mode.pcap, wait)
-    options.scheduler = setting.scenario.scheduler
-    launch = Launch(list(setting.links), options)
+    options.scheduler = scenario.spec.scheduler
+    launch = Launch(list(scenario.links), options)
     try:
         with _on_signals(launch.interrupt):
             launch.play(watcher)
     except RsncError as error:
         size = sum(log.stat().st_size for log in path.glob("*.jsonl"))
         if not launch.relay_died or size < _QUICK_LOG_BYTES:
-            _salvage(path, setting)
+            _salvage(path, scenario)
         raise type(error)(f"{error}{_LOGS_ARE_IN}{path}") from None
     if launch.interrupted and not (path / "relay.jsonl").exists():
         raise KeyboardInterrupt
-    return conclude(path, setting, launch.interrupted, list(launch.complaints))
+    return conclude(path, scenario, launch.interrupted, list(launch.complaints))
 
 
-def measure(setting: Setting, mode: Mode, path: Path | None = None, force: bool = False) -> "Summary":
+def measure(scenario: ResolvedScenario, mode: Mode, path: Path | None = None, force: bool = False) -> "Summary":
     """The summary of a run that completed and passed its audit. With no `path`, nothing is kept."""
     from rsnc.analysis.summary import failure, summarise_events
 
     if path:
-        summary = play(setting, mode, path, force)
-    elif mode.clock == "sim" and not setting.streams:
+        summary = play(scenario, mode, path, force)
+    elif mode.clock == "sim" and not scenario.flows:
         from rsnc.running.sim import Simulation
 
-        simulation = Simulation(setting)
+        simulation = Simulation(scenario)
         simulation.play()
-        summary = summarise_events(setting, [log.events for log in simulation.logs.values()], simulation.host)
+        summary = summarise_events(scenario, [log.events for log in simulation.logs.values()], simulation.host)
     else:
         with tempfile.TemporaryDirectory(prefix="rsnc-") as folder:
             try:
-                summary = play(setting, mode, Path(folder))
+                summary = play(scenario, mode, Path(folder))
             except RsncError as error:
                 raise type(error)(str(error).partition(_LOGS_ARE_IN)[0]) from None
     if summary["status"] == "interrupted":
@@ -152,29 +154,31 @@ def measure(setting: Setting, mode: Mode, path: Path | None = None, force: bool 
     return summary
 
 
-def _simulate(setting: Setting, mode: Mode, path: Path, watcher: Watcher | None) -> "Summary":
+def _simulate(scenario: ResolvedScenario, mode: Mode, path: Path, watcher: Watcher | None) -> "Summary":
     from rsnc.running.sim import Simulation
 
-    simulation = Simulation(setting, path, mode.save, mode.pcap)
+    simulation = Simulation(scenario, path, mode.save, mode.pcap)
     try:
         with _on_signals(simulation.interrupt):
             simulation.play(watcher)
     except (RsncError, KeyboardInterrupt):
-        _salvage(path, setting)
+        _salvage(path, scenario)
         raise
     write_atomically(path / HOST_FILE, msgspec.json.encode(simulation.host))
-    return conclude(path, setting)
+    return conclude(path, scenario)
 
 
-def _salvage(path: Path, setting: Setting) -> None:
+def _salvage(path: Path, scenario: ResolvedScenario) -> None:
     with suppress(RsncError):
-        conclude(path, setting)
+        conclude(path, scenario)
 
 
-def conclude(path: Path, setting: Setting, interrupted: bool = False, complaints: list[str] | None = None) -> "Summary":
+def conclude(
+    path: Path, scenario: ResolvedScenario, interrupted: bool = False, complaints: list[str] | None = None
+) -> "Summary":
     from rsnc.analysis.summary import Reading, write_summary
 
-    summary = Reading(RunFolder(path, setting)).summary()
+    summary = Reading(RunFolder(path, scenario)).summary()
     if interrupted and summary["status"] == "incomplete":
         summary["status"] = "interrupted"
     summary["gaps"] += (complaints or [])[-3:] if summary["gaps"] else []

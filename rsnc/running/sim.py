@@ -13,7 +13,7 @@ from common.log.writer import EventLog
 from common.names import RELAY
 from common.net.options import NodeStatus, Status
 from common.protocol.messages import Message, Setup, decode
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER
 from receiver.core import Receiver
 from receiver.saving import Saver
@@ -40,16 +40,16 @@ class Simulation:
 
     def __init__(
         self,
-        setting: Setting,
+        scenario: ResolvedScenario,
         folder: Path | None = None,
         save: bool = False,
         pcap: bool = False,
         policy: Policy | None = None,
     ) -> None:
-        self.logs = {node: EventLog(folder, node) for node in (RELAY, *setting.links)}
+        self.logs = {node: EventLog(folder, node) for node in (RELAY, *scenario.links)}
         self.host = Host()
         self.interrupted = False
-        self._relay = Relay(setting, policy or make_policy(setting), self.logs[RELAY].events, perf_counter_ns)
+        self._relay = Relay(scenario, policy or make_policy(scenario), self.logs[RELAY].events, perf_counter_ns)
         self._receivers: list[Receiver] = []
         self._savers: list[tuple[Receiver, Saver]] = []
         self._timers: list[tuple[int, int]] = []
@@ -57,10 +57,10 @@ class Simulation:
         if folder and pcap:
             from rsnc.running import taps
 
-            self._taps = taps.Taps(folder, list(setting.links), os.urandom(32))
+            self._taps = taps.Taps(folder, list(scenario.links), os.urandom(32))
         for node, log in self.logs.items():
             log.start("sim" if node == RELAY else None)
-        for index, name in enumerate(setting.links):
+        for index, name in enumerate(scenario.links):
             body = self._relay.setup(index)
             setup = _decoded(body)
             assert isinstance(setup, Setup)

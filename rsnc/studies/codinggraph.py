@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from common.bitmap import members
 from common.errors import InputError
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.graph import Graph
 from relay.schedulers import make_policy
 from relay.schedulers.base import Choice
@@ -24,10 +24,10 @@ class _Found(Exception):
     pass
 
 
-def at_decision(setting: Setting, look: Callable[[Graph, Choice], T], frame: int = 1) -> T | None:
+def at_decision(scenario: ResolvedScenario, look: Callable[[Graph, Choice], T], frame: int = 1) -> T | None:
     """What `look` makes of the decision for that frame; None if the run has no such frame."""
-    check(setting, Mode("sim"))
-    policy, frames = make_policy(setting), 0
+    check(scenario, Mode("sim"))
+    policy, frames = make_policy(scenario), 0
     found: list[T] = []
 
     def spy(graph: Graph) -> Choice | int | None:
@@ -39,13 +39,13 @@ def at_decision(setting: Setting, look: Callable[[Graph, Choice], T], frame: int
         return choice
 
     try:
-        Simulation(setting, policy=spy).play()
+        Simulation(scenario, policy=spy).play()
     except _Found:
         return found[0]
     return None
 
 
-def one_frame(setting: Setting, rate: int) -> dict[str, float]:
+def one_frame(scenario: ResolvedScenario, rate: int) -> dict[str, float]:
     """The paper's first experiment: the heaviest clique at a given rate, and whom it leaves hopeless."""
 
     def look(graph: Graph, _: Choice) -> dict[str, float]:
@@ -56,13 +56,13 @@ def one_frame(setting: Setting, rate: int) -> dict[str, float]:
         option = graph.score(graph.search.heaviest(candidates, candidates)[0], rate, airtime, size)
         return {"satisfied": option.gain / graph.rules.scale, "failed": option.loss / graph.rules.scale}
 
-    return at_decision(setting, look) or {"satisfied": 0.0, "failed": 0.0}
+    return at_decision(scenario, look) or {"satisfied": 0.0, "failed": 0.0}
 
 
-def coding_graph(setting: Setting, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":
+def coding_graph(scenario: ResolvedScenario, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":
     import networkx as nx
 
-    result: nx.Graph[Any] = nx.Graph(scheduler=Path(setting.scenario.scheduler).name, t_ns=0, rate_bps=0)
+    result: nx.Graph[Any] = nx.Graph(scheduler=Path(scenario.spec.scheduler).name, t_ns=0, rate_bps=0)
 
     def look(graph: Graph, choice: Choice) -> bool:
         result.graph.update(t_ns=graph.now, rate_bps=choice.option.rate)
@@ -82,6 +82,6 @@ def coding_graph(setting: Setting, removed: bool = False, frame: int = 1) -> "nx
                     result.add_edge(nodes[u], nodes[v], removed=late, chosen=pair & chosen == pair)
         return True
 
-    if not at_decision(setting, look, frame) and frame != 1:
+    if not at_decision(scenario, look, frame) and frame != 1:
         raise InputError(f"this scenario has no frame {frame}")
     return result

@@ -10,7 +10,7 @@ from typing import Any
 
 from common.bitmap import members
 from common.errors import InputError
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from relay.graph import Graph
 from rsnc.studies.codinggraph import at_decision
 
@@ -36,17 +36,17 @@ class Solution:
     frames: list[PlannedFrame]
 
 
-def solve(setting: Setting, seconds: float) -> Solution:
-    if not setting.predictable or any(link.limited for link in setting.links.values()):
+def solve(scenario: ResolvedScenario, seconds: float) -> Solution:
+    if not scenario.predictable or any(link.limited for link in scenario.links.values()):
         raise InputError(
             "the paper's programme covers a batch on steady, loss-free links with `phy: ideal` and no `limit` or "
             "small `burst`; for token buckets use --scheduler optimal, and otherwise --scheduler lookahead"
         )
-    wanted = [name for link in setting.links.values() for name in link.receiver.wants]
+    wanted = [name for link in scenario.links.values() for name in link.spec.wants]
     if len(wanted) > _MOST_REQUESTS:
         raise InputError(f"{len(wanted):,} requests are over the programme's limit of {_MOST_REQUESTS}")
-    total = sum(setting.packets[name].benefit for name in wanted)
-    whole = setting.changed(scheduler="edf", window=_MOST_REQUESTS)
+    total = sum(scenario.packets[name].benefit for name in wanted)
+    whole = scenario.changed(scheduler="edf", window=_MOST_REQUESTS)
     found = at_decision(whole, lambda graph, _: _Programme(graph).solve(seconds))
     frames, gain, most, proved = found or ([], 0.0, 0.0, True)
     misses = len(wanted) - sum(len(frame.receivers) for frame in frames)

@@ -15,8 +15,8 @@ from common import limits
 from common.errors import InputError
 from common.names import suggest
 from common.scenario import units
-from common.scenario.loading import build_setting
-from common.scenario.resolved import Setting
+from common.scenario.loading import resolve_tree
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.schema import Count, Fault, PositiveNumber, Section, fold_key, locate, one_of, validate
 from common.scenario.spec import SCHEDULERS, SchedulerName
 from common.scenario.textfile import read_text
@@ -115,7 +115,7 @@ class Job:
     schedulers: list[str]
     mode: Mode
 
-    def setting(self) -> Setting:
+    def scenario(self) -> ResolvedScenario:
         values = {key: value for key, value in self.values.items() if key != FRAME_RATE}
         tree = self.tree
         if self.generate is not None:
@@ -124,7 +124,7 @@ class Job:
             tree = generate_tree(read_recipe(given | own, self.source), self.seed)
         for path, value in values.items():
             tree = _with(tree, path, value, path)
-        return build_setting(tree, self.source, self.folder, {"seed": self.seed})
+        return resolve_tree(tree, self.source, self.folder, {"seed": self.seed})
 
 
 def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
@@ -191,17 +191,17 @@ class Plan:
         for index, point in enumerate(self.points):
             try:
                 job = self.job(index, 1)
-                setting = job.setting()
+                scenario = job.scenario()
                 if self.one_frame and not units.parse_rate(point[FRAME_RATE]):
                     raise InputError(f"{FRAME_RATE} must be more than zero")
                 for name in self.schedulers:
-                    check(setting.changed(scheduler=name), self._mode)
+                    check(scenario.changed(scheduler=name), self._mode)
             except ValueError as error:
                 at = ", ".join(f"{key} = {label(value)}" for key, value in point.items())
                 place = locate(tree, source, ["vary"]) if point else source
                 raise InputError(f"{place}: {f'at {at}: ' if at else ''}{error}") from None
-            digest.update(label([point, spec.changes, job.generate, setting.scenario.model_dump(mode="json")]).encode())
-            files.update(setting.files)
+            digest.update(label([point, spec.changes, job.generate, scenario.spec.model_dump(mode="json")]).encode())
+            files.update(scenario.files)
         for file in sorted(files):
             with file.open("rb") as stream:
                 digest.update(hashlib.file_digest(stream, "sha256").digest())

@@ -23,17 +23,17 @@ def run_job(job: Job, parent: int = 0) -> Result:
         _leave_with(parent)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # given once, when the sweep was checked
-        setting = job.setting()
+        scenario = job.scenario()
     if FRAME_RATE in job.values:
         return (
             job.point,
             job.seed,
-            [one_frame(setting.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))],
+            [one_frame(scenario.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))],
         )
     rows = []
     for name in job.schedulers:
         try:
-            summary = measure(setting.changed(scheduler=name), job.mode)
+            summary = measure(scenario.changed(scheduler=name), job.mode)
         except RsncError as error:
             raise type(error)(f"seed {job.seed} at {label(job.values)}: {error}") from None
         rows.append({"scheduler": Path(name).name, **{key: summary[key] for key in METRICS}})

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.log import events
-from common.scenario.resolved import Setting
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_size
 from rsnc.analysis.records import FrameRecord
 from rsnc.analysis.summary import Reading
@@ -19,16 +19,16 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
             found = item if item.event.frame == number else found
     if found is None:
         raise InputError(f"there is no frame {number}; " + (f"the log has 1 to {count}" if count else "none was sent"))
-    tx, setting = found.event, reading.folder.setting
+    tx, scenario = found.event, reading.folder.scenario
     lines = [
         f"Frame {tx.frame}, at {when(tx.t_ns)}: {xored(tx.packets)} at {speed(tx.rate_bps)} "
         f"for {listed(tx.receivers, 12)}, on the air for {when(tx.airtime_ns)}.",
         "Gain is the benefit of the requests that a frame meets, and loss that of those it makes impossible.",
     ]
     if tx.steps:
-        lines += ["", *_table(tx.steps, setting, tx.t_ns), "", _winner(tx.steps)]
+        lines += ["", *_table(tx.steps, scenario, tx.t_ns), "", _winner(tx.steps)]
     else:
-        name = Path(setting.scenario.scheduler).name
+        name = Path(scenario.spec.scheduler).name
         lines.append(f"It had gain {tx.gain:g} and loss {tx.loss:g}, so U = {tx.gain - tx.loss:g}.")
         lines.append(
             f"{name} did not use Algorithm 1" + (f"; it chose this frame because {tx.why}." if tx.why else ".")
@@ -36,16 +36,16 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
     if tx.cut_short:
         lines.append("The clique search ran out of steps, so a heavier clique may have existed.")
     if tx.windowed:
-        lines.append(f"The scheduler saw only the {setting.window} most urgent requests of each receiver.")
+        lines.append(f"The scheduler saw only the {scenario.window} most urgent requests of each receiver.")
     for reason in dict.fromkeys(found.dropped.values()):
         names = [name for name, cause in found.dropped.items() if cause == reason]
         lines.append(f"Dropped ({reason}) on the way to {listed(names, 12)}.")
     return lines
 
 
-def _table(steps: list[events.Step], setting: Setting, now: int) -> list[str]:
+def _table(steps: list[events.Step], scenario: ResolvedScenario, now: int) -> list[str]:
     """A row for each rate of a link. One with no clique of its own has the next faster step's."""
-    rates = sorted({link.rate_at(now)[0] for link in setting.links.values()} - {0} | {step.rate_bps for step in steps})
+    rates = sorted({link.rate_at(now)[0] for link in scenario.links.values()} - {0} | {step.rate_bps for step in steps})
     caps = list(dict.fromkeys(step.cap for step in steps))
     rows = [["", "links from", "clique", "sent at", "longest", "gain", "loss", "U"]]
     for cap in caps:

@@ -34,15 +34,15 @@ _CARRIERS_TOLD = 4
 
 
 def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
-    setting = reading.folder.setting
-    if receiver not in setting.links:
-        hint = "the packet comes first" if packet in setting.links else suggest(receiver, setting.links)
+    scenario = reading.folder.scenario
+    if receiver not in scenario.links:
+        hint = "the packet comes first" if packet in scenario.links else suggest(receiver, scenario.links)
         raise InputError(f"this run has no receiver {receiver!r}; {hint}")
     for story in list(gather(reading.items(), {(packet, receiver)})):
         return tell(story, reading.folder)
     wants = [
-        *setting.links[receiver].receiver.wants,
-        *(f"{s.name}.0" for s in setting.streams if receiver in s.to),
+        *scenario.links[receiver].spec.wants,
+        *(f"{flow.name}.0" for flow in scenario.flows if receiver in flow.to),
     ]
     hint = suggest(packet, wants) if wants else "it wants nothing"
     raise InputError(f"the logs have no request of {receiver} for {packet!r}; {hint}")
@@ -56,13 +56,13 @@ def tell(story: Story, folder: RunFolder) -> list[str]:
 class _Teller:
     def __init__(self, story: Story, outcome: Outcome, folder: RunFolder) -> None:
         self._story = story
-        self._setting = setting = folder.setting
+        self._scenario = scenario = folder.scenario
         self._late_reports = folder.host.late_reports if folder.host and folder.clock == "realtime" else 0
         self._record, self._who, self._ending = outcome.packet, outcome.receiver, outcome.ending
         self._packet = outcome.packet.event
         self._deadline = self._packet.wants[self._who]
-        self._link = setting.links[self._who]
-        self._scheduler = Path(setting.scenario.scheduler).name
+        self._link = scenario.links[self._who]
+        self._scheduler = Path(scenario.spec.scheduler).name
 
     def sentences(self) -> Iterator[str]:
         story = self._story
@@ -88,11 +88,11 @@ class _Teller:
         yield self._verdict()
 
     def _rate(self, name: str, time: int) -> int:
-        return self._setting.links[name].rate_at(time)[0]
+        return self._scenario.links[name].rate_at(time)[0]
 
     def _alone(self, time: int) -> int | None:
         rate = self._rate(self._who, time)
-        return phy.AIRTIME[self._setting.scenario.phy](self._packet.size, rate, 1) if rate else None
+        return phy.AIRTIME[self._scenario.spec.phy](self._packet.size, rate, 1) if rate else None
 
     def _arrival(self) -> Iterator[str]:
         packet, born, who = self._packet, self._record.born, self._who
@@ -106,7 +106,7 @@ class _Teller:
             after = f", after {plural(lost, 'lost attempt')}" if lost else ""
             went = f"It went up to the relay at {when(uplinks[-1].t_ns)}{after}."
             yield went if lost < len(uplinks) else f"It was lost on its way up, {plural(lost, 'time')}."
-        flow = self._setting.scenario.flows.get(packet.flow or "")
+        flow = self._scenario.spec.flows.get(packet.flow or "")
         if flow and len(uplinks) > flow.retries and uplinks[-1].lost:
             yield "That used up its flow's `retries`."
         elif flow and flow.hold:
@@ -114,7 +114,7 @@ class _Teller:
         if (airtime := self._alone(born)) is None:
             yield f"{who}'s link was down then."
             return
-        delay, margin = self._link.receiver.delay, self._setting.scenario.margin
+        delay, margin = self._link.spec.delay, self._scenario.spec.margin
         extra = (f", plus {when(delay)} of delay" if delay else "") + (
             f", with a {when(margin)} margin" if margin else ""
         )
@@ -173,7 +173,7 @@ class _Teller:
                 "loss": f"It was lost on {who}'s link.",
             }.get(reason, f"{who} was gone by then.")
         decoded = ending is not None and ending.frame == tx.frame
-        arrival = frame.end + self._link.receiver.delay
+        arrival = frame.end + self._link.spec.delay
         if ending and decoded and ending.via:
             return f"{who} lacked another packet in it, and kept it until frame {ending.via} brought that."
         if ending and decoded:
@@ -192,7 +192,7 @@ class _Teller:
         alone = self._alone(tx.t_ns)
         if alone is None or alone >= tx.airtime_ns:
             return ""
-        arrival = tx.t_ns + alone + self._link.receiver.delay
+        arrival = tx.t_ns + alone + self._link.spec.delay
         slower = [name for name in tx.receivers if self._rate(name, tx.t_ns) < self._rate(self._who, tx.t_ns)]
         cause = (
             f" A frame goes at its slowest receiver's rate, and this one was also for {listed(slower)}."
@@ -209,8 +209,7 @@ class _Teller:
     def _give_up(self, event: events.GiveUp) -> str:
         cause = {
             "no_repair": "it had been lost, and repair is off",
-            "passed_over": "it could no longer arrive in time"
-            + ", with the margin" * bool(self._setting.scenario.margin),
+            "passed_over": "it could no longer arrive in time" + ", with the margin" * bool(self._scenario.spec.margin),
         }.get(event.reason) or REASONS.get(event.reason, event.reason)
         return f"At {when(event.t_ns)} the relay gave it up: {cause}."
 

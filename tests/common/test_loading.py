@@ -5,7 +5,7 @@ import pytest
 
 from common import limits
 from common.errors import InputError, InputWarning
-from common.scenario.loading import build_setting, load_setting, scenario_tree
+from common.scenario.loading import read_scenario, resolve_tree, spec_tree
 from rsnc.running import bundled
 
 CLEAN = """\
@@ -17,7 +17,7 @@ receivers:
 
 def load(content):
     Path("s.yaml").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return load_setting(Path("s.yaml"))
+    return read_scenario(Path("s.yaml"))
 
 
 @pytest.mark.parametrize(
@@ -33,19 +33,19 @@ def load(content):
     ],
 )
 def test_files_as_people_save_them(content):
-    assert load(content).scenario == load(CLEAN).scenario
+    assert load(content).spec == load(CLEAN).spec
 
 
 def test_a_windows_code_page_is_read_with_a_warning():
     with pytest.warns(InputWarning, match="Windows-1252"):
-        assert load(CLEAN.encode("cp1252")).scenario == load(CLEAN).scenario
+        assert load(CLEAN.encode("cp1252")).spec == load(CLEAN).spec
 
 
 def test_names_are_text_whatever_yaml_makes_of_them():
-    setting = load(
+    scenario = load(
         "receivers:\n  no: {rate: 1 Mbps, has: [1.10, 010], wants: {1.1: 1 s, null: 1 s}}\n  ~: {rate: 1 Mbps}"
     )
-    again = build_setting(scenario_tree(setting.scenario), "again", Path())
+    again = resolve_tree(spec_tree(scenario.spec), "again", Path())
     assert list(again.links) == ["no", "~"]
     assert set(again.packets) == {"1.10", "010", "1.1", "null"}
 
@@ -101,5 +101,5 @@ def test_limits(make, cause):
 def test_bundled_scenarios_say_what_they_show_and_survive_being_written_out(name):
     path = bundled.find(name)
     assert path.read_text(encoding="utf-8").startswith("# ")
-    scenario = load_setting(path).scenario
-    assert build_setting(scenario_tree(scenario), name, Path()).scenario == scenario
+    spec = read_scenario(path).spec
+    assert resolve_tree(spec_tree(spec), name, Path()).spec == spec

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from common.bitmap import members
 from relay.clique import CliqueSearch
 from rsnc.studies.codinggraph import at_decision
-from tests.scenarios import setting_of
+from tests.scenarios import resolved
 
 
 def search_of(graph, steps=10**9):
@@ -58,7 +58,7 @@ def test_it_agrees_on_long_queues_of_repairs(seed):
         nx.set_node_attributes(plain, dict(enumerate(graph.weights)), "weight")
         return choice.option.gain, nx.max_weight_clique(plain)[1]
 
-    ours, theirs = at_decision(setting_of({"receivers": receivers, "packets": packets}), look)
+    ours, theirs = at_decision(resolved({"receivers": receivers, "packets": packets}), look)
     assert ours == theirs
 
 

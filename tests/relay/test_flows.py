@@ -24,7 +24,7 @@ def flow(top=None, **keys):
 def test_every_request_ends_once_and_no_decoded_packet_is_wrong(seed):
     played = Played(random_stream(random.Random(seed)))
     sources = {packet.packet: packet for packet in played.events(Packet)}
-    for name in played.setting.links:
+    for name in played.scenario.links:
         endings = [event for event in played.logs[name] if type(event).__name__ in ("Hit", "Miss")]
         assert sorted(event.packet for event in endings) == sorted(p for p in sources if name in sources[p].wants)
         assert all(hit.sha256 == sources[hit.packet].sha256 for hit in played.events(Hit, name))
@@ -36,7 +36,7 @@ def test_every_request_ends_once_and_no_decoded_packet_is_wrong(seed):
 def test_each_frame_is_in_time_for_all_that_it_was_chosen_for(seed, scheduler):
     played = Played(random_batch(random.Random(seed)), scheduler=scheduler, side_information="fixed")
     benefits = {packet.packet: packet.benefit for packet in played.events(Packet)}
-    hits = [hit for name in played.setting.links for hit in played.events(Hit, name)]
+    hits = [hit for name in played.scenario.links for hit in played.events(Hit, name)]
     for tx in played.events(Tx):
         assert sum(benefits[hit.packet] for hit in hits if hit.frame == tx.frame) >= tx.gain - 1e-9 > 0
         for step in (step for step in tx.steps or () if step.chosen):

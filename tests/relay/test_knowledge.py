@@ -5,7 +5,7 @@ from common.protocol.messages import Report, decode
 from receiver.core import Receiver
 from relay.core import Relay
 from relay.schedulers import make_policy
-from tests.scenarios import Played, bundled, setting_of
+from tests.scenarios import Played, bundled, resolved
 
 # b overhears x while it goes to a, and only b's report can tell the relay that x⊕y will serve c and b.
 OVERHEARING = {
@@ -35,8 +35,8 @@ def test_under_fixed_nothing_is_learned():
 
 @pytest.mark.parametrize(("emptied", "second"), [(None, ["p2", "p3"]), (1, ["p2"])])
 def test_the_first_has_is_known_from_reports_alone(emptied, second):
-    setting, log = setting_of(bundled("paper-example")), []
-    relay = Relay(setting, make_policy(setting), log)
+    scenario, log = resolved(bundled("paper-example")), []
+    relay = Relay(scenario, make_policy(scenario), log)
     for index in range(3):
         assert not relay.ready
         report = decode(Receiver(decode(relay.setup(index)), 0, []).outbox[0][0])
@@ -51,7 +51,7 @@ def test_one_xor_repairs_several_losses():
     played = Played(bundled("coded-repair"))
     assert played["hits"] == 10_000
     assert 1250 <= played["transmissions"] <= 1400
-    hits = [hit for name in played.setting.links for hit in played.events(Hit, name)]
+    hits = [hit for name in played.scenario.links for hit in played.events(Hit, name)]
     assert any(hit.via for hit in hits), "some frame was kept until it could be decoded"
 
 

@@ -14,7 +14,7 @@ from relay.schedulers import lookahead, rsnc
 from rsnc.studies.codinggraph import at_decision
 from tests.generators import STREAM_SCHEDULERS, random_batch
 from tests.processes import DATA
-from tests.scenarios import Played, base_instance, bundled, setting_of
+from tests.scenarios import Played, base_instance, bundled, resolved
 
 SEEDS = st.integers(0, 10**6)
 
@@ -56,8 +56,8 @@ def test_lookahead_is_never_worse_than_rsnc_at_any_effort(seed, side, effort):
 @given(SEEDS, st.sampled_from(["fixed", "learned"]))
 def test_the_forecast_is_what_then_happens(seed, side):
     tree = base_instance(seed, side_information=side)
-    setting = setting_of(tree)
-    assert at_decision(setting, lambda graph, _: forecast(setting, graph, rsnc.choose)) == Played(tree)["hits"]
+    scenario = resolved(tree)
+    assert at_decision(scenario, lambda graph, _: forecast(scenario, graph, rsnc.choose)) == Played(tree)["hits"]
 
 
 def test_lookahead_misses_far_less_than_rsnc():

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.plain_rsnc import PlainRsnc
 from common.log.events import Drop, Hit, Tx
 from common.times import MS, SECOND
-from tests.scenarios import Played, base_instance, bundled, setting_of
+from tests.scenarios import Played, base_instance, bundled, resolved
 
 
 def frames(played):
@@ -57,7 +57,7 @@ def test_condition_c_is_a_test_of_the_whole_clique():
 @pytest.mark.parametrize("seed", range(25))
 def test_each_step_finds_a_clique_as_heavy_as_networkx_does(seed):
     tree = base_instance(seed)
-    plain = PlainRsnc(setting_of(tree))
+    plain = PlainRsnc(resolved(tree))
     steps = Played(tree).events(Tx)[0].steps
     for (clique, _, _), longest in zip(plain.steps(), sorted(set(plain.airtime.values()), reverse=True), strict=False):
         assert len(clique) == max(step.gain for step in steps if 10**14 // step.rate_bps <= longest)

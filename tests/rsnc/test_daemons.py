@@ -18,7 +18,7 @@ from rsnc.running.outfolder import prepare
 from rsnc.running.runner import Mode, conclude, play
 from tests.generators import random_batch, random_stream
 from tests.processes import log, model_logs
-from tests.scenarios import bundled, setting_of
+from tests.scenarios import bundled, resolved
 
 KEY = b"the tests' key"
 HERE = ("127.0.0.1", 0)
@@ -53,22 +53,22 @@ class Proxy:
         self.socket.close()
 
 
-def relay_for(setting, clock, folder="real", wait=30):
-    prepare(Path(folder), setting, False)
+def relay_for(scenario, clock, folder="real", wait=30):
+    prepare(Path(folder), scenario, False)
     sock = udp.bind(HERE)
-    return RelayDaemon(setting, RelayOptions(folder, KEY, clock, wait=wait), sock, lambda _: None), sock.getsockname()
+    return RelayDaemon(scenario, RelayOptions(folder, KEY, clock, wait=wait), sock, lambda _: None), sock.getsockname()
 
 
 def receiver_for(name, address, key=KEY, folder="real", wait=30):
     return ReceiverDaemon(ReceiverOptions(name, show_address(address), key, folder, wait, launched=True))
 
 
-async def through_proxies(setting, clock, share=0.0, meanwhile=None, folder="real"):
-    relay, address = relay_for(setting, clock, folder)
-    proxies = [Proxy(address, share, seed) for seed in range(len(setting.links))]
+async def through_proxies(scenario, clock, share=0.0, meanwhile=None, folder="real"):
+    relay, address = relay_for(scenario, clock, folder)
+    proxies = [Proxy(address, share, seed) for seed in range(len(scenario.links))]
     nodes = [
         receiver_for(name, p.socket.getsockname(), folder=folder)
-        for name, p in zip(setting.links, proxies, strict=True)
+        for name, p in zip(scenario.links, proxies, strict=True)
     ]
     try:
         jobs = [node.serve() for node in (*nodes, relay)] + ([meanwhile(proxies)] if meanwhile else [])
@@ -77,42 +77,42 @@ async def through_proxies(setting, clock, share=0.0, meanwhile=None, folder="rea
         for proxy in proxies:
             proxy.close()
     assert not any(statuses)
-    summary = conclude(Path(folder), setting)
+    summary = conclude(Path(folder), scenario)
     assert summary["audit"]["ok"], summary["audit"]
     return summary, proxies
 
 
-def in_sim(setting):
-    play(setting, Mode("sim"), Path("sim"))
+def in_sim(scenario):
+    play(scenario, Mode("sim"), Path("sim"))
     return model_logs("sim")
 
 
 @pytest.mark.parametrize("seed", range(24))
 async def test_lockstep_and_sim_give_the_same_events(seed):
-    setting = setting_of((random_stream if seed % 4 else random_batch)(random.Random(seed)))
-    await through_proxies(setting, "lockstep")
-    assert model_logs("real") == in_sim(setting)
+    scenario = resolved((random_stream if seed % 4 else random_batch)(random.Random(seed)))
+    await through_proxies(scenario, "lockstep")
+    assert model_logs("real") == in_sim(scenario)
 
 
 async def test_lockstep_gives_the_same_events_over_a_bad_network():
-    setting = setting_of(bundled("bad-links"), duration="200 ms")
-    summary, _ = await through_proxies(setting, "lockstep", share=0.1)
-    assert model_logs("real") == in_sim(setting)
+    scenario = resolved(bundled("bad-links"), duration="200 ms")
+    summary, _ = await through_proxies(scenario, "lockstep", share=0.1)
+    assert model_logs("real") == in_sim(scenario)
     assert all(summary["network"][fault] for fault in ("lost", "repeated", "reordered"))
 
 
 async def test_realtime_counts_the_real_networks_faults_apart():
     flows = {"f": {"to": "all", "every": "5 ms", "count": 150, "deadline": "2 s"}}
-    setting = setting_of({"receivers": {"a": {"rate": "20 Mbps"}, "b": {"rate": "20 Mbps"}}, "flows": flows})
-    summary, _ = await through_proxies(setting, "realtime", share=0.1)
+    scenario = resolved({"receivers": {"a": {"rate": "20 Mbps"}, "b": {"rate": "20 Mbps"}}, "flows": flows})
+    summary, _ = await through_proxies(scenario, "realtime", share=0.1)
     assert (summary["requests"], summary["corrupt"], summary["drops"]["loss"]) == (300, 0, 0)
     assert summary["network"]["lost"] > 0
     assert summary["misses_by_reason"].keys() <= {"network", "host", "undecodable"}
 
 
 async def test_junk_wrong_keys_and_replays_change_no_result():
-    setting = setting_of(bundled("lossy-stream"))
-    _, earlier = await through_proxies(setting.changed(duration=10**8), "lockstep", folder="earlier")
+    scenario = resolved(bundled("lossy-stream"))
+    _, earlier = await through_proxies(scenario.changed(duration=10**8), "lockstep", folder="earlier")
     old = [datagram for proxy in earlier for datagram, _ in proxy.recorded]
 
     async def pester(proxies):
@@ -133,13 +133,13 @@ async def test_junk_wrong_keys_and_replays_change_no_result():
                 if count % 8 == 0:
                     await asyncio.sleep(0)
 
-    summary, _ = await through_proxies(setting, "lockstep", meanwhile=pester)
-    assert model_logs("real") == in_sim(setting)
+    summary, _ = await through_proxies(scenario, "lockstep", meanwhile=pester)
+    assert model_logs("real") == in_sim(scenario)
     assert all(summary["network"][kind] > 1000 for kind in ("malformed", "wrong_key", "replayed"))
 
 
 async def test_a_wrong_name_or_key_is_told_apart_and_the_relay_names_who_is_absent():
-    relay, address = relay_for(setting_of(bundled("paper-example")), "lockstep", wait=1.5)
+    relay, address = relay_for(resolved(bundled("paper-example")), "lockstep", wait=1.5)
     serving = asyncio.create_task(relay.serve())
     with pytest.raises(InputError, match="no such receiver; did you mean 'd1'"):
         await receiver_for("d11", address).serve()

@@ -6,14 +6,14 @@ from statistics import mean, stdev
 
 import pytest
 
-from common.scenario.loading import load_setting
+from common.scenario.loading import read_scenario
 from rsnc.running import bundled as shipped
 from rsnc.running.doctor import Stage, examine_scenario, judge_host
 from rsnc.studies import claims, programme
 from rsnc.studies.sweepfile import load_plan
 from tests.generators import random_batch
 from tests.processes import DATA, call, command, until, written
-from tests.scenarios import Played, base_instance, bundled, setting_of
+from tests.scenarios import Played, base_instance, bundled, resolved
 
 SWEEP = {"generate": {"packets": 6}, "vary": {"receivers": [3, 5]}, "schedulers": ["sin1", "rsnc"], "seeds": 6}
 
@@ -26,9 +26,9 @@ def test_generate_follows_its_parameters():
     flags = ["-n", 60, "-m", 30, "--rates", "5-6Mbps", "--deadlines", "1 s..2 s", "--want", "20%", "--hold", 0.5]
     call("generate", *flags, "--size", "100 B", "--seed", 4, "--out", "s.yaml")
     assert call("generate", *flags, "--size", "100 B", "--seed", 4) == Path("s.yaml").read_text()
-    setting = load_setting(Path("s.yaml"))
-    receivers = setting.scenario.receivers.values()
-    assert (len(receivers), len(setting.packets), setting.largest) == (30, 60, 100)
+    scenario = read_scenario(Path("s.yaml"))
+    receivers = scenario.spec.receivers.values()
+    assert (len(receivers), len(scenario.packets), scenario.largest) == (30, 60, 100)
     assert all(5e6 <= r.rate[0][1] <= 6e6 and all(1e9 <= t <= 2e9 for t in r.wants.values()) for r in receivers)
     assert mean(len(r.wants) for r in receivers) == pytest.approx(12, abs=2)
     assert mean(len(r.has) for r in receivers) == pytest.approx(30, abs=2)
@@ -45,7 +45,7 @@ def test_compare():
 def test_the_programme_agrees_with_optimal(seed):
     pytest.importorskip("ortools")
     tree = random_batch(random.Random(seed), buckets=False) if seed % 2 else base_instance(seed, packets=6, receivers=6)
-    found = programme.solve(setting_of(tree), 60)
+    found = programme.solve(resolved(tree), 60)
     assert found.proved
     assert (
         found.benefit_lost == found.bound == Played(tree, scheduler="optimal", side_information="fixed")["benefit_lost"]
@@ -160,9 +160,9 @@ def test_doctor_asks_for_more_dilation_on_a_slower_host():
         (2000, 10**7),
         (125, 2 * 10**7),
     ]
-    setting = setting_of(bundled("wifi"), duration="300 ms")
-    assert examine_scenario(setting, quick).dilation < examine_scenario(setting, slow).dilation
-    no_slack = setting_of({"receivers": {"d": {"rate": "1 Mbps", "wants": {"p": "10 ms"}}}})
+    scenario = resolved(bundled("wifi"), duration="300 ms")
+    assert examine_scenario(scenario, quick).dilation < examine_scenario(scenario, slow).dilation
+    no_slack = resolved({"receivers": {"d": {"rate": "1 Mbps", "wants": {"p": "10 ms"}}}})
     assert examine_scenario(no_slack, quick).dilation is None
 
 
