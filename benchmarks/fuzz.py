@@ -44,7 +44,7 @@ def wire(_: Path) -> Target:
                 assert message is None or type(messages.decode(messages.encode(message))) is type(message)
 
     frame = messages.Frame(1, 2, 3, [messages.Entry("p", 0, 1, 4, 5, 6)], b"data")
-    report = messages.Report(1, 2, [messages.LaneReport(0, 1, b"\1", 0, b"\3")])
+    report = messages.Report(1, 2, [messages.FlowReport(0, 1, b"\1", 0, b"\3")])
     return attempt, [HEADER.pack(b"RS\1", 1, 1, 1, 1, 0, 0) + messages.encode(body) for body in (frame, report)]
 
 

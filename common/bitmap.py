@@ -19,7 +19,7 @@ def from_bytes(data: bytes) -> int:
     return int.from_bytes(data, "little")
 
 
-class Tally:
+class SeqSet:
     """A set that only grows: every number below `floor`, and `floor + k` for each set bit k."""
 
     __slots__ = ("bits", "floor")
@@ -54,6 +54,6 @@ class Tally:
             return range(before, floor)
         shift = floor - before
         theirs = bits << shift | (1 << shift) - 1 if shift >= 0 else bits >> -shift
-        merged = Tally(before, known | theirs)
+        merged = SeqSet(before, known | theirs)
         self.floor, self.bits = merged.floor, merged.bits
         return (before + offset for offset in members(theirs & ~known))

@@ -10,7 +10,7 @@ from itertools import dropwhile
 
 from common.log import events
 from common.names import flow_packet
-from common.protocol.messages import Entry, FlowEnd, Frame, Message, Notices, Sending, Setup, Uplink, encode
+from common.protocol.messages import Entry, FlowEnd, Frame, Message, Notices, Sending, Setup, UplinkPacket, encode
 from common.times import MS, NEVER
 from common.traffic.feed import Feed, timed_packets
 from receiver.decoder import Parking, extract, missing
@@ -31,7 +31,7 @@ class Receiver:
         self._store = Store(setup.has, setup.store, log)
         self._parking = Parking()
         self._reporter = Reporter(setup.report_interval)
-        self._sending = {sending.lane: (sending, _feed(sending, now)) for sending in setup.sending}
+        self._sending = {sending.flow_id: (sending, _feed(sending, now)) for sending in setup.sending}
         self.timer = NEVER
         self._report(reliably=True)
         self._set_timer()
@@ -56,16 +56,16 @@ class Receiver:
                     if packet := feed.take():
                         self._send(sending, *packet, born)
                     else:
-                        self.outbox.append((encode(FlowEnd(sending.lane)), self.now, True))
+                        self.outbox.append((encode(FlowEnd(sending.flow_id)), self.now, True))
             if self._reporter.due <= self.now:
                 self._report()
             self._set_timer()
         self.now = max(self.now, until)
 
-    def inject(self, lane: int, payload: bytes, now: int) -> None:
+    def inject(self, flow_id: int, payload: bytes, now: int) -> None:
         """A live flow's datagram."""
         self.advance(now)
-        sending, feed = self._sending[lane]
+        sending, feed = self._sending[flow_id]
         if feed.accepts(self.now):
             self._send(sending, *feed.number(payload, self.now), self.now)
             self._set_timer()
@@ -78,9 +78,9 @@ class Receiver:
     def _send(self, sending: Sending, seq: int, payload: bytes, born: int) -> None:
         name = flow_packet(sending.source.name, seq)
         self._log.append(events.Sent(self.now, name, sha256(payload).hexdigest()))
-        self.outbox.append((encode(Uplink(sending.lane, name, payload)), born, True))
+        self.outbox.append((encode(UplinkPacket(sending.flow_id, name, payload)), born, True))
         if self._learned:
-            entry = Entry(name, sending.lane, seq, len(payload), 0, born + sending.deadline)
+            entry = Entry(name, sending.flow_id, seq, len(payload), 0, born + sending.deadline)
             if self._store.add(entry, payload, self.now):
                 self._reporter.request(self.now)
 
@@ -98,7 +98,7 @@ class Receiver:
                 if self._decode(current, lacking[0], via, model, seen):
                     news = True
                     if self._parking.frames:
-                        frames += self._parking.unlocked_by((lacking[0].lane, lacking[0].seq))
+                        frames += self._parking.unlocked_by((lacking[0].flow_id, lacking[0].seq))
             elif lacking:
                 for entry in lacking:
                     ledger.doubt(entry, "undecodable")

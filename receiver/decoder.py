@@ -10,14 +10,14 @@ PARKED_FRAMES = 256
 
 
 def missing(frame: Frame, held: dict[Key, bytes]) -> list[Entry]:
-    return [entry for entry in frame.entries if (entry.lane, entry.seq) not in held]
+    return [entry for entry in frame.entries if (entry.flow_id, entry.seq) not in held]
 
 
 def extract(frame: Frame, entry: Entry, held: dict[Key, bytes]) -> bytes | None:
     """The one missing packet, or None if it fails its checksum."""
     payload = frame.payload
     if len(frame.entries) > 1:
-        known = [held[other.lane, other.seq] for other in frame.entries if other is not entry]
+        known = [held[other.flow_id, other.seq] for other in frame.entries if other is not entry]
         payload = xor([payload, *known])[: entry.size]
     return payload if crc32(payload) == entry.crc and len(payload) == entry.size else None
 
@@ -28,7 +28,7 @@ class Parking:
 
     def park(self, frame: Frame, lacking: list[Entry], now: int) -> None:
         expires = max(entry.expires for entry in lacking)
-        self.frames[frame.number] = frame, {(entry.lane, entry.seq) for entry in lacking}, expires
+        self.frames[frame.number] = frame, {(entry.flow_id, entry.seq) for entry in lacking}, expires
         while self.frames:
             oldest = next(iter(self.frames))
             if len(self.frames) <= PARKED_FRAMES and self.frames[oldest][2] >= now:

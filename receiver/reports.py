@@ -1,10 +1,10 @@
 """Reception reports: each one says all that is ended and all that is held, so any one is enough."""
 
-from common.bitmap import Tally, to_bytes
-from common.protocol.messages import LaneReport, Report
+from common.bitmap import SeqSet, to_bytes
+from common.protocol.messages import FlowReport, Report
 from common.times import NEVER
 
-_BITMAP_BYTES = 30_000  # with the lanes' own fields, this keeps a report within one datagram
+_BITMAP_BYTES = 30_000  # with the flows' own fields, this keeps a report within one datagram
 
 
 class Reporter:
@@ -18,16 +18,16 @@ class Reporter:
     def request(self, now: int) -> None:
         self.due = max(now, self._allowed)
 
-    def write(self, now: int, ended: dict[int, Tally], held: dict[int, tuple[int, int]]) -> Report:
+    def write(self, now: int, ended: dict[int, SeqSet], held: dict[int, tuple[int, int]]) -> Report:
         if self._number:
             self._allowed = now + self._interval
         self._number += 1
         self.due = NEVER
         numbers = sorted(ended.keys() | held.keys())
         room = _BITMAP_BYTES // max(2, 2 * len(numbers))
-        lanes = []
+        flows = []
         for number in numbers:
-            tally = ended.get(number) or Tally()
+            seqs = ended.get(number) or SeqSet()
             base, bits = held.get(number, (0, 0))
-            lanes.append(LaneReport(number, tally.floor, to_bytes(tally.bits)[:room], base, to_bytes(bits)[:room]))
-        return Report(self._number, self.heard, lanes)
+            flows.append(FlowReport(number, seqs.floor, to_bytes(seqs.bits)[:room], base, to_bytes(bits)[:room]))
+        return Report(self._number, self.heard, flows)

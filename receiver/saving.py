@@ -12,7 +12,7 @@ from common.protocol.messages import Setup
 class Saver:
     def __init__(self, folder: Path, node: str, setup: Setup) -> None:
         self._folder = folder / "saved" / file_name(node)
-        self._flows = {lane.lane: lane.name for lane in setup.wanting if lane.lane}
+        self._flows = {flow.flow_id: flow.name for flow in setup.wanting if flow.flow_id}
         self._waiting: defaultdict[str, list[bytes]] = defaultdict(list)
         self._waiting.update({name: [] for name in self._flows.values()})
         try:
@@ -20,8 +20,8 @@ class Saver:
         except OSError as error:
             raise RsncError(f"cannot make {self._folder}: {error.strerror}") from None
 
-    def add(self, lane: int, packet: str, payload: bytes) -> None:
-        self._waiting[self._flows.get(lane, packet)].append(payload)
+    def add(self, flow_id: int, packet: str, payload: bytes) -> None:
+        self._waiting[self._flows.get(flow_id, packet)].append(payload)
 
     def flush(self) -> None:
         for name, payloads in self._waiting.items():

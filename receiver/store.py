@@ -5,10 +5,10 @@ from collections import deque
 from common.log import events
 from common.protocol.messages import Entry
 
-Key = tuple[int, int]  # lane and number
+Key = tuple[int, int]  # flow and number
 
 
-class _Lane:
+class _HeldOfFlow:
     __slots__ = ("base", "bits", "kept")
 
     def __init__(self, base: int) -> None:
@@ -25,8 +25,8 @@ class Store:
         self._room = capacity
         self._log = log
         self._added = 0
-        self._lanes = {0: _Lane(0)}
-        self._lanes[0].bits = sum(1 << seq for seq, _ in has)
+        self._flows = {0: _HeldOfFlow(0)}
+        self._flows[0].bits = sum(1 << seq for seq, _ in has)
 
     def add(self, entry: Entry, payload: bytes, now: int) -> bool:
         """True if another packet was evicted to make room."""
@@ -34,39 +34,39 @@ class Store:
             self._forget_expired()
         full = not self._room
         if full:
-            oldest = min((lane for lane in self._lanes.values() if lane.kept), key=lambda lane: lane.kept[0][0])
+            oldest = min((flow for flow in self._flows.values() if flow.kept), key=lambda flow: flow.kept[0][0])
             self._log.append(events.Evict(now, self._drop_oldest(oldest).name))
         self._room -= 1
         self._added += 1
         seq = entry.seq
-        self.payloads[entry.lane, seq] = payload
-        lane = self._lanes.get(entry.lane)
-        if lane is None or not lane.bits:
-            lane = self._lanes[entry.lane] = _Lane(seq)
-        elif seq < lane.base:
-            lane.bits <<= lane.base - seq
-            lane.base = seq
-        lane.bits |= 1 << seq - lane.base
-        lane.kept.append((self._added, entry))
+        self.payloads[entry.flow_id, seq] = payload
+        flow = self._flows.get(entry.flow_id)
+        if flow is None or not flow.bits:
+            flow = self._flows[entry.flow_id] = _HeldOfFlow(seq)
+        elif seq < flow.base:
+            flow.bits <<= flow.base - seq
+            flow.base = seq
+        flow.bits |= 1 << seq - flow.base
+        flow.kept.append((self._added, entry))
         return full
 
-    def _drop_oldest(self, lane: _Lane) -> Entry:
-        entry = lane.kept.popleft()[1]
-        del self.payloads[entry.lane, entry.seq]
-        lane.bits ^= 1 << entry.seq - lane.base
+    def _drop_oldest(self, flow: _HeldOfFlow) -> Entry:
+        entry = flow.kept.popleft()[1]
+        del self.payloads[entry.flow_id, entry.seq]
+        flow.bits ^= 1 << entry.seq - flow.base
         self._room += 1
         return entry
 
     def _forget_expired(self) -> None:
-        for lane in self._lanes.values():
-            while lane.kept and lane.kept[0][1].expires < self.horizon:
-                self._drop_oldest(lane)
-            if lane.bits:
-                unused = (lane.bits & -lane.bits).bit_length() - 1
-                lane.bits >>= unused
-                lane.base += unused
+        for flow in self._flows.values():
+            while flow.kept and flow.kept[0][1].expires < self.horizon:
+                self._drop_oldest(flow)
+            if flow.bits:
+                unused = (flow.bits & -flow.bits).bit_length() - 1
+                flow.bits >>= unused
+                flow.base += unused
 
     def bitmaps(self) -> dict[int, tuple[int, int]]:
-        """For each lane in which something is held, the first number and the bits from there."""
+        """For each flow in which something is held, the first number and the bits from there."""
         self._forget_expired()
-        return {number: (lane.base, lane.bits) for number, lane in self._lanes.items() if lane.bits}
+        return {number: (flow.base, flow.bits) for number, flow in self._flows.items() if flow.bits}

@@ -19,7 +19,7 @@ class Backlog:
     def __init__(
         self, scenario: ResolvedScenario, links: Sequence[Link], rules: Rules, log: list[events.Event]
     ) -> None:
-        self.lanes: list[dict[int, Packet]] = [{} for _ in range(len(scenario.flows) + 1)]
+        self.flows: list[dict[int, Packet]] = [{} for _ in range(len(scenario.flows) + 1)]
         self.waiting = 0
         self.active = 0  # upstream, waiting or sent: something can still come of them
         self.windowed = False  # some wait outside the graph
@@ -42,7 +42,7 @@ class Backlog:
     def register(self, packet: Packet) -> None:
         """A new packet's requests start upstream."""
         if packet.requests:
-            self.lanes[packet.entry.lane][packet.entry.seq] = packet
+            self.flows[packet.entry.flow_id][packet.entry.seq] = packet
             self.active += len(packet.requests)
 
     def admit(self, request: Request, now: int) -> None:
@@ -52,7 +52,7 @@ class Backlog:
             self.move(request, ORPHANED)
         elif packet.stage is Stage.AT_SENDER:
             self.move(request, UPSTREAM)
-        elif packet.entry.lane and self._load[link.index] >= self._capacity:
+        elif packet.entry.flow_id and self._load[link.index] >= self._capacity:
             self.drop(request, "overflow", now)
         elif link.steady and now + self._rules.airtime(packet.size, link.rate, 1) > request.due:
             self.drop(request, "uplink" if packet.stage is Stage.CAME_UP else "unreachable", now)
@@ -91,7 +91,7 @@ class Backlog:
         busy = (state is WAITING or state is SENT) - (before is WAITING or before is SENT)
         if busy or before is UPSTREAM or state is UPSTREAM:
             self.active += busy + (state is UPSTREAM) - (before is UPSTREAM)
-            if request.packet.entry.lane:
+            if request.packet.entry.flow_id:
                 self._load[index] += busy
 
     def drop(self, request: Request, reason: str, now: int) -> None:
@@ -108,7 +108,7 @@ class Backlog:
         packet = request.packet
         del packet.requests[request.link.index]
         if not packet.requests:
-            del self.lanes[packet.entry.lane][packet.entry.seq]
+            del self.flows[packet.entry.flow_id][packet.entry.seq]
 
     def believe(self, packet: Packet, link: Link, held: bool) -> None:
         holders = packet.holders | link.bit if held else packet.holders & ~link.bit
@@ -118,7 +118,7 @@ class Backlog:
                 self.stale = True
 
     def open_requests(self) -> list[Request]:
-        return [request for lane in self.lanes for packet in lane.values() for request in packet.requests.values()]
+        return [request for flow in self.flows for packet in flow.values() for request in packet.requests.values()]
 
     def shed(self, before: int, now: int) -> None:
         for queue in self._queues:
@@ -170,7 +170,7 @@ class Backlog:
             else:
                 self._refill_after[link.index] = 0
                 visible += front
-        self.graph = Graph(visible, self._rules, now, self.lanes[0].values())
+        self.graph = Graph(visible, self._rules, now, self.flows[0].values())
         self.stale = False
 
     def _possible(self, link: Link, queue: list[Request], now: int) -> list[Request]:

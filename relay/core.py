@@ -8,7 +8,7 @@ from collections.abc import Callable
 from common.errors import RsncError
 from common.log import events
 from common.names import flow_packet
-from common.protocol.messages import FlowEnd, Message, Report, Uplink, encode
+from common.protocol.messages import FlowEnd, Message, Report, UplinkPacket, encode
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
@@ -87,9 +87,9 @@ class Relay:
             self._accept(packet)
         for link in self.links:
             self._report_arrives((link, self._first_reports[link.index], 0))
-        for lane, feed in self._intake.feeds.items():
+        for flow_id, feed in self._intake.feeds.items():
             if feed.due < NEVER:
-                self.agenda.add(feed.due, ARRIVAL, lane, self._feed, lane)
+                self.agenda.add(feed.due, ARRIVAL, flow_id, self._feed, flow_id)
         self.agenda.ask_turn()
 
     def receive(self, index: int, message: Message, stamp: int) -> None:
@@ -100,14 +100,14 @@ class Relay:
                 self.reports.offer(link, message, stamp)
             else:
                 self._first_reports[index] = message
-        elif type(message) is Uplink or type(message) is FlowEnd:
+        elif type(message) is UplinkPacket or type(message) is FlowEnd:
             self._arriving += 1
-            self.agenda.add(stamp, ARRIVAL, message.lane, self._from_sender, (link, message, stamp))
+            self.agenda.add(stamp, ARRIVAL, message.flow_id, self._from_sender, (link, message, stamp))
 
-    def inject(self, lane: int, payload: bytes, now: int) -> None:
+    def inject(self, flow_id: int, payload: bytes, now: int) -> None:
         """A live flow's datagram."""
         self._arriving += 1
-        self.agenda.add(now, ARRIVAL, lane, self._from_program, (lane, payload))
+        self.agenda.add(now, ARRIVAL, flow_id, self._from_program, (flow_id, payload))
 
     def step(self) -> None:
         if not self.agenda.step():
@@ -176,35 +176,35 @@ class Relay:
         else:
             agenda.turn = min(wake, senders.next_chance())
 
-    def _feed(self, lane: int) -> None:
-        feed = self._intake.feeds[lane]
-        if lane not in self._open_flows or feed.due > self.agenda.now:
+    def _feed(self, flow_id: int) -> None:
+        feed = self._intake.feeds[flow_id]
+        if flow_id not in self._open_flows or feed.due > self.agenda.now:
             return
         if packet := feed.take():
-            self._flow_packet(lane, *packet)
-            self.agenda.add(feed.due, ARRIVAL, lane, self._feed, lane)
+            self._flow_packet(flow_id, *packet)
+            self.agenda.add(feed.due, ARRIVAL, flow_id, self._feed, flow_id)
         else:
-            self._open_flows.discard(lane)
+            self._open_flows.discard(flow_id)
 
     def _from_program(self, arrival: tuple[int, bytes]) -> None:
-        lane, payload = arrival
+        flow_id, payload = arrival
         self._arriving -= 1
-        feed, now = self._intake.feeds[lane], self.agenda.now
-        if lane in self._open_flows and feed.accepts(now):
-            self._flow_packet(lane, *feed.number(payload, now))
-            self._feed(lane)  # it may have reached its count
+        feed, now = self._intake.feeds[flow_id], self.agenda.now
+        if flow_id in self._open_flows and feed.accepts(now):
+            self._flow_packet(flow_id, *feed.number(payload, now))
+            self._feed(flow_id)  # it may have reached its count
 
-    def _flow_packet(self, lane: int, seq: int, payload: bytes) -> None:
-        now, name = self.agenda.now, flow_packet(self._scenario.flows[lane - 1].name, seq)
-        self._accept(self._intake.flow_packet(lane, name, payload, now, now))
+    def _flow_packet(self, flow_id: int, seq: int, payload: bytes) -> None:
+        now, name = self.agenda.now, flow_packet(self._scenario.flows[flow_id - 1].name, seq)
+        self._accept(self._intake.flow_packet(flow_id, name, payload, now, now))
 
-    def _from_sender(self, arrival: tuple[Link, Uplink | FlowEnd, int]) -> None:
+    def _from_sender(self, arrival: tuple[Link, UplinkPacket | FlowEnd, int]) -> None:
         link, message, born = arrival
         self._arriving -= 1
         if isinstance(message, FlowEnd):
-            self._open_flows.discard(message.lane)
-        elif message.lane in self._open_flows:
-            packet = self._intake.flow_packet(message.lane, message.name, message.payload, born, self.agenda.now)
+            self._open_flows.discard(message.flow_id)
+        elif message.flow_id in self._open_flows:
+            packet = self._intake.flow_packet(message.flow_id, message.name, message.payload, born, self.agenda.now)
             packet.stage = Stage.AT_SENDER
             self.knowledge.originated(packet, link, born)
             self._accept(packet)
@@ -228,7 +228,7 @@ class Relay:
     def _end_if_never_sent(self, packet: Packet) -> None:
         """A flow must not pile up the requests that it has turned away."""
         requests = list(packet.requests.values())
-        if packet.entry.lane and all(request.state is DROPPED for request in requests):
+        if packet.entry.flow_id and all(request.state is DROPPED for request in requests):
             for request in requests:
                 self._endings.end(request)
 
@@ -246,7 +246,7 @@ class Relay:
     def _report_arrives(self, stamped: Stamped) -> None:
         link, report, stamp = stamped
         if link.present:
-            self._log.append(events.Report(self.agenda.now, link.name, stamp, report_bytes(report)))
+            self._log.append(events.ReportReceived(self.agenda.now, link.name, stamp, report_bytes(report)))
             self.knowledge.learn(link, report, stamp)
             if self.backlog.waiting:
                 self.agenda.ask_turn()

@@ -94,8 +94,8 @@ class Dispatch:
             raise RsncError(f"scheduler {name}: {self._fruitless:,} frames in a row served no one")
 
 
-def _row(graph: Graph, step: Option, chosen: bool) -> events.Step:
+def _row(graph: Graph, step: Option, chosen: bool) -> events.RateStep:
     requests = [graph.requests[v] for v in members(step.clique)]
     clique = {request.link.name: request.packet.name for request in requests}
     scale = graph.rules.scale
-    return events.Step(step.rate, clique, step.gain / scale, step.loss / scale, chosen, step.cap)
+    return events.RateStep(step.rate, clique, step.gain / scale, step.loss / scale, chosen, step.cap)

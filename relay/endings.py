@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 
-from common.bitmap import Tally
+from common.bitmap import SeqSet
 from common.log import events
 from common.names import flow_packet
 from common.protocol.messages import Notice, Notices, encode
@@ -37,19 +37,19 @@ class Endings:
         self._watched = NEVER
         self._notices: dict[int, list[Notice]] = {}
         self._next_notice = 0
-        # For each receiver and lane: what its present process was never asked to end.
-        self.excused: list[dict[int, Tally]] = [self._nothing_ended(link) for link in links]
+        # For each receiver and flow: what its present process was never asked to end.
+        self.excused: list[dict[int, SeqSet]] = [self._nothing_ended(link) for link in links]
 
-    def _nothing_ended(self, link: Link) -> dict[int, Tally]:
+    def _nothing_ended(self, link: Link) -> dict[int, SeqSet]:
         scenario = self._scenario
-        tallies = {flow.id: Tally() for flow in scenario.flows if link.name in flow.to}
+        ended = {flow.id: SeqSet() for flow in scenario.flows if link.name in flow.to}
         if wants := scenario.links[link.name].spec.wants:
             wanted = sum(1 << scenario.packets[name].seq for name in wants)
-            tallies[0] = Tally(0, (1 << len(scenario.packets)) - 1 ^ wanted)
-        return tallies
+            ended[0] = SeqSet(0, (1 << len(scenario.packets)) - 1 ^ wanted)
+        return ended
 
     def watch(self, packet: Packet) -> None:
-        deadlines = (packet.entry.expires,) if packet.entry.lane else {r.deadline for r in packet.requests.values()}
+        deadlines = (packet.entry.expires,) if packet.entry.flow_id else {r.deadline for r in packet.requests.values()}
         for deadline in deadlines:
             heappush(self._deadlines, (deadline, packet.number, packet))
         self._arm()
@@ -83,7 +83,9 @@ class Endings:
         else:
             if not self._notices:
                 self._agenda.add(self._next_notice, NOTICE, 0, self.notify, None)
-            notice = Notice(packet.name, packet.entry.lane, packet.entry.seq, request.deadline, self._reason(request))
+            notice = Notice(
+                packet.name, packet.entry.flow_id, packet.entry.seq, request.deadline, self._reason(request)
+            )
             self._notices.setdefault(link.index, []).append(notice)
         self._backlog.close(request)
 
@@ -112,15 +114,15 @@ class Endings:
         self._log.append(events.Miss(self._agenda.now, packet, "node_lost", receiver=link.name))
 
     def lose(self, link: Link, logged: dict[int, int], counts: Sequence[int]) -> None:
-        """`logged` is how far the node's log is known to be on disk, and `counts` each lane's length."""
+        """`logged` is how far the node's log is known to be on disk, and `counts` each flow's length."""
         link.present = False
         self._log.append(events.NodeLost(self._agenda.now, link.name))
         self._notices.pop(link.index, None)
-        for lane, excused in self.excused[link.index].items():
-            for seq, name in self._names(lane, max(excused.floor, logged.get(lane, 0)), counts[lane]):
+        for flow_id, excused in self.excused[link.index].items():
+            for seq, name in self._names(flow_id, max(excused.floor, logged.get(flow_id, 0)), counts[flow_id]):
                 if seq in excused:
                     continue
-                packet = self._backlog.lanes[lane].get(seq)
+                packet = self._backlog.flows[flow_id].get(seq)
                 request = packet.requests.get(link.index) if packet else None
                 if request and not request.offered:
                     self._backlog.move(request, ORPHANED)
@@ -130,10 +132,10 @@ class Endings:
                 if request:
                     self._backlog.close(request)
 
-    def _names(self, lane: int, first: int, count: int) -> Iterator[tuple[int, str]]:
-        if not lane:
+    def _names(self, flow_id: int, first: int, count: int) -> Iterator[tuple[int, str]]:
+        if not flow_id:
             return ((packet.seq, packet.name) for packet in self._scenario.packets.values() if packet.seq >= first)
-        flow = self._scenario.flows[lane - 1].name
+        flow = self._scenario.flows[flow_id - 1].name
         return ((seq, flow_packet(flow, seq)) for seq in range(first, count))
 
     def rejoin(self, link: Link, counts: Sequence[int]) -> list[Request]:
@@ -141,11 +143,11 @@ class Endings:
         link.present = True
         self._log.append(events.Rejoin(self._agenda.now, link.name))
         reopened: list[Request] = []
-        for lane in self.excused[link.index]:
-            packets = self._backlog.lanes[lane].values()
+        for flow_id in self.excused[link.index]:
+            packets = self._backlog.flows[flow_id].values()
             mine = {p.entry.seq: p.requests[link.index] for p in packets if link.index in p.requests}
-            floor = min(mine, default=counts[lane])
+            floor = min(mine, default=counts[flow_id])
             still_open = sum(1 << seq - floor for seq in mine)
-            self.excused[link.index][lane] = Tally(floor, (1 << counts[lane] - floor) - 1 ^ still_open)
+            self.excused[link.index][flow_id] = SeqSet(floor, (1 << counts[flow_id] - floor) - 1 ^ still_open)
             reopened += mine.values()
         return reopened

@@ -4,7 +4,7 @@ from fractions import Fraction
 from hashlib import sha256
 from math import lcm
 
-from common.bitmap import Tally, to_bytes
+from common.bitmap import SeqSet, to_bytes
 from common.draws import generator, random_bytes
 from common.errors import InputError
 from common.log import events
@@ -41,11 +41,11 @@ class Intake:
             raise InputError(f"{packet.file} changed while the scenario was being read")
         return payload
 
-    def _source(self, flow: ResolvedFlow) -> messages.Source:
+    def _source(self, flow: ResolvedFlow) -> messages.Schedule:
         keys, spec = flow.spec, self._scenario.spec
         gap, divisor = (flow.size * 8 * SECOND, keys.rate) if keys.rate else (keys.every or 0, 1)
         poisson, stop = keys.arrivals == "poisson", spec.duration or NEVER
-        return messages.Source(flow.name, spec.seed, flow.size, gap, divisor, poisson, keys.count, keys.start, stop)
+        return messages.Schedule(flow.name, spec.seed, flow.size, gap, divisor, poisson, keys.count, keys.start, stop)
 
     def _feed(self, flow: ResolvedFlow) -> Feed:
         keys, source = flow.spec, self._source(flow)
@@ -67,36 +67,36 @@ class Intake:
             packets.append(packet)
         return packets
 
-    def flow_packet(self, lane: int, name: str, payload: bytes, born: int, now: int) -> Packet:
-        flow = self._scenario.flows[lane - 1]
+    def flow_packet(self, flow_id: int, name: str, payload: bytes, born: int, now: int) -> Packet:
+        flow = self._scenario.flows[flow_id - 1]
         keys, deadline = flow.spec, born + flow.spec.deadline
-        packet = Packet(name, lane, self.counts[lane], payload, deadline, self._weights[keys.benefit])
+        packet = Packet(name, flow_id, self.counts[flow_id], payload, deadline, self._weights[keys.benefit])
         packet.born, packet.hold = born, keys.hold
-        self.counts[lane] += 1
-        event = self._announce(packet, [(link, deadline) for link in self._audience[lane - 1]], now, keys.benefit)
+        self.counts[flow_id] += 1
+        event = self._announce(packet, [(link, deadline) for link in self._audience[flow_id - 1]], now, keys.benefit)
         event.flow, event.sender = flow.name, keys.sender
         event.born_ns = born if born != now else None
         return packet
 
-    def _announce(self, packet: Packet, wants: list[tuple[Link, int]], now: int, benefit: float) -> events.Packet:
+    def _announce(self, packet: Packet, wants: list[tuple[Link, int]], now: int, benefit: float) -> events.NewPacket:
         self._number += 1
         packet.number = self._number
         margin = self._scenario.spec.margin
         packet.requests = {link.index: Request(packet, link, deadline, margin) for link, deadline in wants}
         deadlines = {link.name: deadline for link, deadline in wants}
-        event = events.Packet(now, packet.name, sha256(packet.payload).hexdigest(), packet.size, deadlines, benefit)
+        event = events.NewPacket(now, packet.name, sha256(packet.payload).hexdigest(), packet.size, deadlines, benefit)
         self._log.append(event)
         return event
 
-    def setup(self, name: str, excused: dict[int, Tally]) -> messages.Setup:
+    def setup(self, name: str, excused: dict[int, SeqSet]) -> messages.Setup:
         """All that a receiver is told outside frames. The bytes of what it wants are not in it."""
         scenario = self._scenario
         receiver = scenario.links[name].spec
         wanting = []
-        for lane, ended in excused.items():
-            flow = scenario.flows[lane - 1] if lane else None
+        for flow_id, ended in excused.items():
+            flow = scenario.flows[flow_id - 1] if flow_id else None
             keys, forward = (flow.name, flow.to[name]) if flow else ("", None)
-            wanting.append(messages.Wanting(lane, keys, forward, ended.floor, to_bytes(ended.bits)))
+            wanting.append(messages.Wanting(flow_id, keys, forward, ended.floor, to_bytes(ended.bits)))
         return messages.Setup(
             learned=scenario.learned,
             store=scenario.spec.store,

@@ -7,7 +7,7 @@ packet, a report of a later frame that does not, or a silence longer than any re
 from collections import deque
 from collections.abc import Sequence
 
-from common.bitmap import Tally, from_bytes, members
+from common.bitmap import SeqSet, from_bytes, members
 from common.log import events
 from common.protocol.messages import Report
 from common.radio import phy
@@ -26,7 +26,7 @@ class _Beliefs:
 
     def __init__(self) -> None:
         self.report = 0
-        self.ended: dict[int, Tally] = {}
+        self.ended: dict[int, SeqSet] = {}
         self.held: dict[int, tuple[int, int]] = {}
         # The latest that each frame can arrive, its number, and the request that it was for.
         self.unconfirmed: deque[tuple[int, int, Request]] = deque()
@@ -64,8 +64,8 @@ class Knowledge:
 
     def forget(self, link: Link) -> None:
         self._beliefs[link.index] = _Beliefs()
-        for lane in self._backlog.lanes:
-            for packet in lane.values():
+        for flow in self._backlog.flows:
+            for packet in flow.values():
                 self._backlog.believe(packet, link, False)
 
     def sent(self, request: Request, frame: int, end: int) -> None:
@@ -109,17 +109,17 @@ class Knowledge:
             return
         beliefs.report = report.number
         before, beliefs.held = beliefs.held, {}
-        for lane in report.lanes:
-            packets = backlog.lanes[lane.lane]
-            base, bits = beliefs.held[lane.lane] = lane.held_base, from_bytes(lane.held)
-            ended = beliefs.ended.get(lane.lane) or beliefs.ended.setdefault(lane.lane, Tally())
-            for seq in ended.merge(lane.ended_floor, from_bytes(lane.ended)):
+        for flow in report.flows:
+            packets = backlog.flows[flow.flow_id]
+            base, bits = beliefs.held[flow.flow_id] = flow.held_base, from_bytes(flow.held)
+            ended = beliefs.ended.get(flow.flow_id) or beliefs.ended.setdefault(flow.flow_id, SeqSet())
+            for seq in ended.merge(flow.ended_floor, from_bytes(flow.ended)):
                 if (packet := packets.get(seq)) and (request := packet.requests.get(link.index)):
                     backlog.close(request)
                     if seq < base or not bits >> seq - base & 1:
                         backlog.believe(packet, link, False)
         for number in before.keys() | beliefs.held.keys():
-            self._compare(link, backlog.lanes[number], before.get(number), beliefs.held.get(number))
+            self._compare(link, backlog.flows[number], before.get(number), beliefs.held.get(number))
         while beliefs.own and beliefs.own[0][0] < stamp:
             packet = beliefs.own.popleft()[1]
             backlog.believe(packet, link, _holds(beliefs, packet))
@@ -180,5 +180,5 @@ def _from(first: int, base: int, bits: int) -> int:
 
 
 def _holds(beliefs: _Beliefs, packet: Packet) -> bool:
-    base, bits = beliefs.held.get(packet.entry.lane, (0, 0))
+    base, bits = beliefs.held.get(packet.entry.flow_id, (0, 0))
     return packet.entry.seq >= base and bool(bits >> packet.entry.seq - base & 1)

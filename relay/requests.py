@@ -41,11 +41,11 @@ class Packet:
         "weight",
     )
 
-    def __init__(self, name: str, lane: int, seq: int, payload: bytes, expires: int, weight: int) -> None:
+    def __init__(self, name: str, flow_id: int, seq: int, payload: bytes, expires: int, weight: int) -> None:
         self.name = name
         self.payload = payload
         self.size = len(payload)
-        self.entry = Entry(name, lane, seq, self.size, crc32(payload), expires)
+        self.entry = Entry(name, flow_id, seq, self.size, crc32(payload), expires)
         self.weight = weight  # the benefit, scaled to a whole number
         self.number = 0  # in order of arrival
         self.born = 0

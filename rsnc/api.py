@@ -23,7 +23,7 @@ from rsnc.running import bundled, runner
 from rsnc.running.outfolder import fresh_folder
 from rsnc.studies import codinggraph, generator
 from rsnc.studies.sweep import run_sweep
-from rsnc.studies.sweepfile import Plan, load_plan
+from rsnc.studies.sweepfile import SweepPlan, load_plan
 from rsnc.views import tables, timeline
 
 if TYPE_CHECKING:
@@ -194,7 +194,9 @@ def sweep(
     """As `rsnc sweep`, from a file or from its keys. Nothing is written unless `out` is given."""
     if workers is not None and workers < 1:
         raise InputError(f"workers must be 1 or more, not {workers}")
-    plan = Plan(dict(spec), "sweep", Path(), True) if isinstance(spec, Mapping) else load_plan(Path(spec), allow_code)
+    plan = (
+        SweepPlan(dict(spec), "sweep", Path(), True) if isinstance(spec, Mapping) else load_plan(Path(spec), allow_code)
+    )
     return Sweep(*run_sweep(plan, None if out is None else Path(out), workers, cluster, force))
 
 

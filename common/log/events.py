@@ -17,7 +17,7 @@ class Event(Struct, tag_field="event", omit_defaults=True, gc=False):
     t_ns: Amount
 
 
-class Start(Event, tag="start"):
+class LogStart(Event, tag="start"):
     pid: int
     node: str
     format: int
@@ -26,7 +26,7 @@ class Start(Event, tag="start"):
     address: str | None = None
 
 
-class End(Event, tag="end"):
+class LogEnd(Event, tag="end"):
     status: str  # complete, interrupted or failed
 
 
@@ -43,7 +43,7 @@ class Miss(Event, tag="miss"):
 # The relay's.
 
 
-class Packet(Event, tag="packet"):
+class NewPacket(Event, tag="packet"):
     packet: str
     sha256: str
     size: Amount
@@ -54,7 +54,7 @@ class Packet(Event, tag="packet"):
     born_ns: Amount | None = None
 
 
-class Step(Struct, gc=False):
+class RateStep(Struct, gc=False):
     """A step of Algorithm 1. The steps at slower rates found the same clique, down to the next row."""
 
     rate_bps: Bps
@@ -79,7 +79,7 @@ class Tx(Event, tag="tx"):
     cut_short: bool = False
     windowed: bool = False
     why: str | None = None
-    steps: list[Step] | None = None
+    steps: list[RateStep] | None = None
     tokens: dict[str, int] | None = None
 
 
@@ -89,7 +89,7 @@ class Drop(Event, tag="drop"):
     reason: str
 
 
-class Report(Event, tag="report"):
+class ReportReceived(Event, tag="report"):
     receiver: str
     sent_ns: Amount
     size: Amount
@@ -100,7 +100,7 @@ class ReportLost(Event, tag="report_lost"):
     size: Amount
 
 
-class Uplink(Event, tag="uplink"):
+class UplinkTx(Event, tag="uplink"):
     """A receiver's turn on the medium, with a packet or (if there is none) a report."""
 
     receiver: str
@@ -163,6 +163,6 @@ class Sent(Event, tag="sent"):
 
 
 AnyEvent = (
-    Start | End | Miss | Packet | Tx | Drop | Report | ReportLost | Uplink | Retry | GiveUp
+    LogStart | LogEnd | Miss | NewPacket | Tx | Drop | ReportReceived | ReportLost | UplinkTx | Retry | GiveUp
     | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Sent
 )  # fmt: skip

@@ -5,7 +5,7 @@ from msgspec import Struct, field
 HOST_FILE = "host.json"
 
 
-class Offset(Struct):
+class ClockOffset(Struct):
     offset_ns: int
     uncertainty_ns: int
 
@@ -15,4 +15,4 @@ class Host(Struct):
     wall_ns: int = 0  # from time 0 to the end
     late_reports: int = 0
     network: dict[str, int] = field(default_factory=dict)
-    offsets: dict[str, Offset] = field(default_factory=dict)
+    offsets: dict[str, ClockOffset] = field(default_factory=dict)

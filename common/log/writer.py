@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from common.errors import InputError, RsncError
-from common.log.events import FORMAT, Event, Start
+from common.log.events import FORMAT, Event, LogStart
 from common.names import file_name
 
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -55,7 +55,7 @@ class EventLog:
         self._lock = threading.Lock()
 
     def start(self, clock: str | None = None, dilation: float | None = None, address: str | None = None) -> None:
-        self.events.insert(0, Start(0, os.getpid(), self._node, FORMAT, clock, dilation, address))
+        self.events.insert(0, LogStart(0, os.getpid(), self._node, FORMAT, clock, dilation, address))
         self.flush()
 
     def flush(self) -> None:

@@ -1,6 +1,6 @@
 """The bodies of datagrams: MessagePack arrays whose first item is the kind. See docs/wire-format.md.
 
-A packet is known by its lane (0 for the batch, then one for each flow) and its number in that lane.
+A packet is known by its flow's id (0 for the batch, then 1, 2 and so on) and its sequence number in that flow.
 """
 
 from typing import Annotated, Literal
@@ -21,7 +21,7 @@ class _Array(Struct, array_like=True, gc=False):
 
 class Entry(_Array):
     name: str
-    lane: Number
+    flow_id: Number
     seq: Number
     size: Number
     crc: Number
@@ -36,8 +36,8 @@ class Frame(_Array, tag=1):
     payload: bytes
 
 
-class LaneReport(_Array):
-    lane: Number
+class FlowReport(_Array):
+    flow_id: Number
     ended_floor: Number
     ended: bytes
     held_base: Number
@@ -47,11 +47,11 @@ class LaneReport(_Array):
 class Report(_Array, tag=2):
     number: Number
     heard: int  # when the latest frame arrived
-    lanes: list[LaneReport]
+    flows: list[FlowReport]
 
 
-class Uplink(_Array, tag=3):
-    lane: Number
+class UplinkPacket(_Array, tag=3):
+    flow_id: Number
     name: str
     payload: bytes
 
@@ -61,7 +61,7 @@ class Uplink(_Array, tag=3):
 
 class Notice(_Array):
     name: str
-    lane: Number
+    flow_id: Number
     seq: Number
     deadline: Number
     reason: str
@@ -72,10 +72,10 @@ class Notices(_Array, tag=4):
 
 
 class FlowEnd(_Array, tag=5):
-    lane: Number
+    flow_id: Number
 
 
-class Source(_Array):
+class Schedule(_Array):
     name: str
     seed: int
     size: int
@@ -88,8 +88,8 @@ class Source(_Array):
 
 
 class Sending(_Array):
-    lane: int
-    source: Source
+    flow_id: int
+    source: Schedule
     deadline: int
     next_seq: int
     listen: str | None
@@ -98,7 +98,7 @@ class Sending(_Array):
 
 
 class Wanting(_Array):
-    lane: int
+    flow_id: int
     name: str
     forward: str | None
     ended_floor: int
@@ -147,7 +147,7 @@ class Ping(_Array, tag=11):
     sent: int
     hits: int
     misses: int
-    logged: list[tuple[Number, Number]]  # for each lane, the floor below which the log on disk is whole
+    logged: list[tuple[Number, Number]]  # for each flow, the floor below which the log on disk is whole
 
 
 class Pong(_Array, tag=12):
@@ -178,12 +178,12 @@ class Bye(_Array, tag=17):
 
 
 class Listening(_Array, tag=18):
-    lane: Number
+    flow_id: Number
     address: str
 
 
 Message = (
-    Frame | Report | Uplink | Notices | FlowEnd | Setup | Join | Welcome | Refusal
+    Frame | Report | UplinkPacket | Notices | FlowEnd | Setup | Join | Welcome | Refusal
     | Hello | Ping | Pong | Start | Tick | Answer | End | Bye | Listening
 )  # fmt: skip
 

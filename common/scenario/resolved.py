@@ -60,7 +60,7 @@ class ResolvedScenario:
         self.learned = spec.side_information == "learned"
         _check_counts(spec)
         self.packets = _batch(spec)
-        self.flows = [_flow(spec, name, lane) for lane, name in enumerate(spec.flows, 1)]
+        self.flows = [_flow(spec, name, flow_id) for flow_id, name in enumerate(spec.flows, 1)]
         _check_names(spec, self.packets)
         known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if not f.spec.listen]
         self._largest_known = max(known, default=spec.packet_size)
@@ -182,7 +182,7 @@ def _batch(spec: ScenarioSpec) -> dict[str, BatchPacket]:
     return packets
 
 
-def _flow(spec: ScenarioSpec, name: str, lane: int) -> ResolvedFlow:
+def _flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
     keys = spec.flows[name]
     to = keys.to or dict.fromkeys(other for other in spec.receivers if other != keys.sender)
     for key, receiver in [*(("to", receiver) for receiver in to), ("from", keys.sender)]:
@@ -221,7 +221,7 @@ def _flow(spec: ScenarioSpec, name: str, lane: int) -> ResolvedFlow:
     gap = keys.every or (size * 8 * SECOND // keys.rate if keys.rate else 0)
     if not spec.duration and min(counts, default=0) * gap > limits.TIME_NS:
         raise Fault("this flow would last over the limit of 115 days", "flows", name)
-    return ResolvedFlow(name, lane, keys, to, size, min(counts, default=None))
+    return ResolvedFlow(name, flow_id, keys, to, size, min(counts, default=None))
 
 
 def _check_names(spec: ScenarioSpec, packets: dict[str, BatchPacket]) -> None:

@@ -7,12 +7,12 @@ from itertools import count, islice, takewhile
 from typing import BinaryIO
 
 from common.draws import generator, random_bytes, uniforms
-from common.protocol.messages import Source
+from common.protocol.messages import Schedule
 from common.times import NEVER
 
 
 def timed_packets(
-    source: Source, file: BinaryIO | None, recorded: Iterable[tuple[int, bytes]] | None
+    source: Schedule, file: BinaryIO | None, recorded: Iterable[tuple[int, bytes]] | None
 ) -> Iterator[tuple[int, bytes]]:
     """The packets of `recorded`, or those cut from `file` or made up, on the source's schedule."""
     if recorded is None:
@@ -21,7 +21,7 @@ def timed_packets(
     return takewhile(lambda packet: packet[0] < source.stop, packets)
 
 
-def _times(source: Source) -> Iterator[int]:
+def _times(source: Schedule) -> Iterator[int]:
     if not source.poisson:
         yield from (n * source.gap // source.gap_divisor for n in count())
     time = 0
@@ -30,7 +30,7 @@ def _times(source: Source) -> Iterator[int]:
         yield time
 
 
-def _payloads(source: Source, file: BinaryIO | None) -> Iterator[bytes]:
+def _payloads(source: Schedule, file: BinaryIO | None) -> Iterator[bytes]:
     if file is None:
         yield from iter(partial(random_bytes, generator(source.seed, "flow", source.name), source.size), None)
     else:
@@ -41,7 +41,7 @@ def _payloads(source: Source, file: BinaryIO | None) -> Iterator[bytes]:
 class Feed:
     """A flow's next packet, numbered. A live flow has none ahead of time, and ends at its stop or count."""
 
-    def __init__(self, source: Source, packets: Iterator[tuple[int, bytes]] | None, next_seq: int = 0) -> None:
+    def __init__(self, source: Schedule, packets: Iterator[tuple[int, bytes]] | None, next_seq: int = 0) -> None:
         self.next_seq = next_seq
         self.open = True
         self._source = source

@@ -206,17 +206,17 @@ class ReceiverDaemon:
         """Open the live ports and learn the relay's clock, and only then send the first report."""
         first_report = core.outbox.pop(0)
         inlets = []
-        for lane in setup.wanting:
-            if lane.forward:
-                target = udp.resolve(parse_address(lane.forward))
+        for flow in setup.wanting:
+            if flow.forward:
+                target = udp.resolve(parse_address(flow.forward))
                 port = await udp.Port.open(udp.bind_towards(target))
-                self._forward[lane.lane] = port, target
+                self._forward[flow.flow_id] = port, target
                 inlets.append(port.listen(lambda *_: None))  # the program's replies have nowhere to go
         for sending in setup.sending:
             if sending.listen:
                 port = await udp.Port.open(udp.bind(parse_address(sending.listen)))
-                self._session.send_reliably(encode(messages.Listening(sending.lane, show_address(port.address))))
-                inlets.append(self._take_in(port, core, sending.lane))
+                self._session.send_reliably(encode(messages.Listening(sending.flow_id, show_address(port.address))))
+                inlets.append(self._take_in(port, core, sending.flow_id))
         while len(self._offset) < _FIRST_SAMPLES:
             await asyncio.sleep(0.002)
         self._session.send_reliably(*first_report[:2])
@@ -229,12 +229,12 @@ class ReceiverDaemon:
         while True:
             await (await self._jobs.get())
 
-    async def _take_in(self, port: udp.Port, core: Receiver, lane: int) -> None:
+    async def _take_in(self, port: udp.Port, core: Receiver, flow_id: int) -> None:
         await self._started.wait()  # the relay may say "ready" before its Start is here
 
         def inject(payload: bytes) -> None:
             if self._clock and not self._status:
-                core.inject(lane, payload, max(0, self._clock.now()))
+                core.inject(flow_id, payload, max(0, self._clock.now()))
 
         await take_in(port, self._counts, inject, self._flush)
 
@@ -246,7 +246,7 @@ class ReceiverDaemon:
 
     def _end(self, status: str, stamp: int) -> None:
         self._status = status
-        self._log.events.append(events.End(stamp, status))
+        self._log.events.append(events.LogEnd(stamp, status))
         self._write()
         bye = messages.Bye(dict(+self._counts), self._offset.value, self._offset.uncertainty)
         self._session.send_reliably(encode(bye), stamp)
@@ -255,12 +255,12 @@ class ReceiverDaemon:
         session, core = self._session, self._core
         if core and core.ledger.output:
             output, core.ledger.output = core.ledger.output, []
-            for lane, name, payload in output:
-                if lane in self._forward:
-                    port, target = self._forward[lane]
+            for flow_id, name, payload in output:
+                if flow_id in self._forward:
+                    port, target = self._forward[flow_id]
                     port.send(payload, target)
                 if self._saver:
-                    self._saver.add(lane, name, payload)
+                    self._saver.add(flow_id, name, payload)
         if core and self._clock and not self._status:
             if core.outbox:
                 for body, stamp, reliably in core.outbox:
@@ -311,7 +311,7 @@ class ReceiverDaemon:
 
     def _ping(self, logged: bool = False) -> None:
         ledger = self._core.ledger if self._core else None
-        floors = [(lane, tally.floor) for lane, tally in ledger.ended.items()] if ledger and logged else []
+        floors = [(flow_id, seqs.floor) for flow_id, seqs in ledger.ended.items()] if ledger and logged else []
         hits, misses = (ledger.hits, ledger.misses) if ledger else (0, 0)
         self._session.send(encode(messages.Ping(monotonic_ns(), hits, misses, floors)))
 

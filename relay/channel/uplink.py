@@ -17,8 +17,8 @@ Stamped = tuple[Link, Report, int]
 
 
 def report_bytes(report: Report) -> int:
-    """On the air: a number and a time, and for each lane its number, two floors, two lengths and bitmaps."""
-    return phy.MAC_BYTES + 8 + sum([14 + len(lane.ended) + len(lane.held) for lane in report.lanes])
+    """On the air: a number and a time, and for each flow its number, two floors, two lengths and bitmaps."""
+    return phy.MAC_BYTES + 8 + sum([14 + len(flow.ended) + len(flow.held) for flow in report.flows])
 
 
 class ReportPath:
@@ -78,7 +78,7 @@ class ReportPath:
                 airtime = phy.psdu_airtime(size, link.rate)
                 end = self._agenda.occupy(airtime)
                 delay = self._dice[link.index].cross(now, link.rate, size)
-                self._log.append(events.Uplink(now, link.name, link.rate, airtime, delay is None))
+                self._log.append(events.UplinkTx(now, link.name, link.rate, airtime, delay is None))
             if delay is None:
                 self._log.append(events.ReportLost(now, link.name, size))
             else:
@@ -151,12 +151,12 @@ class Senders:
         packet = queue[0]
         end = self._agenda.occupy(airtime)
         delay = self._dice[link.index].cross(now, link.rate, packet.size + phy.header_bytes(1))
-        self._log.append(events.Uplink(now, link.name, link.rate, airtime, delay is None, packet.name))
+        self._log.append(events.UplinkTx(now, link.name, link.rate, airtime, delay is None, packet.name))
         last, failures = self._failures.pop(link, (packet, 0))
         failures = failures + 1 if last is packet else 1
         if delay is not None:
-            self._agenda.add(end + delay, ARRIVAL, packet.entry.lane, self._arrive, queue.popleft())
-        elif failures > self._retries[packet.entry.lane]:
+            self._agenda.add(end + delay, ARRIVAL, packet.entry.flow_id, self._arrive, queue.popleft())
+        elif failures > self._retries[packet.entry.flow_id]:
             self._fail(queue.popleft(), "uplink")
         else:
             self._failures[link] = packet, failures

@@ -13,7 +13,7 @@ import msgspec
 from common.errors import INTERRUPTED, RsncError
 from common.files import write_atomically
 from common.log import events
-from common.log.host import HOST_FILE, Host, Offset
+from common.log.host import HOST_FILE, ClockOffset, Host
 from common.log.writer import EventLog
 from common.names import RELAY
 from common.net import udp
@@ -128,8 +128,8 @@ class RelayDaemon:
         self._begin()
         pacer = Pacer(core, server, clock)
         live = [
-            take_in(port, self._sessions.counts, partial(pacer.inject, lane), pacer.catch_up)
-            for lane, port in inlets.items()
+            take_in(port, self._sessions.counts, partial(pacer.inject, flow_id), pacer.catch_up)
+            for flow_id, port in inlets.items()
         ]
         await first_of(pacer.play(), self._run_out(), *live)
 
@@ -175,7 +175,7 @@ class RelayDaemon:
         await first_of(server.maintain(), self._await_byes())
         # A receiver that died at the last moment may have left requests behind.
         core.abandon()
-        self._log.events.append(events.End(core.agenda.now, status))
+        self._log.events.append(events.LogEnd(core.agenda.now, status))
         server.write()
         host = Host(core.dispatch.deciding_ns, wall, core.reports.late)
         sessions.counts["replayed"] += sessions.unanswered_invitations()
@@ -183,7 +183,7 @@ class RelayDaemon:
             if peer.bye:
                 sessions.counts.update(peer.bye.network)
                 if not self._lockstep:
-                    host.offsets[peer.name] = Offset(peer.bye.offset, peer.bye.uncertainty)
+                    host.offsets[peer.name] = ClockOffset(peer.bye.offset, peer.bye.uncertainty)
         host.network = dict(+sessions.counts)
         write_atomically(self._folder / HOST_FILE, msgspec.json.encode(host))
 
@@ -203,7 +203,7 @@ class RelayDaemon:
             NodeStatus(link.name, bool(peer), link.rate, *((peer.hits, peer.misses) if peer else (0, 0)), drops)
             for link, peer, drops in zip(core.links, self._sessions.peers, core.downlink.drops, strict=True)
         ]
-        listening = {self._scenario.flows[lane - 1].name: address for lane, address in server.listening.items()}
+        listening = {self._scenario.flows[flow_id - 1].name: address for flow_id, address in server.listening.items()}
         now = max(0, server.clock.now()) if server.clock else core.agenda.now
         wrong_key = self._sessions.counts["wrong_key"]
         return Status(self._phase, self._address, now, core.downlink.frames, nodes, listening, wrong_key)

@@ -34,8 +34,8 @@ class Pacer:
         finally:
             self._server.on_change = before
 
-    def inject(self, lane: int, payload: bytes) -> None:
-        self._core.inject(lane, payload, max(0, self._clock.now()))
+    def inject(self, flow_id: int, payload: bytes) -> None:
+        self._core.inject(flow_id, payload, max(0, self._clock.now()))
 
     def catch_up(self) -> None:
         core, clock, agenda = self._core, self._clock, self._core.agenda

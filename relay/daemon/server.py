@@ -73,7 +73,7 @@ class Server:
     def _handle(self, peer: Peer, message: Message | None, stamp: int) -> None:
         if message is None:
             self._sessions.counts["malformed"] += 1
-        elif type(message) is Report or isinstance(message, messages.Uplink | messages.FlowEnd):
+        elif type(message) is Report or isinstance(message, messages.UplinkPacket | messages.FlowEnd):
             self._core.receive(peer.index, message, stamp)
         elif isinstance(message, messages.Answer):
             peer.timer = message.timer
@@ -81,13 +81,13 @@ class Server:
             self.owed -= 1
         elif isinstance(message, messages.Ping):
             peer.hits, peer.misses = message.hits, message.misses
-            for lane, floor in message.logged:
-                peer.logged[lane] = max(floor, peer.logged.get(lane, 0))
+            for flow_id, floor in message.logged:
+                peer.logged[flow_id] = max(floor, peer.logged.get(flow_id, 0))
             peer.session.send(encode(messages.Pong(message.sent, monotonic_ns())))
         elif isinstance(message, messages.Hello):
             self._seat(peer)
         elif isinstance(message, messages.Listening):
-            self.listening[message.lane] = message.address
+            self.listening[message.flow_id] = message.address
         elif isinstance(message, messages.Bye):
             peer.bye = message
             peer.session.acknowledge()

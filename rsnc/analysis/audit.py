@@ -53,14 +53,14 @@ class Audit:
         """Outcomes, frames and other events. A killed relay's log ends before its receivers' do."""
         found, links = self._found, self._medium.links
         of_relay: dict[type, Callable[[Any], None]] = {
-            events.Packet: self._packet,
+            events.NewPacket: self._packet,
             events.Tx: self._tx,
             events.Drop: self._drop,
-            events.Uplink: self._uplink,
+            events.UplinkTx: self._uplink,
             events.Miss: self._written_off,
             events.NodeLost: self._presence,
             events.Rejoin: self._presence,
-            events.End: self._relay_end,
+            events.LogEnd: self._relay_end,
         }
         of_receiver: dict[type, Callable[[LinkCheck, Any], None]] = {
             events.Hit: self._hit,
@@ -69,8 +69,8 @@ class Audit:
             events.Evict: self._evict,
             events.Sent: self._note_sent,
             events.Corrupt: self._corrupt,
-            events.Start: self._restart,
-            events.End: self._receiver_end,
+            events.LogStart: self._restart,
+            events.LogEnd: self._receiver_end,
         }
         retiring, time = self._retiring, 0
         for time, place, number, event in lines:
@@ -150,7 +150,7 @@ class Audit:
 
     # The relay's lines.
 
-    def _packet(self, event: events.Packet) -> None:
+    def _packet(self, event: events.NewPacket) -> None:
         packet = PacketRecord(event, self._relay_line)
         packet.holders = self._has.get(event.packet, 0)
         self._packets.setdefault(event.packet, packet)
@@ -193,7 +193,7 @@ class Audit:
         except Violation as violation:
             self.fail(RELAY, frame.line, str(violation))
 
-    def _uplink(self, event: events.Uplink) -> None:
+    def _uplink(self, event: events.UplinkTx) -> None:
         link = self._medium.link(event.receiver)
         self._medium.occupy(event)
         if event.rate_bps > link.rate(event.t_ns):
@@ -216,7 +216,7 @@ class Audit:
         if packet := self._packets.get(event.packet):
             packet.lost[link.name] = event
 
-    def _relay_end(self, event: events.End) -> None:
+    def _relay_end(self, event: events.LogEnd) -> None:
         self._relay_status = event.status
 
     # The receivers' lines.
@@ -293,11 +293,11 @@ class Audit:
         self._found.append(event)
         raise Violation(f"{event.packet} failed its checksum")
 
-    def _restart(self, link: LinkCheck, event: events.Start) -> None:
+    def _restart(self, link: LinkCheck, event: events.LogStart) -> None:
         self._ended &= ~link.bit
         for name, packet in self._packets.items():
             if packet.event.sender != link.name:
                 packet.holders &= ~link.bit | self._has.get(name, 0)
 
-    def _receiver_end(self, link: LinkCheck, event: events.End) -> None:
+    def _receiver_end(self, link: LinkCheck, event: events.LogEnd) -> None:
         self._ended |= link.bit

@@ -18,7 +18,7 @@ class DemandCheck:
         self._flows = {flow.name: flow for flow in scenario.flows}
         self._counts = dict.fromkeys(self._flows, 0)
 
-    def check(self, event: events.Packet, born: int) -> None:
+    def check(self, event: events.NewPacket, born: int) -> None:
         if event.flow is None:
             self._check_batch(event)
             return
@@ -32,7 +32,7 @@ class DemandCheck:
         if event.wants != dict.fromkeys(flow.to, born + flow.spec.deadline) or event.sender != flow.spec.sender:
             raise Violation(f"the sender, receivers or deadlines of {event.packet} are not its flow's")
 
-    def _check_batch(self, event: events.Packet) -> None:
+    def _check_batch(self, event: events.NewPacket) -> None:
         wants = self._unseen.pop(event.packet, None)
         if wants is None:
             raise Violation(f"{event.packet} is not in the scenario, or has come before")

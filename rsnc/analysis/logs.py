@@ -45,7 +45,7 @@ class LogFile:
             self._offset += len(data)
             if found := self._decode(data):
                 last = found[-1][1]
-                self.status = last.status if type(last) is events.End else ""
+                self.status = last.status if type(last) is events.LogEnd else ""
                 yield found
         self.torn |= finished and bool(self._suspect)
 
@@ -87,7 +87,7 @@ class LogFile:
                 continue
             if self._suspect:
                 # Only a process that was killed, and started again, leaves half a line in the middle.
-                if type(event) is events.Start:
+                if type(event) is events.LogStart:
                     self.torn = True
                 else:
                     self.damage = self.damage or self._suspect
@@ -154,5 +154,5 @@ def relay_log_end(path: Path) -> int:
     for line in reversed(tail):
         with suppress(*_UNREADABLE):
             event = _DECODER.decode(line)
-            return NEVER if type(event) is events.End else int(event.t_ns)
+            return NEVER if type(event) is events.LogEnd else int(event.t_ns)
     return 0

@@ -61,14 +61,14 @@ class MediumCheck:
             raise Violation(f"the scenario has no receiver {name!r}")
         return self.by_name[name]
 
-    def occupy(self, event: events.Tx | events.Uplink) -> None:
+    def occupy(self, event: events.Tx | events.UplinkTx) -> None:
         free, self.free = self.free, event.t_ns + event.airtime_ns
         if event.t_ns < free:
             raise Violation(f"frames overlap: this one starts at {show_time(event.t_ns)}, before {show_time(free)}")
         if self._ofdm and event.rate_bps not in phy.OFDM_RATES:
             raise Violation(f"{show_rate(event.rate_bps)} is not a rate of 802.11a")
 
-    def check_airtime(self, event: events.Tx | events.Uplink, sizes: Sequence[int]) -> None:
+    def check_airtime(self, event: events.Tx | events.UplinkTx, sizes: Sequence[int]) -> None:
         needed = self.airtime(max(sizes), event.rate_bps, len(sizes))
         if event.airtime_ns != needed:
             raise Violation(f"the airtime is {event.airtime_ns} ns, where its length and rate give {needed} ns")

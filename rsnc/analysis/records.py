@@ -8,7 +8,7 @@ from common.log import events
 class PacketRecord:
     __slots__ = ("born", "event", "expires", "frames", "holders", "line", "lost", "open", "reached", "usable")
 
-    def __init__(self, event: events.Packet, line: int) -> None:
+    def __init__(self, event: events.NewPacket, line: int) -> None:
         self.event = event
         self.line = line
         self.born = event.t_ns if event.born_ns is None else event.born_ns

@@ -95,7 +95,7 @@ class Tally:
                     cell.last = last
             elif type(item) is FrameRecord:
                 self._frame(item)
-            elif type(item) is not events.Tx and type(item) is not events.Packet:
+            elif type(item) is not events.Tx and type(item) is not events.NewPacket:
                 self._event(item)
 
     def _fold(self) -> None:
@@ -119,12 +119,12 @@ class Tally:
 
     def _event(self, event: object) -> None:
         totals = self.totals
-        if type(event) is events.Report or type(event) is events.ReportLost:
-            totals["reports" if type(event) is events.Report else "reports_lost"] += 1
+        if type(event) is events.ReportReceived or type(event) is events.ReportLost:
+            totals["reports" if type(event) is events.ReportReceived else "reports_lost"] += 1
             self.report_bytes[event.receiver] += event.size
         elif type(event) is events.Drop:
             self.drops[event.receiver, event.reason] += 1
-        elif type(event) is events.Uplink:
+        elif type(event) is events.UplinkTx:
             totals["report_airtime_ns" if event.packet is None else "uplink_airtime_ns"] += event.airtime_ns
             if event.packet is not None:
                 self.flow_airtime[event.packet.rpartition(".")[0]] += event.airtime_ns

@@ -13,7 +13,7 @@ from rsnc.cli import options as o
 from rsnc.cli.terminal import command, complain, prose, show, show_json
 
 if TYPE_CHECKING:
-    from rsnc.studies.sweepfile import Plan
+    from rsnc.studies.sweepfile import SweepPlan
     from rsnc.views.tables import Row
 
 commands = Typer()
@@ -129,7 +129,7 @@ def solve(
 
 
 def _sweep(
-    plan: "Plan", name: str, folder: Path, workers: int | None, cluster: str | None, force: bool
+    plan: "SweepPlan", name: str, folder: Path, workers: int | None, cluster: str | None, force: bool
 ) -> tuple[list["Row"], list["Row"]]:
     from rsnc.cli.liveview import sweep_progress
     from rsnc.studies.sweep import run_sweep

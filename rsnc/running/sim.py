@@ -22,7 +22,7 @@ from relay.schedulers import make_policy
 from relay.schedulers.base import Policy
 
 if TYPE_CHECKING:
-    from rsnc.running.taps import Taps
+    from rsnc.running.simcapture import SimCapture
 
 _WRITE_EVERY = 250 * MS
 _INSTANTS_A_CHECK = 64
@@ -53,11 +53,11 @@ class Simulation:
         self._receivers: list[Receiver] = []
         self._savers: list[tuple[Receiver, Saver]] = []
         self._timers: list[tuple[int, int]] = []
-        self._taps: Taps | None = None
+        self._capture: SimCapture | None = None
         if folder and pcap:
-            from rsnc.running import taps
+            from rsnc.running import simcapture
 
-            self._taps = taps.Taps(folder, list(scenario.links), os.urandom(32))
+            self._capture = simcapture.SimCapture(folder, list(scenario.links), os.urandom(32))
         for node, log in self.logs.items():
             log.start("sim" if node == RELAY else None)
         for index, name in enumerate(scenario.links):
@@ -68,8 +68,8 @@ class Simulation:
             self._receivers.append(receiver)
             if folder and save:
                 self._savers.append((receiver, Saver(folder, name, setup)))
-            if self._taps:
-                self._taps.down([index], body, 0, True)
+            if self._capture:
+                self._capture.down([index], body, 0, True)
             self._answer(index, receiver, NEVER)
 
     def interrupt(self) -> None:
@@ -102,7 +102,7 @@ class Simulation:
                 relay.abandon()
                 self._deliver()
             for log in self.logs.values():
-                log.events.append(events.End(relay.agenda.now, status))
+                log.events.append(events.LogEnd(relay.agenda.now, status))
             self._write()
             self.host = Host(relay.dispatch.deciding_ns, monotonic_ns() - began, relay.reports.late)
 
@@ -122,8 +122,8 @@ class Simulation:
     def _deliver(self) -> None:
         receivers, outbox = self._receivers, self._relay.outbox
         for links, body, stamp, reliably in outbox:
-            if self._taps:
-                self._taps.down(links, body, stamp, reliably)
+            if self._capture:
+                self._capture.down(links, body, stamp, reliably)
             message = _decoded(body)
             for index in links:
                 receiver = receivers[index]
@@ -136,8 +136,8 @@ class Simulation:
     def _answer(self, index: int, receiver: Receiver, old_timer: int) -> None:
         for body, stamp, reliably in receiver.outbox:
             self._relay.receive(index, _decoded(body), stamp)
-            if self._taps:
-                self._taps.up(index, body, stamp, reliably)
+            if self._capture:
+                self._capture.up(index, body, stamp, reliably)
         receiver.outbox.clear()
         if old_timer != receiver.timer < NEVER:
             heappush(self._timers, (receiver.timer, index))
@@ -150,8 +150,8 @@ class Simulation:
             saver.flush()
         for log in self.logs.values():
             log.flush()
-        if self._taps:
-            self._taps.flush()
+        if self._capture:
+            self._capture.flush()
 
     def _status(self) -> Status:
         relay = self._relay

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from common.scenario.schema import fold_key
-from rsnc.studies.sweepfile import FRAME_RATE, Plan, cell
+from rsnc.studies.sweepfile import FRAME_RATE, SweepPlan, cell
 from rsnc.views.plotting import COLOURS, literal, new_figure, save_figure
 from rsnc.views.tables import Row
 
@@ -20,7 +20,7 @@ _USUAL = ("rsnc", "lookahead", "dsf", "sin1", "edf", "cope", "optimal")
 _NAMES = {"receivers": "receivers, m", "packets": "packets, n", FRAME_RATE: "rate of the transmission"}
 
 
-def plot_sweep(plan: Plan, points: list[Row], folder: Path) -> None:
+def plot_sweep(plan: SweepPlan, points: list[Row], folder: Path) -> None:
     keys = list(plan.spec.vary)
     for metric in ["one_frame"] if plan.one_frame else plan.spec.plot:
         panels: dict[str, list[Row]] = defaultdict(list)
@@ -58,7 +58,7 @@ def plot_sweep(plan: Plan, points: list[Row], folder: Path) -> None:
             save_figure(figure, folder / f"{metric}.{suffix}")
 
 
-def _panel(axes: "Axes", rows: list[Row], plan: Plan, key: str | None) -> None:
+def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> None:
     series: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         series[row.get("scheduler") or plan.metrics[row["metric"]]].append(row)

@@ -11,7 +11,7 @@ from common.errors import InputError
 from common.files import make_folder
 from common.log.events import FORMAT
 from common.log.writer import append, close_torn_line
-from rsnc.studies.sweepfile import Plan, cell
+from rsnc.studies.sweepfile import SweepPlan, cell
 from rsnc.studies.workers import run_jobs
 from rsnc.views.tables import Row, write_csv
 
@@ -20,7 +20,7 @@ _Done = dict[tuple[int, int], list[Row]]
 
 
 def run_sweep(
-    plan: Plan,
+    plan: SweepPlan,
     folder: Path | None,
     workers: int | None = None,
     cluster: str | None = None,
@@ -70,7 +70,7 @@ def _resume(folder: Path, digest: str, force: bool) -> _Done:
     return done
 
 
-def _estimates(plan: Plan, point: int, done: _Done) -> Iterator[Row]:
+def _estimates(plan: SweepPlan, point: int, done: _Done) -> Iterator[Row]:
     from rsnc.studies.statistics import estimate
 
     samples: dict[tuple[str | None, str], dict[int, Any]] = defaultdict(dict)

@@ -148,7 +148,7 @@ def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
     return tree
 
 
-class Plan:
+class SweepPlan:
     def __init__(self, tree: Any, source: str, folder: Path, allow_code: bool, **overrides: Any) -> None:
         if tree is None:
             raise InputError(f"{source}: the file is empty; start with a line such as vary: {{receivers: [5, 10]}}")
@@ -208,6 +208,6 @@ class Plan:
         return digest.hexdigest()
 
 
-def load_plan(given: str | Path, allow_code: bool = False, **overrides: Any) -> Plan:
+def load_plan(given: str | Path, allow_code: bool = False, **overrides: Any) -> SweepPlan:
     path = bundled.find(given, bundled.SWEEPS)
-    return Plan(parse_yaml(read_text(path), str(path)), str(path), path.parent, allow_code, **overrides)
+    return SweepPlan(parse_yaml(read_text(path), str(path)), str(path), path.parent, allow_code, **overrides)

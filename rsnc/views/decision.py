@@ -43,7 +43,7 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
     return lines
 
 
-def _table(steps: list[events.Step], scenario: ResolvedScenario, now: int) -> list[str]:
+def _table(steps: list[events.RateStep], scenario: ResolvedScenario, now: int) -> list[str]:
     """A row for each rate of a link. One with no clique of its own has the next faster step's."""
     rates = sorted({link.rate_at(now)[0] for link in scenario.links.values()} - {0} | {step.rate_bps for step in steps})
     caps = list(dict.fromkeys(step.cap for step in steps))
@@ -60,7 +60,7 @@ def _table(steps: list[events.Step], scenario: ResolvedScenario, now: int) -> li
     return columns(rows if len(caps) > 1 else [row[:4] + row[5:] for row in rows], left=3)
 
 
-def _winner(steps: list[events.Step]) -> str:
+def _winner(steps: list[events.RateStep]) -> str:
     best = next((step for step in steps if step.chosen), steps[0])
     score = best.gain - best.loss
     tied = [step for step in steps if step is not best and abs(step.gain - step.loss - score) < 1e-9]

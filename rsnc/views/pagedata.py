@@ -77,7 +77,7 @@ class PageData:
                         self._tokens.setdefault(name, Sample(2 * _POINTS)).add(_ms(tx.t_ns), level)
             elif type(item) is events.Drop and item.receiver in lanes:
                 samples["drops"].add(_ms(item.t_ns), lanes[item.receiver], item.reason, item.frame)
-            elif type(item) is events.Uplink:
+            elif type(item) is events.UplinkTx:
                 label = f"{item.packet or 'report'} from {item.receiver}"
                 samples["uplinks"].add(_ms(item.t_ns), _ms(item.airtime_ns), item.rate_bps, label)
 

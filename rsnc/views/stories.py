@@ -14,15 +14,15 @@ class Story:
     deadline: int
     outcome: Outcome | None = None
     carriers: list[FrameRecord] = field(default_factory=list)
-    uplinks: list[events.Uplink] = field(default_factory=list)
+    uplinks: list[events.UplinkTx] = field(default_factory=list)
     retries: list[events.Retry] = field(default_factory=list)
     give_up: events.GiveUp | None = None
     # The frames that were sent while it waited, and the last of them.
     rivals: int = 0
     last_rival: FrameRecord | None = None
     waiting_since: int | None = None
-    last_turn: events.Uplink | None = None  # of a sender or a report, while it waited
-    turn_before: events.Uplink | None = None
+    last_turn: events.UplinkTx | None = None  # of a sender or a report, while it waited
+    turn_before: events.UplinkTx | None = None
 
 
 def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Story]:
@@ -60,14 +60,14 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                 stop_waiting(ended)
                 ended.outcome = item
                 yield ended
-        elif type(item) is events.Packet and item.packet in names:
+        elif type(item) is events.NewPacket and item.packet in names:
             since = None if item.sender else frames
             live[item.packet] = {
                 receiver: Story(deadline, waiting_since=since, turn_before=turn)
                 for receiver, deadline in item.wants.items()
                 if (item.packet, receiver) in wanted
             }
-        elif type(item) is events.Uplink:
+        elif type(item) is events.UplinkTx:
             turn = item
             for story in live.get(item.packet or "", {}).values():
                 story.uplinks.append(item)

@@ -87,7 +87,7 @@ def as_json(node: str, event: Event) -> str:
 
 def describe(event: Event) -> str:
     match event:
-        case events.Packet():
+        case events.NewPacket():
             deadlines = set(event.wants.values())
             wants = [f"{name} by {when(deadline)}" for name, deadline in event.wants.items()]
             if len(deadlines) == 1:
@@ -106,16 +106,16 @@ def describe(event: Event) -> str:
             return f"{event.packet} from frame {event.frame}, {when(event.deadline_ns - event.t_ns)} to spare"
         case events.Miss() | events.GiveUp():
             return f"{event.packet}{f' for {event.receiver}' if event.receiver else ''}: {event.reason}"
-        case events.Report() | events.ReportLost():
+        case events.ReportReceived() | events.ReportLost():
             return f"from {event.receiver}, {show_size(event.size)}"
-        case events.Uplink():
+        case events.UplinkTx():
             fate = ", lost" if event.lost else ""
             return f"{event.packet or 'a report'} from {event.receiver} at {speed(event.rate_bps)}{fate}"
         case events.Retry():
             return f"{event.packet} for {event.receiver}, learned from {event.learned_from}"
         case events.Overheard() | events.Corrupt():
             return f"{event.packet} from frame {event.frame}"
-        case events.Start():
+        case events.LogStart():
             return f"pid {event.pid}" + "".join(f", {detail}" for detail in (event.clock, event.address) if detail)
     fields: dict[str, Any] = msgspec.structs.asdict(event)
     return str(fields.get("packet") or fields.get("receiver") or fields.get("status"))

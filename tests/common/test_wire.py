@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.bitmap import Tally
+from common.bitmap import SeqSet
 from common.coding.xor import xor
 from common.protocol import messages
 from common.protocol.envelope import Envelope, Rejected
@@ -61,8 +61,8 @@ def test_xor_gives_back_any_one_of_unequal_payloads(payloads):
 
 
 @given(st.sets(st.integers(0, 40)), st.sets(st.integers(0, 40)))
-def test_a_tally_is_a_set(ours, theirs):
-    tally, other = Tally(), Tally(0, sum(1 << number for number in theirs))
-    assert all(tally.add(number) and not tally.add(number) for number in ours)
-    assert set(tally.merge(other.floor, other.bits)) == theirs - ours
-    assert {number for number in range(50) if number in tally} == ours | theirs
+def test_a_seq_set_is_a_set(ours, theirs):
+    seqs, other = SeqSet(), SeqSet(0, sum(1 << number for number in theirs))
+    assert all(seqs.add(number) and not seqs.add(number) for number in ours)
+    assert set(seqs.merge(other.floor, other.bits)) == theirs - ours
+    assert {number for number in range(50) if number in seqs} == ours | theirs

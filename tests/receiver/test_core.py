@@ -69,8 +69,8 @@ def test_any_one_report_says_it_all():
     core, _ = receiver()
     for number, seq in enumerate([0, 2], 1):
         core.receive(frame(number, seq), number, number)
-    [lane] = decode(core.outbox[-1][0]).lanes
-    assert (lane.ended_floor, lane.ended, lane.held_base, lane.held) == (1, b"\x02", 0, b"\x05")
+    [flow] = decode(core.outbox[-1][0]).flows
+    assert (flow.ended_floor, flow.ended, flow.held_base, flow.held) == (1, b"\x02", 0, b"\x05")
 
 
 def test_the_clock_offset_is_within_its_uncertainty():

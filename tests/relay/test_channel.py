@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from common.log.events import Drop, Hit, Tx, Uplink
+from common.log.events import Drop, Hit, Tx, UplinkTx
 from common.radio import phy
 from common.times import MS
 from tests.generators import STREAM_SCHEDULERS
@@ -86,4 +86,4 @@ def test_under_802_11a_headers_and_reports_take_airtime_and_snr_sets_the_loss():
     first = played.events(Tx)[0]
     assert (first.rate_bps, first.airtime_ns) == (36_000_000, phy.psdu_airtime(1250 + 56, 36_000_000))
     assert played["drops"]["loss"] / 2000 == pytest.approx(1 - phy.success(16.2, 36_000_000, 1306), abs=0.03)
-    assert played["report_airtime_ns"] == sum(turn.airtime_ns for turn in played.events(Uplink)) > 0
+    assert played["report_airtime_ns"] == sum(turn.airtime_ns for turn in played.events(UplinkTx)) > 0

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.log.events import Hit, Packet, Tx, Uplink
+from common.log.events import Hit, NewPacket, Tx, UplinkTx
 from common.times import MS
 from common.traffic.pcap import read_capture
 from rsnc.running.bundled import CONFIGS
@@ -23,7 +23,7 @@ def flow(top=None, **keys):
 @settings(max_examples=200)
 def test_every_request_ends_once_and_no_decoded_packet_is_wrong(seed):
     played = Played(random_stream(random.Random(seed)))
-    sources = {packet.packet: packet for packet in played.events(Packet)}
+    sources = {packet.packet: packet for packet in played.events(NewPacket)}
     for name in played.scenario.links:
         endings = [event for event in played.logs[name] if type(event).__name__ in ("Hit", "Miss")]
         assert sorted(event.packet for event in endings) == sorted(p for p in sources if name in sources[p].wants)
@@ -35,7 +35,7 @@ def test_every_request_ends_once_and_no_decoded_packet_is_wrong(seed):
 @settings(max_examples=200)
 def test_each_frame_is_in_time_for_all_that_it_was_chosen_for(seed, scheduler):
     played = Played(random_batch(random.Random(seed)), scheduler=scheduler, side_information="fixed")
-    benefits = {packet.packet: packet.benefit for packet in played.events(Packet)}
+    benefits = {packet.packet: packet.benefit for packet in played.events(NewPacket)}
     hits = [hit for name in played.scenario.links for hit in played.events(Hit, name)]
     for tx in played.events(Tx):
         assert sum(benefits[hit.packet] for hit in hits if hit.frame == tx.frame) >= tx.gain - 1e-9 > 0
@@ -45,7 +45,7 @@ def test_each_frame_is_in_time_for_all_that_it_was_chosen_for(seed, scheduler):
 
 
 def test_poisson_arrivals_have_the_mean_and_the_spread():
-    times = [p.t_ns for p in flow(every="5 ms", arrivals="poisson", count=2000).events(Packet)]
+    times = [p.t_ns for p in flow(every="5 ms", arrivals="poisson", count=2000).events(NewPacket)]
     gaps = [later - earlier for earlier, later in pairwise(times)]
     assert times[-1] / 2000 == pytest.approx(5 * MS, rel=0.07)
     assert sum(gap > 5 * MS for gap in gaps) / 2000 == pytest.approx(0.368, abs=0.04)
@@ -54,7 +54,7 @@ def test_poisson_arrivals_have_the_mean_and_the_spread():
 def test_a_capture_is_replayed_at_its_own_times():
     recorded = [(time, len(payload)) for time, payload in read_capture(CONFIGS / "synthetic.pcap", None)]
     assert recorded[:2] == [(0, 19), (53 * MS, 38)]
-    assert [(p.t_ns, p.size) for p in flow(pcap=str(CONFIGS / "synthetic.pcap")).events(Packet)] == recorded
+    assert [(p.t_ns, p.size) for p in flow(pcap=str(CONFIGS / "synthetic.pcap")).events(NewPacket)] == recorded
 
 
 def test_a_key_frame_fits_the_queue_and_an_overflow_is_a_logged_miss():
@@ -80,7 +80,7 @@ def test_an_uplink_takes_airtime_is_retried_and_counts_against_the_deadline():
     played = Played({"receivers": receivers, "flows": {"call": call}})
     assert {hit.t_ns % (200 * MS) for hit in played.events(Hit, "b")} == {20 * MS, 30 * MS}
     assert played["misses_by_reason"].keys() == {"uplink"}
-    assert {turn.lost for turn in played.events(Uplink)} == {True, False}
+    assert {turn.lost for turn in played.events(UplinkTx)} == {True, False}
 
 
 def test_a_packet_is_held_for_a_partner_only_while_its_deadline_allows():

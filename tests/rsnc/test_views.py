@@ -145,6 +145,7 @@ def test_tshark_shows_the_frames_of_the_log(clock):
     expected = {f"{tx['frame']}\t{tx['rate_bps']}\t{','.join(tx['packets'])}" for tx in sent}
     assert shown("relay", "rsnc.frame", "rsnc.frame", "rsnc.rate_bps", "rsnc.packet") == expected
     assert shown("relay", "_ws.malformed || _ws.expert.severity == error || !rsnc", "frame.number") == set()
+    assert shown("relay", "rsnc.flow == 0", "frame.number") == shown("relay", "rsnc.lane == 0", "frame.number") != set()
     assert shown("电视", 'rsnc.packet == "电"', "rsnc.frame") == {
         str(tx["frame"]) for tx in sent if "电" in tx["packets"]
     }

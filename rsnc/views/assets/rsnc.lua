@@ -23,7 +23,8 @@ local fields = {
     rate_bps = ProtoField.uint64("rsnc.rate_bps", "Rate (bit/s)"),
     degree = ProtoField.uint32("rsnc.degree", "Packets in the XOR"),
     packet = ProtoField.string("rsnc.packet", "Packet", base.UNICODE),
-    lane = ProtoField.uint64("rsnc.lane", "Lane"),
+    flow = ProtoField.uint64("rsnc.flow", "Flow (0 is the batch)"),
+    lane = ProtoField.uint64("rsnc.lane", "Flow"), -- hidden: another name for it, which filters may use
     number = ProtoField.uint64("rsnc.number", "Number"),
     size = ProtoField.uint64("rsnc.size", "Length"),
     crc = ProtoField.uint64("rsnc.crc", "CRC-32", base.HEX),
@@ -77,6 +78,7 @@ local function add(tree, array, first, names)
         if value.bytes then
             item = parent:add_packet_field(fields[name], value.bytes, ENC_UTF_8)
         end
+        if name == "flow" then parent:add(fields.lane, value.range, value.number):set_hidden() end
         if k == 1 and first == 1 then head = item end
     end
 end
@@ -88,7 +90,7 @@ function bodies.frame(tree, message)
     tree:add(fields.degree, message[5].range, #message[5])
     local names = {}
     for k, entry in ipairs(message[5]) do
-        add(tree, entry, 1, { "packet", "lane", "number", "size", "crc", "deadline_ns" })
+        add(tree, entry, 1, { "packet", "flow", "number", "size", "crc", "deadline_ns" })
         names[k] = entry[1].bytes:string(ENC_UTF_8)
     end
     add(tree, message, 6, { "payload" })
@@ -97,19 +99,19 @@ end
 
 function bodies.report(tree, message)
     add(tree, message, 2, { "report" })
-    for _, lane in ipairs(message[4]) do
-        add(tree, lane, 1, { "lane", "ended_floor", "ended", "held_base", "held" })
+    for _, flow in ipairs(message[4]) do
+        add(tree, flow, 1, { "flow", "ended_floor", "ended", "held_base", "held" })
     end
     return " " .. tostring(message[2].number)
 end
 
 function bodies.uplink(tree, message)
-    add(tree, message, 2, { "lane", "packet", "payload" })
+    add(tree, message, 2, { "flow", "packet", "payload" })
 end
 
 function bodies.notices(tree, message)
     for _, notice in ipairs(message[2]) do
-        add(tree, notice, 1, { "packet", "lane", "number", "deadline_ns", "reason" })
+        add(tree, notice, 1, { "packet", "flow", "number", "deadline_ns", "reason" })
     end
 end
 

@@ -20,7 +20,7 @@ class _End:
         self.session = Session(envelope, number, Counter())
 
 
-class Taps:
+class SimCapture:
     def __init__(self, folder: Path, names: list[str], key: bytes) -> None:
         self._relay = Capture(folder, RELAY, (_HOST, _RELAY_PORT))
         self._envelope, theirs = Envelope(key, at_relay=True), Envelope(key, at_relay=False)
