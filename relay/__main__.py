@@ -1,7 +1,6 @@
 """A launched relay: its options come on standard input, and its status goes to standard output."""
 
 import os
-import socket
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -11,6 +10,7 @@ import msgspec
 from common.errors import InputWarning, RsncError
 from common.net.options import RelayOptions, Status
 from common.net.process import exit_with, read_options, run_daemon
+from common.net.udp import Socket
 from common.scenario.loading import read_scenario
 from relay.daemon.main import RelayDaemon
 
@@ -37,7 +37,7 @@ def main() -> int:
     options = msgspec.json.decode(read_options(), type=RelayOptions)
     try:
         scenario = read_scenario(Path(options.folder, "scenario.yaml"), {"scheduler": options.scheduler})
-        daemon = RelayDaemon(scenario, options, socket.socket(fileno=options.descriptor), report)
+        daemon = RelayDaemon(scenario, options, Socket(fileno=options.descriptor), report)
         return run_daemon(daemon, launched=True)
     except RsncError as error:
         report(Status("ending", error=str(error)))

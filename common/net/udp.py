@@ -1,11 +1,17 @@
-"""A UDP port on asyncio-dgram, with its traps handled."""
+"""A UDP port: an asyncio-dgram stream on a socket of our own.
+
+The stream does the waiting. Once it has woken us with a datagram, we read the ones behind it straight from the
+socket, because a turn of the event loop for each costs more than decoding a frame. Datagrams come out in the order in
+which they arrived, so the socket is read directly only while the stream holds none.
+"""
 
 import asyncio
 import socket
 from collections.abc import Callable
+from contextlib import suppress
 from select import select
 from time import monotonic_ns
-from typing import Any, cast
+from typing import cast
 
 import asyncio_dgram
 
@@ -15,7 +21,20 @@ from common.times import MS, SECOND
 
 _BUFFER_BYTES = 4 * 2**20
 _BUNCH = 128  # read at one turn of the loop
-_LONGEST_DWELL = 20 * MS
+_LONGEST_BLOCK = 20 * MS
+_READ_BYTES = 2**16
+
+
+class Socket(socket.socket):
+    """It counts the datagrams that the stream has read from it and not yet handed on."""
+
+    in_stream = 0
+
+    def recvfrom(self, size: int, flags: int = 0, /) -> tuple[bytes, Address]:
+        # asyncio asks for 256 kB at each read, which the allocator serves with a fresh mapping.
+        received = super().recvfrom(min(size, _READ_BYTES), flags)
+        self.in_stream += 1
+        return received
 
 
 def resolve(address: Address) -> Address:
@@ -28,11 +47,11 @@ def resolve(address: Address) -> Address:
     return str(best[0]), int(best[1])
 
 
-def _socket_for(address: Address) -> socket.socket:
-    return socket.socket(socket.AF_INET6 if ":" in address[0] else socket.AF_INET, socket.SOCK_DGRAM)
+def _socket_for(address: Address) -> Socket:
+    return Socket(socket.AF_INET6 if ":" in address[0] else socket.AF_INET, socket.SOCK_DGRAM)
 
 
-def bind(address: Address) -> socket.socket:
+def bind(address: Address) -> Socket:
     address = resolve(address)
     sock = _socket_for(address)
     try:
@@ -46,7 +65,7 @@ def bind(address: Address) -> socket.socket:
     return sock
 
 
-def bind_towards(peer: Address) -> socket.socket:
+def bind_towards(peer: Address) -> Socket:
     """A free port on the one interface that leads to `peer`."""
     with _socket_for(peer) as probe:
         try:
@@ -57,20 +76,18 @@ def bind_towards(peer: Address) -> socket.socket:
 
 
 class Port:
-    def __init__(self, stream: asyncio_dgram.aio.DatagramServer, sock: socket.socket) -> None:
+    def __init__(self, stream: asyncio_dgram.aio.DatagramServer, sock: Socket) -> None:
+        self.address: Address = sock.getsockname()[:2]
+        # Set where the loop has nothing else to do until the host time that this gives. The next datagram is then
+        # waited for in place, with the loop blocked.
+        self.block_until: Callable[[], int] | None = None
         self._stream = stream
         self._socket = sock
-        insides: Any = stream
-        self._transport, self._queue = insides._transport, insides._recvq
-        # asyncio asks for 256 kB at each read, which the allocator serves with a fresh mapping.
-        self._transport.max_size = 2**16
-        self.address: Address = sock.getsockname()[:2]
-        # Where the loop has nothing else to do until the time that this gives, the next datagram is waited for
-        # in place. On a core that many processes share, a turn of the loop costs more than a frame's decoding.
-        self.dwell: Callable[[], int] | None = None
+        self._read = super(Socket, sock).recvfrom
+        self._sending: set[asyncio.Task[None]] = set()
 
     @classmethod
-    async def open(cls, sock: socket.socket) -> "Port":
+    async def open(cls, sock: Socket) -> "Port":
         return cls(cast(asyncio_dgram.aio.DatagramServer, await asyncio_dgram.from_socket(sock)), sock)
 
     async def receive(self) -> tuple[bytes, Address]:
@@ -79,50 +96,42 @@ class Port:
                 data, address = await self._stream.recv()
             except OSError:
                 continue  # an earlier send's ICMP error
+            self._socket.in_stream -= 1
             return data, cast(Address, address)[:2]
 
     async def listen(self, take: Callable[[bytes, Address], None], then: Callable[[], object] = int) -> None:
-        """Hands each datagram to `take`, and calls `then` after each bunch. Ends only with an error of theirs.
-
-        This goes round the stream's queue, which has no bound and costs a second turn of the loop for each datagram.
-        """
-        while not self._queue.empty():
-            take(*await self.receive())
-        failure = asyncio.get_running_loop().create_future()
-
-        def received(data: bytes, address: Address) -> None:
-            try:
-                if not failure.done():
-                    take(data, address[:2])
-                    self._read_on(take, then)
-            except Exception as error:
-                failure.set_exception(error)
-
-        protocol = self._transport.get_protocol()
-        protocol.datagram_received = received
-        protocol.error_received = lambda _: None
+        """Hands each datagram to `take`, and calls `then` after each bunch. Ends only with an error of theirs."""
         then()
-        await failure
+        while True:
+            take(*await self.receive())
+            if self._socket.in_stream:
+                continue
+            if self.block_until:
+                self._read_blocking(take, then, self.block_until)
+            else:
+                self._read_bunch(take)
+                then()
 
-    def _read_on(self, take: Callable[[bytes, Address], None], then: Callable[[], object]) -> None:
-        read, sockets = self._socket.recvfrom, [self._socket.fileno()]
-        if not self.dwell:
-            for _ in range(_BUNCH):
-                try:
-                    data, address = read(2**16)
-                except OSError:
-                    break
-                take(data, address[:2])
-            then()
-            return
-        latest = monotonic_ns() + _LONGEST_DWELL
+    def _read_bunch(self, take: Callable[[bytes, Address], None]) -> None:
+        for _ in range(_BUNCH):
+            try:
+                data, address = self._read(_READ_BYTES)
+            except OSError:
+                return
+            take(data, address[:2])
+
+    def _read_blocking(
+        self, take: Callable[[bytes, Address], None], then: Callable[[], object], until: Callable[[], int]
+    ) -> None:
+        read, sockets = self._read, [self._socket.fileno()]
+        latest = monotonic_ns() + _LONGEST_BLOCK
         while True:
             then()
-            left = min(latest, self.dwell()) - monotonic_ns()
+            left = min(latest, until()) - monotonic_ns()
             if left <= 0 or not select(sockets, (), (), left / SECOND)[0]:
                 return
             try:
-                data, address = read(2**16)
+                data, address = read(_READ_BYTES)
             except OSError:
                 return
             take(data, address[:2])
@@ -132,9 +141,15 @@ class Port:
         try:
             self._socket.sendto(data, address)
         except BlockingIOError:
-            self._transport.sendto(data, address)
+            task = asyncio.create_task(self._send_when_there_is_room(data, address))
+            self._sending.add(task)
+            task.add_done_callback(self._sending.discard)
         except OSError:
             return
+
+    async def _send_when_there_is_room(self, data: bytes, address: Address) -> None:
+        with suppress(OSError, asyncio_dgram.TransportClosed):
+            await self._stream.send(data, address)
 
     def close(self) -> None:
         self._stream.close()

@@ -61,7 +61,7 @@ class ReceiverDaemon:
         self._epoch = 0
         self._ready = False
         self._armed = NEVER
-        self._dwell: Callable[[], int] | None = None
+        self._block_until: Callable[[], int] | None = None
         self._relay_clock = 0
         self._silent = 0
         self._status = ""
@@ -184,7 +184,7 @@ class ReceiverDaemon:
         if self._ready and self._epoch:
             self._clock = WallClock(self._epoch - self._offset.value, self._terms.dilation)
             self._started.set()
-            self._port.dwell = self._dwell
+            self._port.block_until = self._block_until
             early, self._before_start = self._before_start, []
             for waiting in early:
                 self._handle(*waiting)
@@ -192,11 +192,11 @@ class ReceiverDaemon:
     def _set_up(self, setup: messages.Setup, stamp: int) -> None:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
         if self._alone and not any(sending.listen for sending in setup.sending):
-            self._dwell = lambda: 0 if self._status else self._timer.when
+            self._block_until = lambda: 0 if self._status else self._timer.when
         if self._terms.save:
             self._saver = Saver(self._folder, self._options.name, setup)
         if self._lockstep:
-            self._port.dwell = self._dwell
+            self._port.block_until = self._block_until
             self._answer(self._core)
         else:
             self._ping()

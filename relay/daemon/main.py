@@ -1,7 +1,6 @@
 """The relay's process: it gathers the receivers, drives the core on one of two clocks, and sees them off."""
 
 import asyncio
-import socket
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -37,7 +36,7 @@ _DRAIN = SECOND
 
 class RelayDaemon:
     def __init__(
-        self, scenario: ResolvedScenario, options: RelayOptions, sock: socket.socket, watcher: Callable[[Status], None]
+        self, scenario: ResolvedScenario, options: RelayOptions, sock: udp.Socket, watcher: Callable[[Status], None]
     ) -> None:
         self._scenario = scenario
         self._options = options

@@ -1,0 +1,64 @@
+import asyncio
+import socket
+
+import pytest
+
+from common.net import udp
+from common.times import NEVER
+
+HERE = ("127.0.0.1", 0)
+
+
+async def heard(port, count, on_each=lambda: None):
+    taken, done = [], asyncio.Event()
+
+    def take(data, _):
+        taken.append(data)
+        on_each()
+        if len(taken) == count:
+            done.set()
+
+    listening = asyncio.create_task(port.listen(take))
+    await asyncio.wait_for(done.wait(), 30)
+    listening.cancel()
+    return taken
+
+
+@pytest.mark.parametrize("block_until", [None, lambda: NEVER])
+async def test_datagrams_keep_their_order_between_the_stream_and_the_socket(block_until):
+    sock = udp.bind(HERE)
+    port, sent = await udp.Port.open(sock), [b"", *(bytes([k]) for k in range(150)), bytes(65_507)]
+    port.block_until = block_until
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for data in sent[:5]:
+            sender.sendto(data, port.address)
+        while sock.in_stream < 5:
+            await asyncio.sleep(0)
+        for data in sent[5:]:
+            sender.sendto(data, port.address)
+        assert await heard(port, len(sent)) == sent
+    port.close()
+
+
+async def test_an_error_in_taking_a_datagram_ends_the_listening():
+    port = await udp.Port.open(udp.bind(HERE))
+    port.send(b"x", port.address)
+    with pytest.raises(ZeroDivisionError):
+        await asyncio.wait_for(port.listen(lambda *_: 1 / 0), 30)
+    port.close()
+
+
+async def test_a_datagram_that_meets_a_full_buffer_is_sent_when_there_is_room():
+    class FullAtFirst(udp.Socket):
+        refusals = 2
+
+        def sendto(self, *arguments):
+            self.refusals -= 1
+            if self.refusals >= 0:
+                raise BlockingIOError
+            return super().sendto(*arguments)
+
+    port = await udp.Port.open(FullAtFirst(fileno=udp.bind(HERE).detach()))
+    port.send(b"late", port.address)
+    assert await heard(port, 1) == [b"late"]
+    port.close()
