@@ -39,8 +39,8 @@ def wire(_: Path) -> Target:
             _, flags, *numbers = HEADER.unpack_from(data)
             header, body = OPENER.open(SENDER.seal(data[HEADER.size :], *numbers, flags))  # type: ignore[call-arg]
             session = Session(OPENER, 1, Counter())
-            for whole, _ in session.receive(header, body) if session.is_fresh(header[3]) else ():
-                message = messages.decode(whole)
+            for incoming in session.receive(header, body) if session.is_fresh(header.serial) else ():
+                message = messages.decode(incoming.body)
                 assert message is None or type(messages.decode(messages.encode(message))) is type(message)
 
     frame = messages.Frame(1, 2, 3, [messages.Entry("p", 0, 1, 4, 5, 6)], b"data")

@@ -10,7 +10,18 @@ from itertools import dropwhile
 
 from common.log import events
 from common.names import flow_packet
-from common.protocol.messages import Entry, FlowEnd, Frame, Message, Notices, Sending, Setup, UplinkPacket, encode
+from common.protocol.messages import (
+    Entry,
+    FlowEnd,
+    Frame,
+    Message,
+    Notices,
+    Outgoing,
+    Sending,
+    Setup,
+    UplinkPacket,
+    encode,
+)
 from common.times import MS, NEVER
 from common.traffic.feed import Feed, timed_packets
 from receiver.decoder import Parking, extract, missing
@@ -22,7 +33,7 @@ from receiver.store import Store
 class Receiver:
     def __init__(self, setup: Setup, now: int, log: list[events.Event], keep_output: bool = False) -> None:
         self.now = now
-        self.outbox: list[tuple[bytes, int, bool]] = []  # body, stamp, and whether it must arrive
+        self.outbox: list[Outgoing] = []
         self.ledger = Ledger(setup, log, keep_output)
         self._log = log
         self._learned = setup.learned
@@ -56,7 +67,7 @@ class Receiver:
                     if packet := feed.take():
                         self._send(sending, *packet, born)
                     else:
-                        self.outbox.append((encode(FlowEnd(sending.flow_id)), self.now, True))
+                        self.outbox.append(Outgoing(encode(FlowEnd(sending.flow_id)), self.now, reliable=True))
             if self._reporter.due <= self.now:
                 self._report()
             self._set_timer()
@@ -76,9 +87,9 @@ class Receiver:
             self.timer = min(self.timer, feed.due)
 
     def _send(self, sending: Sending, seq: int, payload: bytes, born: int) -> None:
-        name = flow_packet(sending.source.name, seq)
+        name = flow_packet(sending.schedule.name, seq)
         self._log.append(events.Sent(self.now, name, sha256(payload).hexdigest()))
-        self.outbox.append((encode(UplinkPacket(sending.flow_id, name, payload)), born, True))
+        self.outbox.append(Outgoing(encode(UplinkPacket(sending.flow_id, name, payload)), born, reliable=True))
         if self._learned:
             entry = Entry(name, sending.flow_id, seq, len(payload), 0, born + sending.deadline)
             if self._store.add(entry, payload, self.now):
@@ -129,15 +140,15 @@ class Receiver:
 
     def _report(self, reliably: bool = False) -> None:
         report = self._reporter.write(self.now, self.ledger.ended, self._store.bitmaps())
-        self.outbox.append((encode(report), self.now, reliably))
+        self.outbox.append(Outgoing(encode(report), self.now, reliably))
 
 
 def _feed(sending: Sending, now: int) -> Feed:
     if sending.listen:
-        return Feed(sending.source, None, sending.next_seq)
+        return Feed(sending.schedule, None, sending.next_seq)
     file = None if sending.file is None else io.BytesIO(sending.file)
-    packets = timed_packets(sending.source, file, sending.recorded)
+    packets = timed_packets(sending.schedule, file, sending.recorded)
     if now:
         # A sender that rejoins has missed what its program made in the meantime.
         packets = dropwhile(lambda packet: packet[0] <= now, packets)
-    return Feed(sending.source, packets, sending.next_seq)
+    return Feed(sending.schedule, packets, sending.next_seq)

@@ -8,14 +8,14 @@ from collections.abc import Callable
 from common.errors import RsncError
 from common.log import events
 from common.names import flow_packet
-from common.protocol.messages import FlowEnd, Message, Report, UplinkPacket, encode
+from common.protocol.messages import FlowEnd, Message, Outgoing, Report, UplinkPacket, encode
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.agenda import ARRIVAL, Agenda
 from relay.backlog import Backlog
 from relay.channel.dice import Dice, GilbertElliott
-from relay.channel.downlink import Downlink, Outgoing
+from relay.channel.downlink import Downlink
 from relay.channel.link import Link
 from relay.channel.uplink import ReportPath, Senders, Stamped, report_bytes
 from relay.dispatch import Dispatch

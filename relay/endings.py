@@ -6,12 +6,11 @@ from heapq import heappop, heappush
 from common.bitmap import SeqSet
 from common.log import events
 from common.names import flow_packet
-from common.protocol.messages import Notice, Notices, encode
+from common.protocol.messages import Notice, Notices, Outgoing, encode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER
 from relay.agenda import DEADLINE, NOTICE, Agenda
 from relay.backlog import Backlog
-from relay.channel.downlink import Outgoing
 from relay.channel.link import Link
 from relay.requests import ORPHANED, UPSTREAM, Packet, Request
 
@@ -106,7 +105,7 @@ class Endings:
     def notify(self, _: None = None) -> None:
         now = self._agenda.now
         for index, notices in sorted(self._notices.items()):
-            self._outbox.append(([index], encode(Notices(notices)), now, True))
+            self._outbox.append(Outgoing(encode(Notices(notices)), now, reliable=True, links=[index]))
         self._notices.clear()
         self._next_notice = now + _NOTICE_GAP + self._agenda.behind // 2
 

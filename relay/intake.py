@@ -102,7 +102,9 @@ class Intake:
             store=scenario.spec.store,
             report_interval=scenario.report_interval,
             jitter=receiver.jitter,
-            has=[(scenario.packets[held].seq, self._payloads[held]) for held in dict.fromkeys(receiver.has)],
+            has=[
+                messages.Held(scenario.packets[held].seq, self._payloads[held]) for held in dict.fromkeys(receiver.has)
+            ],
             deadlines={scenario.packets[wanted].seq: deadline for wanted, deadline in receiver.wants.items()},
             wanting=wanting,
             sending=[self._sending(flow) for flow in scenario.flows if flow.spec.sender == name],

@@ -4,6 +4,7 @@ import io
 import socket
 from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 
 import dpkt
 
@@ -14,11 +15,18 @@ from common.net.address import Address
 _RAW_IP = 101
 
 
+class _Record(NamedTuple):
+    t: int
+    source: Address
+    destination: Address
+    datagram: bytes
+
+
 class Capture:
     def __init__(self, folder: Path, node: str, address: Address) -> None:
         self._path = folder / f"{file_name(node)}.pcap"
         self._address = address
-        self._records: list[tuple[int, Address, Address, bytes]] = []
+        self._records: list[_Record] = []
         self._buffer = io.BytesIO()
         self._writer = dpkt.pcap.Writer(self._buffer, snaplen=2**18, linktype=_RAW_IP, nano=True)
         header = self._take()
@@ -26,14 +34,14 @@ class Capture:
             append(self._path, header)
 
     def sent(self, t: int, peer: Address, datagram: bytes) -> None:
-        self._records.append((t, self._address, peer, datagram))
+        self._records.append(_Record(t, self._address, peer, datagram))
 
     def unheard(self, t: int, datagram: bytes) -> None:
         """A frame that every link dropped is shown as sent to nobody."""
         self.sent(t, ("0.0.0.0", self._address[1]), datagram)
 
     def received(self, t: int, peer: Address, datagram: bytes) -> None:
-        self._records.append((t, peer, self._address, datagram))
+        self._records.append(_Record(t, peer, self._address, datagram))
 
     def flush(self) -> None:
         records, self._records = self._records, []

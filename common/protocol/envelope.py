@@ -4,8 +4,9 @@ import hashlib
 import struct
 from hmac import compare_digest
 
+from msgspec import Struct
+
 MAGIC = b"RS\x01"  # the last byte is the version
-# magic, flags, session, serial, reliable sequence number or 0, acknowledgement, emulated time
 HEADER = struct.Struct("!3sBQQQQq")
 TAG_BYTES = 16
 OVERHEAD = HEADER.size + TAG_BYTES
@@ -13,7 +14,15 @@ OVERHEAD = HEADER.size + TAG_BYTES
 FROM_RELAY = 1
 MORE = 2  # the body goes on in the next reliable datagram
 
-Header = tuple[bytes, int, int, int, int, int, int]
+
+class Header(Struct, gc=False):
+    magic: bytes
+    flags: int
+    session: int  # 0 before there is one
+    serial: int  # 0 outside a session
+    seq: int  # of a reliable datagram, or 0
+    ack: int
+    stamp: int  # emulated time
 
 
 class Rejected(Exception):
@@ -26,14 +35,16 @@ class Envelope:
         self._direction = FROM_RELAY if at_relay else 0
         self._last: tuple[bytes, hashlib.blake2b] = b"", self._keyed
 
-    def seal(self, body: bytes, session: int, serial: int, seq: int, ack: int, time: int, flags: int = 0) -> bytes:
+    def seal(
+        self, body: bytes, session: int = 0, serial: int = 0, seq: int = 0, ack: int = 0, stamp: int = 0, flags: int = 0
+    ) -> bytes:
         # The body is hashed before the header, so a frame is hashed once for all its links.
         last, digest = self._last
         if body is not last:
             digest = self._keyed.copy()
             digest.update(body)
             self._last = body, digest
-        header = HEADER.pack(MAGIC, flags | self._direction, session, serial, seq, ack, time)
+        header = HEADER.pack(MAGIC, flags | self._direction, session, serial, seq, ack, stamp)
         digest = digest.copy()
         digest.update(header)
         return b"".join((header, body, digest.digest()))
@@ -47,7 +58,7 @@ class Envelope:
         digest.update(header)
         if not compare_digest(digest.digest(), datagram[-TAG_BYTES:]):
             raise Rejected("wrong_key")
-        fields: Header = HEADER.unpack(header)
-        if fields[1] & FROM_RELAY == self._direction:
+        fields = Header(*HEADER.unpack(header))
+        if fields.flags & FROM_RELAY == self._direction:
             raise Rejected("replayed")
         return fields, body

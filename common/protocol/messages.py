@@ -3,7 +3,8 @@
 A packet is known by its flow's id (0 for the batch, then 1, 2 and so on) and its sequence number in that flow.
 """
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated, Literal, NamedTuple
 
 import msgspec
 from msgspec import Meta, Struct
@@ -75,7 +76,26 @@ class FlowEnd(_Array, tag=5):
     flow_id: Number
 
 
+class Arrival(NamedTuple):
+    time: int  # since the flow's start
+    payload: bytes
+
+
+class Held(NamedTuple):
+    """A packet of the batch that a receiver has from the start."""
+
+    seq: int
+    payload: bytes
+
+
+class Logged(NamedTuple):
+    flow_id: Number
+    floor: Number  # below which the log on disk is whole
+
+
 class Schedule(_Array):
+    """When a flow's packets come, and how many."""
+
     name: str
     seed: int
     size: int
@@ -89,12 +109,12 @@ class Schedule(_Array):
 
 class Sending(_Array):
     flow_id: int
-    source: Schedule
+    schedule: Schedule
     deadline: int
     next_seq: int
     listen: str | None
     file: bytes | None
-    recorded: list[tuple[int, bytes]] | None
+    recorded: list[Arrival] | None
 
 
 class Wanting(_Array):
@@ -110,7 +130,7 @@ class Setup(_Array, tag=6):
     store: int
     report_interval: int
     jitter: int
-    has: list[tuple[int, bytes]]
+    has: list[Held]
     deadlines: dict[int, int]  # of its wants in the batch
     wanting: list[Wanting]
     sending: list[Sending]
@@ -147,7 +167,7 @@ class Ping(_Array, tag=11):
     sent: int
     hits: int
     misses: int
-    logged: list[tuple[Number, Number]]  # for each flow, the floor below which the log on disk is whole
+    logged: list[Logged]
 
 
 class Pong(_Array, tag=12):
@@ -186,6 +206,16 @@ Message = (
     Frame | Report | UplinkPacket | Notices | FlowEnd | Setup | Join | Welcome | Refusal
     | Hello | Ping | Pong | Start | Tick | Answer | End | Bye | Listening
 )  # fmt: skip
+
+
+class Outgoing(Struct, gc=False):
+    """An encoded message that a core leaves for its driver to send."""
+
+    body: bytes
+    stamp: int  # emulated time
+    reliable: bool = False  # it must arrive, whatever the real network does
+    links: Sequence[int] = ()  # from the relay: the receivers that get it
+
 
 encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Message).decode

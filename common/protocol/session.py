@@ -8,6 +8,8 @@ the host's; a `stamp` is emulated time, and only carried.
 from collections import Counter, deque
 from itertools import islice
 
+from msgspec import Struct
+
 from common import limits
 from common.protocol.envelope import MORE, OVERHEAD, Envelope, Header
 from common.times import MS
@@ -21,7 +23,19 @@ _FIRST_RETRY = 15 * MS
 _LAST_RETRY = 250 * MS
 _GAPS_KEPT = 4096
 
-_Piece = tuple[int, bytes, int, int]  # seq, body, stamp, flags
+
+class Incoming(Struct, gc=False):
+    body: bytes
+    stamp: int
+
+
+class _Piece(Struct, gc=False):
+    """A reliable message, or a part of a long one."""
+
+    seq: int
+    body: bytes
+    stamp: int
+    flags: int = 0
 
 
 class Session:
@@ -61,17 +75,17 @@ class Session:
             *leading, body = (body[at : at + _PIECE_BYTES] for at in range(0, len(body), _PIECE_BYTES))
             for piece in leading:
                 self._seq += 1
-                self._queued.append((self._seq, piece, stamp, MORE))
+                self._queued.append(_Piece(self._seq, piece, stamp, MORE))
         self._seq += 1
-        self._queued.append((self._seq, body, stamp, 0))
+        self._queued.append(_Piece(self._seq, body, stamp))
         self._fill_window()
 
     def _fill_window(self) -> None:
         while self._queued and len(self._unacked) < _WINDOW and self._unacked_bytes < _WINDOW_BYTES:
-            seq, body, stamp, flags = piece = self._queued.popleft()
+            piece = self._queued.popleft()
             self._unacked.append(piece)
-            self._unacked_bytes += len(body)
-            self.outgoing.append(self.seal(body, stamp, seq, flags))
+            self._unacked_bytes += len(piece.body)
+            self.outgoing.append(self.seal(piece.body, piece.stamp, piece.seq, piece.flags))
 
     def retry(self, now: int) -> None:
         """Call often. Sends again what has waited too long, and any acknowledgement that is owed."""
@@ -90,7 +104,7 @@ class Session:
     def _resend(self) -> None:
         # A peer that is only slow would be buried by the whole window.
         oldest = islice(self._unacked, _RESENT)
-        self.outgoing += [self.seal(body, stamp, seq, flags) for seq, body, stamp, flags in oldest]
+        self.outgoing += [self.seal(piece.body, piece.stamp, piece.seq, piece.flags) for piece in oldest]
 
     def is_fresh(self, serial: int) -> bool:
         if serial == self._highest + 1:
@@ -110,24 +124,24 @@ class Session:
             return False
         return True
 
-    def receive(self, header: Header, body: bytes) -> list[tuple[bytes, int]]:
-        """The bodies, with their stamps, that a fresh datagram makes ready."""
-        _, flags, _, _, seq, ack, stamp = header
-        if self._unacked and self._unacked[0][0] <= ack:
-            while self._unacked and self._unacked[0][0] <= ack:
-                self._unacked_bytes -= len(self._unacked.popleft()[1])
+    def receive(self, header: Header, body: bytes) -> list[Incoming]:
+        """The messages that a fresh datagram makes ready."""
+        seq, ack = header.seq, header.ack
+        if self._unacked and self._unacked[0].seq <= ack:
+            while self._unacked and self._unacked[0].seq <= ack:
+                self._unacked_bytes -= len(self._unacked.popleft().body)
             self._retry_at, self._patience = 0, max(_FIRST_RETRY, self._patience * 2 // 3)
             self._fill_window()
         if not seq:
-            return [(body, stamp)] if body else []
+            return [Incoming(body, header.stamp)] if body else []
         self.owes_ack = True
         if self._received < seq <= self._received + _WINDOW:
-            self._early[seq] = seq, body, stamp, flags
+            self._early[seq] = _Piece(seq, body, header.stamp, header.flags)
         ready = []
         while piece := self._early.pop(self._received + 1, None):
-            self._received, body, stamp, flags = piece
-            self._pieces.append(body)
-            if not flags & MORE:
-                ready.append((b"".join(self._pieces), stamp))
+            self._received = piece.seq
+            self._pieces.append(piece.body)
+            if not piece.flags & MORE:
+                ready.append(Incoming(b"".join(self._pieces), piece.stamp))
                 self._pieces.clear()
         return ready

@@ -8,12 +8,13 @@ from typing import Any
 
 from common import limits
 from common.errors import InputError, InputWarning
+from common.protocol.messages import Arrival
 from common.times import SECOND
 
 _MORE_FRAGMENTS = "an IP fragment; capture on loopback, or send datagrams that fit the MTU"
 
 
-def read_capture(path: Path, port: int | None) -> Iterator[tuple[int, bytes]]:
+def read_capture(path: Path, port: int | None) -> Iterator[Arrival]:
     """Each payload, with its time since the first."""
     import dpkt
 
@@ -36,7 +37,7 @@ def read_capture(path: Path, port: int | None) -> Iterator[tuple[int, bytes]]:
                 # A float stamp is good to a microsecond, and captures are not always quite in order.
                 exact = not isinstance(stamp, float)
                 time = max(time, round((stamp - first) * SECOND, 0 if exact else -3).__trunc__())
-                yield time, bytes(udp.data[:size])
+                yield Arrival(time, bytes(udp.data[:size]))
         except InputError:
             raise
         except dpkt.NeedData:

@@ -21,7 +21,7 @@ async def join(
     """Ask until answered. Gives the session's number and the relay's terms."""
     # The relay must echo the nonce, so an answer recorded from another run is of no use.
     nonce = os.urandom(16)
-    request = envelope.seal(encode(Join(name, nonce)), 0, 0, 0, 0, 0)
+    request = envelope.seal(encode(Join(name, nonce)))
     began, pause = monotonic(), 0.02
     trouble = f"no answer from a relay at {show_address(relay)}; is it running, and with the same key?"
     while (waited := monotonic() - began) < wait:
@@ -40,7 +40,7 @@ async def join(
                         continue
                     answer = decode(body)
                     if isinstance(answer, Welcome) and answer.nonce == nonce:
-                        return header[2], answer
+                        return header.session, answer
                     if isinstance(answer, Refusal) and answer.nonce == nonce:
                         trouble = answer.reason
                         if answer.final:

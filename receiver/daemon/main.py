@@ -129,20 +129,20 @@ class ReceiverDaemon:
         except Rejected as rejected:
             self._counts[rejected.args[0]] += 1
             return
-        if header[2] != session.number or source != self._relay:
+        if header.session != session.number or source != self._relay:
             self._counts["replayed"] += 1
             return
         if self._capture:
-            self._capture.received(self._now(header[6]), source, datagram)
-        if not header[3]:
+            self._capture.received(self._now(header.stamp), source, datagram)
+        if not header.serial:
             self._outside_session(messages.decode(body))
-        elif session.is_fresh(header[3]):
+        elif session.is_fresh(header.serial):
             self._silent = 0
-            for whole, stamp in session.receive(header, body):
-                if (message := messages.decode(whole)) is None:
+            for incoming in session.receive(header, body):
+                if (message := messages.decode(incoming.body)) is None:
                     self._counts["malformed"] += 1
                 else:
-                    self._handle(message, stamp)
+                    self._handle(message, incoming.stamp)
             if self._status and session.settled:
                 self._finished.set()
 
@@ -219,7 +219,7 @@ class ReceiverDaemon:
                 inlets.append(self._take_in(port, core, sending.flow_id))
         while len(self._offset) < _FIRST_SAMPLES:
             await asyncio.sleep(0.002)
-        self._session.send_reliably(*first_report[:2])
+        self._session.send_reliably(first_report.body, first_report.stamp)
         self._ready = True
         self._start()
         self._flush()
@@ -239,8 +239,8 @@ class ReceiverDaemon:
         await take_in(port, self._counts, inject, self._flush)
 
     def _answer(self, core: Receiver) -> None:
-        for body, stamp, _ in core.outbox:
-            self._session.send_reliably(body, stamp)
+        for message in core.outbox:
+            self._session.send_reliably(message.body, message.stamp)
         core.outbox.clear()
         self._session.send_reliably(encode(messages.Answer(core.timer)), core.now)
 
@@ -263,8 +263,8 @@ class ReceiverDaemon:
                     self._saver.add(flow_id, name, payload)
         if core and self._clock and not self._status:
             if core.outbox:
-                for body, stamp, reliably in core.outbox:
-                    (session.send_reliably if reliably else session.send)(body, stamp)
+                for message in core.outbox:
+                    (session.send_reliably if message.reliable else session.send)(message.body, message.stamp)
                 core.outbox.clear()
             if core.timer < self._armed:
                 self._armed = core.timer
@@ -311,7 +311,11 @@ class ReceiverDaemon:
 
     def _ping(self, logged: bool = False) -> None:
         ledger = self._core.ledger if self._core else None
-        floors = [(flow_id, seqs.floor) for flow_id, seqs in ledger.ended.items()] if ledger and logged else []
+        floors = (
+            [messages.Logged(flow_id, seqs.floor) for flow_id, seqs in ledger.ended.items()]
+            if ledger and logged
+            else []
+        )
         hits, misses = (ledger.hits, ledger.misses) if ledger else (0, 0)
         self._session.send(encode(messages.Ping(monotonic_ns(), hits, misses, floors)))
 

@@ -4,15 +4,13 @@ from collections.abc import Callable, Sequence
 
 from common.coding.xor import xor
 from common.log import events
-from common.protocol.messages import Entry, Frame, encode
+from common.protocol.messages import Entry, Frame, Outgoing, encode
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from relay.agenda import DELIVERY, Agenda
 from relay.channel.dice import Dice
 from relay.channel.link import Link
 from relay.requests import SENT, WAITING, Packet, Request
-
-Outgoing = tuple[Sequence[int], bytes, int, bool]  # links, body, stamp, and whether it must arrive
 
 
 class Downlink:
@@ -47,7 +45,7 @@ class Downlink:
         body = encode(Frame(self.frames, now, rate, entries, payload))
         for arrival, reached in (arrivals or {end: []}).items():
             self.in_flight += 1
-            self._agenda.add(arrival, DELIVERY, 0, self._deliver, (reached, body, arrival, False))
+            self._agenda.add(arrival, DELIVERY, 0, self._deliver, Outgoing(body, arrival, links=reached))
 
         intended, outrun = [], []
         for packet, decoders in zip(packets, _decoders(packets), strict=True):

@@ -55,11 +55,11 @@ class Server:
 
     def _take(self, datagram: bytes, address: Address) -> None:
         if received := self._sessions.receive(datagram, address):
-            peer, bodies = received
+            peer, ready = received
             if self._capture:
                 self._capture.received(self._now(), address, datagram)
-            for body, stamp in bodies:
-                self._handle(peer, decode(body), stamp)
+            for incoming in ready:
+                self._handle(peer, decode(incoming.body), incoming.stamp)
             # Under lockstep the next step carries the acknowledgement.
             if peer.session.owes_ack and not (self._lockstep and self._core.started):
                 peer.session.acknowledge()
@@ -120,13 +120,14 @@ class Server:
     def flush(self) -> None:
         core, sessions, send, capture = self._core, self._sessions, self._port.send, self._capture
         while core.outbox:
-            links, body, stamp, reliably = core.outbox.pop(0)
+            message = core.outbox.pop(0)
+            links, body, stamp = message.links, message.body, message.stamp
             if capture and not links:
-                capture.unheard(stamp, sessions.envelope.seal(body, 0, 0, 0, 0, stamp))
+                capture.unheard(stamp, sessions.envelope.seal(body, stamp=stamp))
             for index in links:
                 if not (peer := sessions.peers[index]):
                     continue
-                if reliably or self._lockstep:
+                if message.reliable or self._lockstep:
                     self.tell(peer, body, stamp, answered=self._lockstep)
                 else:
                     datagram = peer.session.seal(body, stamp)
@@ -183,4 +184,4 @@ class Server:
                 with suppress(OSError, RsncError):  # the main thread will meet the same error
                     self._log.flush()
                     for peer in self._sessions.present():
-                        sock.sendto(envelope.seal(body, peer.session.number, 0, 0, 0, 0), peer.address)
+                        sock.sendto(envelope.seal(body, peer.session.number), peer.address)

@@ -1,15 +1,21 @@
-"""Who is in the run: the handshake, each receiver's session, and whether it still answers. No I/O."""
+"""Who is in the run: the handshake, each receiver's session, and whether it still answers. No I/O.
+
+A process that asks to join is invited, with a random session number. It is seated when it echoes that number, and
+dismissed when it has been silent for too long or another takes its name. A name has at most one seated process, a
+session is bound to one address, and a dismissed session is never seated again.
+"""
 
 import os
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from common.names import suggest
 from common.net.address import Address
 from common.protocol import messages
 from common.protocol.envelope import Envelope, Rejected
 from common.protocol.messages import Message, decode, encode
-from common.protocol.session import Session
+from common.protocol.session import Incoming, Session
 from common.times import SECOND
 
 SILENCE = 3 * SECOND
@@ -34,11 +40,18 @@ class Peer:
     bye: messages.Bye | None = None
 
 
+class Reply(NamedTuple):
+    """An answer to a node that has no session."""
+
+    datagram: bytes
+    address: Address
+
+
 class SessionTable:
     def __init__(self, names: list[str], key: bytes, terms: messages.Welcome) -> None:
         self.peers: list[Peer | None] = [None] * len(names)
         self.counts: Counter[str] = Counter()
-        self.replies: list[tuple[bytes, Address]] = []
+        self.replies: list[Reply] = []
         self.envelope = Envelope(key, at_relay=True)
         self.closed = False
         self._indices = {name: index for index, name in enumerate(names)}
@@ -51,14 +64,14 @@ class SessionTable:
     def present(self) -> list[Peer]:
         return [peer for peer in self.peers if peer]
 
-    def receive(self, datagram: bytes, address: Address) -> tuple[Peer, list[tuple[bytes, int]]] | None:
+    def receive(self, datagram: bytes, address: Address) -> tuple[Peer, list[Incoming]] | None:
         """The sender and the bodies that are ready. A newcomer's first is `Hello`; `seat` it then."""
         try:
             header, body = self.envelope.open(datagram)
         except Rejected as rejected:
             self.counts[rejected.args[0]] += 1
             return None
-        number = header[2]
+        number = header.session
         if not number:
             self._greet(decode(body), address)
             return None
@@ -67,7 +80,7 @@ class SessionTable:
             self.counts["replayed"] += 1
         elif number in self._dismissed:
             self._refuse(peer.nonce, address, "the relay took it for dead; start it again to rejoin", True, number)
-        elif peer.session.is_fresh(header[3]):
+        elif peer.session.is_fresh(header.serial):
             peer.silent = 0
             return peer, peer.session.receive(header, body)
         return None
@@ -110,7 +123,7 @@ class SessionTable:
         self._reply(messages.Refusal(nonce, reason, final), address, number)
 
     def _reply(self, message: Message, address: Address, number: int) -> None:
-        self.replies.append((self.envelope.seal(encode(message), number, 0, 0, 0, 0), address))
+        self.replies.append(Reply(self.envelope.seal(encode(message), number), address))
 
     def seat(self, peer: Peer) -> None:
         self._seated[peer.session.number] = self._invited.pop(peer.session.number)

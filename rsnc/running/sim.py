@@ -12,7 +12,7 @@ from common.log.host import Host
 from common.log.writer import EventLog
 from common.names import RELAY
 from common.net.options import NodeStatus, Status
-from common.protocol.messages import Message, Setup, decode
+from common.protocol.messages import Message, Outgoing, Setup, decode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER
 from receiver.core import Receiver
@@ -69,7 +69,7 @@ class Simulation:
             if folder and save:
                 self._savers.append((receiver, Saver(folder, name, setup)))
             if self._capture:
-                self._capture.down([index], body, 0, True)
+                self._capture.down(Outgoing(body, 0, reliable=True, links=[index]))
             self._answer(index, receiver, NEVER)
 
     def interrupt(self) -> None:
@@ -121,11 +121,11 @@ class Simulation:
 
     def _deliver(self) -> None:
         receivers, outbox = self._receivers, self._relay.outbox
-        for links, body, stamp, reliably in outbox:
+        for outgoing in outbox:
             if self._capture:
-                self._capture.down(links, body, stamp, reliably)
-            message = _decoded(body)
-            for index in links:
+                self._capture.down(outgoing)
+            message, stamp = _decoded(outgoing.body), outgoing.stamp
+            for index in outgoing.links:
                 receiver = receivers[index]
                 timer = receiver.timer
                 receiver.receive(message, stamp, stamp)
@@ -134,10 +134,10 @@ class Simulation:
         outbox.clear()
 
     def _answer(self, index: int, receiver: Receiver, old_timer: int) -> None:
-        for body, stamp, reliably in receiver.outbox:
-            self._relay.receive(index, _decoded(body), stamp)
+        for outgoing in receiver.outbox:
+            self._relay.receive(index, _decoded(outgoing.body), outgoing.stamp)
             if self._capture:
-                self._capture.up(index, body, stamp, reliably)
+                self._capture.up(index, outgoing)
         receiver.outbox.clear()
         if old_timer != receiver.timer < NEVER:
             heappush(self._timers, (receiver.timer, index))

@@ -1,12 +1,12 @@
 """Captures for the `sim` clock, which has no sockets: the datagrams that its messages would have been."""
 
 from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 
 from common.log.capture import Capture
 from common.names import RELAY
 from common.protocol.envelope import Envelope
+from common.protocol.messages import Outgoing
 from common.protocol.session import Session
 
 _HOST, _RELAY_PORT = "127.0.0.1", 47800
@@ -30,28 +30,28 @@ class SimCapture:
             receiver = _End(Capture(folder, name, (_HOST, port)), port, theirs, number)
             self._pairs.append((_End(self._relay, _RELAY_PORT, self._envelope, number), receiver))
 
-    def down(self, links: Sequence[int], body: bytes, stamp: int, reliably: bool) -> None:
-        if not links:
-            self._relay.unheard(stamp, self._envelope.seal(body, 0, 0, 0, 0, stamp))
-        for index in links:
-            _carry(*self._pairs[index], body, stamp, reliably)
+    def down(self, message: Outgoing) -> None:
+        if not message.links:
+            self._relay.unheard(message.stamp, self._envelope.seal(message.body, stamp=message.stamp))
+        for index in message.links:
+            _carry(*self._pairs[index], message)
 
-    def up(self, index: int, body: bytes, stamp: int, reliably: bool) -> None:
+    def up(self, index: int, message: Outgoing) -> None:
         relay, receiver = self._pairs[index]
-        _carry(receiver, relay, body, stamp, reliably)
+        _carry(receiver, relay, message)
 
     def flush(self) -> None:
         for capture in (self._relay, *(receiver.capture for _, receiver in self._pairs)):
             capture.flush()
 
 
-def _carry(sender: _End, other: _End, body: bytes, stamp: int, reliably: bool) -> None:
-    (sender.session.send_reliably if reliably else sender.session.send)(body, stamp)
+def _carry(sender: _End, other: _End, message: Outgoing) -> None:
+    (sender.session.send_reliably if message.reliable else sender.session.send)(message.body, message.stamp)
     while sender.session.outgoing:
         outgoing, sender.session.outgoing = sender.session.outgoing, []
         for datagram in outgoing:
-            sender.capture.sent(stamp, other.address, datagram)
-            other.capture.received(stamp, sender.address, datagram)
+            sender.capture.sent(message.stamp, other.address, datagram)
+            other.capture.received(message.stamp, sender.address, datagram)
             other.session.receive(*other.envelope.open(datagram))
         other.session.acknowledge()
         sender, other = other, sender

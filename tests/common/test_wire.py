@@ -50,8 +50,8 @@ def test_reliable_messages_come_once_and_in_order(sizes, rng):
             source.outgoing.clear()
             rng.shuffle(flying)
             for header, body in map(envelope.open, flying):
-                received += target.receive(header, body) if target.is_fresh(header[3]) else []
-    assert received == sent
+                received += target.receive(header, body) if target.is_fresh(header.serial) else []
+    assert [(incoming.body, incoming.stamp) for incoming in received] == sent
     assert sender.settled
 
 

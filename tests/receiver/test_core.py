@@ -69,7 +69,7 @@ def test_any_one_report_says_it_all():
     core, _ = receiver()
     for number, seq in enumerate([0, 2], 1):
         core.receive(frame(number, seq), number, number)
-    [flow] = decode(core.outbox[-1][0]).flows
+    [flow] = decode(core.outbox[-1].body).flows
     assert (flow.ended_floor, flow.ended, flow.held_base, flow.held) == (1, b"\x02", 0, b"\x05")
 
 

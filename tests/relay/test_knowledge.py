@@ -39,7 +39,7 @@ def test_the_first_has_is_known_from_reports_alone(emptied, second):
     relay = Relay(scenario, make_policy(scenario), log)
     for index in range(3):
         assert not relay.ready
-        report = decode(Receiver(decode(relay.setup(index)), 0, []).outbox[0][0])
+        report = decode(Receiver(decode(relay.setup(index)), 0, []).outbox[0].body)
         relay.receive(index, Report(1, -1, []) if index == emptied else report, 0)
     relay.start()
     while relay.downlink.frames < 2:
