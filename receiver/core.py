@@ -8,6 +8,7 @@ import io
 from hashlib import sha256
 from itertools import dropwhile
 
+from common.coding.decoder import Decoded, Decoder
 from common.log import events
 from common.names import flow_packet
 from common.protocol.messages import (
@@ -24,7 +25,6 @@ from common.protocol.messages import (
 )
 from common.times import MS, NEVER
 from common.traffic.feed import Feed, timed_packets
-from receiver.decoder import Parking, extract, missing
 from receiver.ledger import Ledger
 from receiver.reports import Reporter
 from receiver.store import Store
@@ -40,7 +40,7 @@ class Receiver:
         # Jitter lets a frame be overtaken by one that started later.
         self._overtaking = 2 * setup.jitter + 100 * MS if setup.jitter else 0
         self._store = Store(setup.has, setup.store, log)
-        self._parking = Parking()
+        self._decoder = Decoder(self._store.payloads, keeps_frames=setup.learned, needs=self._needs)
         self._reporter = Reporter(setup.report_interval)
         self._sending = {sending.flow_id: (sending, _feed(sending, now)) for sending in setup.sending}
         self.timer = NEVER
@@ -101,20 +101,18 @@ class Receiver:
             reporter.heard = model
             store.horizon = frame.start - self._overtaking
         news = False
-        frames = [frame]
-        for current in frames:
-            lacking = missing(current, store.payloads)
-            if len(lacking) == 1:
-                via = None if current is frame else frame.number
-                if self._decode(current, lacking[0], via, model, seen):
-                    news = True
-                    if self._parking.frames:
-                        frames += self._parking.unlocked_by((lacking[0].flow_id, lacking[0].seq))
-            elif lacking:
-                for entry in lacking:
-                    ledger.doubt(entry, "undecodable")
-                if self._learned:
-                    self._parking.park(current, lacking, self.now)
+        for decoded in self._decoder.decode(frame, self.now):
+            entry = decoded.entry
+            if decoded.failure:
+                self._fail(decoded)
+                continue
+            via = None if decoded.frame == frame.number else frame.number
+            keep = self._learned and entry.expires >= self.now
+            if not ledger.decoded(entry, decoded.payload, decoded.frame, via, model, seen) and keep:
+                self._log.append(events.Overheard(self.now, entry.name, decoded.frame, via))
+            if keep:
+                store.add(entry, decoded.payload, self.now)
+                news = True
         # A wanted packet that comes again shows that the relay has missed a report.
         if reporter.due == NEVER and (news or any(map(ledger.concerns, frame.entries))):
             reporter.request(self.now)
@@ -122,21 +120,13 @@ class Receiver:
                 self._report()
             self._set_timer()
 
-    def _decode(self, frame: Frame, entry: Entry, via: int | None, model: int, seen: int) -> bool:
-        """True if the packet went into the store."""
-        keep = self._learned and entry.expires >= self.now
-        if not keep and not self.ledger.is_open(entry):
-            return False
-        payload = extract(frame, entry, self._store.payloads)
-        if payload is None:
-            self._log.append(events.Corrupt(self.now, entry.name, frame.number))
-            self.ledger.doubt(entry, "corrupt")
-            return False
-        if not self.ledger.decoded(entry, payload, frame.number, via, model, seen):
-            self._log.append(events.Overheard(self.now, entry.name, frame.number, via))
-        if keep:
-            self._store.add(entry, payload, self.now)
-        return keep
+    def _needs(self, entry: Entry) -> bool:
+        return (self._learned and entry.expires >= self.now) or self.ledger.is_open(entry)
+
+    def _fail(self, decoded: Decoded) -> None:
+        if decoded.failure == "corrupt" and self._needs(decoded.entry):
+            self._log.append(events.Corrupt(self.now, decoded.entry.name, decoded.frame))
+        self.ledger.doubt(decoded.entry, decoded.failure)
 
     def _report(self, reliably: bool = False) -> None:
         report = self._reporter.write(self.now, self.ledger.ended, self._store.bitmaps())

@@ -2,10 +2,9 @@
 
 from collections import deque
 
+from common.coding.decoder import PacketKey
 from common.log import events
 from common.protocol.messages import Entry, Held
-
-Key = tuple[int, int]  # flow and number
 
 
 class _HeldOfFlow:
@@ -19,7 +18,7 @@ class _HeldOfFlow:
 
 class Store:
     def __init__(self, has: list[Held], capacity: int, log: list[events.Event]) -> None:
-        self.payloads: dict[Key, bytes] = {(0, seq): payload for seq, payload in has}
+        self.payloads: dict[PacketKey, bytes] = {(0, seq): payload for seq, payload in has}
         # No frame that is still to come can hold a packet that expired before this.
         self.horizon = 0
         self._room = capacity

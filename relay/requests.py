@@ -1,9 +1,8 @@
 """Packets and requests as the relay keeps them."""
 
 from enum import Enum, auto
-from zlib import crc32
 
-from common.protocol.messages import Entry
+from common.coding.encoder import describe
 from relay.channel.link import Link
 
 
@@ -45,7 +44,7 @@ class Packet:
         self.name = name
         self.payload = payload
         self.size = len(payload)
-        self.entry = Entry(name, flow_id, seq, self.size, crc32(payload), expires)
+        self.entry = describe(payload, name=name, flow_id=flow_id, seq=seq, expires=expires)
         self.weight = weight  # the benefit, scaled to a whole number
         self.number = 0  # in order of arrival
         self.born = 0

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from common.coding.xor import xor
+from common.coding.encoder import Encoder
 from common.log import events
-from common.protocol.messages import Entry, Frame, Outgoing, encode
+from common.protocol.messages import Outgoing, encode
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from relay.agenda import DELIVERY, Agenda
@@ -25,6 +25,7 @@ class Downlink:
         self.frames = 0
         self.in_flight = 0
         self.drops = [0] * len(links)
+        self._encoder = Encoder()
         self._links = links
         self._dice = dice
         self._agenda = agenda
@@ -34,15 +35,13 @@ class Downlink:
     def send(self, packets: list[Packet], rate: int) -> tuple[int, list[Request], list[events.Drop]]:
         """Gives the airtime, the requests that the relay can expect it to meet, and the drops."""
         now = self._agenda.now
-        self.frames += 1
-        payload = xor([packet.payload for packet in packets])
-        size = len(payload)
+        frame = self._encoder.encode(packets, start=now, rate=rate)
+        self.frames, size = frame.number, len(frame.payload)
         airtime = self._airtime(size, rate, len(packets))
         end = self._agenda.occupy(airtime)
         fates, arrivals, drops = self._offer(packets, rate, size, end)
 
-        entries: list[Entry] = [packet.entry for packet in packets]
-        body = encode(Frame(self.frames, now, rate, entries, payload))
+        body = encode(frame)
         for arrival, reached in (arrivals or {end: []}).items():
             self.in_flight += 1
             self._agenda.add(arrival, DELIVERY, 0, self._deliver, Outgoing(body, arrival, links=reached))
