@@ -1,6 +1,8 @@
-"""Sets of packet numbers as bits, the form in which reports carry them."""
+"""Sets of small numbers as the bits of an integer: of packets in a report, of links, or of a graph's vertices."""
 
 from collections.abc import Iterator
+
+from msgspec import Struct
 
 
 def members(bits: int) -> Iterator[int]:
@@ -11,6 +13,15 @@ def members(bits: int) -> Iterator[int]:
         bits ^= low
 
 
+def ones(count: int) -> int:
+    """The set of 0 to `count` - 1."""
+    return (1 << count) - 1
+
+
+def _trailing_ones(bits: int) -> int:
+    return (~bits & (bits + 1)).bit_length() - 1
+
+
 def to_bytes(bits: int) -> bytes:
     return bits.to_bytes((bits.bit_length() + 7) // 8, "little")
 
@@ -19,13 +30,27 @@ def from_bytes(data: bytes) -> int:
     return int.from_bytes(data, "little")
 
 
+class Bitmap(Struct, gc=False):
+    """`base + k` for each set bit k."""
+
+    base: int = 0
+    bits: int = 0
+
+    def __contains__(self, number: int) -> bool:
+        return number >= self.base and bool(self.bits >> (number - self.base) & 1)
+
+    def counted_from(self, first: int) -> int:
+        """Its bits if bit 0 stood for `first`."""
+        return self.bits << (self.base - first) if self.base >= first else self.bits >> (first - self.base)
+
+
 class SeqSet:
     """A set that only grows: every number below `floor`, and `floor + k` for each set bit k."""
 
     __slots__ = ("bits", "floor")
 
     def __init__(self, floor: int = 0, bits: int = 0) -> None:
-        run = (~bits & (bits + 1)).bit_length() - 1
+        run = _trailing_ones(bits)
         self.floor = floor + run
         self.bits = bits >> run
 
@@ -38,10 +63,10 @@ class SeqSet:
         if not offset and not self.bits:
             self.floor += 1
             return True
-        if offset < 0 or self.bits >> offset & 1:
+        if offset < 0 or (self.bits >> offset) & 1:
             return False
-        bits = self.bits | 1 << offset
-        run = (~bits & (bits + 1)).bit_length() - 1
+        bits = self.bits | (1 << offset)
+        run = _trailing_ones(bits)
         self.floor += run
         self.bits = bits >> run
         return True
@@ -53,7 +78,7 @@ class SeqSet:
             self.floor = max(floor, before)
             return range(before, floor)
         shift = floor - before
-        theirs = bits << shift | (1 << shift) - 1 if shift >= 0 else bits >> -shift
+        theirs = (bits << shift) | ones(shift) if shift >= 0 else bits >> -shift
         merged = SeqSet(before, known | theirs)
         self.floor, self.bits = merged.floor, merged.bits
         return (before + offset for offset in members(theirs & ~known))

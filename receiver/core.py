@@ -25,8 +25,9 @@ from common.protocol.messages import (
 )
 from common.times import MS, NEVER
 from common.traffic.feed import Feed, timed_packets
-from receiver.ledger import Ledger
-from receiver.reports import Reporter
+from receiver.deadlines.judge import Judge
+from receiver.deadlines.reorder import ReorderBuffer
+from receiver.reporter import Reporter
 from receiver.store import Store
 
 
@@ -34,7 +35,8 @@ class Receiver:
     def __init__(self, setup: Setup, now: int, log: list[events.Event], keep_output: bool = False) -> None:
         self.now = now
         self.outbox: list[Outgoing] = []
-        self.ledger = Ledger(setup, log, keep_output)
+        self.output = ReorderBuffer(flow.flow_id for flow in setup.wanting if keep_output or flow.forward)
+        self.judge = Judge(setup, log, self.output)
         self._log = log
         self._learned = setup.learned
         # Jitter lets a frame be overtaken by one that started later.
@@ -56,7 +58,7 @@ class Receiver:
             self._hear(message, stamp, seen)
         elif type(message) is Notices:
             for notice in message.misses:
-                self.ledger.notified(notice, self.now)
+                self.judge.notified(notice, self.now)
 
     def advance(self, until: int) -> None:
         while self.timer <= until:
@@ -96,7 +98,7 @@ class Receiver:
                 self._reporter.request(self.now)
 
     def _hear(self, frame: Frame, model: int, seen: int) -> None:
-        store, ledger, reporter = self._store, self.ledger, self._reporter
+        store, judge, reporter = self._store, self.judge, self._reporter
         if model > reporter.heard:
             reporter.heard = model
             store.horizon = frame.start - self._overtaking
@@ -108,28 +110,28 @@ class Receiver:
                 continue
             via = None if decoded.frame == frame.number else frame.number
             keep = self._learned and entry.expires >= self.now
-            if not ledger.decoded(entry, decoded.payload, decoded.frame, via, model, seen) and keep:
+            if not judge.decoded(decoded, via, model, seen) and keep:
                 self._log.append(events.Overheard(self.now, entry.name, decoded.frame, via))
             if keep:
                 store.add(entry, decoded.payload, self.now)
                 news = True
         # A wanted packet that comes again shows that the relay has missed a report.
-        if reporter.due == NEVER and (news or any(map(ledger.concerns, frame.entries))):
+        if reporter.due == NEVER and (news or any(map(judge.concerns, frame.entries))):
             reporter.request(self.now)
             if reporter.due == self.now:
                 self._report()
             self._set_timer()
 
     def _needs(self, entry: Entry) -> bool:
-        return (self._learned and entry.expires >= self.now) or self.ledger.is_open(entry)
+        return (self._learned and entry.expires >= self.now) or self.judge.is_open(entry)
 
     def _fail(self, decoded: Decoded) -> None:
         if decoded.failure == "corrupt" and self._needs(decoded.entry):
             self._log.append(events.Corrupt(self.now, decoded.entry.name, decoded.frame))
-        self.ledger.doubt(decoded.entry, decoded.failure)
+        self.judge.doubt(decoded.entry, decoded.failure)
 
     def _report(self, reliably: bool = False) -> None:
-        report = self._reporter.write(self.now, self.ledger.ended, self._store.bitmaps())
+        report = self._reporter.write(self.now, self.judge.ended, self._store.bitmaps())
         self.outbox.append(Outgoing(encode(report), self.now, reliably))
 
 

@@ -7,6 +7,7 @@ from common.errors import RsncError
 from common.log.writer import append
 from common.names import file_name
 from common.protocol.messages import Setup
+from common.traffic.endpoint import Delivery
 
 
 class Saver:
@@ -20,8 +21,8 @@ class Saver:
         except OSError as error:
             raise RsncError(f"cannot make {self._folder}: {error.strerror}") from None
 
-    def add(self, flow_id: int, packet: str, payload: bytes) -> None:
-        self._waiting[self._flows.get(flow_id, packet)].append(payload)
+    def add(self, hit: Delivery) -> None:
+        self._waiting[self._flows.get(hit.flow_id, hit.name)].append(hit.payload)
 
     def flush(self) -> None:
         for name, payloads in self._waiting.items():

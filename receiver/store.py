@@ -2,9 +2,17 @@
 
 from collections import deque
 
+from msgspec import Struct
+
+from common.bitmap import Bitmap
 from common.coding.decoder import PacketKey
 from common.log import events
 from common.protocol.messages import Entry, Held
+
+
+class _Stored(Struct, gc=False):
+    order: int
+    entry: Entry
 
 
 class _HeldOfFlow:
@@ -13,7 +21,7 @@ class _HeldOfFlow:
     def __init__(self, base: int) -> None:
         self.base = base
         self.bits = 0
-        self.kept: deque[tuple[int, Entry]] = deque()
+        self.kept: deque[_Stored] = deque()
 
 
 class Store:
@@ -33,7 +41,7 @@ class Store:
             self._forget_expired()
         full = not self._room
         if full:
-            oldest = min((flow for flow in self._flows.values() if flow.kept), key=lambda flow: flow.kept[0][0])
+            oldest = min((flow for flow in self._flows.values() if flow.kept), key=lambda flow: flow.kept[0].order)
             self._log.append(events.Evict(now, self._drop_oldest(oldest).name))
         self._room -= 1
         self._added += 1
@@ -45,27 +53,27 @@ class Store:
         elif seq < flow.base:
             flow.bits <<= flow.base - seq
             flow.base = seq
-        flow.bits |= 1 << seq - flow.base
-        flow.kept.append((self._added, entry))
+        flow.bits |= 1 << (seq - flow.base)
+        flow.kept.append(_Stored(self._added, entry))
         return full
 
     def _drop_oldest(self, flow: _HeldOfFlow) -> Entry:
-        entry = flow.kept.popleft()[1]
+        entry = flow.kept.popleft().entry
         del self.payloads[entry.flow_id, entry.seq]
-        flow.bits ^= 1 << entry.seq - flow.base
+        flow.bits ^= 1 << (entry.seq - flow.base)
         self._room += 1
         return entry
 
     def _forget_expired(self) -> None:
         for flow in self._flows.values():
-            while flow.kept and flow.kept[0][1].expires < self.horizon:
+            while flow.kept and flow.kept[0].entry.expires < self.horizon:
                 self._drop_oldest(flow)
             if flow.bits:
                 unused = (flow.bits & -flow.bits).bit_length() - 1
                 flow.bits >>= unused
                 flow.base += unused
 
-    def bitmaps(self) -> dict[int, tuple[int, int]]:
-        """For each flow in which something is held, the first number and the bits from there."""
+    def bitmaps(self) -> dict[int, Bitmap]:
+        """For each flow of which something is held."""
         self._forget_expired()
-        return {number: (flow.base, flow.bits) for number, flow in self._flows.items() if flow.bits}
+        return {flow_id: Bitmap(flow.base, flow.bits) for flow_id, flow in self._flows.items() if flow.bits}

@@ -70,7 +70,7 @@ class ReceiverDaemon:
         self._interrupted.set()
 
     def outcome(self) -> str:
-        counts = f"{self._core.ledger.hits:,} hits and {self._core.ledger.misses:,} misses" if self._core else "no part"
+        counts = f"{self._core.judge.hits:,} hits and {self._core.judge.misses:,} misses" if self._core else "no part"
         return f"{self._status or 'stopped'}, with {counts}; its log is {log_path(self._folder, self._options.name)}"
 
     async def serve(self) -> int:
@@ -253,14 +253,14 @@ class ReceiverDaemon:
 
     def _flush(self) -> None:
         session, core = self._session, self._core
-        if core and core.ledger.output:
-            output, core.ledger.output = core.ledger.output, []
-            for flow_id, name, payload in output:
-                if flow_id in self._forward:
-                    port, target = self._forward[flow_id]
-                    port.send(payload, target)
+        if core and core.output.ready:
+            output, core.output.ready = core.output.ready, []
+            for hit in output:
+                if hit.flow_id in self._forward:
+                    port, target = self._forward[hit.flow_id]
+                    port.send(hit.payload, target)
                 if self._saver:
-                    self._saver.add(flow_id, name, payload)
+                    self._saver.add(hit)
         if core and self._clock and not self._status:
             if core.outbox:
                 for message in core.outbox:
@@ -310,20 +310,18 @@ class ReceiverDaemon:
                 self._ping(logged=True)
 
     def _ping(self, logged: bool = False) -> None:
-        ledger = self._core.ledger if self._core else None
+        judge = self._core.judge if self._core else None
         floors = (
-            [messages.Logged(flow_id, seqs.floor) for flow_id, seqs in ledger.ended.items()]
-            if ledger and logged
-            else []
+            [messages.Logged(flow_id, seqs.floor) for flow_id, seqs in judge.ended.items()] if judge and logged else []
         )
-        hits, misses = (ledger.hits, ledger.misses) if ledger else (0, 0)
+        hits, misses = (judge.hits, judge.misses) if judge else (0, 0)
         self._session.send(encode(messages.Ping(monotonic_ns(), hits, misses, floors)))
 
     def _write(self) -> None:
         if self._saver and self._core:
-            for packet in self._core.ledger.output:
-                self._saver.add(*packet)
-            self._core.ledger.output.clear()
+            for packet in self._core.output.ready:
+                self._saver.add(packet)
+            self._core.output.ready.clear()
         for sink in (self._log, self._saver, self._capture):
             if sink:
                 sink.flush()

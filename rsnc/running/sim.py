@@ -144,9 +144,9 @@ class Simulation:
 
     def _write(self) -> None:
         for receiver, saver in self._savers:
-            for packet in receiver.ledger.output:
-                saver.add(*packet)
-            receiver.ledger.output.clear()
+            for packet in receiver.output.ready:
+                saver.add(packet)
+            receiver.output.ready.clear()
             saver.flush()
         for log in self.logs.values():
             log.flush()
@@ -156,7 +156,7 @@ class Simulation:
     def _status(self) -> Status:
         relay = self._relay
         nodes = [
-            NodeStatus(link.name, True, link.rate, receiver.ledger.hits, receiver.ledger.misses, drops)
+            NodeStatus(link.name, True, link.rate, receiver.judge.hits, receiver.judge.misses, drops)
             for link, receiver, drops in zip(relay.links, self._receivers, relay.downlink.drops, strict=True)
         ]
         return Status("running", "", relay.agenda.now, relay.downlink.frames, nodes)

@@ -22,7 +22,7 @@ def frame(number, *seqs, payload=None):
 
 
 def output(core):
-    return [payload for _, _, payload in core.ledger.output]
+    return [hit.payload for hit in core.output.ready]
 
 
 def test_a_frame_is_kept_until_it_can_be_decoded():
@@ -55,7 +55,7 @@ def test_output_is_once_and_in_order_and_a_gap_waits_for_its_notice():
     assert output(core) == [PAYLOADS[0]]
     core.receive(Notices([Notice("f.1", 1, 1, 100, "loss"), Notice("f.2", 1, 2, 100, "loss")]), 100, 100)
     assert output(core) == [PAYLOADS[0], PAYLOADS[2]]
-    assert (core.ledger.hits, core.ledger.misses) == (2, 1)
+    assert (core.judge.hits, core.judge.misses) == (2, 1)
 
 
 def test_its_own_clock_decides_and_the_reason_says_whose_fault():

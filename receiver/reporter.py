@@ -1,6 +1,6 @@
 """Reception reports: each one says all that is ended and all that is held, so any one is enough."""
 
-from common.bitmap import SeqSet, to_bytes
+from common.bitmap import Bitmap, SeqSet, to_bytes
 from common.protocol.messages import FlowReport, Report
 from common.times import NEVER
 
@@ -18,16 +18,18 @@ class Reporter:
     def request(self, now: int) -> None:
         self.due = max(now, self._allowed)
 
-    def write(self, now: int, ended: dict[int, SeqSet], held: dict[int, tuple[int, int]]) -> Report:
+    def write(self, now: int, ended: dict[int, SeqSet], held: dict[int, Bitmap]) -> Report:
         if self._number:
             self._allowed = now + self._interval
         self._number += 1
         self.due = NEVER
-        numbers = sorted(ended.keys() | held.keys())
-        room = _BITMAP_BYTES // max(2, 2 * len(numbers))
+        flow_ids = sorted(ended.keys() | held.keys())
+        room = _BITMAP_BYTES // max(2, 2 * len(flow_ids))
         flows = []
-        for number in numbers:
-            seqs = ended.get(number) or SeqSet()
-            base, bits = held.get(number, (0, 0))
-            flows.append(FlowReport(number, seqs.floor, to_bytes(seqs.bits)[:room], base, to_bytes(bits)[:room]))
+        for flow_id in flow_ids:
+            seqs = ended.get(flow_id) or SeqSet()
+            bitmap = held.get(flow_id) or Bitmap()
+            flows.append(
+                FlowReport(flow_id, seqs.floor, to_bytes(seqs.bits)[:room], bitmap.base, to_bytes(bitmap.bits)[:room])
+            )
         return Report(self._number, self.heard, flows)

@@ -1,26 +1,30 @@
-"""Deadline accounting: each request ends once, as a hit or a miss, and hits go out in order."""
+"""Ends each of a receiver's requests, exactly once.
+
+A decoded packet is a hit if the receiver's own clock has not passed its deadline, and otherwise a miss. A request whose
+packet is never decoded stays open until the relay's notice says why. Whichever comes first stands, so a notice for a
+packet that was a hit changes nothing.
+"""
 
 from hashlib import sha256
 
 from common.bitmap import SeqSet, from_bytes
+from common.coding.decoder import Decoded
 from common.log import events
 from common.protocol.messages import Entry, Notice, Setup
+from common.traffic.endpoint import Delivery
+from receiver.deadlines.reorder import ReorderBuffer
 
 _DOUBTS_KEPT = 65_536
 
 
-class Ledger:
-    def __init__(self, setup: Setup, log: list[events.Event], keep_output: bool) -> None:
+class Judge:
+    def __init__(self, setup: Setup, log: list[events.Event], output: ReorderBuffer) -> None:
         self.ended = {flow.flow_id: SeqSet(flow.ended_floor, from_bytes(flow.ended)) for flow in setup.wanting}
         self.hits = 0
         self.misses = 0
-        # Flow, name and bytes: a batch's hits as they come, a flow's in the flow's order.
-        self.output: list[tuple[int, str, bytes]] = []
         self._deadlines = setup.deadlines
         self._log = log
-        self._early: dict[int, dict[int, tuple[int, str, bytes]]] = {
-            flow.flow_id: {} for flow in setup.wanting if keep_output or flow.forward
-        }
+        self._output = output
         self._doubts: dict[str, str] = {}
 
     def concerns(self, entry: Entry) -> bool:
@@ -36,8 +40,9 @@ class Ledger:
             if len(self._doubts) > _DOUBTS_KEPT:
                 del self._doubts[next(iter(self._doubts))]
 
-    def decoded(self, entry: Entry, payload: bytes, frame: int, via: int | None, model: int, seen: int) -> bool:
+    def decoded(self, packet: Decoded, via: int | None, model: int, seen: int) -> bool:
         """End the request for this packet. False if there is no open one."""
+        entry = packet.entry
         flow_id = entry.flow_id
         ended = self.ended.get(flow_id)
         if ended is None:
@@ -48,21 +53,19 @@ class Ledger:
         deadline = entry.expires if flow_id else self._deadlines[entry.seq]
         if self._doubts:
             self._doubts.pop(entry.name, None)
-        if seen <= deadline:
+        hit = seen <= deadline
+        if hit:
             self.hits += 1
-            digest = sha256(payload).hexdigest()
-            self._log.append(events.Hit(seen, entry.name, frame, deadline, digest, model, via))
-            if flow_id in self._early:
-                if flow_id:
-                    self._early[flow_id][entry.seq] = flow_id, entry.name, payload
-                else:
-                    self.output.append((flow_id, entry.name, payload))
+            digest = sha256(packet.payload).hexdigest()
+            self._log.append(events.Hit(seen, entry.name, packet.frame, deadline, digest, model, via))
         else:
             self.misses += 1
             reason = "late" if model > deadline else "host"
-            self._log.append(events.Miss(seen, entry.name, reason, deadline, frame, via, model))
-        if self._early:
-            self._release(flow_id, floor)
+            self._log.append(events.Miss(seen, entry.name, reason, deadline, packet.frame, via, model))
+        if flow_id in self._output.early:
+            if hit:
+                self._output.add(entry.seq, Delivery(flow_id, entry.name, packet.payload))
+            self._output.release(flow_id, range(floor, ended.floor))
         return True
 
     def notified(self, notice: Notice, now: int) -> None:
@@ -76,8 +79,5 @@ class Ledger:
                 reason = doubt or "network"
             self.misses += 1
             self._log.append(events.Miss(now, notice.name, reason, notice.deadline))
-            self._release(notice.flow_id, floor)
-
-    def _release(self, flow_id: int, old_floor: int) -> None:
-        if early := self._early.get(flow_id):
-            self.output += (early.pop(seq) for seq in range(old_floor, self.ended[flow_id].floor) if seq in early)
+            if notice.flow_id in self._output.early:
+                self._output.release(notice.flow_id, range(floor, ended.floor))
