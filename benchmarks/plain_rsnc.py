@@ -12,7 +12,7 @@ Vertex = tuple[str, str]  # a receiver and a packet
 class PlainRsnc:
     def __init__(self, scenario: ResolvedScenario) -> None:
         receivers = scenario.spec.receivers
-        rates = {name: link.profile.at(0)[0] for name, link in scenario.links.items()}
+        rates = {name: link.profile.at(0).rate for name, link in scenario.links.items()}
         self.airtime = {name: scenario.largest * 8 * 10**9 // rate for name, rate in rates.items()}
         self.has = {name: set(receiver.has) for name, receiver in receivers.items()}
         self.left = {(name, p): time for name, receiver in receivers.items() for p, time in receiver.wants.items()}

@@ -9,7 +9,8 @@ from common.draws import generator, random_bytes
 from common.errors import InputError
 from common.log import events
 from common.protocol import messages
-from common.scenario.resolved import BatchPacket, ResolvedFlow, ResolvedScenario
+from common.scenario.flows import ResolvedFlow
+from common.scenario.resolved import BatchPacket, ResolvedScenario
 from common.times import NEVER, SECOND
 from common.traffic.feed import Feed, timed_packets
 from common.traffic.pcap import read_capture

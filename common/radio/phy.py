@@ -1,7 +1,9 @@
 """How long a frame is on the air, and under 802.11a how likely it is to arrive."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 from common.times import SECOND, US
 
@@ -26,7 +28,8 @@ def ofdm_airtime(size: int, rate: int, degree: int = 1) -> int:
     return psdu_airtime(size + header_bytes(degree), rate)
 
 
-AIRTIME = {"ideal": ideal_airtime, "802.11a": ofdm_airtime}
+Airtime = Callable[[int, int, int], int]  # of a payload's size, at a rate, for a number of packets
+AIRTIME: dict[str, Airtime] = {"ideal": ideal_airtime, "802.11a": ofdm_airtime}
 
 
 def psdu_airtime(psdu: int, rate: int) -> int:
@@ -39,13 +42,26 @@ def ofdm_floor(rate: int) -> int:
     return max((step for step in OFDM_RATES if step <= rate), default=0)
 
 
-# The NIST model (Pei and Henderson, 2010). A code is its puncturing period, its free distance, the step
-# between distances, and the bit errors at each distance (Frenger, Orten and Ottosson).
-_HALF = 1, 10, 2, (36, 211, 1404, 11633, 77433, 502690, 3322763, 21292910, 134365911)
-_TWO_THIRDS = 2, 6, 1, (3, 70, 285, 1276, 6160, 27128, 117019, 498860, 2103891, 8784123)
-_THREE_QUARTERS = 3, 5, 1, (42, 201, 1492, 10469, 62935, 379644, 2253373, 13073811, 75152755, 428005675)
-# A modulation's raw error rate is factor * erfc(sqrt(snr / divisor)).
-_BPSK, _QPSK, _QAM16, _QAM64 = (1 / 2, 1), (1 / 2, 2), (3 / 8, 10), (7 / 24, 42)
+class _Code(NamedTuple):
+    period: int  # of its puncturing
+    free_distance: int
+    step: int  # between distances
+    errors: tuple[int, ...]  # in bits, at each distance (Frenger, Orten and Ottosson)
+
+
+class _Modulation(NamedTuple):
+    """Its raw error rate is factor * erfc(sqrt(snr / divisor))."""
+
+    factor: float
+    divisor: int
+
+
+# The NIST model (Pei and Henderson, 2010).
+_HALF = _Code(1, 10, 2, (36, 211, 1404, 11633, 77433, 502690, 3322763, 21292910, 134365911))
+_TWO_THIRDS = _Code(2, 6, 1, (3, 70, 285, 1276, 6160, 27128, 117019, 498860, 2103891, 8784123))
+_THREE_QUARTERS = _Code(3, 5, 1, (42, 201, 1492, 10469, 62935, 379644, 2253373, 13073811, 75152755, 428005675))
+_BPSK, _QPSK = _Modulation(1 / 2, 1), _Modulation(1 / 2, 2)
+_QAM16, _QAM64 = _Modulation(3 / 8, 10), _Modulation(7 / 24, 42)
 _MODES = {
     6: (_BPSK, _HALF),
     9: (_BPSK, _THREE_QUARTERS),

@@ -2,14 +2,19 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from common.times import MS, NEVER, SECOND
 
 
+class Span(NamedTuple):
+    rate: int
+    until: int  # it holds at least until then
+
+
 class RateProfile(Protocol):
-    def at(self, t: int) -> tuple[int, int]:
-        """The rate at `t`, and the time until which it holds at least."""
+    def at(self, t: int) -> Span:
+        """The rate at `t`."""
 
 
 class Steps:
@@ -19,9 +24,9 @@ class Steps:
         self._times = times
         self._rates = rates
 
-    def at(self, t: int) -> tuple[int, int]:
+    def at(self, t: int) -> Span:
         row = bisect_right(self._times, t)
-        return self._rates[row - 1], self._times[row] if row < len(self._times) else NEVER
+        return Span(self._rates[row - 1], self._times[row] if row < len(self._times) else NEVER)
 
 
 class Opportunities:
@@ -38,7 +43,7 @@ class Opportunities:
         # Those at 0 count in a cycle's first millisecond, so that none is lost at the start.
         return cycles * len(self._milliseconds) + (bisect_right(self._milliseconds, rest) if rest else 0)
 
-    def at(self, t: int) -> tuple[int, int]:
+    def at(self, t: int) -> Span:
         start = t - t % self._window
         end = start + self._window
-        return (self._count(end) - self._count(start)) * self.BITS * SECOND // self._window, end
+        return Span((self._count(end) - self._count(start)) * self.BITS * SECOND // self._window, end)

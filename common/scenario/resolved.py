@@ -1,20 +1,20 @@
-"""A scenario worked out: sizes read, defaults settled, and its parts checked against each other."""
+"""A scenario resolved: sizes read, defaults settled, and its parts checked against each other.
+
+A `ScenarioSpec` holds the keys as the user wrote them, each checked alone. A `ResolvedScenario` adds all that follows
+from several keys or from a file, and is what every run and every audit starts from.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 from common import limits
-from common.errors import InputError
-from common.names import RELAY, folded, suggest
-from common.net.address import parse_address
-from common.radio import phy
-from common.radio.rates import RateProfile, Steps
+from common.names import RELAY, folded
+from common.scenario.flows import resolve_flow
+from common.scenario.links import ResolvedLink, resolve_link
 from common.scenario.schema import Fault
-from common.scenario.spec import SCHEDULERS, FlowSpec, PacketSpec, ReceiverSpec, ScenarioSpec
-from common.scenario.traces import load_trace
-from common.scenario.units import show_rate, show_size
-from common.times import MS, NEVER, SECOND
-from common.traffic.pcap import survey_capture
+from common.scenario.spec import SCHEDULERS, PacketSpec, ReceiverSpec, ScenarioSpec
+from common.scenario.units import show_size
+from common.times import MS
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,32 +26,6 @@ class BatchPacket:
     file: Path | None
 
 
-@dataclass(frozen=True, slots=True)
-class ResolvedFlow:
-    name: str
-    id: int  # from 1; 0 stands for the batch
-    spec: FlowSpec
-    to: dict[str, str | None]
-    size: int  # of its largest packet
-    count: int | None
-
-
-@dataclass(frozen=True, slots=True)
-class ResolvedLink:
-    name: str
-    spec: ReceiverSpec
-    profile: RateProfile
-    steady: bool
-    burst: int
-    limited: bool  # whether its bucket can ever hold a frame back
-    ofdm: bool
-
-    def rate_at(self, now: int) -> tuple[int, int]:
-        """The fastest rate that it hears, and the time until which that holds at least."""
-        rate, until = self.profile.at(now)
-        return phy.ofdm_floor(rate) if self.ofdm else rate, until
-
-
 class ResolvedScenario:
     """Raises `Fault` where the scenario contradicts itself or passes a limit."""
 
@@ -60,7 +34,7 @@ class ResolvedScenario:
         self.learned = spec.side_information == "learned"
         _check_counts(spec)
         self.packets = _batch(spec)
-        self.flows = [_flow(spec, name, flow_id) for flow_id, name in enumerate(spec.flows, 1)]
+        self.flows = [resolve_flow(spec, name, flow_id) for flow_id, name in enumerate(spec.flows, 1)]
         _check_names(spec, self.packets)
         known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if not f.spec.listen]
         self._largest_known = max(known, default=spec.packet_size)
@@ -126,32 +100,7 @@ class ResolvedScenario:
         elif burst < needed:
             problem = f"a packet of {show_size(needed)} could never pass; write {show_size(needed)} or more"
             raise Fault(problem, "receivers", name, "burst")
-        steady = receiver.trace is None and len(receiver.rate or ()) < 2
-        profile = self._profile(name, receiver)
-        # Frames do not overlap, so a bucket that fills as fast as the link drains it cannot run dry.
-        ample = steady and (receiver.limit or NEVER) >= profile.at(0)[0] and burst >= self.largest
-        return ResolvedLink(name, receiver, profile, steady, burst, not ample, self.spec.phy == "802.11a")
-
-    def _profile(self, name: str, receiver: ReceiverSpec) -> RateProfile:
-        ofdm = self.spec.phy == "802.11a"
-        if receiver.trace:
-            try:
-                return load_trace(receiver.trace, receiver.trace_window)
-            except InputError as error:
-                raise Fault(str(error), "receivers", name, "trace") from None
-        if receiver.snr is not None:
-            if not ofdm:
-                raise Fault("`snr` needs `phy: 802.11a`", "receivers", name, "snr")
-            rate = phy.top_rate(receiver.snr, self._largest_known, receiver.reliability)
-            if not rate:
-                problem = f"no rate arrives with a chance of {receiver.reliability}; raise it, or lower `reliability`"
-                raise Fault(problem, "receivers", name, "snr")
-            return Steps([0], [rate])
-        times, rates = zip(*receiver.rate or (), strict=True)
-        if ofdm and not set(rates) <= {0, *phy.OFDM_RATES}:
-            choices = ", ".join(map(show_rate, phy.OFDM_RATES))
-            raise Fault(f"802.11a has these rates only: {choices}", "receivers", name, "rate")
-        return Steps(times, rates)
+        return resolve_link(self.spec, name, burst=burst, largest=self.largest, largest_known=self._largest_known)
 
 
 def _check_counts(spec: ScenarioSpec) -> None:
@@ -180,48 +129,6 @@ def _batch(spec: ScenarioSpec) -> dict[str, BatchPacket]:
         most = show_size(limits.BATCH_BYTES, 3)
         raise Fault(f"the packets and their copies in `has` are over the limit of {most}", "receivers")
     return packets
-
-
-def _flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
-    keys = spec.flows[name]
-    to = keys.to or dict.fromkeys(other for other in spec.receivers if other != keys.sender)
-    for key, receiver in [*(("to", receiver) for receiver in to), ("from", keys.sender)]:
-        if receiver is not None and receiver not in spec.receivers:
-            raise Fault(f"no receiver {receiver!r}; {suggest(receiver, spec.receivers)}", "flows", name, key)
-    if keys.sender in to or not to:
-        raise Fault("a flow goes to receivers other than its sender", "flows", name, "to")
-    listening = {other.listen for other in spec.flows.values()}
-    for address in filter(None, to.values()):
-        if address in listening or not parse_address(address)[1]:
-            raise Fault(f"{address} is not a port of the receiving program's own", "flows", name, "to")
-    size = limits.PACKET_BYTES if keys.listen else keys.size or spec.packet_size
-    counts = [keys.count] if keys.count else []
-    source = keys.file or keys.pcap
-    if keys.sender and source and source.stat().st_size > limits.SENDER_FILE_BYTES:
-        most = show_size(limits.SENDER_FILE_BYTES, 3)
-        raise Fault(f"a sender's file is over the limit of {most}", "flows", name, "from")
-    if keys.pcap:
-        try:
-            count, size = survey_capture(keys.pcap, keys.port)
-        except InputError as error:
-            raise Fault(str(error), "flows", name, "pcap") from None
-        counts.append(count)
-    elif keys.file:
-        length = keys.file.stat().st_size
-        if not length:
-            raise Fault("the file is empty", "flows", name, "file")
-        counts.append(-(-length // size))
-        size = min(size, length)
-    if spec.duration and (keys.every or keys.rate):
-        counts.append(int(spec.duration / (keys.every or size * 8 * SECOND / (keys.rate or 1))))
-    if not counts and not keys.listen:
-        raise Fault("this flow would never end; give it a `count`, or the scenario a `duration`", "flows", name)
-    if min(counts, default=0) * len(to) > limits.STREAM_REQUESTS:
-        raise Fault(f"over the limit of {limits.STREAM_REQUESTS:,} requests in a flow", "flows", name)
-    gap = keys.every or (size * 8 * SECOND // keys.rate if keys.rate else 0)
-    if not spec.duration and min(counts, default=0) * gap > limits.TIME_NS:
-        raise Fault("this flow would last over the limit of 115 days", "flows", name)
-    return ResolvedFlow(name, flow_id, keys, to, size, min(counts, default=None))
 
 
 def _check_names(spec: ScenarioSpec, packets: dict[str, BatchPacket]) -> None:

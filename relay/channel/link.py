@@ -1,7 +1,7 @@
 """The link to one receiver, as it is now."""
 
 from common.radio.rates import Steps
-from common.scenario.resolved import ResolvedLink
+from common.scenario.links import ResolvedLink
 from relay.channel.bucket import Bucket
 
 
@@ -41,4 +41,4 @@ class Link:
         return self.rate != before
 
     def rate_at(self, now: int) -> int:
-        return self._scenario.rate_at(now)[0]
+        return self._scenario.rate_at(now).rate

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from common.log import events
 from common.radio import phy
-from common.scenario.resolved import ResolvedLink, ResolvedScenario
+from common.scenario.links import ResolvedLink
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_rate, show_size, show_time
 from common.times import SECOND
 from rsnc.analysis.records import FrameRecord, Violation
@@ -40,7 +41,7 @@ class LinkCheck:
             self._filled = now if self._tokens == self._depth else reached
             if self._filled >= now:
                 break
-        forgiven = limit or self._link.profile.at(now)[0]
+        forgiven = limit or self._link.profile.at(now).rate
         cost, held = size * 8 * SECOND, self._tokens
         self._tokens = max(0, held - cost)
         if cost > held + forgiven:

@@ -45,7 +45,9 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
 
 def _table(steps: list[events.RateStep], scenario: ResolvedScenario, now: int) -> list[str]:
     """A row for each rate of a link. One with no clique of its own has the next faster step's."""
-    rates = sorted({link.rate_at(now)[0] for link in scenario.links.values()} - {0} | {step.rate_bps for step in steps})
+    rates = sorted(
+        {link.rate_at(now).rate for link in scenario.links.values()} - {0} | {step.rate_bps for step in steps}
+    )
     caps = list(dict.fromkeys(step.cap for step in steps))
     rows = [["", "links from", "clique", "sent at", "longest", "gain", "loss", "U"]]
     for cap in caps:

@@ -88,7 +88,7 @@ class _Teller:
         yield self._verdict()
 
     def _rate(self, name: str, time: int) -> int:
-        return self._scenario.links[name].rate_at(time)[0]
+        return self._scenario.links[name].rate_at(time).rate
 
     def _alone(self, time: int) -> int | None:
         rate = self._rate(self._who, time)
