@@ -1,16 +1,17 @@
 """The receiver as a state machine: no sockets, no sleeps, no clock.
 
-It runs on emulated time. `seen` is the same instant by the receiver's own clock, and only decides verdicts.
-Its timers at an instant fire before a message of that instant.
+A driver hands it the relay's messages, calls `advance` when `timer` is due, and sends what is in `outbox`. A frame goes
+to the decoder, what comes out goes to the judge of deadlines and into the store, and any news asks for a report.
+
+It runs on emulated time. `seen` is the same instant by the receiver's own clock, and only decides verdicts. Its timers
+at an instant fire before a message of that instant. It gets a wanted packet's bytes from frames alone.
 """
 
-import io
 from hashlib import sha256
-from itertools import dropwhile
 
 from common.coding.decoder import Decoded, Decoder
+from common.coding.encoder import describe
 from common.log import events
-from common.names import flow_packet
 from common.protocol.messages import (
     Entry,
     FlowEnd,
@@ -18,13 +19,13 @@ from common.protocol.messages import (
     Message,
     Notices,
     Outgoing,
-    Sending,
     Setup,
     UplinkPacket,
     encode,
 )
 from common.times import MS, NEVER
-from common.traffic.feed import Feed, timed_packets
+from common.traffic.briefed import briefed_source
+from common.traffic.feed import Feed, FlowPacket
 from receiver.deadlines.judge import Judge
 from receiver.deadlines.reorder import ReorderBuffer
 from receiver.reporter import Reporter
@@ -44,7 +45,11 @@ class Receiver:
         self._store = Store(setup.has, setup.store, log)
         self._decoder = Decoder(self._store.payloads, keeps_frames=setup.learned, needs=self._needs)
         self._reporter = Reporter(setup.report_interval)
-        self._sending = {sending.flow_id: (sending, _feed(sending, now)) for sending in setup.sending}
+        self.feeds = {
+            flow.flow_id: Feed(briefed_source(flow), flow.schedule, next_seq=flow.next_seq, after=now)
+            for flow in setup.sending
+        }
+        self._deadlines = {flow.flow_id: flow.deadline for flow in setup.sending}
         self.timer = NEVER
         self._report(reliably=True)
         self._set_timer()
@@ -63,13 +68,12 @@ class Receiver:
     def advance(self, until: int) -> None:
         while self.timer <= until:
             self.now = max(self.now, self.timer)
-            for sending, feed in self._sending.values():
+            for flow_id, feed in self.feeds.items():
                 while feed.due <= self.now:
-                    born = feed.due
                     if packet := feed.take():
-                        self._send(sending, *packet, born)
+                        self._send(flow_id, packet)
                     else:
-                        self.outbox.append(Outgoing(encode(FlowEnd(sending.flow_id)), self.now, reliable=True))
+                        self.outbox.append(Outgoing(encode(FlowEnd(flow_id)), self.now, reliable=True))
             if self._reporter.due <= self.now:
                 self._report()
             self._set_timer()
@@ -78,22 +82,23 @@ class Receiver:
     def inject(self, flow_id: int, payload: bytes, now: int) -> None:
         """A live flow's datagram."""
         self.advance(now)
-        sending, feed = self._sending[flow_id]
+        feed = self.feeds[flow_id]
         if feed.accepts(self.now):
-            self._send(sending, *feed.number(payload, self.now), self.now)
+            self._send(flow_id, feed.number(payload, self.now))
             self._set_timer()
 
     def _set_timer(self) -> None:
         self.timer = self._reporter.due
-        for _, feed in self._sending.values():
+        for feed in self.feeds.values():
             self.timer = min(self.timer, feed.due)
 
-    def _send(self, sending: Sending, seq: int, payload: bytes, born: int) -> None:
-        name = flow_packet(sending.schedule.name, seq)
+    def _send(self, flow_id: int, packet: FlowPacket) -> None:
+        name, payload = packet.name, packet.payload
         self._log.append(events.Sent(self.now, name, sha256(payload).hexdigest()))
-        self.outbox.append(Outgoing(encode(UplinkPacket(sending.flow_id, name, payload)), born, reliable=True))
+        self.outbox.append(Outgoing(encode(UplinkPacket(flow_id, name, payload)), packet.born, reliable=True))
         if self._learned:
-            entry = Entry(name, sending.flow_id, seq, len(payload), 0, born + sending.deadline)
+            expires = packet.born + self._deadlines[flow_id]
+            entry = describe(payload, name=name, flow_id=flow_id, seq=packet.seq, expires=expires)
             if self._store.add(entry, payload, self.now):
                 self._reporter.request(self.now)
 
@@ -133,14 +138,3 @@ class Receiver:
     def _report(self, reliably: bool = False) -> None:
         report = self._reporter.write(self.now, self.judge.ended, self._store.bitmaps())
         self.outbox.append(Outgoing(encode(report), self.now, reliably))
-
-
-def _feed(sending: Sending, now: int) -> Feed:
-    if sending.listen:
-        return Feed(sending.schedule, None, sending.next_seq)
-    file = None if sending.file is None else io.BytesIO(sending.file)
-    packets = timed_packets(sending.schedule, file, sending.recorded)
-    if now:
-        # A sender that rejoins has missed what its program made in the meantime.
-        packets = dropwhile(lambda packet: packet[0] <= now, packets)
-    return Feed(sending.schedule, packets, sending.next_seq)

@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 from common.errors import RsncError
 from common.log import events
-from common.names import flow_packet
 from common.protocol.messages import FlowEnd, Message, Outgoing, Report, UplinkPacket, encode
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
+from common.traffic.feed import FlowPacket
 from relay.agenda import ARRIVAL, Agenda
 from relay.backlog import Backlog
 from relay.channel.dice import Dice, GilbertElliott
@@ -48,6 +48,7 @@ class Relay:
 
         agenda = self.agenda = Agenda()
         self._intake = Intake(scenario, {link.name: link for link in self.links}, log)
+        self.live_sources = {flow_id: feed.source for flow_id, feed in self._intake.feeds.items() if feed.source.live}
         rules = Rules(phy.AIRTIME[spec.phy], spec.phy != "ideal", spec.search_steps, self._intake.scale)
         backlog = self.backlog = Backlog(scenario, self.links, rules, log)
         self.knowledge = Knowledge(scenario, self.links, backlog, agenda, log)
@@ -181,7 +182,7 @@ class Relay:
         if flow_id not in self._open_flows or feed.due > self.agenda.now:
             return
         if packet := feed.take():
-            self._flow_packet(flow_id, *packet)
+            self._flow_packet(flow_id, packet)
             self.agenda.add(feed.due, ARRIVAL, flow_id, self._feed, flow_id)
         else:
             self._open_flows.discard(flow_id)
@@ -191,12 +192,12 @@ class Relay:
         self._arriving -= 1
         feed, now = self._intake.feeds[flow_id], self.agenda.now
         if flow_id in self._open_flows and feed.accepts(now):
-            self._flow_packet(flow_id, *feed.number(payload, now))
+            self._flow_packet(flow_id, feed.number(payload, now))
             self._feed(flow_id)  # it may have reached its count
 
-    def _flow_packet(self, flow_id: int, seq: int, payload: bytes) -> None:
-        now, name = self.agenda.now, flow_packet(self._scenario.flows[flow_id - 1].name, seq)
-        self._accept(self._intake.flow_packet(flow_id, name, payload, now, now))
+    def _flow_packet(self, flow_id: int, packet: FlowPacket) -> None:
+        now = self.agenda.now
+        self._accept(self._intake.flow_packet(flow_id, packet.name, packet.payload, now, now))
 
     def _from_sender(self, arrival: tuple[Link, UplinkPacket | FlowEnd, int]) -> None:
         link, message, born = arrival

@@ -11,9 +11,8 @@ from common.log import events
 from common.protocol import messages
 from common.scenario.flows import ResolvedFlow
 from common.scenario.resolved import BatchPacket, ResolvedScenario
-from common.times import NEVER, SECOND
-from common.traffic.feed import Feed, timed_packets
-from common.traffic.pcap import read_capture
+from common.traffic.feed import Feed
+from common.traffic.sources import make_source
 from relay.channel.link import Link
 from relay.requests import Packet, Request
 
@@ -32,7 +31,11 @@ class Intake:
         self._weights = {benefit: int(fraction * self.scale) for benefit, fraction in exact.items()}
         self._payloads = {name: self._payload(packet) for name, packet in scenario.packets.items()}
         self._audience = [[links[name] for name in flow.to] for flow in scenario.flows]
-        self.feeds = {flow.id: self._feed(flow) for flow in scenario.flows if not flow.spec.sender}
+        self.feeds = {
+            flow.id: Feed(make_source(flow.spec, flow.schedule), flow.schedule)
+            for flow in scenario.flows
+            if not flow.spec.sender
+        }
 
     def _payload(self, packet: BatchPacket) -> bytes:
         if packet.file is None:
@@ -41,19 +44,6 @@ class Intake:
         if len(payload) != packet.size:
             raise InputError(f"{packet.file} changed while the scenario was being read")
         return payload
-
-    def _source(self, flow: ResolvedFlow) -> messages.Schedule:
-        keys, spec = flow.spec, self._scenario.spec
-        gap, divisor = (flow.size * 8 * SECOND, keys.rate) if keys.rate else (keys.every or 0, 1)
-        poisson, stop = keys.arrivals == "poisson", spec.duration or NEVER
-        return messages.Schedule(flow.name, spec.seed, flow.size, gap, divisor, poisson, keys.count, keys.start, stop)
-
-    def _feed(self, flow: ResolvedFlow) -> Feed:
-        keys, source = flow.spec, self._source(flow)
-        if keys.listen:
-            return Feed(source, None)
-        recorded = read_capture(keys.pcap, keys.port) if keys.pcap else None
-        return Feed(source, timed_packets(source, keys.file.open("rb") if keys.file else None, recorded))
 
     def batch(self) -> list[Packet]:
         wants: dict[str, list[tuple[Link, int]]] = {name: [] for name in self._scenario.packets}
@@ -112,15 +102,15 @@ class Intake:
         )
 
     def _sending(self, flow: ResolvedFlow) -> messages.Sending:
-        keys = flow.spec
-        file = keys.file.read_bytes() if keys.file else None
-        recorded = list(read_capture(keys.pcap, keys.port)) if keys.pcap else None
+        """A sender makes generated packets itself, and is sent those of any other source that is not live."""
+        keys, schedule = flow.spec, flow.schedule
+        ships = not flow.live and keys.source != "generated"
         return messages.Sending(
-            flow.id,
-            self._source(flow),
-            keys.deadline,
-            self.counts[flow.id],
-            keys.listen,
-            file,
-            recorded,
+            flow_id=flow.id,
+            schedule=schedule,
+            deadline=keys.deadline,
+            next_seq=self.counts[flow.id],
+            listen=keys.listen,
+            file=keys.file.read_bytes() if keys.file else None,
+            recorded=list(make_source(keys, schedule).scheduled(schedule)) if ships else None,
         )

@@ -6,11 +6,12 @@ from common import limits
 from common.errors import InputError
 from common.names import suggest
 from common.net.address import parse_address
+from common.protocol.messages import Schedule
 from common.scenario.schema import Fault
 from common.scenario.spec import FlowSpec, ScenarioSpec
 from common.scenario.units import show_size
-from common.times import SECOND
-from common.traffic.pcap import survey_capture
+from common.times import NEVER, SECOND
+from common.traffic.sources import make_source
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,8 +20,10 @@ class ResolvedFlow:
     id: int  # from 1; 0 stands for the batch
     spec: FlowSpec
     to: dict[str, str | None]
+    schedule: Schedule
     size: int  # of its largest packet
     count: int | None
+    live: bool  # a real program sends its packets
 
 
 def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
@@ -35,31 +38,43 @@ def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
     for address in filter(None, to.values()):
         if address in listening or not parse_address(address)[1]:
             raise Fault(f"{address} is not a port of the receiving program's own", "flows", name, "to")
-    size = limits.PACKET_BYTES if keys.listen else keys.size or spec.packet_size
-    counts = [keys.count] if keys.count else []
-    source = keys.file or keys.pcap
-    if keys.sender and source and source.stat().st_size > limits.SENDER_FILE_BYTES:
-        most = show_size(limits.SENDER_FILE_BYTES, 3)
-        raise Fault(f"a sender's file is over the limit of {most}", "flows", name, "from")
-    if keys.pcap:
-        try:
-            count, size = survey_capture(keys.pcap, keys.port)
-        except InputError as error:
-            raise Fault(str(error), "flows", name, "pcap") from None
-        counts.append(count)
-    elif keys.file:
-        length = keys.file.stat().st_size
-        if not length:
-            raise Fault("the file is empty", "flows", name, "file")
-        counts.append(-(-length // size))
-        size = min(size, length)
-    if spec.duration and (keys.every or keys.rate):
-        counts.append(int(spec.duration / (keys.every or size * 8 * SECOND / (keys.rate or 1))))
-    if not counts and not keys.listen:
+    for path in keys.files.values() if keys.sender else ():
+        if path.stat().st_size > limits.SENDER_FILE_BYTES:
+            most = show_size(limits.SENDER_FILE_BYTES, 3)
+            raise Fault(f"a sender's file is over the limit of {most}", "flows", name, "from")
+    schedule = _schedule(spec, name)
+    try:
+        source = make_source(keys, schedule)
+        survey = source.survey(schedule)
+    except InputError as error:
+        raise Fault(str(error), "flows", name, keys.source_key) from None
+    count = min((count for count in (keys.count, survey.count) if count is not None), default=None)
+    if count is None and not source.live:
         raise Fault("this flow would never end; give it a `count`, or the scenario a `duration`", "flows", name)
-    if min(counts, default=0) * len(to) > limits.STREAM_REQUESTS:
+    if (count or 0) * len(to) > limits.STREAM_REQUESTS:
         raise Fault(f"over the limit of {limits.STREAM_REQUESTS:,} requests in a flow", "flows", name)
-    gap = keys.every or (size * 8 * SECOND // keys.rate if keys.rate else 0)
-    if not spec.duration and min(counts, default=0) * gap > limits.TIME_NS:
+    if not spec.duration and (count or 0) * (schedule.gap // schedule.gap_divisor) > limits.TIME_NS:
         raise Fault("this flow would last over the limit of 115 days", "flows", name)
-    return ResolvedFlow(name, flow_id, keys, to, size, min(counts, default=None))
+    return ResolvedFlow(
+        name=name, id=flow_id, spec=keys, to=to, schedule=schedule, size=survey.largest, count=count, live=source.live
+    )
+
+
+def _schedule(spec: ScenarioSpec, name: str) -> Schedule:
+    keys = spec.flows[name]
+    size = limits.PACKET_BYTES if keys.listen else keys.size or spec.packet_size
+    if keys.file:
+        size = min(size, keys.file.stat().st_size)
+        if not size:
+            raise Fault("the file is empty", "flows", name, "file")
+    return Schedule(
+        name=name,
+        seed=spec.seed,
+        size=size,
+        gap=size * 8 * SECOND if keys.rate else keys.every or 0,
+        gap_divisor=keys.rate or 1,
+        poisson=keys.arrivals == "poisson",
+        count=keys.count,
+        start=keys.start,
+        stop=spec.duration or NEVER,
+    )

@@ -36,10 +36,10 @@ class ResolvedScenario:
         self.packets = _batch(spec)
         self.flows = [resolve_flow(spec, name, flow_id) for flow_id, name in enumerate(spec.flows, 1)]
         _check_names(spec, self.packets)
-        known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if not f.spec.listen]
+        known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if not f.live]
         self._largest_known = max(known, default=spec.packet_size)
         self.largest = max([self._largest_known, *(flow.size for flow in self.flows)])
-        self.live = [flow.name for flow in self.flows if flow.spec.listen or any(flow.to.values())]
+        self.live = [flow.name for flow in self.flows if flow.live or any(flow.to.values())]
         self.links = {name: self._link(name, receiver) for name, receiver in spec.receivers.items()}
         self.report_interval = self._report_interval()
         self.window = spec.window or self._window()
@@ -54,10 +54,9 @@ class ResolvedScenario:
 
     @property
     def files(self) -> list[Path]:
-        named = [packet.file for packet in self.packets.values()]
-        named += (link.spec.trace for link in self.links.values())
-        named += (flow.spec.file or flow.spec.pcap for flow in self.flows)
-        return [path for path in named if path]
+        sections = (*self.spec.receivers.values(), *self.spec.flows.values())
+        of_batch = [packet.file for packet in self.packets.values() if packet.file]
+        return of_batch + [path for section in sections for path in section.files.values()]
 
     @property
     def predictable(self) -> bool:
@@ -93,10 +92,10 @@ class ResolvedScenario:
     def _link(self, name: str, receiver: ReceiverSpec) -> ResolvedLink:
         reaching = [flow for flow in self.flows if name in flow.to]
         wanted = [self.packets[packet].size for packet in receiver.wants]
-        needed = max([*wanted, *(flow.size for flow in reaching if not flow.spec.listen)], default=1)
+        needed = max([*wanted, *(flow.size for flow in reaching if not flow.live)], default=1)
         burst = receiver.burst
         if burst is None:
-            burst = limits.PACKET_BYTES if any(f.spec.listen for f in reaching) else self._largest_known
+            burst = limits.PACKET_BYTES if any(f.live for f in reaching) else self._largest_known
         elif burst < needed:
             problem = f"a packet of {show_size(needed)} could never pass; write {show_size(needed)} or more"
             raise Fault(problem, "receivers", name, "burst")

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -22,13 +23,13 @@ from common.errors import InputError
 from common.names import check_name, suggest
 from common.scenario import units
 
-Key = str | int
+M = TypeVar("M")
 
 
 class Fault(ValueError):
     """A fault at `keys` below the section that is being checked."""
 
-    def __init__(self, problem: str, *keys: Key) -> None:
+    def __init__(self, problem: str, *keys: str) -> None:
         super().__init__(problem)
         self.keys = keys
 
@@ -41,6 +42,16 @@ class Section(BaseModel):
     """A mapping with fixed keys, in any letter case."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def marked(self, kind: type[M]) -> dict[str, M]:
+        """The keys that are given and whose annotation holds a mark of this kind, each with its mark."""
+        given = vars(self)
+        return {key: mark for key, mark in marks(type(self), kind).items() if given[key] != _defaults(type(self))[key]}
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """Its keys that name a file."""
+        return {key: value for key, value in vars(self).items() if isinstance(value, Path)}
 
     @model_validator(mode="before")
     @classmethod
@@ -58,6 +69,21 @@ class Section(BaseModel):
             # A receiver may be called "null".
             values[key] = None if value in ("null", "~") and key not in ("from", "to") else value
         return {key: value for key, value in values.items() if value is not None}
+
+
+def marks(section: type[Section], kind: type[M]) -> dict[str, M]:
+    return {key: mark for key, mark in _metadata(section) if isinstance(mark, kind)}
+
+
+# Reading pydantic's `model_fields` is slow, and a scenario may have thousands of links.
+@cache
+def _metadata(section: type[Section]) -> list[tuple[str, object]]:
+    return [(key, mark) for key, field in section.model_fields.items() for mark in field.metadata]
+
+
+@cache
+def _defaults(section: type[Section]) -> dict[str, object]:
+    return {key: field.default for key, field in section.model_fields.items()}
 
 
 def positive(value: float) -> float:
@@ -146,13 +172,13 @@ def validate(section: type[S], tree: Any, source: str, folder: Path) -> S:
         problems = []
         for found in error.errors(include_url=False, include_input=False)[:5]:
             cause = found.get("ctx", {}).get("error")
-            keys = [key for key in found["loc"] if key != "[key]"] + list(getattr(cause, "keys", ()))
+            keys = [str(key) for key in found["loc"] if key != "[key]"] + list(getattr(cause, "keys", ()))
             problem = str(cause) if cause else _PLAIN.get(found["type"], found["msg"])
             problems.append(f"{locate(tree, source, keys)}: {problem}")
         raise InputError("\n".join(problems)) from None
 
 
-def locate(tree: Any, source: str, keys: Sequence[Key]) -> str:
+def locate(tree: Any, source: str, keys: Sequence[str]) -> str:
     line = 1 if hasattr(tree, "lines") else None
     for key in keys:
         if not isinstance(tree, dict):

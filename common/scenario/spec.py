@@ -1,5 +1,9 @@
-"""The keys of a scenario, with their types and defaults. Values are integers in ns, bit/s and bytes."""
+"""The keys of a scenario, with their types and defaults. Values are integers in ns, bit/s and bytes.
 
+A new scheduler, impairment or source is announced by one line here; see docs/architecture.md.
+"""
+
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -25,6 +29,7 @@ from common.scenario.schema import (
     Size,
     Time,
     at_most,
+    marks,
     one_of,
     positive,
 )
@@ -99,6 +104,13 @@ _FIRST_FAULT = FailFast()  # a million faults would fill the memory
 _FEW_PACKETS = at_most(limits.PACKETS, "packets")
 SchedulerName = Annotated[str, BeforeValidator(_scheduler)]
 AddressText = Annotated[str, BeforeValidator(_address)]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Marks a flow's key as saying where its packets come from: `common/traffic/sources/NAME.py`."""
+
+    name: str
 
 
 class PacketSpec(Section):
@@ -181,11 +193,11 @@ class FlowSpec(Section):
     deadline: PositiveTime
     benefit: PositiveNumber = 1.0
     file: InputFile | None = None
-    pcap: InputFile | None = None
+    pcap: Annotated[InputFile | None, Source("pcap")] = None
     port: PositiveCount | None = None
-    listen: AddressText | None = None
-    every: Time | None = None
-    rate: PositiveRate | None = None
+    listen: Annotated[AddressText | None, Source("listen")] = None
+    every: Annotated[Time | None, Source("generated")] = None
+    rate: Annotated[PositiveRate | None, Source("generated")] = None
     arrivals: Annotated[str, one_of("periodic", "poisson")] = "periodic"
     size: PacketSize | None = None
     count: PositiveCount | None = None
@@ -193,15 +205,25 @@ class FlowSpec(Section):
     hold: Time = 0
     retries: Count = 7
 
+    @property
+    def source_key(self) -> str:
+        return next(iter(self.marked(Source)))
+
+    @property
+    def source(self) -> str:
+        return self.marked(Source)[self.source_key].name
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        timing = [key for key in ("pcap", "listen", "every", "rate") if getattr(self, key) is not None]
-        if len(timing) != 1:
-            raise Fault("say when packets arrive, with one of `every`, `rate`, `pcap` or `listen`", *timing[1:2])
-        if self.pcap or self.listen:
-            for key in ("file", "size", "arrivals", *(["start"] if self.listen else [])):
-                if getattr(self, key) != type(self).model_fields[key].default:
-                    raise Fault(f"this has no meaning beside `{timing[0]}`; leave it out", key)
+        given = list(self.marked(Source))
+        if len(given) != 1:
+            *keys, last = (f"`{key}`" for key in dict.fromkeys(["every", "rate", *marks(FlowSpec, Source)]))
+            raise Fault(f"say when packets arrive, with one of {', '.join(keys)} or {last}", *given[1:2])
+        if self.source != "generated":
+            meaningless = {"file": True, "size": self.pcap or self.listen, "arrivals": True, "start": self.listen}
+            for key, is_so in meaningless.items():
+                if is_so and getattr(self, key) != type(self).model_fields[key].default:
+                    raise Fault(f"this has no meaning beside `{given[0]}`; leave it out", key)
         if self.port and not self.pcap:
             raise Fault("`port` picks the datagrams of a `pcap`; leave it out", "port")
         if self.to == {}:

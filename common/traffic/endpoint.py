@@ -1,6 +1,24 @@
-"""The one interface of traffic sources and sinks."""
+"""The one interface of traffic sources and sinks. An endpoint overrides the parts that it has.
+
+| it is           | it overrides     | called by                                               |
+| a known source  | `read`           | the core, on every clock                                |
+| a live source   | `open`, `listen` | the daemon, under `realtime`                            |
+| a sink          | `write`, `flush` | the receiver's driver, with each flow's hits in order   |
+
+Making one does no I/O. `read` gives the same packets each time that it is called, since a scenario is surveyed
+before it is played and again when it is audited.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import islice, takewhile
 
 from msgspec import Struct
+
+from common import limits
+from common.errors import InputError
+from common.protocol.messages import Arrival, Schedule
+from common.times import NEVER
 
 
 class Delivery(Struct, gc=False):
@@ -9,3 +27,50 @@ class Delivery(Struct, gc=False):
     flow_id: int
     name: str
     payload: bytes
+
+
+class Survey(Struct):
+    count: int | None  # None if the source does not end by itself
+    largest: int
+
+
+class Endpoint:
+    live = False  # its packets come when a real program sends them
+
+    def read(self) -> Iterator[Arrival]:
+        """Its packets, in order of time. It need not end: the flow's `count` or the `duration` cuts it off."""
+        return iter(())
+
+    def scheduled(self, schedule: Schedule) -> Iterator[Arrival]:
+        """Those of its packets that the flow's count and stop let in."""
+        span = schedule.stop - schedule.start
+        return takewhile(lambda arrival: arrival.time < span, islice(self.read(), schedule.count))
+
+    def survey(self, schedule: Schedule) -> Survey:
+        """By reading it through. Override this where that would take long."""
+        count = largest = time = 0
+        for arrival in self.scheduled(schedule):
+            if arrival.time < time or not isinstance(arrival.time, int):
+                raise InputError(f"packet {count} comes at {arrival.time} ns; times are whole numbers that never fall")
+            count, largest, time = count + 1, max(largest, len(arrival.payload)), arrival.time
+            if count > limits.TRACE_ROWS and schedule.count is None and schedule.stop == NEVER:
+                return Survey(None, largest)
+        if largest > limits.PACKET_BYTES:
+            raise InputError(f"a packet of {largest:,} B is over the limit of {limits.PACKET_BYTES:,} B")
+        return Survey(count, max(1, largest))
+
+    async def open(self) -> str:
+        """Get ready, before time 0. Gives the address at which it listens, if it has one."""
+        return ""
+
+    async def listen(self, take: Callable[[bytes], None], then: Callable[[], object], counts: Counter[str]) -> None:
+        """Hand each packet to `take` as it comes, and call `then` after each bunch. Count what is turned away."""
+
+    def write(self, hit: Delivery) -> None:
+        """Take a packet out of the emulation. This is on a frame's path, so leave slow work to `flush`."""
+
+    def flush(self) -> None:
+        """Called a few times a second, and at the end."""
+
+    def close(self) -> None:
+        """Let go of what `open` took."""

@@ -21,11 +21,11 @@ from common.protocol.envelope import Envelope, Rejected
 from common.protocol.messages import Frame, Message, encode
 from common.protocol.session import Session
 from common.times import MS, NEVER, SECOND
-from common.traffic.live import take_in
+from common.traffic.endpoint import Endpoint
+from common.traffic.sinks import Sinks
 from receiver.core import Receiver
 from receiver.daemon.clock_offset import OffsetEstimator
 from receiver.daemon.handshake import join
-from receiver.saving import Saver
 
 if TYPE_CHECKING:
     from common.log.capture import Capture
@@ -53,9 +53,8 @@ class ReceiverDaemon:
         self._started = asyncio.Event()
         self._core: Receiver | None = None
         self._clock: WallClock | None = None
-        self._saver: Saver | None = None
+        self._sinks: Sinks | None = None
         self._capture: Capture | None = None
-        self._forward: dict[int, tuple[udp.Port, Address]] = {}
         self._jobs: asyncio.Queue[Coroutine[Any, Any, None]] = asyncio.Queue()
         self._before_start: list[tuple[Message, int]] = []
         self._epoch = 0
@@ -79,8 +78,10 @@ class ReceiverDaemon:
         try:
             await first_of(self._take_part(), self._interrupted.wait())
         finally:
-            for port in (self._port, *(port for port, _ in self._forward.values())):
-                port.close()
+            sources = [feed.source for feed in self._core.feeds.values()] if self._core else []
+            for endpoint in (*sources, *(self._sinks.all if self._sinks else ())):
+                endpoint.close()
+            self._port.close()
             self._write()
         return {"complete": 0, "failed": 1}.get(self._status, INTERRUPTED)
 
@@ -193,50 +194,45 @@ class ReceiverDaemon:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
         if self._alone and not any(sending.listen for sending in setup.sending):
             self._block_until = lambda: 0 if self._status else self._timer.when
-        if self._terms.save:
-            self._saver = Saver(self._folder, self._options.name, setup)
+        self._sinks = Sinks(setup, self._options.name, self._folder if self._terms.save else None)
         if self._lockstep:
             self._port.block_until = self._block_until
             self._answer(self._core)
         else:
             self._ping()
-            self._jobs.put_nowait(self._get_ready(self._core, setup))
+            self._jobs.put_nowait(self._get_ready(self._core, self._sinks))
 
-    async def _get_ready(self, core: Receiver, setup: messages.Setup) -> None:
+    async def _get_ready(self, core: Receiver, sinks: Sinks) -> None:
         """Open the live ports and learn the relay's clock, and only then send the first report."""
         first_report = core.outbox.pop(0)
-        inlets = []
-        for flow in setup.wanting:
-            if flow.forward:
-                target = udp.resolve(parse_address(flow.forward))
-                port = await udp.Port.open(udp.bind_towards(target))
-                self._forward[flow.flow_id] = port, target
-                inlets.append(port.listen(lambda *_: None))  # the program's replies have nowhere to go
-        for sending in setup.sending:
-            if sending.listen:
-                port = await udp.Port.open(udp.bind(parse_address(sending.listen)))
-                self._session.send_reliably(encode(messages.Listening(sending.flow_id, show_address(port.address))))
-                inlets.append(self._take_in(port, core, sending.flow_id))
+        listeners = []
+        for sink in sinks.all:
+            await sink.open()
+            listeners.append(sink.listen(lambda _: None, int, Counter()))  # a program's replies have nowhere to go
+        for flow_id, feed in core.feeds.items():
+            if feed.source.live:
+                self._session.send_reliably(encode(messages.Listening(flow_id, await feed.source.open())))
+                listeners.append(self._take_in(feed.source, core, flow_id))
         while len(self._offset) < _FIRST_SAMPLES:
             await asyncio.sleep(0.002)
         self._session.send_reliably(first_report.body, first_report.stamp)
         self._ready = True
         self._start()
         self._flush()
-        await asyncio.gather(*inlets)
+        await asyncio.gather(*listeners)
 
     async def _run_jobs(self) -> None:
         while True:
             await (await self._jobs.get())
 
-    async def _take_in(self, port: udp.Port, core: Receiver, flow_id: int) -> None:
+    async def _take_in(self, source: Endpoint, core: Receiver, flow_id: int) -> None:
         await self._started.wait()  # the relay may say "ready" before its Start is here
 
         def inject(payload: bytes) -> None:
             if self._clock and not self._status:
                 core.inject(flow_id, payload, max(0, self._clock.now()))
 
-        await take_in(port, self._counts, inject, self._flush)
+        await source.listen(inject, self._flush, self._counts)
 
     def _answer(self, core: Receiver) -> None:
         for message in core.outbox:
@@ -253,14 +249,8 @@ class ReceiverDaemon:
 
     def _flush(self) -> None:
         session, core = self._session, self._core
-        if core and core.output.ready:
-            output, core.output.ready = core.output.ready, []
-            for hit in output:
-                if hit.flow_id in self._forward:
-                    port, target = self._forward[hit.flow_id]
-                    port.send(hit.payload, target)
-                if self._saver:
-                    self._saver.add(hit)
+        if core and self._sinks and core.output.ready:
+            self._sinks.drain(core.output.ready)
         if core and self._clock and not self._status:
             if core.outbox:
                 for message in core.outbox:
@@ -318,10 +308,8 @@ class ReceiverDaemon:
         self._session.send(encode(messages.Ping(monotonic_ns(), hits, misses, floors)))
 
     def _write(self) -> None:
-        if self._saver and self._core:
-            for packet in self._core.output.ready:
-                self._saver.add(packet)
-            self._core.output.ready.clear()
-        for sink in (self._log, self._saver, self._capture):
+        if self._sinks and self._core:
+            self._sinks.drain(self._core.output.ready)
+        for sink in (self._log, self._sinks, self._capture):
             if sink:
                 sink.flush()

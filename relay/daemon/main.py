@@ -16,14 +16,13 @@ from common.log.host import HOST_FILE, ClockOffset, Host
 from common.log.writer import EventLog
 from common.names import RELAY
 from common.net import udp
-from common.net.address import parse_address, show_address
+from common.net.address import show_address
 from common.net.clock import WallClock, first_of, freeze_collector
 from common.net.options import NodeStatus, RelayOptions, Status
 from common.protocol import messages
 from common.protocol.messages import encode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER, SECOND, US
-from common.traffic.live import take_in
 from relay.core import Relay
 from relay.daemon.pacer import Pacer
 from relay.daemon.server import Server
@@ -80,6 +79,8 @@ class RelayDaemon:
             status = "interrupted" if self._give_up_at < NEVER else "complete"
         finally:
             done.set()
+            for source in self._core.live_sources.values():
+                source.close()
             try:
                 await first_of(server.listen(), self._tell_watcher(), self._shut_down(status))
             finally:
@@ -97,11 +98,8 @@ class RelayDaemon:
 
     async def _run(self) -> None:
         core, server = self._core, self._server
-        inlets = {}
-        for flow in self._scenario.flows:
-            if flow.spec.listen and not flow.spec.sender:
-                inlets[flow.id] = await udp.Port.open(udp.bind(parse_address(flow.spec.listen)))
-                server.listening[flow.id] = show_address(inlets[flow.id].address)
+        for flow_id, source in core.live_sources.items():
+            server.listening[flow_id] = await source.open()
         freeze_collector()
         try:
             async with asyncio.timeout(self._options.wait):
@@ -127,8 +125,8 @@ class RelayDaemon:
         self._begin()
         pacer = Pacer(core, server, clock)
         live = [
-            take_in(port, self._sessions.counts, partial(pacer.inject, flow_id), pacer.catch_up)
-            for flow_id, port in inlets.items()
+            source.listen(partial(pacer.inject, flow_id), pacer.catch_up, self._sessions.counts)
+            for flow_id, source in core.live_sources.items()
         ]
         await first_of(pacer.play(), self._run_out(), *live)
 

@@ -15,7 +15,7 @@ from common.log.writer import holds_results, log_path
 from common.names import RELAY, file_name
 from common.scenario.loading import read_scenario, spec_tree
 from common.scenario.resolved import ResolvedScenario
-from common.scenario.spec import SCHEDULERS
+from common.scenario.spec import SCHEDULERS, ScenarioSpec
 from common.scenario.yamltree import dump_yaml
 from rsnc.analysis.folder import SCENARIO_FILE, SUMMARY_FILE
 
@@ -36,7 +36,7 @@ def fresh_folder(parent: Path, stem: str) -> Path:
 def prepare(path: Path, scenario: ResolvedScenario, force: bool) -> None:
     make_folder(path)
     tree = spec_tree(scenario.spec)
-    inputs = _relocate_inputs(tree)
+    inputs = _relocate_inputs(tree, scenario.spec)
     try:
         _clear(path, scenario, inputs, force)
         # Whoever makes this file has the folder, should two runs ask for it at once.
@@ -49,7 +49,7 @@ def prepare(path: Path, scenario: ResolvedScenario, force: bool) -> None:
         raise RsncError(f"cannot write {error.filename or path}: {error.strerror}") from None
 
 
-def _relocate_inputs(tree: dict[str, Any]) -> dict[Path, str]:
+def _relocate_inputs(tree: dict[str, Any], spec: ScenarioSpec) -> dict[Path, str]:
     """Points the tree at copies, and says what to copy where."""
     copies: dict[Path, str] = {}
 
@@ -61,8 +61,8 @@ def _relocate_inputs(tree: dict[str, Any]) -> dict[Path, str]:
         return copies[source]
 
     for section in ("packets", "receivers", "flows"):
-        for entry in tree.get(section, {}).values():
-            entry.update({key: copy_of(entry[key]) for key in ("file", "trace", "pcap") if key in entry})
+        for name, entry in tree.get(section, {}).items():
+            entry.update({key: copy_of(entry[key]) for key in getattr(spec, section)[name].files})
     if tree["scheduler"] not in SCHEDULERS:
         file, _, name = tree["scheduler"].rpartition(":")
         tree["scheduler"] = f"{copy_of(file)}:{name}"

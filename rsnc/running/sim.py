@@ -15,8 +15,8 @@ from common.net.options import NodeStatus, Status
 from common.protocol.messages import Message, Outgoing, Setup, decode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER
+from common.traffic.sinks import Sinks
 from receiver.core import Receiver
-from receiver.saving import Saver
 from relay.core import Relay
 from relay.schedulers import make_policy
 from relay.schedulers.base import Policy
@@ -51,7 +51,7 @@ class Simulation:
         self.interrupted = False
         self._relay = Relay(scenario, policy or make_policy(scenario), self.logs[RELAY].events, perf_counter_ns)
         self._receivers: list[Receiver] = []
-        self._savers: list[tuple[Receiver, Saver]] = []
+        self._sinks: dict[Receiver, Sinks] = {}
         self._timers: list[tuple[int, int]] = []
         self._capture: SimCapture | None = None
         if folder and pcap:
@@ -67,7 +67,7 @@ class Simulation:
             receiver = Receiver(setup, 0, self.logs[name].events, save)
             self._receivers.append(receiver)
             if folder and save:
-                self._savers.append((receiver, Saver(folder, name, setup)))
+                self._sinks[receiver] = Sinks(setup, name, folder)
             if self._capture:
                 self._capture.down(Outgoing(body, 0, reliable=True, links=[index]))
             self._answer(index, receiver, NEVER)
@@ -143,11 +143,9 @@ class Simulation:
             heappush(self._timers, (receiver.timer, index))
 
     def _write(self) -> None:
-        for receiver, saver in self._savers:
-            for packet in receiver.output.ready:
-                saver.add(packet)
-            receiver.output.ready.clear()
-            saver.flush()
+        for receiver, sinks in self._sinks.items():
+            sinks.drain(receiver.output.ready)
+            sinks.flush()
         for log in self.logs.values():
             log.flush()
         if self._capture:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from common.log.events import Hit, NewPacket, Tx, UplinkTx
 from common.times import MS
-from common.traffic.pcap import read_capture
+from common.traffic.sources.pcap import read_capture
 from rsnc.running.bundled import CONFIGS
 from tests.generators import random_batch, random_stream
 from tests.scenarios import Played, bundled

@@ -1,4 +1,4 @@
-"""The UDP datagrams of a pcap or pcapng file, as a flow's packets."""
+"""`pcap`: the UDP datagrams of a pcap or pcapng file, at their own times."""
 
 import struct
 import warnings
@@ -8,10 +8,33 @@ from typing import Any
 
 from common import limits
 from common.errors import InputError, InputWarning
-from common.protocol.messages import Arrival
+from common.protocol.messages import Arrival, Schedule
+from common.scenario.spec import FlowSpec
 from common.times import SECOND
+from common.traffic.endpoint import Endpoint, Survey
 
 _MORE_FRAGMENTS = "an IP fragment; capture on loopback, or send datagrams that fit the MTU"
+
+
+class Pcap(Endpoint):
+    def __init__(self, flow: FlowSpec, schedule: Schedule) -> None:
+        assert flow.pcap
+        self._path = flow.pcap
+        self._port = flow.port
+
+    def read(self) -> Iterator[Arrival]:
+        return read_capture(self._path, self._port)
+
+    def survey(self, schedule: Schedule) -> Survey:
+        """Of the whole file, so that a fault in it is found before the run."""
+        count, largest = 0, 1
+        for arrival in self.read():
+            count, largest = count + 1, max(largest, len(arrival.payload))
+        if not count:
+            raise InputError(
+                f"{self._path}: it holds no UDP datagram" + (f" to port {self._port}" if self._port else "")
+            )
+        return Survey(count, largest)
 
 
 def read_capture(path: Path, port: int | None) -> Iterator[Arrival]:
@@ -62,13 +85,3 @@ def _ip_layer(link_type: int, frame: bytes, path: Path) -> Any:
         return (dpkt.ip6.IP6 if packet[:1] >= b"\x60" else dpkt.ip.IP)(packet)
     except dpkt.UnpackError:
         return None
-
-
-def survey_capture(path: Path, port: int | None) -> tuple[int, int]:
-    """How many datagrams there are, and the largest one's size."""
-    count, largest = 0, 1
-    for _, payload in read_capture(path, port):
-        count, largest = count + 1, max(largest, len(payload))
-    if not count:
-        raise InputError(f"{path}: it holds no UDP datagram" + (f" to port {port}" if port else ""))
-    return count, largest

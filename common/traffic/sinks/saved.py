@@ -1,4 +1,4 @@
-"""Writes a receiver's hits under `saved/NAME/`: a file for each batch packet, and one for each flow."""
+"""`--save`: a receiver's hits under `saved/NAME/`, with a file for each flow and one for each packet of the batch."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -7,24 +7,27 @@ from common.errors import RsncError
 from common.log.writer import append
 from common.names import file_name
 from common.protocol.messages import Setup
-from common.traffic.endpoint import Delivery
+from common.traffic.endpoint import Delivery, Endpoint
 
 
-class Saver:
+class Saved(Endpoint):
     def __init__(self, folder: Path, node: str, setup: Setup) -> None:
         self._folder = folder / "saved" / file_name(node)
         self._flows = {flow.flow_id: flow.name for flow in setup.wanting if flow.flow_id}
         self._waiting: defaultdict[str, list[bytes]] = defaultdict(list)
         self._waiting.update({name: [] for name in self._flows.values()})
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise RsncError(f"cannot make {self._folder}: {error.strerror}") from None
+        self._made = False
 
-    def add(self, hit: Delivery) -> None:
+    def write(self, hit: Delivery) -> None:
         self._waiting[self._flows.get(hit.flow_id, hit.name)].append(hit.payload)
 
     def flush(self) -> None:
+        if not self._made:
+            try:
+                self._folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise RsncError(f"cannot make {self._folder}: {error.strerror}") from None
+            self._made = True
         for name, payloads in self._waiting.items():
             append(self._folder / file_name(name), b"".join(payloads))
         self._waiting.clear()

@@ -1,0 +1,34 @@
+"""Where a receiver's hits go: into files, or to a program's port."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from common.protocol.messages import Setup
+from common.traffic.endpoint import Delivery, Endpoint
+from common.traffic.sinks.saved import Saved
+
+
+class Sinks:
+    """All of one receiver's."""
+
+    def __init__(self, setup: Setup, node: str, save_in: Path | None) -> None:
+        self.all: list[Endpoint] = [Saved(save_in, node, setup)] if save_in else []
+        of_every_flow = list(self.all)
+        self._of_flow: defaultdict[int, list[Endpoint]] = defaultdict(of_every_flow.copy)
+        for flow in setup.wanting:
+            if flow.forward:
+                from common.traffic.port import UdpPort  # only a live flow pays for asyncio
+
+                self.all.append(UdpPort(flow.forward, listens=False))
+                self._of_flow[flow.flow_id].append(self.all[-1])
+
+    def drain(self, hits: list[Delivery]) -> None:
+        """Write them, and leave the list empty."""
+        for hit in hits:
+            for sink in self._of_flow[hit.flow_id]:
+                sink.write(hit)
+        hits.clear()
+
+    def flush(self) -> None:
+        for sink in self.all:
+            sink.flush()
