@@ -16,7 +16,7 @@ _HINT_AFTER_S = 5.0
 
 
 async def join(
-    port: Port, relay: Address, envelope: Envelope, name: str, wait: float, counts: Counter[str], quiet: bool
+    port: Port, relay: Address, envelope: Envelope, *, name: str, wait: float, counts: Counter[str], quiet: bool
 ) -> tuple[int, Welcome]:
     """Ask until answered. Gives the session's number and the relay's terms."""
     # The relay must echo the nonce, so an answer recorded from another run is of no use.

@@ -1,9 +1,16 @@
-"""The receiver's process: its core, on a socket and the host's clock."""
+"""The receiver's process: its core, on a socket and the host's clock.
+
+It joins the relay, is briefed, and makes its core. Under `lockstep` it then answers each message with all that the core
+had to say and the core's next timer. Under `realtime` it first opens its live ports and learns the relay's clock, and
+only then sends its first report, for which the relay waits. Frames that come before it knows time 0 are kept, so that
+none is judged by a wrong clock. At the end the log is on disk before it says `bye`.
+"""
 
 import asyncio
 import shutil
 from collections import Counter
 from collections.abc import Callable, Coroutine
+from functools import partial
 from pathlib import Path
 from time import monotonic_ns
 from typing import TYPE_CHECKING, Any
@@ -13,18 +20,18 @@ from common.log import events
 from common.log.writer import EventLog, close_torn_line, holds_results, log_path
 from common.names import file_name
 from common.net import udp
-from common.net.address import Address, parse_address, show_address
+from common.net.address import parse_address, show_address
 from common.net.clock import Timer, WallClock, first_of, freeze_collector
 from common.net.options import ReceiverOptions
 from common.protocol import messages
-from common.protocol.envelope import Envelope, Rejected
+from common.protocol.envelope import Envelope
 from common.protocol.messages import Frame, Message, encode
-from common.protocol.session import Session
 from common.times import MS, NEVER, SECOND
 from common.traffic.endpoint import Endpoint
 from common.traffic.sinks import Sinks
 from receiver.core import Receiver
 from receiver.daemon.clock_offset import OffsetEstimator
+from receiver.daemon.connection import Connection
 from receiver.daemon.handshake import join
 
 if TYPE_CHECKING:
@@ -56,13 +63,11 @@ class ReceiverDaemon:
         self._sinks: Sinks | None = None
         self._capture: Capture | None = None
         self._jobs: asyncio.Queue[Coroutine[Any, Any, None]] = asyncio.Queue()
-        self._before_start: list[tuple[Message, int]] = []
+        self._before_start: list[Callable[[], None]] = []
         self._epoch = 0
         self._ready = False
         self._armed = NEVER
         self._block_until: Callable[[], int] | None = None
-        self._relay_clock = 0
-        self._silent = 0
         self._status = ""
 
     def interrupt(self) -> None:
@@ -94,10 +99,10 @@ class ReceiverDaemon:
             self._port,
             self._relay,
             self._envelope,
-            options.name,
-            options.wait,
-            self._counts,
-            options.launched,
+            name=options.name,
+            wait=options.wait,
+            counts=self._counts,
+            quiet=options.launched,
         )
         if used:
             self._reuse(path)
@@ -106,10 +111,21 @@ class ReceiverDaemon:
 
             self._capture = Capture(self._folder, options.name, self._port.address)
         self._lockstep = self._terms.clock == "lockstep"
-        self._session = Session(self._envelope, number, self._counts)
+        self._connection = Connection(
+            self._port,
+            self._relay,
+            self._envelope,
+            number,
+            name=options.name,
+            counts=self._counts,
+            capture=self._capture,
+            now=self._now,
+            handle=self._handle,
+        )
+        self._session = self._connection.session
         self._session.send_reliably(encode(messages.Hello()))
         freeze_collector()
-        listening = self._port.listen(self._take, self._flush)
+        listening = self._port.listen(self._connection.take, self._flush)
         await first_of(listening, self._timer.run(), self._maintain(), self._run_jobs(), self._finished.wait())
 
     def _reuse(self, path: Path) -> None:
@@ -123,37 +139,6 @@ class ReceiverDaemon:
             raise InputError(f"{path} is from an earlier run; choose another --out, or add --force")
         self._log.start(address=show_address(self._port.address))
 
-    def _take(self, datagram: bytes, source: Address) -> None:
-        session = self._session
-        try:
-            header, body = self._envelope.open(datagram)
-        except Rejected as rejected:
-            self._counts[rejected.args[0]] += 1
-            return
-        if header.session != session.number or source != self._relay:
-            self._counts["replayed"] += 1
-            return
-        if self._capture:
-            self._capture.received(self._now(header.stamp), source, datagram)
-        if not header.serial:
-            self._outside_session(messages.decode(body))
-        elif session.is_fresh(header.serial):
-            self._silent = 0
-            for incoming in session.receive(header, body):
-                if (message := messages.decode(incoming.body)) is None:
-                    self._counts["malformed"] += 1
-                else:
-                    self._handle(message, incoming.stamp)
-            if self._status and session.settled:
-                self._finished.set()
-
-    def _outside_session(self, message: Message | None) -> None:
-        if isinstance(message, messages.Pong) and message.relay_clock > self._relay_clock:
-            self._relay_clock = message.relay_clock
-            self._silent = 0  # the relay is alive, in a long decision
-        elif isinstance(message, messages.Refusal):
-            raise RsncError(f"{self._options.name}: {message.reason}")
-
     def _handle(self, message: Message, stamp: int) -> None:
         core, clock = self._core, self._clock
         if self._status:
@@ -165,7 +150,7 @@ class ReceiverDaemon:
             elif core and clock:
                 core.receive(message, stamp, max(stamp, clock.now()))
             else:
-                self._before_start.append((message, stamp))
+                self._before_start.append(partial(self._handle, message, stamp))
         elif isinstance(message, messages.Setup):
             self._set_up(message, stamp)
         elif isinstance(message, messages.Pong):
@@ -187,8 +172,8 @@ class ReceiverDaemon:
             self._started.set()
             self._port.block_until = self._block_until
             early, self._before_start = self._before_start, []
-            for waiting in early:
-                self._handle(*waiting)
+            for handle in early:
+                handle()
 
     def _set_up(self, setup: messages.Setup, stamp: int) -> None:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
@@ -259,14 +244,10 @@ class ReceiverDaemon:
             if core.timer < self._armed:
                 self._armed = core.timer
                 self._timer.no_later_than(self._clock.host_time(core.timer))
-        if session.owes_ack:
-            session.acknowledge()
-        if session.outgoing:
-            outgoing, session.outgoing = session.outgoing, []
-            for datagram in outgoing:
-                self._port.send(datagram, self._relay)
-                if self._capture:
-                    self._capture.sent(self._now(core.now if core else 0), self._relay, datagram)
+        if session.owes_ack or session.outgoing:
+            self._connection.flush()
+        if self._status and session.settled:
+            self._finished.set()
 
     def _now(self, virtual: int) -> int:
         return self._clock.now() if self._clock else max(virtual, self._core.now if self._core else 0)
@@ -286,10 +267,10 @@ class ReceiverDaemon:
             pause = 20 * MS if unsettled else 125 * MS
             await asyncio.sleep(pause / SECOND)
             # Counted in pauses, so that this host's own stall is not taken for the relay's.
-            self._silent += pause
-            if self._status and self._silent > _LINGER:
+            self._connection.silent += pause
+            if self._status and self._connection.silent > _LINGER:
                 return
-            if self._silent > RELAY_SILENCE:
+            if self._connection.silent > RELAY_SILENCE:
                 problem = f"the relay has been silent for {RELAY_SILENCE // SECOND} s"
                 raise RsncError(f"{self._options.name}: {problem}; the log ends here")
             now = monotonic_ns()
