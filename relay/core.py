@@ -6,25 +6,25 @@ A driver hands it receivers' messages, calls `step` while `timer` is due, and se
 from collections.abc import Callable
 
 from common.errors import RsncError
+from common.event_queue import ARRIVAL, EventQueue
 from common.log import events
 from common.protocol.messages import FlowEnd, Message, Outgoing, Report, UplinkPacket, encode
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from common.traffic.feed import FlowPacket
-from relay.agenda import ARRIVAL, Agenda
-from relay.backlog import Backlog
 from relay.channel.dice import Dice, GilbertElliott
 from relay.channel.downlink import Downlink
 from relay.channel.link import Link
 from relay.channel.uplink import ReportPath, Senders, Stamped, report_bytes
-from relay.dispatch import Dispatch
 from relay.endings import Endings
-from relay.graph import Rules
-from relay.intake import Intake
-from relay.knowledge import Knowledge
-from relay.requests import DROPPED, ORPHANED, UPSTREAM, Packet, Stage
-from relay.schedulers.base import Policy
+from relay.graph.coding_graph import Rules
+from relay.queues.backlog import Backlog
+from relay.queues.ingress import Ingress
+from relay.queues.requests import DROPPED, ORPHANED, UPSTREAM, Packet, PacketPlace
+from relay.reports.knowledge import Knowledge
+from relay.schedulers.interface.fast import Policy
+from relay.transmitter import Transmitter
 
 
 class Relay:
@@ -46,32 +46,34 @@ class Relay:
         self._stopped = False
         self._arriving = 0
 
-        agenda = self.agenda = Agenda()
-        self._intake = Intake(scenario, {link.name: link for link in self.links}, log)
-        self.live_sources = {flow_id: feed.source for flow_id, feed in self._intake.feeds.items() if feed.source.live}
-        rules = Rules(phy.AIRTIME[spec.phy], spec.phy != "ideal", spec.search_steps, self._intake.scale)
+        event_queue = self.event_queue = EventQueue()
+        self._ingress = Ingress(scenario, {link.name: link for link in self.links}, log)
+        self.live_sources = {flow_id: feed.source for flow_id, feed in self._ingress.feeds.items() if feed.source.live}
+        rules = Rules(phy.AIRTIME[spec.phy], spec.phy != "ideal", spec.search_steps, self._ingress.scale)
         backlog = self.backlog = Backlog(scenario, self.links, rules, log)
-        self.knowledge = Knowledge(scenario, self.links, backlog, agenda, log)
-        self._endings = Endings(scenario, self.links, backlog, agenda, self.outbox, log)
+        self.knowledge = Knowledge(scenario, self.links, backlog, event_queue, log)
+        self._endings = Endings(scenario, self.links, backlog, event_queue, self.outbox, log)
         down, up, reporting = _dice(scenario)
-        self.downlink = Downlink(scenario, self.links, down, agenda, self.outbox)
-        self.reports = ReportPath(scenario, reporting, agenda, log, self._report_arrives)
-        self._senders = Senders(scenario, up, agenda, log, self._packet_comes_up, self._packet_fails)
-        self.dispatch = Dispatch(scenario, policy, backlog, self.knowledge, self.downlink, agenda, log, stopwatch)
+        self.downlink = Downlink(scenario, self.links, down, event_queue, self.outbox)
+        self.reports = ReportPath(scenario, reporting, event_queue, log, self._report_arrives)
+        self._senders = Senders(scenario, up, event_queue, log, self._packet_comes_up, self._packet_fails)
+        self.transmitter = Transmitter(
+            scenario, policy, backlog, self.knowledge, self.downlink, event_queue, log, stopwatch
+        )
 
     def setup(self, index: int) -> bytes:
         """Brief a receiver: before time 0, or when it comes back."""
         link = self.links[index]
         if not link.present:
-            for request in self._endings.rejoin(link, self._intake.counts):
+            for request in self._endings.rejoin(link, self._ingress.counts):
                 if request.packet.payload or not request.packet.size:
-                    self.backlog.admit(request, self.agenda.now)
+                    self.backlog.admit(request, self.event_queue.now)
                 else:
                     self.backlog.move(request, DROPPED)
             if not self._stopped:
                 self._open_flows |= self._flows_from(link)
-            self.agenda.ask_turn()
-        return encode(self._intake.setup(link.name, self._endings.excused[index]))
+            self.event_queue.ask_turn()
+        return encode(self._ingress.setup(link.name, self._endings.excused[index]))
 
     def withdraw(self, index: int) -> None:
         """A receiver has left before time 0."""
@@ -84,14 +86,14 @@ class Relay:
     def start(self) -> None:
         """Time 0. Call once `ready`."""
         self.started = True
-        for packet in self._intake.batch():
+        for packet in self._ingress.batch():
             self._accept(packet)
         for link in self.links:
             self._report_arrives((link, self._first_reports[link.index], 0))
-        for flow_id, feed in self._intake.feeds.items():
+        for flow_id, feed in self._ingress.feeds.items():
             if feed.due < NEVER:
-                self.agenda.add(feed.due, ARRIVAL, flow_id, self._feed, flow_id)
-        self.agenda.ask_turn()
+                self.event_queue.add(feed.due, ARRIVAL, flow_id, self._feed, flow_id)
+        self.event_queue.ask_turn()
 
     def receive(self, index: int, message: Message, stamp: int) -> None:
         link = self.links[index]
@@ -103,15 +105,15 @@ class Relay:
                 self._first_reports[index] = message
         elif type(message) is UplinkPacket or type(message) is FlowEnd:
             self._arriving += 1
-            self.agenda.add(stamp, ARRIVAL, message.flow_id, self._from_sender, (link, message, stamp))
+            self.event_queue.add(stamp, ARRIVAL, message.flow_id, self._from_sender, (link, message, stamp))
 
     def inject(self, flow_id: int, payload: bytes, now: int) -> None:
         """A live flow's datagram."""
         self._arriving += 1
-        self.agenda.add(now, ARRIVAL, flow_id, self._from_program, (flow_id, payload))
+        self.event_queue.add(now, ARRIVAL, flow_id, self._from_program, (flow_id, payload))
 
     def step(self) -> None:
-        if not self.agenda.step():
+        if not self.event_queue.step():
             self._turn()
         if not (self._open_flows or self.backlog.active or self.downlink.in_flight or self._arriving):
             # Nothing can change any more, so no one need wait for a deadline to hear of a miss.
@@ -122,17 +124,17 @@ class Relay:
 
     def run_instant(self) -> None:
         """All that happens at the next instant, for the virtual clocks."""
-        agenda = self.agenda
-        now = agenda.timer
+        event_queue = self.event_queue
+        now = event_queue.timer
         if now >= NEVER:
             raise RsncError("the relay has open requests and nothing to wait for; this is a bug in rsnc")
-        while agenda.timer == now and not self.finished:
+        while event_queue.timer == now and not self.finished:
             self.step()
 
     def stop_flows(self) -> None:
         self._stopped = True
         self._open_flows.clear()
-        self.agenda.ask_turn()
+        self.event_queue.ask_turn()
 
     def abandon(self) -> None:
         """End before the requests have. The misses that are known are still told."""
@@ -144,20 +146,20 @@ class Relay:
 
     def lose(self, index: int, logged: dict[int, int]) -> None:
         link = self.links[index]
-        self._endings.lose(link, logged, self._intake.counts)
+        self._endings.lose(link, logged, self._ingress.counts)
         self.knowledge.forget(link)
         self.reports.waiting.pop(index, None)
         self._open_flows -= self._flows_from(link)
         for packet in self._senders.queues.pop(link, ()):
             self._packet_fails(packet, "uplink")
-        self.agenda.ask_turn()
+        self.event_queue.ask_turn()
 
     def _flows_from(self, link: Link) -> set[int]:
         return {flow.id for flow in self._scenario.flows if flow.spec.sender == link.name}
 
     def _turn(self) -> None:
-        agenda, backlog, senders = self.agenda, self.backlog, self._senders
-        now = agenda.now
+        event_queue, backlog, senders = self.event_queue, self.backlog, self._senders
+        now = event_queue.now
         backlog.follow_links(now)
         if self.reports.waiting and self.reports.send_next():
             return
@@ -166,38 +168,38 @@ class Relay:
         if self.shed_before:
             backlog.shed(self.shed_before, now)
         if backlog.waiting:
-            wake = self.dispatch.try_to_send(next_uplink)
-            if agenda.medium_free > now:
+            wake = self.transmitter.try_to_send(next_uplink)
+            if event_queue.medium_free > now:
                 self.reports.last_decision = now
                 if not (backlog.waiting or senders.queues):
-                    agenda.turn = NEVER
+                    event_queue.turn = NEVER
                 return
         if next_uplink:
             senders.send_next()
         else:
-            agenda.turn = min(wake, senders.next_chance())
+            event_queue.turn = min(wake, senders.next_chance())
 
     def _feed(self, flow_id: int) -> None:
-        feed = self._intake.feeds[flow_id]
-        if flow_id not in self._open_flows or feed.due > self.agenda.now:
+        feed = self._ingress.feeds[flow_id]
+        if flow_id not in self._open_flows or feed.due > self.event_queue.now:
             return
         if packet := feed.take():
             self._flow_packet(flow_id, packet)
-            self.agenda.add(feed.due, ARRIVAL, flow_id, self._feed, flow_id)
+            self.event_queue.add(feed.due, ARRIVAL, flow_id, self._feed, flow_id)
         else:
             self._open_flows.discard(flow_id)
 
     def _from_program(self, arrival: tuple[int, bytes]) -> None:
         flow_id, payload = arrival
         self._arriving -= 1
-        feed, now = self._intake.feeds[flow_id], self.agenda.now
+        feed, now = self._ingress.feeds[flow_id], self.event_queue.now
         if flow_id in self._open_flows and feed.accepts(now):
             self._flow_packet(flow_id, feed.number(payload, now))
             self._feed(flow_id)  # it may have reached its count
 
     def _flow_packet(self, flow_id: int, packet: FlowPacket) -> None:
-        now = self.agenda.now
-        self._accept(self._intake.flow_packet(flow_id, packet.name, packet.payload, now, now))
+        now = self.event_queue.now
+        self._accept(self._ingress.flow_packet(flow_id, packet.name, packet.payload, now, now))
 
     def _from_sender(self, arrival: tuple[Link, UplinkPacket | FlowEnd, int]) -> None:
         link, message, born = arrival
@@ -205,8 +207,10 @@ class Relay:
         if isinstance(message, FlowEnd):
             self._open_flows.discard(message.flow_id)
         elif message.flow_id in self._open_flows:
-            packet = self._intake.flow_packet(message.flow_id, message.name, message.payload, born, self.agenda.now)
-            packet.stage = Stage.AT_SENDER
+            packet = self._ingress.flow_packet(
+                message.flow_id, message.name, message.payload, born, self.event_queue.now
+            )
+            packet.place = PacketPlace.AT_SENDER
             self.knowledge.originated(packet, link, born)
             self._accept(packet)
             self._senders.offer(link, packet)
@@ -217,12 +221,12 @@ class Relay:
         self._admit(packet)
 
     def _admit(self, packet: Packet) -> None:
-        now, waiting = self.agenda.now, self.backlog.waiting
+        now, waiting = self.event_queue.now, self.backlog.waiting
         for request in packet.requests.values():
             if request.state is UPSTREAM:
                 self.backlog.admit(request, now)
         if self.backlog.waiting > waiting:
-            self.agenda.ask_turn()
+            self.event_queue.ask_turn()
         else:
             self._end_if_never_sent(packet)
 
@@ -234,23 +238,23 @@ class Relay:
                 self._endings.end(request)
 
     def _packet_comes_up(self, packet: Packet) -> None:
-        packet.stage = Stage.CAME_UP
+        packet.place = PacketPlace.CAME_UP
         self._admit(packet)
 
     def _packet_fails(self, packet: Packet, reason: str) -> None:
         for request in packet.requests.values():
             if request.state is UPSTREAM:
-                self.backlog.drop(request, reason, self.agenda.now)
+                self.backlog.drop(request, reason, self.event_queue.now)
         packet.payload = b""
         self._end_if_never_sent(packet)
 
     def _report_arrives(self, stamped: Stamped) -> None:
         link, report, stamp = stamped
         if link.present:
-            self._log.append(events.ReportReceived(self.agenda.now, link.name, stamp, report_bytes(report)))
+            self._log.append(events.ReportReceived(self.event_queue.now, link.name, stamp, report_bytes(report)))
             self.knowledge.learn(link, report, stamp)
             if self.backlog.waiting:
-                self.agenda.ask_turn()
+                self.event_queue.ask_turn()
 
 
 def _dice(scenario: ResolvedScenario) -> tuple[list[Dice], list[Dice], list[Dice]]:

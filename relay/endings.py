@@ -4,15 +4,15 @@ from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
 
 from common.bitmap import SeqSet
+from common.event_queue import DEADLINE, NOTICE, EventQueue
 from common.log import events
 from common.names import flow_packet
 from common.protocol.messages import Notice, Notices, Outgoing, encode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER
-from relay.agenda import DEADLINE, NOTICE, Agenda
-from relay.backlog import Backlog
 from relay.channel.link import Link
-from relay.requests import ORPHANED, UPSTREAM, Packet, Request
+from relay.queues.backlog import Backlog
+from relay.queues.requests import ORPHANED, UPSTREAM, OpenRequest, Packet
 
 _NOTICE_GAP = MS
 
@@ -23,13 +23,13 @@ class Endings:
         scenario: ResolvedScenario,
         links: Sequence[Link],
         backlog: Backlog,
-        agenda: Agenda,
+        event_queue: EventQueue,
         outbox: list[Outgoing],
         log: list[events.Event],
     ) -> None:
         self._scenario = scenario
         self._backlog = backlog
-        self._agenda = agenda
+        self._event_queue = event_queue
         self._outbox = outbox
         self._log = log
         self._deadlines: list[tuple[int, int, Packet]] = []
@@ -59,43 +59,43 @@ class Endings:
             heappop(deadlines)
         if deadlines and deadlines[0][0] < self._watched:
             self._watched = deadlines[0][0]
-            self._agenda.add(self._watched, DEADLINE, 0, self._expire, self._watched)
+            self._event_queue.add(self._watched, DEADLINE, 0, self._expire, self._watched)
 
     def _expire(self, watched: int) -> None:
         if watched != self._watched:
             return
-        now = self._agenda.now
+        now = self._event_queue.now
         while self._deadlines and self._deadlines[0][0] <= now:
             for request in list(heappop(self._deadlines)[2].requests.values()):
                 if request.deadline <= now:
                     self.end(request)
                     if self._backlog.waiting:
-                        self._agenda.ask_turn()
+                        self._event_queue.ask_turn()
         self._watched = NEVER
         self._arm()
 
-    def end(self, request: Request) -> None:
+    def end(self, request: OpenRequest) -> None:
         """The receiver logs a miss, unless it has the packet after all."""
         link, packet = request.link, request.packet
         if not link.present:
             self._node_lost(packet.name, link)
         else:
             if not self._notices:
-                self._agenda.add(self._next_notice, NOTICE, 0, self.notify, None)
+                self._event_queue.add(self._next_notice, NOTICE, 0, self.notify, None)
             notice = Notice(
                 packet.name, packet.entry.flow_id, packet.entry.seq, request.deadline, self._reason(request)
             )
             self._notices.setdefault(link.index, []).append(notice)
         self._backlog.close(request)
 
-    def _reason(self, request: Request) -> str:
+    def _reason(self, request: OpenRequest) -> str:
         link, size = request.link, request.packet.size
         if request.cause:
             return request.cause
         if request.state is UPSTREAM:
             return "uplink"
         if not link.steady:
-            rate = link.rate_at(max(0, min(request.due, self._agenda.now) - 1))
+            rate = link.rate_at(max(0, min(request.due, self._event_queue.now) - 1))
             airtime = self._backlog.graph.rules.airtime
             if not rate or request.packet.born + airtime(size, rate, 1) > request.due:
                 return "outage"
@@ -103,19 +103,19 @@ class Endings:
         return "tokens" if throttled else "passed_over"
 
     def notify(self, _: None = None) -> None:
-        now = self._agenda.now
+        now = self._event_queue.now
         for index, notices in sorted(self._notices.items()):
             self._outbox.append(Outgoing(encode(Notices(notices)), now, reliable=True, links=[index]))
         self._notices.clear()
-        self._next_notice = now + _NOTICE_GAP + self._agenda.behind // 2
+        self._next_notice = now + _NOTICE_GAP + self._event_queue.behind // 2
 
     def _node_lost(self, packet: str, link: Link) -> None:
-        self._log.append(events.Miss(self._agenda.now, packet, "node_lost", receiver=link.name))
+        self._log.append(events.Miss(self._event_queue.now, packet, "node_lost", receiver=link.name))
 
     def lose(self, link: Link, logged: dict[int, int], counts: Sequence[int]) -> None:
         """`logged` is how far the node's log is known to be on disk, and `counts` each flow's length."""
         link.present = False
-        self._log.append(events.NodeLost(self._agenda.now, link.name))
+        self._log.append(events.NodeLost(self._event_queue.now, link.name))
         self._notices.pop(link.index, None)
         for flow_id, excused in self.excused[link.index].items():
             for seq, name in self._names(flow_id, max(excused.floor, logged.get(flow_id, 0)), counts[flow_id]):
@@ -137,11 +137,11 @@ class Endings:
         flow = self._scenario.flows[flow_id - 1].name
         return ((seq, flow_packet(flow, seq)) for seq in range(first, count))
 
-    def rejoin(self, link: Link, counts: Sequence[int]) -> list[Request]:
+    def rejoin(self, link: Link, counts: Sequence[int]) -> list[OpenRequest]:
         """The requests that are still open for the new process."""
         link.present = True
-        self._log.append(events.Rejoin(self._agenda.now, link.name))
-        reopened: list[Request] = []
+        self._log.append(events.Rejoin(self._event_queue.now, link.name))
+        reopened: list[OpenRequest] = []
         for flow_id in self.excused[link.index]:
             packets = self._backlog.flows[flow_id].values()
             mine = {p.entry.seq: p.requests[link.index] for p in packets if link.index in p.requests}

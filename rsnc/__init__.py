@@ -12,7 +12,7 @@ _siblings.pin()
 
 if TYPE_CHECKING:
     from common.errors import InputError, RsncError
-    from relay.schedulers.view import Decision, Request, Scheduler, View, Wait
+    from relay.schedulers.interface.view import Decision, Request, Scheduler, View, Wait
     from rsnc.api import (
         Run,
         Scenario,
@@ -51,7 +51,7 @@ if not TYPE_CHECKING:
     # Imported on first use, so that the command and the daemons start quickly.
     def __getattr__(name: str) -> object:
         if name in __all__:
-            for home in ("common.errors", "relay.schedulers.view", "rsnc.api"):
+            for home in ("common.errors", "relay.schedulers.interface.view", "rsnc.api"):
                 if hasattr(module := import_module(home), name):
                     return getattr(module, name)
         raise AttributeError(f"module 'rsnc' has no attribute {name!r}")

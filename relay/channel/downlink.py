@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 
 from common.coding.encoder import Encoder
+from common.event_queue import DELIVERY, EventQueue
 from common.log import events
 from common.protocol.messages import Outgoing, encode
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
-from relay.agenda import DELIVERY, Agenda
 from relay.channel.dice import Dice
 from relay.channel.link import Link
-from relay.requests import SENT, WAITING, Packet, Request
+from relay.queues.requests import SENT, WAITING, OpenRequest, Packet
 
 
 class Downlink:
@@ -19,7 +19,7 @@ class Downlink:
         scenario: ResolvedScenario,
         links: Sequence[Link],
         dice: Sequence[Dice],
-        agenda: Agenda,
+        event_queue: EventQueue,
         outbox: list[Outgoing],
     ) -> None:
         self.frames = 0
@@ -28,23 +28,23 @@ class Downlink:
         self._encoder = Encoder()
         self._links = links
         self._dice = dice
-        self._agenda = agenda
+        self._event_queue = event_queue
         self._outbox = outbox
         self._airtime: Callable[[int, int, int], int] = phy.AIRTIME[scenario.spec.phy]
 
-    def send(self, packets: list[Packet], rate: int) -> tuple[int, list[Request], list[events.Drop]]:
+    def send(self, packets: list[Packet], rate: int) -> tuple[int, list[OpenRequest], list[events.Drop]]:
         """Gives the airtime, the requests that the relay can expect it to meet, and the drops."""
-        now = self._agenda.now
+        now = self._event_queue.now
         frame = self._encoder.encode(packets, start=now, rate=rate)
         self.frames, size = frame.number, len(frame.payload)
         airtime = self._airtime(size, rate, len(packets))
-        end = self._agenda.occupy(airtime)
+        end = self._event_queue.occupy(airtime)
         fates, arrivals, drops = self._offer(packets, rate, size, end)
 
         body = encode(frame)
         for arrival, reached in (arrivals or {end: []}).items():
             self.in_flight += 1
-            self._agenda.add(arrival, DELIVERY, 0, self._deliver, Outgoing(body, arrival, links=reached))
+            self._event_queue.add(arrival, DELIVERY, 0, self._deliver, Outgoing(body, arrival, links=reached))
 
         intended, outrun = [], []
         for packet, decoders in zip(packets, _decoders(packets), strict=True):
@@ -76,7 +76,7 @@ class Downlink:
         self, packets: list[Packet], rate: int, size: int, end: int
     ) -> tuple[list[int | str], dict[int, list[int]], list[events.Drop]]:
         """For each link, when the frame arrives or why it does not; and the links by time of arrival."""
-        now = self._agenda.now
+        now = self._event_queue.now
         psdu = size + phy.header_bytes(len(packets))
         fates: list[int | str] = []
         arrivals: dict[int, list[int]] = {}

@@ -3,15 +3,15 @@
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from common.event_queue import ARRIVAL, REPORT, EventQueue
 from common.log import events
 from common.protocol.messages import Report
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
-from relay.agenda import ARRIVAL, REPORT, Agenda
 from relay.channel.dice import Dice
 from relay.channel.link import Link
-from relay.requests import UPSTREAM, Packet
+from relay.queues.requests import UPSTREAM, Packet
 
 Stamped = tuple[Link, Report, int]
 
@@ -26,7 +26,7 @@ class ReportPath:
         self,
         scenario: ResolvedScenario,
         dice: Sequence[Dice],
-        agenda: Agenda,
+        event_queue: EventQueue,
         log: list[events.Event],
         arrive: Callable[[Stamped], None],
     ) -> None:
@@ -35,7 +35,7 @@ class ReportPath:
         self.last_decision = -1
         self._take_airtime = scenario.spec.phy == "802.11a"
         self._dice = dice
-        self._agenda = agenda
+        self._event_queue = event_queue
         self._log = log
         self._arrive = arrive
 
@@ -43,16 +43,16 @@ class ReportPath:
         stamped = link, report, stamp
         if self._take_airtime:
             self.late += stamp < self.last_decision
-            self._agenda.add(stamp + 1, REPORT, link.index, self._queue, stamped)
+            self._event_queue.add(stamp + 1, REPORT, link.index, self._queue, stamped)
         elif self._dice[link.index].certain and link.steady:
             self._travel(stamped, stamp + (link.delay or 1))
         else:
             # Its luck is drawn in the agenda's order, not the socket's.
-            self._agenda.add(stamp + 1, REPORT, link.index, self._cross, stamped)
+            self._event_queue.add(stamp + 1, REPORT, link.index, self._cross, stamped)
 
     def _cross(self, stamped: Stamped) -> None:
         link, report, stamp = stamped
-        now = self._agenda.now
+        now = self._event_queue.now
         delay = self._dice[link.index].cross(now, 0, 0)
         if delay is None or not link.rate_at(now):
             self._log.append(events.ReportLost(now, link.name, report_bytes(report)))
@@ -61,28 +61,28 @@ class ReportPath:
 
     def _travel(self, stamped: Stamped, arrival: int) -> None:
         self.late += arrival <= self.last_decision
-        self._agenda.add(arrival, REPORT, stamped[0].index, self._arrive, stamped)
+        self._event_queue.add(arrival, REPORT, stamped[0].index, self._arrive, stamped)
 
     def _queue(self, stamped: Stamped) -> None:
         self.waiting[stamped[0].index] = stamped
-        self._agenda.ask_turn()
+        self._event_queue.ask_turn()
 
     def send_next(self) -> bool:
         """Give the medium to the report that has waited longest."""
-        now = self._agenda.now
+        now = self._event_queue.now
         while self.waiting:
             stamped = link, report, _ = self.waiting.pop(next(iter(self.waiting)))
             size = report_bytes(report)
             delay = None
             if link.rate:
                 airtime = phy.psdu_airtime(size, link.rate)
-                end = self._agenda.occupy(airtime)
+                end = self._event_queue.occupy(airtime)
                 delay = self._dice[link.index].cross(now, link.rate, size)
                 self._log.append(events.UplinkTx(now, link.name, link.rate, airtime, delay is None))
             if delay is None:
                 self._log.append(events.ReportLost(now, link.name, size))
             else:
-                self._agenda.add(end + delay, REPORT, link.index, self._arrive, stamped)
+                self._event_queue.add(end + delay, REPORT, link.index, self._arrive, stamped)
             if link.rate:
                 return True
         return False
@@ -95,7 +95,7 @@ class Senders:
         self,
         scenario: ResolvedScenario,
         dice: Sequence[Dice],
-        agenda: Agenda,
+        event_queue: EventQueue,
         log: list[events.Event],
         arrive: Callable[[Packet], None],
         fail: Callable[[Packet, str], None],
@@ -106,7 +106,7 @@ class Senders:
         self._retries = {flow.id: flow.spec.retries for flow in scenario.flows}
         self._failures: dict[Link, tuple[Packet, int]] = {}
         self._dice = dice
-        self._agenda = agenda
+        self._event_queue = event_queue
         self._log = log
         self._arrive = arrive
         self._fail = fail
@@ -116,7 +116,7 @@ class Senders:
             self._fail(packet, "overflow")
         else:
             self.queues.setdefault(link, deque()).append(packet)
-            self._agenda.ask_turn()
+            self._event_queue.ask_turn()
 
     def next_airtime(self) -> int:
         """Of the turn that would come next, or 0. Senders first drop what can no longer be in time."""
@@ -133,7 +133,7 @@ class Senders:
 
     def _hopeless(self, link: Link, queue: deque[Packet]) -> bool:
         packet = queue[0]
-        arrival = self._agenda.now + link.delay + self._turn_airtime(link) * (link.steady or len(queue) > 1)
+        arrival = self._event_queue.now + link.delay + self._turn_airtime(link) * (link.steady or len(queue) > 1)
         if packet.hold and len(queue) > 1:
             # With more to send, it skips a packet that could not wait for the others' turns.
             arrival += min(packet.hold, sum(self._turn_airtime(other) for other in self.queues if other is not link))
@@ -146,16 +146,16 @@ class Senders:
     def send_next(self) -> None:
         """Call when `next_airtime` is not 0."""
         link = next(link for link in self.queues if link.rate)
-        now, airtime = self._agenda.now, self._turn_airtime(link)
+        now, airtime = self._event_queue.now, self._turn_airtime(link)
         queue = self.queues.pop(link)
         packet = queue[0]
-        end = self._agenda.occupy(airtime)
+        end = self._event_queue.occupy(airtime)
         delay = self._dice[link.index].cross(now, link.rate, packet.size + phy.header_bytes(1))
         self._log.append(events.UplinkTx(now, link.name, link.rate, airtime, delay is None, packet.name))
         last, failures = self._failures.pop(link, (packet, 0))
         failures = failures + 1 if last is packet else 1
         if delay is not None:
-            self._agenda.add(end + delay, ARRIVAL, packet.entry.flow_id, self._arrive, queue.popleft())
+            self._event_queue.add(end + delay, ARRIVAL, packet.entry.flow_id, self._arrive, queue.popleft())
         elif failures > self._retries[packet.entry.flow_id]:
             self._fail(queue.popleft(), "uplink")
         else:

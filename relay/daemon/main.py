@@ -115,7 +115,7 @@ class RelayDaemon:
             await self._lockstep_clock()
             return
         # The first decision may be a long one, so it is made before the clock starts.
-        while core.agenda.timer == 0 and not core.finished:
+        while core.event_queue.timer == 0 and not core.finished:
             core.step()
         clock = server.clock = WallClock(monotonic_ns() + 4 * MS + len(core.links) * 300 * US, self._options.dilation)
         core.knowledge.host_grace = int(_REPORT_GRACE / clock.dilation)
@@ -139,13 +139,13 @@ class RelayDaemon:
         self._watcher(self._status())
 
     async def _lockstep_clock(self) -> None:
-        core, server, agenda = self._core, self._server, self._core.agenda
+        core, server, event_queue = self._core, self._server, self._core.event_queue
         tick = encode(messages.Tick())
         pause_at = 0
         while not core.finished and self._give_up_at == NEVER:
             peers = self._sessions.present()
             soonest = min([peer.timer for peer in peers], default=NEVER)
-            if soonest <= agenda.timer and soonest < NEVER:
+            if soonest <= event_queue.timer and soonest < NEVER:
                 for peer in peers:
                     if peer.timer == soonest:
                         server.tell(peer, tick, soonest, answered=True)
@@ -167,14 +167,14 @@ class RelayDaemon:
             core.abandon()
         server.flush()
         for peer in sessions.present():
-            server.tell(peer, encode(messages.End(status)), core.agenda.now)
+            server.tell(peer, encode(messages.End(status)), core.event_queue.now)
         server.flush()
         await first_of(server.maintain(), self._await_byes())
         # A receiver that died at the last moment may have left requests behind.
         core.abandon()
-        self._log.events.append(events.LogEnd(core.agenda.now, status))
+        self._log.events.append(events.LogEnd(core.event_queue.now, status))
         server.write()
-        host = Host(core.dispatch.deciding_ns, wall, core.reports.late)
+        host = Host(core.transmitter.deciding_ns, wall, core.reports.late)
         sessions.counts["replayed"] += sessions.unanswered_invitations()
         for peer in sessions.present():
             if peer.bye:
@@ -201,6 +201,6 @@ class RelayDaemon:
             for link, peer, drops in zip(core.links, self._sessions.peers, core.downlink.drops, strict=True)
         ]
         listening = {self._scenario.flows[flow_id - 1].name: address for flow_id, address in server.listening.items()}
-        now = max(0, server.clock.now()) if server.clock else core.agenda.now
+        now = max(0, server.clock.now()) if server.clock else core.event_queue.now
         wrong_key = self._sessions.counts["wrong_key"]
         return Status(self._phase, self._address, now, core.downlink.frames, nodes, listening, wrong_key)

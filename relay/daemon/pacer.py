@@ -38,15 +38,15 @@ class Pacer:
         self._core.inject(flow_id, payload, max(0, self._clock.now()))
 
     def catch_up(self) -> None:
-        core, clock, agenda = self._core, self._clock, self._core.agenda
+        core, clock, event_queue = self._core, self._clock, self._core.event_queue
         pause_at = monotonic_ns() + _TURN
-        while not core.finished and (now := clock.now()) >= (timer := agenda.timer):
+        while not core.finished and (now := clock.now()) >= (timer := event_queue.timer):
             behind = (now - timer) * clock.dilation
-            if behind > _HURRY_WHEN_BEHIND or agenda.behind:
+            if behind > _HURRY_WHEN_BEHIND or event_queue.behind:
                 # Once it sheds, it goes on until it has caught up.
                 shedding = behind > (_HURRY_WHEN_BEHIND if core.shed_before else _SHED_WHEN_BEHIND)
                 core.shed_before = now if shedding else 0
-                agenda.behind = now - timer if behind > _HURRY_WHEN_BEHIND else 0
+                event_queue.behind = now - timer if behind > _HURRY_WHEN_BEHIND else 0
             core.step()
             if core.outbox:
                 self._server.flush()
@@ -55,5 +55,5 @@ class Pacer:
         if core.finished:
             self._finished.set()
         else:
-            timer = agenda.timer
-            self._timer.no_later_than(clock.host_time(timer) - (_SPIN if agenda.delivery_is_next else 0))
+            timer = event_queue.timer
+            self._timer.no_later_than(clock.host_time(timer) - (_SPIN if event_queue.delivery_is_next else 0))

@@ -98,7 +98,7 @@ class Server:
         if previous := self._sessions.peers[peer.index]:
             self._lose(previous)
         self._sessions.seat(peer)
-        self.tell(peer, self._core.setup(peer.index), self._core.agenda.now, answered=self._lockstep)
+        self.tell(peer, self._core.setup(peer.index), self._core.event_queue.now, answered=self._lockstep)
         if self.clock:
             self.tell(peer, encode(messages.Start(self.clock.epoch)))
 
@@ -145,7 +145,7 @@ class Server:
                     capture.sent(self._now(), peer.address, datagram)
 
     def _now(self) -> int:
-        return self.clock.now() if self.clock else self._core.agenda.now
+        return self.clock.now() if self.clock else self._core.event_queue.now
 
     async def maintain(self) -> None:
         written = 0

@@ -2,15 +2,15 @@
 
 from common.bitmap import members
 from common.scenario.resolved import ResolvedScenario
-from relay.graph import Graph
-from relay.schedulers.base import Choice, Policy
+from relay.graph.coding_graph import CodingGraph
+from relay.schedulers.interface.fast import Choice, Policy
 
 
 def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 
-def choose(graph: Graph) -> Choice | None:
+def choose(graph: CodingGraph) -> Choice | None:
     """The oldest packet, XORed with each later one that leaves every intended receiver able to decode."""
     candidates = graph.sendable()
     clique = size = 0

@@ -1,9 +1,9 @@
 """Deadline smallest first coding (Zhan and Xu), which does not look at rates."""
 
 from common.scenario.resolved import ResolvedScenario
-from relay.clique import CliqueSearch
-from relay.graph import Graph
-from relay.schedulers.base import Choice, Policy
+from relay.graph.clique import CliqueSearch
+from relay.graph.coding_graph import CodingGraph
+from relay.schedulers.interface.fast import Choice, Policy
 
 _UNIT = 2**96  # so that 1 / time left is a whole number, to more digits than matter
 
@@ -12,7 +12,7 @@ def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 
-def choose(graph: Graph) -> Choice | None:
+def choose(graph: CodingGraph) -> Choice | None:
     """The heaviest clique without condition (c), a request weighing 1 / its time left."""
     weights = [_UNIT // max(1, request.deadline - graph.now) for request in graph.requests]
     search = CliqueSearch(graph.adjacent, graph.rivals, graph.mates, weights)

@@ -2,15 +2,15 @@
 
 from common.bitmap import members
 from common.scenario.resolved import ResolvedScenario
-from relay.graph import Graph
-from relay.schedulers.base import Choice, Policy
+from relay.graph.coding_graph import CodingGraph
+from relay.schedulers.interface.fast import Choice, Policy
 
 
 def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 
-def choose(graph: Graph) -> Choice | None:
+def choose(graph: CodingGraph) -> Choice | None:
     """At the slowest rate among those who want the packet at which the most urgent is still in time."""
     if not (sendable := graph.sendable()):
         return None

@@ -1,14 +1,14 @@
 """Plans a sequence of frames by beam search, and plans again when the world departs from it."""
 
 from common.scenario.resolved import ResolvedScenario
-from relay.graph import Graph
-from relay.planning.beam import BATCH, STREAM, beam_search
-from relay.planning.forecast import forecast
-from relay.planning.model import Model, State
-from relay.planning.moves import list_moves
-from relay.planning.plan import Plan
+from relay.graph.coding_graph import CodingGraph
 from relay.schedulers import rsnc
-from relay.schedulers.base import Choice, Policy
+from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.planning.beam import BATCH, STREAM, beam_search
+from relay.schedulers.planning.forecast import forecast
+from relay.schedulers.planning.model import Model, State
+from relay.schedulers.planning.moves import list_moves
+from relay.schedulers.planning.plan import Plan
 
 EFFORT = 3_000
 
@@ -26,19 +26,19 @@ class _Planner:
         self._later_effort = effort // (4 if scenario.predictable else 16)
         self._effort = effort if scenario.packets else self._later_effort
 
-    def __call__(self, graph: Graph) -> Choice | int | None:
+    def __call__(self, graph: CodingGraph) -> Choice | int | None:
         if not self._plan.holds(graph):
             greedy = rsnc.choose(graph)
             if greedy is None:
                 return None
-            if greedy.option.clique == graph.ready:
+            if greedy.candidate.clique == graph.ready:
                 self._plan.steps.clear()
-                return Choice(greedy.option, "it met every request that could then be met")
+                return Choice(greedy.candidate, "it met every request that could then be met")
             if not self.replan(graph).gain:
-                return Choice(greedy.option, "no plan was found, so RSNC's choice stood")
+                return Choice(greedy.candidate, "no plan was found, so RSNC's choice stood")
         return self._plan.next_choice(graph, "the best plan found")
 
-    def replan(self, graph: Graph) -> State:
+    def replan(self, graph: CodingGraph) -> State:
         model = Model(graph)
         kept = model.replay(self._plan.steps)
         found, whole = beam_search(model, list_moves(graph, self._effort)[0], self._effort, self._outlook)
@@ -59,7 +59,7 @@ class _AtLeastRsnc:
         self._scenario = scenario
         self._policy: Policy | None = None
 
-    def __call__(self, graph: Graph) -> Choice | int | None:
+    def __call__(self, graph: CodingGraph) -> Choice | int | None:
         if self._policy is None:
             scenario = self._scenario
             self._policy = planner = _Planner(scenario)

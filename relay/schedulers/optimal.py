@@ -6,13 +6,13 @@ worse than the `fixed` optimum; but it does not send a frame for the sake of wha
 
 from common.errors import InputError
 from common.scenario.resolved import ResolvedScenario
-from relay.graph import Graph
-from relay.planning.beam import BATCH, beam_search
-from relay.planning.exact import exact_search
-from relay.planning.model import Model
-from relay.planning.moves import list_moves
-from relay.planning.plan import Plan
-from relay.schedulers.base import Choice, Policy
+from relay.graph.coding_graph import CodingGraph
+from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.planning.beam import BATCH, beam_search
+from relay.schedulers.planning.exact import exact_search
+from relay.schedulers.planning.model import Model
+from relay.schedulers.planning.moves import list_moves
+from relay.schedulers.planning.plan import Plan
 
 EFFORT = 5_000_000
 _MOST_SETS = 20_000
@@ -38,12 +38,12 @@ class _Optimal:
         self._effort = effort
         self._plan = Plan()
 
-    def __call__(self, graph: Graph) -> Choice | int | None:
+    def __call__(self, graph: CodingGraph) -> Choice | int | None:
         if not self._plan.holds(graph):
             self._solve(graph)
         return self._plan.next_choice(graph, "the optimal schedule")
 
-    def _solve(self, graph: Graph) -> None:
+    def _solve(self, graph: CodingGraph) -> None:
         model = Model(graph)
         moves, whole = list_moves(graph, min(self._effort, _MOST_SETS))
         best = None

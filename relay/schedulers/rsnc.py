@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from common.scenario.resolved import ResolvedScenario
-from relay.graph import Graph, Option
-from relay.schedulers.base import Choice, Policy
+from relay.graph.coding_graph import Candidate, CodingGraph
+from relay.schedulers.interface.fast import Choice, Policy
 
 
 def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 
-def choose(graph: Graph) -> Choice | None:
+def choose(graph: CodingGraph) -> Choice | None:
     """The step with the largest U = gain − loss; then the smaller loss; then the shorter frame."""
     caps = length_caps(graph)
     graph.search.cut_short = False
@@ -22,7 +22,7 @@ def choose(graph: Graph) -> Choice | None:
     return Choice(best, None, steps, graph.search.cut_short)
 
 
-def rate_steps(graph: Graph, cap: int, budget: int) -> Iterator[Option]:
+def rate_steps(graph: CodingGraph, cap: int, budget: int) -> Iterator[Candidate]:
     """Step k finds a maximum weight clique among the links of rate Tr_k or more.
 
     From the fastest rate down, each subgraph holds the one before. So a step need only look at cliques with
@@ -48,7 +48,7 @@ def rate_steps(graph: Graph, cap: int, budget: int) -> Iterator[Option]:
                 )
 
 
-def length_caps(graph: Graph) -> list[int]:
+def length_caps(graph: CodingGraph) -> list[int]:
     """The longest payload, and each shorter one that would spare some request's deadline or tokens."""
     if len(graph.sizes) == 1:
         return graph.sizes

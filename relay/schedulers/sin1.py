@@ -4,15 +4,15 @@ from fractions import Fraction
 
 from common.bitmap import members
 from common.scenario.resolved import ResolvedScenario
-from relay.graph import Graph
-from relay.schedulers.base import Choice, Policy
+from relay.graph.coding_graph import CodingGraph
+from relay.schedulers.interface.fast import Choice, Policy
 
 
 def make(scenario: ResolvedScenario) -> Policy:
     return choose
 
 
-def choose(graph: Graph) -> Choice | None:
+def choose(graph: CodingGraph) -> Choice | None:
     """The packet with the least time to its first deadline per request, at its slowest receiver's rate."""
 
     def slack_per_request(vertices: int) -> Fraction:

@@ -19,7 +19,7 @@ from common.traffic.sinks import Sinks
 from receiver.core import Receiver
 from relay.core import Relay
 from relay.schedulers import make_policy
-from relay.schedulers.base import Policy
+from relay.schedulers.interface.fast import Policy
 
 if TYPE_CHECKING:
     from rsnc.running.simcapture import SimCapture
@@ -102,13 +102,13 @@ class Simulation:
                 relay.abandon()
                 self._deliver()
             for log in self.logs.values():
-                log.events.append(events.LogEnd(relay.agenda.now, status))
+                log.events.append(events.LogEnd(relay.event_queue.now, status))
             self._write()
-            self.host = Host(relay.dispatch.deciding_ns, monotonic_ns() - began, relay.reports.late)
+            self.host = Host(relay.transmitter.deciding_ns, monotonic_ns() - began, relay.reports.late)
 
     def _next_instant(self) -> None:
         timers = self._timers
-        if timers and timers[0][0] <= self._relay.agenda.timer:
+        if timers and timers[0][0] <= self._relay.event_queue.timer:
             time, index = heappop(timers)
             receiver = self._receivers[index]
             if receiver.timer == time:
@@ -157,4 +157,4 @@ class Simulation:
             NodeStatus(link.name, True, link.rate, receiver.judge.hits, receiver.judge.misses, drops)
             for link, receiver, drops in zip(relay.links, self._receivers, relay.downlink.drops, strict=True)
         ]
-        return Status("running", "", relay.agenda.now, relay.downlink.frames, nodes)
+        return Status("running", "", relay.event_queue.now, relay.downlink.frames, nodes)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from common.bitmap import members
 from common.errors import InputError
 from common.scenario.resolved import ResolvedScenario
-from relay.graph import Graph
+from relay.graph.coding_graph import CodingGraph
 from relay.schedulers import make_policy
-from relay.schedulers.base import Choice
+from relay.schedulers.interface.fast import Choice
 from rsnc.running.runner import Mode, check
 from rsnc.running.sim import Simulation
 
@@ -24,13 +24,13 @@ class _Found(Exception):
     pass
 
 
-def at_decision(scenario: ResolvedScenario, look: Callable[[Graph, Choice], T], frame: int = 1) -> T | None:
+def at_decision(scenario: ResolvedScenario, look: Callable[[CodingGraph, Choice], T], frame: int = 1) -> T | None:
     """What `look` makes of the decision for that frame; None if the run has no such frame."""
     check(scenario, Mode("sim"))
     policy, frames = make_policy(scenario), 0
     found: list[T] = []
 
-    def spy(graph: Graph) -> Choice | int | None:
+    def spy(graph: CodingGraph) -> Choice | int | None:
         nonlocal frames
         choice = policy(graph)
         if isinstance(choice, Choice) and (frames := frames + 1) == frame:
@@ -48,13 +48,13 @@ def at_decision(scenario: ResolvedScenario, look: Callable[[Graph, Choice], T], 
 def one_frame(scenario: ResolvedScenario, rate: int) -> dict[str, float]:
     """The paper's first experiment: the heaviest clique at a given rate, and whom it leaves hopeless."""
 
-    def look(graph: Graph, _: Choice) -> dict[str, float]:
+    def look(graph: CodingGraph, _: Choice) -> dict[str, float]:
         size = graph.sizes[0]
         airtime = graph.rules.airtime(size, rate, 1)
         candidates = graph.ready & graph.hearing(rate) & graph.in_time(graph.now + airtime)
         graph.search.steps = 2**62
-        option = graph.score(graph.search.heaviest(candidates, candidates)[0], rate, airtime, size)
-        return {"satisfied": option.gain / graph.rules.scale, "failed": option.loss / graph.rules.scale}
+        candidate = graph.score(graph.search.heaviest(candidates, candidates)[0], rate, airtime, size)
+        return {"satisfied": candidate.gain / graph.rules.scale, "failed": candidate.loss / graph.rules.scale}
 
     return at_decision(scenario, look) or {"satisfied": 0.0, "failed": 0.0}
 
@@ -64,9 +64,9 @@ def coding_graph(scenario: ResolvedScenario, removed: bool = False, frame: int =
 
     result: nx.Graph[Any] = nx.Graph(scheduler=Path(scenario.spec.scheduler).name, t_ns=0, rate_bps=0)
 
-    def look(graph: Graph, choice: Choice) -> bool:
-        result.graph.update(t_ns=graph.now, rate_bps=choice.option.rate)
-        nodes, chosen = {}, choice.option.clique
+    def look(graph: CodingGraph, choice: Choice) -> bool:
+        result.graph.update(t_ns=graph.now, rate_bps=choice.candidate.rate)
+        nodes, chosen = {}, choice.candidate.clique
         for v in members(graph.pending):
             request = graph.requests[v]
             link, packet = request.link, request.packet

@@ -11,7 +11,7 @@ from typing import Any
 from common.bitmap import members
 from common.errors import InputError
 from common.scenario.resolved import ResolvedScenario
-from relay.graph import Graph
+from relay.graph.coding_graph import CodingGraph
 from rsnc.studies.codinggraph import at_decision
 
 _MOST_REQUESTS = 150
@@ -54,7 +54,7 @@ def solve(scenario: ResolvedScenario, seconds: float) -> Solution:
 
 
 class _Programme:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: CodingGraph) -> None:
         try:
             from ortools.sat.python import cp_model
         except ImportError:
@@ -100,10 +100,12 @@ class _Programme:
         frames, now, gain = [], 0, 0
         for h in self._slots if status in ("OPTIMAL", "FEASIBLE") else ():
             if clique := sum(1 << v for v in self._vertices if solver.value(self._x[v, h])):
-                option = graph.assess(clique)
+                candidate = graph.assess(clique)
                 packets = sorted(graph.packets(clique), key=lambda packet: packet.number)
                 receivers = [graph.requests[v].link.name for v in members(clique)]
-                frames.append(PlannedFrame(now, option.airtime, option.rate, [p.name for p in packets], receivers))
-                now, gain = now + option.airtime, gain + graph.search.weigh(clique)
+                frames.append(
+                    PlannedFrame(now, candidate.airtime, candidate.rate, [p.name for p in packets], receivers)
+                )
+                now, gain = now + candidate.airtime, gain + graph.search.weigh(clique)
         most = graph.search.weigh(graph.pending) - max(0, round(solver.best_objective_bound))
         return frames, gain / graph.rules.scale, most / graph.rules.scale, status == "OPTIMAL"

@@ -9,8 +9,8 @@ from common.errors import InputError
 from common.log.events import Tx
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
-from relay.planning.forecast import forecast
 from relay.schedulers import lookahead, rsnc
+from relay.schedulers.planning.forecast import forecast
 from rsnc.studies.codinggraph import at_decision
 from tests.generators import STREAM_SCHEDULERS, random_batch
 from tests.processes import DATA

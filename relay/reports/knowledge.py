@@ -8,15 +8,15 @@ from collections import deque
 from collections.abc import Sequence
 
 from common.bitmap import SeqSet, from_bytes, members
+from common.event_queue import TIMEOUT, EventQueue
 from common.log import events
 from common.protocol.messages import Report
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS
-from relay.agenda import TIMEOUT, Agenda
-from relay.backlog import Backlog
 from relay.channel.link import Link
-from relay.requests import SENT, Packet, Request
+from relay.queues.backlog import Backlog
+from relay.queues.requests import SENT, OpenRequest, Packet
 
 _REPORT_BYTES = 200  # a generous report, for the time that one may wait for the medium
 
@@ -29,7 +29,7 @@ class _Beliefs:
         self.ended: dict[int, SeqSet] = {}
         self.held: dict[int, tuple[int, int]] = {}
         # The latest that each frame can arrive, its number, and the request that it was for.
-        self.unconfirmed: deque[tuple[int, int, Request]] = deque()
+        self.unconfirmed: deque[tuple[int, int, OpenRequest]] = deque()
         self.own: deque[tuple[int, Packet]] = deque(maxlen=4096)
         self.watched = False
         # In real time: the last frame heard by a report that the model has had time to deliver, and newer reports.
@@ -43,14 +43,14 @@ class Knowledge:
         scenario: ResolvedScenario,
         links: Sequence[Link],
         backlog: Backlog,
-        agenda: Agenda,
+        event_queue: EventQueue,
         log: list[events.Event],
     ) -> None:
         # In real time, how long to wait for a report that the model has sent and the host has not.
         self.host_grace = 0
         self.longest_airtime = 0
         self._backlog = backlog
-        self._agenda = agenda
+        self._event_queue = event_queue
         self._log = log
         self._learned = scenario.learned
         self._repair = scenario.spec.repair
@@ -68,7 +68,7 @@ class Knowledge:
             for packet in flow.values():
                 self._backlog.believe(packet, link, False)
 
-    def sent(self, request: Request, frame: int, end: int) -> None:
+    def sent(self, request: OpenRequest, frame: int, end: int) -> None:
         link = request.link
         self._backlog.move(request, SENT)
         request.frame = frame
@@ -76,9 +76,9 @@ class Knowledge:
         beliefs.unconfirmed.append((end + link.delay + link.jitter, frame, request))
         if not beliefs.watched:
             beliefs.watched = True
-            self._agenda.add(self._timeout(link, beliefs), TIMEOUT, link.index, self._check, (link, beliefs))
+            self._event_queue.add(self._timeout(link, beliefs), TIMEOUT, link.index, self._check, (link, beliefs))
 
-    def assume(self, intended: list[Request]) -> None:
+    def assume(self, intended: list[OpenRequest]) -> None:
         """Under `learned`, they will keep what they decode."""
         for request in intended:
             request.packet.holders |= request.link.bit
@@ -99,7 +99,7 @@ class Knowledge:
             self._reported_until(beliefs)
 
     def _reported_until(self, beliefs: _Beliefs) -> int:
-        while beliefs.stamped and beliefs.stamped[0][0] < self._agenda.now:
+        while beliefs.stamped and beliefs.stamped[0][0] < self._event_queue.now:
             beliefs.at_socket = max(beliefs.at_socket, beliefs.stamped.popleft()[1])
         return beliefs.at_socket
 
@@ -149,28 +149,28 @@ class Knowledge:
 
     def _check(self, watched: tuple[Link, _Beliefs]) -> None:
         link, beliefs = watched
-        now = self._agenda.now
+        now = self._event_queue.now
         while beliefs.unconfirmed:
             _, frame, request = beliefs.unconfirmed[0]
             if request.state is SENT and request.frame == frame:
                 timeout = self._timeout(link, beliefs)
                 if timeout <= now < timeout + self.host_grace and request.arrival > self._reported_until(beliefs):
-                    timeout = now + max(2 * MS, now - timeout, self._agenda.behind // 2)  # ever less often
+                    timeout = now + max(2 * MS, now - timeout, self._event_queue.behind // 2)  # ever less often
                 if timeout > now:
-                    self._agenda.add(timeout, TIMEOUT, link.index, self._check, watched)
+                    self._event_queue.add(timeout, TIMEOUT, link.index, self._check, watched)
                     return
                 self._lost(beliefs, request, "silence")
             beliefs.unconfirmed.popleft()
         beliefs.watched = False
 
-    def _lost(self, beliefs: _Beliefs, request: Request, learned_from: str) -> None:
-        now, packet, link = self._agenda.now, request.packet, request.link
+    def _lost(self, beliefs: _Beliefs, request: OpenRequest, learned_from: str) -> None:
+        now, packet, link = self._event_queue.now, request.packet, request.link
         request.arrival = -1
         self._backlog.believe(packet, link, _holds(beliefs, packet))
         if self._repair:
             self._log.append(events.Retry(now, packet.name, link.name, learned_from))
             self._backlog.enqueue(request, now)
-            self._agenda.ask_turn()
+            self._event_queue.ask_turn()
         else:
             self._backlog.drop(request, "no_repair", now)
 

@@ -9,7 +9,7 @@ from common.times import NEVER
 ARRIVAL, REPORT, TIMEOUT, DELIVERY, DEADLINE, NOTICE = range(6)
 
 
-class Agenda:
+class EventQueue:
     """After all phases comes the turn: the medium goes to whoever has something to send."""
 
     def __init__(self) -> None:

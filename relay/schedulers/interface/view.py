@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Protocol
 
 from common.bitmap import members
 from relay.channel.bucket import PER_BYTE
-from relay.clique import CliqueSearch
-from relay.graph import Graph
+from relay.graph.clique import CliqueSearch
+from relay.graph.coding_graph import CodingGraph
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -49,7 +49,7 @@ class Wait:
 class View:
     """The relay's knowledge at one decision. It is valid until `choose` returns."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: CodingGraph) -> None:
         self._graph = graph
         self._vertices: dict[Request, int] = {}
         for v in members(graph.ready):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from common.times import NEVER
 from relay.channel.bucket import PER_BYTE, wait_for
 from relay.channel.link import Link
-from relay.graph import Graph
-from relay.planning.moves import Move, make_move
-from relay.requests import DROPPED
+from relay.graph.coding_graph import CodingGraph
+from relay.queues.requests import DROPPED
+from relay.schedulers.planning.moves import Move, make_move
 
 
 class State(NamedTuple):
@@ -36,7 +36,7 @@ def steps_to(state: State) -> list[Step]:
 
 
 class Model:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: CodingGraph) -> None:
         self.graph = graph
         self.buckets = [(link, link.bucket) for link in graph.limited if link.bucket]
         self.start = State(0, graph.now, graph.ready, tuple(bucket.level for _, bucket in self.buckets))

@@ -9,25 +9,25 @@ from itertools import count
 
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
-from relay.backlog import Backlog
 from relay.channel.link import Link
-from relay.graph import Graph
-from relay.requests import CLOSED, SENT, WAITING, Packet, Request
-from relay.schedulers.base import Choice, Policy
+from relay.graph.coding_graph import CodingGraph
+from relay.queues.backlog import Backlog
+from relay.queues.requests import CLOSED, SENT, WAITING, OpenRequest, Packet
+from relay.schedulers.interface.fast import Choice, Policy
 
 
-def forecast(scenario: ResolvedScenario, graph: Graph, policy: Policy) -> int:
+def forecast(scenario: ResolvedScenario, graph: CodingGraph, policy: Policy) -> int:
     return _Forecast(scenario, graph).play(policy)
 
 
 class _Forecast:
-    def __init__(self, scenario: ResolvedScenario, graph: Graph) -> None:
+    def __init__(self, scenario: ResolvedScenario, graph: CodingGraph) -> None:
         self._scenario = scenario
         self._gain = 0
         self._links = [Link(index, link) for index, link in enumerate(scenario.links.values())]
         self._backlog = Backlog(scenario, self._links, graph.rules, [])
         self._held: dict[Packet, int] = {}
-        self._wanted: dict[Packet, dict[int, Request]] = {}
+        self._wanted: dict[Packet, dict[int, OpenRequest]] = {}
         self._parked: list[list[list[Packet]]] = [[] for _ in self._links]
         self._reports: list[tuple[int, int, Link, Packet]] = []
         self._last_report = [-NEVER] * len(self._links)
@@ -35,7 +35,7 @@ class _Forecast:
         for original in graph.batch:
             packet = copy(original)
             packet.requests = {
-                index: Request(packet, self._links[index], request.deadline, scenario.spec.margin)
+                index: OpenRequest(packet, self._links[index], request.deadline, scenario.spec.margin)
                 for index, request in original.requests.items()
             }
             self._held[packet], self._wanted[packet] = packet.holders, dict(packet.requests)
@@ -55,13 +55,13 @@ class _Forecast:
             graph = backlog.refresh(now)
             choice = policy(graph) if graph.ready else None
             if isinstance(choice, Choice):
-                self._send(graph, choice.option.clique, choice.option.rate, now + choice.option.airtime)
-                now += choice.option.airtime
+                self._send(graph, choice.candidate.clique, choice.candidate.rate, now + choice.candidate.airtime)
+                now += choice.candidate.airtime
             else:
                 now = min(choice or NEVER, backlog.next_chance(now), *(report[0] for report in self._reports[:1]))
         return self._gain
 
-    def _send(self, graph: Graph, clique: int, rate: int, end: int) -> None:
+    def _send(self, graph: CodingGraph, clique: int, rate: int, end: int) -> None:
         packets = graph.packets(clique)
         size, decoders = max(packet.size for packet in packets), graph.decoders(packets)
         for link in self._links:

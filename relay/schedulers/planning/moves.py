@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from relay.graph import Graph, max_degree
-from relay.requests import Packet
+from relay.graph.coding_graph import CodingGraph, max_degree
+from relay.queues.requests import Packet
 
 
 class Move(NamedTuple):
@@ -14,12 +14,12 @@ class Move(NamedTuple):
     serves: int  # the requests whose receivers can hear it and decode it
 
 
-def make_move(graph: Graph, packets: tuple[Packet, ...], rate: int, decoders: int) -> Move:
+def make_move(graph: CodingGraph, packets: tuple[Packet, ...], rate: int, decoders: int) -> Move:
     size = max([packet.size for packet in packets])
     return Move(packets, rate, size, graph.rules.airtime(size, rate, len(packets)), decoders & graph.hearing(rate))
 
 
-def list_moves(graph: Graph, most: int) -> tuple[list[Move], bool]:
+def list_moves(graph: CodingGraph, most: int) -> tuple[list[Move], bool]:
     """Fewest packets first, and whether that is all of them. Past `most` sets, the heaviest are kept."""
     wanted = {packet: mine for packet, vertices in graph.of_packet.items() if (mine := vertices & graph.ready)}
     packets = list(wanted)

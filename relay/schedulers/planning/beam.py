@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay.channel.bucket import PER_BYTE
-from relay.planning.model import Model, State
-from relay.planning.moves import Move
+from relay.schedulers.planning.model import Model, State
+from relay.schedulers.planning.moves import Move
 
 Matrix = NDArray[np.float64]
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 from heapq import heappop, heappush
 from itertools import count
 
-from relay.planning.model import Model, State
-from relay.planning.moves import Move
+from relay.schedulers.planning.model import Model, State
+from relay.schedulers.planning.moves import Move
 
 
 def exact_search(model: Model, moves: list[Move], known: State, steps: int) -> State | None:

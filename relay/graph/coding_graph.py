@@ -15,8 +15,8 @@ from msgspec import Struct
 from common import limits
 from common.bitmap import members
 from relay.channel.link import Link
-from relay.clique import CliqueSearch
-from relay.requests import Packet, Request
+from relay.graph.clique import CliqueSearch
+from relay.queues.requests import OpenRequest, Packet
 
 _BY_URGENCY = attrgetter("order")
 _ENTRY_BYTES = limits.NAME_BYTES + 56  # the most that one packet adds to a frame's datagram
@@ -31,7 +31,7 @@ class Rules:
     scale: int  # a packet's weight is its benefit times this
 
 
-class Option(Struct, gc=False):
+class Candidate(Struct, gc=False):
     """A frame that could be sent now. `gain` and `loss` are the two terms of the metric U."""
 
     clique: int
@@ -47,8 +47,8 @@ def max_degree(size: int) -> int:
     return (_FRAME_ROOM - size) // _ENTRY_BYTES
 
 
-class Graph:
-    def __init__(self, requests: list[Request], rules: Rules, now: int, batch: Iterable[Packet] = ()) -> None:
+class CodingGraph:
+    def __init__(self, requests: list[OpenRequest], rules: Rules, now: int, batch: Iterable[Packet] = ()) -> None:
         requests.sort(key=_BY_URGENCY)
         self.batch = batch  # the batch's open packets, in the graph or not
         self._holding: dict[Packet, int] = {}
@@ -177,7 +177,7 @@ class Graph:
                 return rate
         raise ValueError("no vertex, so no rate")
 
-    def assess(self, clique: int, rate: int = 0, cap: int = 0) -> Option:
+    def assess(self, clique: int, rate: int = 0, cap: int = 0) -> Candidate:
         """The metric's terms for sending `clique` at `rate`, by default its slowest link's."""
         rate = rate or self.slowest(clique)
         size, degree = self.sizes[0], 1
@@ -187,7 +187,7 @@ class Graph:
         airtime = self.rules.airtime(size, rate, degree)
         return self.score(clique, rate, airtime, size, cap)
 
-    def score(self, clique: int, rate: int, airtime: int, size: int, cap: int = 0) -> Option:
+    def score(self, clique: int, rate: int, airtime: int, size: int, cap: int = 0) -> Candidate:
         end = self.now + airtime
         served = clique & self.in_time(end)
         doomed = self.out_of_time(end)
@@ -196,7 +196,7 @@ class Graph:
                 doomed |= self.short_of_tokens(link, after_paying=size)
         weigh = self.search.weigh
         loss = weigh(doomed & self.pending & ~served) if doomed else 0
-        return Option(clique, rate, weigh(served), loss, airtime, cap or size)
+        return Candidate(clique, rate, weigh(served), loss, airtime, cap or size)
 
     def short_of_tokens(self, link: Link, after_paying: int = 0) -> int:
         """Those on `link` whose tokens would come too late."""

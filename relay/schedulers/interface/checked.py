@@ -16,9 +16,9 @@ from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_rate
 from common.times import NEVER
-from relay.graph import Graph, max_degree
-from relay.schedulers.base import Choice, Policy
-from relay.schedulers.view import Decision, Scheduler, View, Wait
+from relay.graph.coding_graph import CodingGraph, max_degree
+from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.interface.view import Decision, Scheduler, View, Wait
 
 
 def make(scenario: ResolvedScenario) -> Policy:
@@ -66,7 +66,7 @@ class _Checked:
         self._label = f"scheduler {file.name}:{name}"
         self._ofdm = ofdm
 
-    def __call__(self, graph: Graph) -> Choice | int | None:
+    def __call__(self, graph: CodingGraph) -> Choice | int | None:
         view = View(graph)
         try:
             answer: object = self._scheduler.choose(view)
@@ -84,7 +84,7 @@ class _Checked:
             raise RsncError(f"{self._label} raised {_describe(error, self._file)}") from error
         return None
 
-    def _choice(self, graph: Graph, decision: Decision, cut_short: bool) -> Choice:
+    def _choice(self, graph: CodingGraph, decision: Decision, cut_short: bool) -> Choice:
         waiting = {packet.name: packet for packet, mine in graph.of_packet.items() if mine & graph.ready}
         given: object = decision.packets
         names: list[Any] = list(
@@ -103,9 +103,9 @@ class _Checked:
         for link in graph.limited:
             if link.bucket and link.bucket.wait(size):
                 served &= ~graph.of_link[link]
-        option = graph.score(served, rate, graph.rules.airtime(size, rate, len(packets)), size)
+        candidate = graph.score(served, rate, graph.rules.airtime(size, rate, len(packets)), size)
         why = None if decision.why is None else str(decision.why)[:1000]
-        return Choice(option, why, cut_short=cut_short, packets=packets)
+        return Choice(candidate, why, cut_short=cut_short, packets=packets)
 
     def _rate(self, given: object) -> int:
         if not isinstance(given, Real) or not 1 <= float(given) <= limits.RATE_BPS:

@@ -9,8 +9,19 @@ from common.log import events
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.channel.link import Link
-from relay.graph import Graph, Rules
-from relay.requests import CLOSED, DROPPED, ORPHANED, SENT, UPSTREAM, WAITING, Packet, Request, Stage, State
+from relay.graph.coding_graph import CodingGraph, Rules
+from relay.queues.requests import (
+    CLOSED,
+    DROPPED,
+    ORPHANED,
+    SENT,
+    UPSTREAM,
+    WAITING,
+    OpenRequest,
+    Packet,
+    PacketPlace,
+    RequestState,
+)
 
 _BY_URGENCY = attrgetter("order")
 
@@ -24,7 +35,7 @@ class Backlog:
         self.active = 0  # upstream, waiting or sent: something can still come of them
         self.windowed = False  # some wait outside the graph
         self.stale = True
-        self.graph = Graph([], rules, 0)
+        self.graph = CodingGraph([], rules, 0)
         self._links = links
         self._rules = rules
         self._log = log
@@ -33,7 +44,7 @@ class Backlog:
         self._holds = any(flow.spec.hold for flow in scenario.flows)
         self._changing = [link for link in links if not link.steady]
         self._buckets = [link.bucket for link in links if link.bucket]
-        self._queues: list[list[Request]] = [[] for _ in links]
+        self._queues: list[list[OpenRequest]] = [[] for _ in links]
         self._load = [0] * len(links)  # a flow's requests that are waiting or sent
         # Where a queue is longer than the window: how many may leave before the graph takes in more.
         self._refill_after = [0] * len(links)
@@ -45,21 +56,21 @@ class Backlog:
             self.flows[packet.entry.flow_id][packet.entry.seq] = packet
             self.active += len(packet.requests)
 
-    def admit(self, request: Request, now: int) -> None:
+    def admit(self, request: OpenRequest, now: int) -> None:
         """The packet has reached the relay."""
         link, packet = request.link, request.packet
         if not link.present:
             self.move(request, ORPHANED)
-        elif packet.stage is Stage.AT_SENDER:
+        elif packet.place is PacketPlace.AT_SENDER:
             self.move(request, UPSTREAM)
         elif packet.entry.flow_id and self._load[link.index] >= self._capacity:
             self.drop(request, "overflow", now)
         elif link.steady and now + self._rules.airtime(packet.size, link.rate, 1) > request.due:
-            self.drop(request, "uplink" if packet.stage is Stage.CAME_UP else "unreachable", now)
+            self.drop(request, "uplink" if packet.place is PacketPlace.CAME_UP else "unreachable", now)
         else:
             self.enqueue(request, now)
 
-    def enqueue(self, request: Request, now: int) -> None:
+    def enqueue(self, request: OpenRequest, now: int) -> None:
         self.move(request, WAITING)
         link = request.link
         queue = self._queues[link.index]
@@ -75,7 +86,7 @@ class Backlog:
             slack = request.due - now - (self._rules.airtime(request.packet.size, link.rate, 1) if link.rate else 0)
             request.ripe = now + min(hold, slack * 9 // 10)
 
-    def move(self, request: Request, state: State) -> None:
+    def move(self, request: OpenRequest, state: RequestState) -> None:
         before, index = request.state, request.link.index
         request.state = state
         if before is WAITING:
@@ -94,7 +105,7 @@ class Backlog:
             if request.packet.entry.flow_id:
                 self._load[index] += busy
 
-    def drop(self, request: Request, reason: str, now: int) -> None:
+    def drop(self, request: OpenRequest, reason: str, now: int) -> None:
         self.move(request, DROPPED)
         if reason == "host" or not request.cause:
             request.cause = reason
@@ -103,7 +114,7 @@ class Backlog:
         if all(other.state is DROPPED for other in packet.requests.values()):
             packet.payload = b""  # it will not be sent, though its deadline may be far off
 
-    def close(self, request: Request) -> None:
+    def close(self, request: OpenRequest) -> None:
         self.move(request, CLOSED)
         packet = request.packet
         del packet.requests[request.link.index]
@@ -117,7 +128,7 @@ class Backlog:
             if self.graph.of_packet.get(packet, 0) & self.graph.pending:
                 self.stale = True
 
-    def open_requests(self) -> list[Request]:
+    def open_requests(self) -> list[OpenRequest]:
         return [request for flow in self.flows for packet in flow.values() for request in packet.requests.values()]
 
     def shed(self, before: int, now: int) -> None:
@@ -132,7 +143,7 @@ class Backlog:
         for bucket in self._buckets:
             bucket.refill(now)
 
-    def refresh(self, now: int, next_uplink: int = 0) -> Graph:
+    def refresh(self, now: int, next_uplink: int = 0) -> CodingGraph:
         """The graph at `now`, less what can no longer be met: Algorithm 2's update."""
         while True:
             if self.stale:
@@ -158,7 +169,7 @@ class Backlog:
     def _rebuild(self, now: int) -> None:
         for v in members(self.graph.pending):
             self.graph.requests[v].bit = 0
-        visible: list[Request] = []
+        visible: list[OpenRequest] = []
         self.windowed = False
         for link, queue in zip(self._links, self._queues, strict=True):
             front = queue if link.steady else self._possible(link, queue, now)
@@ -170,11 +181,11 @@ class Backlog:
             else:
                 self._refill_after[link.index] = 0
                 visible += front
-        self.graph = Graph(visible, self._rules, now, self.flows[0].values())
+        self.graph = CodingGraph(visible, self._rules, now, self.flows[0].values())
         self.stale = False
 
-    def _possible(self, link: Link, queue: list[Request], now: int) -> list[Request]:
-        possible: list[Request] = []
+    def _possible(self, link: Link, queue: list[OpenRequest], now: int) -> list[OpenRequest]:
+        possible: list[OpenRequest] = []
         for request in queue if link.rate else ():
             if now + self._rules.airtime(request.packet.size, link.rate, 1) <= request.due:
                 possible.append(request)
@@ -182,7 +193,7 @@ class Backlog:
                     break
         return possible
 
-    def _held(self, graph: Graph, next_uplink: int) -> int:
+    def _held(self, graph: CodingGraph, next_uplink: int) -> int:
         """Those that have no coding partner yet, and can afford to let the next sender speak."""
         return sum(
             1 << v

@@ -2,22 +2,22 @@
 
 from collections import deque
 
-from relay.graph import Graph
-from relay.planning.model import Model, State, Step, steps_to
-from relay.schedulers.base import Choice
+from relay.graph.coding_graph import CodingGraph
+from relay.schedulers.interface.fast import Choice
+from relay.schedulers.planning.model import Model, State, Step, steps_to
 
 
 class Plan:
     def __init__(self) -> None:
         self.steps: deque[Step] = deque()
-        self._graph: Graph | None = None
+        self._graph: CodingGraph | None = None
         self._gain = 0
 
     def adopt(self, model: Model, end: State) -> None:
         self.steps = deque(steps_to(end))
         self._graph, self._gain = model.graph, end.gain
 
-    def holds(self, graph: Graph) -> bool:
+    def holds(self, graph: CodingGraph) -> bool:
         """The graph is rebuilt whenever a request, a belief or a rate is new."""
         if graph is not self._graph or not self.steps:
             return False
@@ -33,7 +33,7 @@ class Plan:
     def _next_serves(self) -> int:
         return self.steps[0].before.unmet ^ self.steps[0].after.unmet
 
-    def next_choice(self, graph: Graph, kind: str, cut_short: bool = False) -> Choice | int | None:
+    def next_choice(self, graph: CodingGraph, kind: str, cut_short: bool = False) -> Choice | int | None:
         if not self.steps:
             return None
         before, move, _ = self.steps[0]

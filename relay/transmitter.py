@@ -4,22 +4,22 @@ from collections.abc import Callable
 
 from common.bitmap import members
 from common.errors import RsncError
+from common.event_queue import EventQueue
 from common.log import events
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
-from relay.agenda import Agenda
-from relay.backlog import Backlog
 from relay.channel.bucket import PER_BYTE
 from relay.channel.downlink import Downlink
-from relay.graph import Graph, Option
-from relay.knowledge import Knowledge
-from relay.schedulers.base import Choice, Policy
+from relay.graph.coding_graph import Candidate, CodingGraph
+from relay.queues.backlog import Backlog
+from relay.reports.knowledge import Knowledge
+from relay.schedulers.interface.fast import Choice, Policy
 
 _FRUITLESS_FRAMES = 100_000
 
 
-class Dispatch:
+class Transmitter:
     def __init__(
         self,
         scenario: ResolvedScenario,
@@ -27,7 +27,7 @@ class Dispatch:
         backlog: Backlog,
         knowledge: Knowledge,
         downlink: Downlink,
-        agenda: Agenda,
+        event_queue: EventQueue,
         log: list[events.Event],
         stopwatch: Callable[[], int],
     ) -> None:
@@ -37,14 +37,14 @@ class Dispatch:
         self._backlog = backlog
         self._knowledge = knowledge
         self._downlink = downlink
-        self._agenda = agenda
+        self._event_queue = event_queue
         self._log = log
         self._stopwatch = stopwatch
         self._fruitless = 0
 
     def try_to_send(self, next_uplink: int) -> int:
         """Occupies the medium, or gives the time at which to try again."""
-        now = self._agenda.now
+        now = self._event_queue.now
         began = self._stopwatch()
         graph = self._backlog.refresh(now, next_uplink)
         choice = self._policy(graph) if graph.ready else None
@@ -54,20 +54,20 @@ class Dispatch:
             return NEVER
         return min(choice or NEVER, self._backlog.next_chance(now))
 
-    def _send(self, graph: Graph, choice: Choice) -> None:
-        now, option, scale = self._agenda.now, choice.option, graph.rules.scale
-        packets = sorted(choice.packets or graph.packets(option.clique), key=lambda packet: packet.number)
-        airtime, intended, drops = self._downlink.send(packets, option.rate)
+    def _send(self, graph: CodingGraph, choice: Choice) -> None:
+        now, candidate, scale = self._event_queue.now, choice.candidate, graph.rules.scale
+        packets = sorted(choice.packets or graph.packets(candidate.clique), key=lambda packet: packet.number)
+        airtime, intended, drops = self._downlink.send(packets, candidate.rate)
         frame = self._downlink.frames
         event = events.Tx(
             now,
             frame,
             [packet.name for packet in packets],
-            option.rate,
+            candidate.rate,
             airtime,
             [request.link.name for request in intended],
-            option.gain / scale,
-            option.loss / scale,
+            candidate.gain / scale,
+            candidate.loss / scale,
             max([packet.size for packet in packets]),
             phy.header_bytes(len(packets)),
             cut_short=choice.cut_short,
@@ -75,7 +75,7 @@ class Dispatch:
             why=choice.why,
         )
         if choice.steps:
-            event.steps = [_row(graph, step, step is option) for step in choice.steps]
+            event.steps = [_row(graph, step, step is candidate) for step in choice.steps]
         if graph.limited:
             event.tokens = {link.name: link.bucket.level // PER_BYTE for link in graph.limited if link.bucket}
         knowledge, sent = self._knowledge, self._knowledge.sent
@@ -94,7 +94,7 @@ class Dispatch:
             raise RsncError(f"scheduler {name}: {self._fruitless:,} frames in a row served no one")
 
 
-def _row(graph: Graph, step: Option, chosen: bool) -> events.RateStep:
+def _row(graph: CodingGraph, step: Candidate, chosen: bool) -> events.RateStep:
     requests = [graph.requests[v] for v in members(step.clique)]
     clique = {request.link.name: request.packet.name for request in requests}
     scale = graph.rules.scale

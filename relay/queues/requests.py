@@ -6,7 +6,7 @@ from common.coding.encoder import describe
 from relay.channel.link import Link
 
 
-class State(Enum):
+class RequestState(Enum):
     UPSTREAM = auto()  # its sender has the packet, and the relay does not yet
     WAITING = auto()
     SENT = auto()  # assumed to have arrived
@@ -16,10 +16,10 @@ class State(Enum):
 
 
 # Looking a member up on an Enum costs more than the code around it.
-UPSTREAM, WAITING, SENT, DROPPED, ORPHANED, CLOSED = State
+UPSTREAM, WAITING, SENT, DROPPED, ORPHANED, CLOSED = RequestState
 
 
-class Stage(Enum):
+class PacketPlace(Enum):
     AT_SENDER = auto()
     CAME_UP = auto()
     AT_RELAY = auto()  # from the start
@@ -34,9 +34,9 @@ class Packet:
         "name",
         "number",
         "payload",
+        "place",
         "requests",
         "size",
-        "stage",
         "weight",
     )
 
@@ -49,12 +49,12 @@ class Packet:
         self.number = 0  # in order of arrival
         self.born = 0
         self.hold = 0
-        self.stage = Stage.AT_RELAY
+        self.place = PacketPlace.AT_RELAY
         self.holders = 0  # a bit for each receiver that the relay believes to hold it
-        self.requests: dict[int, Request] = {}  # the open ones, by link
+        self.requests: dict[int, OpenRequest] = {}  # the open ones, by link
 
 
-class Request:
+class OpenRequest:
     __slots__ = (
         "arrival", "bit", "cause", "deadline", "due", "frame", "link", "offered", "order", "packet", "ripe",
         "state",

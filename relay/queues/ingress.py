@@ -14,10 +14,10 @@ from common.scenario.resolved import BatchPacket, ResolvedScenario
 from common.traffic.feed import Feed
 from common.traffic.sources import make_source
 from relay.channel.link import Link
-from relay.requests import Packet, Request
+from relay.queues.requests import OpenRequest, Packet
 
 
-class Intake:
+class Ingress:
     def __init__(self, scenario: ResolvedScenario, links: dict[str, Link], log: list[events.Event]) -> None:
         self.counts = [len(scenario.packets)] + [0] * len(scenario.flows)
         self._scenario = scenario
@@ -73,7 +73,7 @@ class Intake:
         self._number += 1
         packet.number = self._number
         margin = self._scenario.spec.margin
-        packet.requests = {link.index: Request(packet, link, deadline, margin) for link, deadline in wants}
+        packet.requests = {link.index: OpenRequest(packet, link, deadline, margin) for link, deadline in wants}
         deadlines = {link.name: deadline for link, deadline in wants}
         event = events.NewPacket(now, packet.name, sha256(packet.payload).hexdigest(), packet.size, deadlines, benefit)
         self._log.append(event)

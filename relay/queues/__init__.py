@@ -1,0 +1,1 @@
+"""The relay's packets and the requests for them: how they come in, wait and expire."""

@@ -1,0 +1,1 @@
+"""What every scheduler sees and answers, and how the relay loads one and checks its answers."""
