@@ -3,6 +3,9 @@
 from importlib import import_module
 from typing import Any
 
+# Each is a file of relay/schedulers.
+SCHEDULERS = ("edf", "sin1", "dsf", "cope", "rsnc", "lookahead", "optimal")
+
 
 def find_part(package: str, name: str) -> Any:
     """The class `DropEvery` of `package.drop_every`, for the name `drop_every`."""

@@ -9,7 +9,6 @@ from common.errors import RsncError
 from common.event_queue import ARRIVAL, EventQueue
 from common.log import events
 from common.protocol.messages import FlowEnd, Message, Outgoing, Report, UplinkPacket, encode
-from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from common.traffic.feed import FlowPacket
@@ -17,22 +16,25 @@ from relay.channel.dice import Dice, GilbertElliott
 from relay.channel.downlink import Downlink
 from relay.channel.link import Link
 from relay.channel.uplink import ReportPath, Senders, Stamped, report_bytes
+from relay.config import relay_config
 from relay.endings import Endings
-from relay.graph.coding_graph import Rules
 from relay.queues.backlog import Backlog
 from relay.queues.ingress import Ingress
 from relay.queues.requests import DROPPED, ORPHANED, UPSTREAM, Packet, PacketPlace
 from relay.reports.knowledge import Knowledge
-from relay.schedulers.interface.fast import Policy
+from relay.schedulers.interface.checked import CheckedScheduler
 from relay.transmitter import Transmitter
 
 
 class Relay:
     def __init__(
-        self, scenario: ResolvedScenario, policy: Policy, log: list[events.Event], stopwatch: Callable[[], int] = int
+        self,
+        scenario: ResolvedScenario,
+        scheduler: CheckedScheduler,
+        log: list[events.Event],
+        stopwatch: Callable[[], int] = int,
     ) -> None:
         """`stopwatch` only times the decisions; nothing depends on it."""
-        spec = scenario.spec
         self.outbox: list[Outgoing] = []
         self.links = [Link(index, link) for index, link in enumerate(scenario.links.values())]
         self.started = False
@@ -47,10 +49,10 @@ class Relay:
         self._arriving = 0
 
         event_queue = self.event_queue = EventQueue()
-        self._ingress = Ingress(scenario, {link.name: link for link in self.links}, log)
+        config = relay_config(scenario)
+        self._ingress = Ingress(scenario, config, {link.name: link for link in self.links}, log)
         self.live_sources = {flow_id: feed.source for flow_id, feed in self._ingress.feeds.items() if feed.source.live}
-        rules = Rules(phy.AIRTIME[spec.phy], spec.phy != "ideal", spec.search_steps, self._ingress.scale)
-        backlog = self.backlog = Backlog(scenario, self.links, rules, log)
+        backlog = self.backlog = Backlog(config, self.links, log)
         self.knowledge = Knowledge(scenario, self.links, backlog, event_queue, log)
         self._endings = Endings(scenario, self.links, backlog, event_queue, self.outbox, log)
         down, up, reporting = _dice(scenario)
@@ -58,7 +60,7 @@ class Relay:
         self.reports = ReportPath(scenario, reporting, event_queue, log, self._report_arrives)
         self._senders = Senders(scenario, up, event_queue, log, self._packet_comes_up, self._packet_fails)
         self.transmitter = Transmitter(
-            scenario, policy, backlog, self.knowledge, self.downlink, event_queue, log, stopwatch
+            scenario, scheduler, backlog, self.knowledge, self.downlink, event_queue, log, stopwatch
         )
 
     def setup(self, index: int) -> bytes:

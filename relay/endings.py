@@ -96,7 +96,7 @@ class Endings:
             return "uplink"
         if not link.steady:
             rate = link.rate_at(max(0, min(request.due, self._event_queue.now) - 1))
-            airtime = self._backlog.graph.rules.airtime
+            airtime = self._backlog.graph.config.airtime
             if not rate or request.packet.born + airtime(size, rate, 1) > request.due:
                 return "outage"
         throttled = self._scenario.links[link.name].spec.limit and link.bucket and link.bucket.wait(size)

@@ -14,7 +14,9 @@ from relay.channel.downlink import Downlink
 from relay.graph.coding_graph import Candidate, CodingGraph
 from relay.queues.backlog import Backlog
 from relay.reports.knowledge import Knowledge
-from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.interface.checked import CheckedScheduler
+from relay.schedulers.interface.fast import Choice
+from relay.schedulers.interface.view import View
 
 _FRUITLESS_FRAMES = 100_000
 
@@ -23,7 +25,7 @@ class Transmitter:
     def __init__(
         self,
         scenario: ResolvedScenario,
-        policy: Policy,
+        scheduler: CheckedScheduler,
         backlog: Backlog,
         knowledge: Knowledge,
         downlink: Downlink,
@@ -33,7 +35,7 @@ class Transmitter:
     ) -> None:
         self.deciding_ns = 0
         self._scenario = scenario
-        self._policy = policy
+        self._scheduler = scheduler
         self._backlog = backlog
         self._knowledge = knowledge
         self._downlink = downlink
@@ -47,16 +49,16 @@ class Transmitter:
         now = self._event_queue.now
         began = self._stopwatch()
         graph = self._backlog.refresh(now, next_uplink)
-        choice = self._policy(graph) if graph.ready else None
+        choice = self._scheduler.choose(View(graph)) if graph.ready else None
         self.deciding_ns += self._stopwatch() - began
         if isinstance(choice, Choice):
             self._send(graph, choice)
             return NEVER
-        return min(choice or NEVER, self._backlog.next_chance(now))
+        return min(choice.until_ns if choice else NEVER, self._backlog.next_chance(now))
 
     def _send(self, graph: CodingGraph, choice: Choice) -> None:
-        now, candidate, scale = self._event_queue.now, choice.candidate, graph.rules.scale
-        packets = sorted(choice.packets or graph.packets(candidate.clique), key=lambda packet: packet.number)
+        now, candidate, scale = self._event_queue.now, choice.candidate, graph.config.scale
+        packets = sorted(choice.contents, key=lambda packet: packet.number)
         airtime, intended, drops = self._downlink.send(packets, candidate.rate)
         frame = self._downlink.frames
         event = events.Tx(
@@ -97,5 +99,5 @@ class Transmitter:
 def _row(graph: CodingGraph, step: Candidate, chosen: bool) -> events.RateStep:
     requests = [graph.requests[v] for v in members(step.clique)]
     clique = {request.link.name: request.packet.name for request in requests}
-    scale = graph.rules.scale
+    scale = graph.config.scale
     return events.RateStep(step.rate, clique, step.gain / scale, step.loss / scale, chosen, step.cap)

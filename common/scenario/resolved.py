@@ -9,10 +9,11 @@ from pathlib import Path
 
 from common import limits
 from common.names import RELAY, folded
+from common.parts import SCHEDULERS
 from common.scenario.flows import resolve_flow
 from common.scenario.links import ResolvedLink, resolve_link
 from common.scenario.schema import Fault
-from common.scenario.spec import SCHEDULERS, PacketSpec, ReceiverSpec, ScenarioSpec
+from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec
 from common.scenario.units import show_size
 from common.times import MS
 

@@ -1,6 +1,6 @@
 """The keys of a scenario, with their types and defaults. Values are integers in ns, bit/s and bytes.
 
-A new scheduler, impairment or source is announced by one line here; see docs/architecture.md.
+A new impairment or source is announced by one line here; see docs/architecture.md.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, FailFast, Field, PlainSeri
 from common import limits
 from common.names import check_name, suggest
 from common.net.address import parse_address, show_address
+from common.parts import SCHEDULERS
 from common.scenario import units
 from common.scenario.schema import (
     Chance,
@@ -34,8 +35,6 @@ from common.scenario.schema import (
     positive,
 )
 from common.times import MS, US
-
-SCHEDULERS = ("edf", "sin1", "dsf", "cope", "rsnc", "lookahead", "optimal")
 
 
 def scheduler_name(value: object, folder: Path) -> str:

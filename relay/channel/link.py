@@ -34,6 +34,9 @@ class Link:
         limit = Steps([0], [receiver.limit]) if receiver.limit else link.profile
         self.bucket = Bucket(limit, link.burst) if link.limited else None
 
+    def copy(self) -> "Link":
+        return Link(self.index, self._scenario)
+
     def follow(self, now: int) -> bool:
         """Read the rate at `now`. True if it has changed."""
         before = self.rate

@@ -27,7 +27,7 @@ from relay.core import Relay
 from relay.daemon.pacer import Pacer
 from relay.daemon.server import Server
 from relay.daemon.sessions import SessionTable
-from relay.schedulers import make_policy
+from relay.schedulers.interface.loading import load_scheduler
 
 _REPORT_GRACE = 250 * MS
 _DRAIN = SECOND
@@ -46,7 +46,7 @@ class RelayDaemon:
         self._address = show_address(sock.getsockname())
         self._log = EventLog(self._folder, RELAY)
         self._log.start(options.clock, None if self._lockstep else options.dilation, self._address)
-        self._core = Relay(scenario, make_policy(scenario), self._log.events, perf_counter_ns)
+        self._core = Relay(scenario, load_scheduler(scenario), self._log.events, perf_counter_ns)
         terms = messages.Welcome(b"", options.clock, options.dilation, False, options.save, options.pcap)
         self._sessions = SessionTable(list(scenario.links), options.key, terms)
         self._changed = asyncio.Event()

@@ -2,33 +2,28 @@
 
 Conditions (a) and (b) do not depend on time, so they are the edges. Condition (c) is a test of the whole
 clique, and for a given rate and length it is one mask: `in_time`. Vertices are in order of urgency.
+
+The edges are fixed when the graph is made. After that `now` moves on, and vertices only leave `pending`; anything else
+that changes makes `Window` build a new graph. So a mask must be cut down to `pending` or `ready` before it is trusted.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from operator import attrgetter, or_
 
 from msgspec import Struct
 
 from common import limits
-from common.bitmap import members
+from common.bitmap import members, ones
 from relay.channel.link import Link
+from relay.config import RelayConfig
 from relay.graph.clique import CliqueSearch
 from relay.queues.requests import OpenRequest, Packet
 
 _BY_URGENCY = attrgetter("order")
 _ENTRY_BYTES = limits.NAME_BYTES + 56  # the most that one packet adds to a frame's datagram
 _FRAME_ROOM = limits.DATAGRAM_BYTES - 128
-
-
-@dataclass(frozen=True, slots=True)
-class Rules:
-    airtime: Callable[[int, int, int], int]  # of a size, at a rate, for a number of packets
-    headers_take_time: bool
-    search_steps: int
-    scale: int  # a packet's weight is its benefit times this
 
 
 class Candidate(Struct, gc=False):
@@ -48,14 +43,23 @@ def max_degree(size: int) -> int:
 
 
 class CodingGraph:
-    def __init__(self, requests: list[OpenRequest], rules: Rules, now: int, batch: Iterable[Packet] = ()) -> None:
+    def __init__(
+        self,
+        requests: list[OpenRequest],
+        config: RelayConfig,
+        now: int,
+        *,
+        links: Sequence[Link],
+        batch: Iterable[Packet],
+    ) -> None:
         requests.sort(key=_BY_URGENCY)
+        self.links = links  # all of the relay's, in the graph or not
         self.batch = batch  # the batch's open packets, in the graph or not
         self._holding: dict[Packet, int] = {}
         self.requests = requests
-        self.rules = rules
+        self.config = config
         self.now = now
-        self.pending = (1 << len(requests)) - 1
+        self.pending = ones(len(requests))
         self.ready = self.pending  # less those that are held for a partner
         self.of_link: dict[Link, int] = {}
         self.of_packet: dict[Packet, int] = {}
@@ -66,8 +70,8 @@ class CodingGraph:
             of_link[request.link] = of_link.get(request.link, 0) | bit
             of_packet[request.packet] = of_packet.get(request.packet, 0) | bit
             bit <<= 1
-        self.rivals = [of_link[request.link] for request in requests]
-        self.mates = [of_packet[request.packet] for request in requests]
+        self.rivals = [of_link[request.link] for request in requests]  # the same receiver's
+        self.mates = [of_packet[request.packet] for request in requests]  # the same packet's
         self.weights = [request.packet.weight for request in requests]
         self.adjacent = self._edges()
         self.search = CliqueSearch(self.adjacent, self.rivals, self.mates, self.weights)
@@ -84,9 +88,9 @@ class CodingGraph:
             self.of_size[packet.size] = self.of_size.get(packet.size, 0) | vertices
         self.sizes = sorted(self.of_size, reverse=True)
         # As in the paper: every frame at a given rate takes the same time, and any clique fits a datagram.
-        self.plain = len(self.sizes) == 1 and not rules.headers_take_time and len(of_link) <= max_degree(self.sizes[0])
+        self.plain = len(self.sizes) == 1 and not config.ofdm and len(of_link) <= max_degree(self.sizes[0])
 
-        airtime = rules.airtime
+        airtime = config.airtime
         self.dues = [request.due for request in requests]
         # Condition (2): the last moment at which each could start, alone and at its link's rate.
         self.latest = [r.due - airtime(r.packet.size, r.link.rate, 1) for r in requests]
@@ -109,7 +113,7 @@ class CodingGraph:
                 union |= links[bit]
             knowing[packet] = union
         return [
-            (mates | knowing[request.packet] & known[request.link.bit]) & ~rivals
+            (mates | (knowing[request.packet] & known[request.link.bit])) & ~rivals
             for request, mates, rivals in zip(self.requests, self.mates, self.rivals, strict=True)
         ]
 
@@ -124,7 +128,7 @@ class CodingGraph:
         """Those for one of `packets` whose receiver holds all the others."""
         decoders, hold_all = 0, -1
         for packet in packets:
-            decoders = decoders & self.holding(packet) | self.of_packet[packet] & hold_all
+            decoders = (decoders & self.holding(packet)) | (self.of_packet[packet] & hold_all)
             hold_all &= self.holding(packet)
         return decoders
 
@@ -181,10 +185,10 @@ class CodingGraph:
         """The metric's terms for sending `clique` at `rate`, by default its slowest link's."""
         rate = rate or self.slowest(clique)
         size, degree = self.sizes[0], 1
-        if len(self.sizes) > 1 or self.rules.headers_take_time:
+        if len(self.sizes) > 1 or self.config.ofdm:
             packets = self.packets(clique)
             size, degree = max(packet.size for packet in packets), len(packets)
-        airtime = self.rules.airtime(size, rate, degree)
+        airtime = self.config.airtime(size, rate, degree)
         return self.score(clique, rate, airtime, size, cap)
 
     def score(self, clique: int, rate: int, airtime: int, size: int, cap: int = 0) -> Candidate:
@@ -211,13 +215,13 @@ class CodingGraph:
 
     def trim(self, clique: int, punctual: bool = True) -> int:
         """Drop the least urgent packets until the headers fit a datagram and, if `punctual`, the deadlines."""
-        timed = punctual and self.rules.headers_take_time
+        timed = punctual and self.config.ofdm
         if not timed and clique.bit_count() <= max_degree(self.sizes[0]):
             return clique
         packets = self.packets(clique)
         while len(packets) > 1:
             size = max(packet.size for packet in packets)
-            end = self.now + self.rules.airtime(size, self.slowest(clique), len(packets))
+            end = self.now + self.config.airtime(size, self.slowest(clique), len(packets))
             if len(packets) <= max_degree(size) and not (timed and clique & ~self.in_time(end)):
                 break
             clique &= ~self.of_packet[packets.pop()]

@@ -6,10 +6,10 @@ from operator import attrgetter
 
 from common.bitmap import members
 from common.log import events
-from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.channel.link import Link
-from relay.graph.coding_graph import CodingGraph, Rules
+from relay.config import RelayConfig
+from relay.graph.coding_graph import CodingGraph
 from relay.queues.requests import (
     CLOSED,
     DROPPED,
@@ -27,21 +27,19 @@ _BY_URGENCY = attrgetter("order")
 
 
 class Backlog:
-    def __init__(
-        self, scenario: ResolvedScenario, links: Sequence[Link], rules: Rules, log: list[events.Event]
-    ) -> None:
-        self.flows: list[dict[int, Packet]] = [{} for _ in range(len(scenario.flows) + 1)]
+    def __init__(self, config: RelayConfig, links: Sequence[Link], log: list[events.Event]) -> None:
+        self.flows: list[dict[int, Packet]] = [{} for _ in range(config.flows + 1)]
         self.waiting = 0
         self.active = 0  # upstream, waiting or sent: something can still come of them
         self.windowed = False  # some wait outside the graph
         self.stale = True
-        self.graph = CodingGraph([], rules, 0)
+        self.graph = CodingGraph([], config, 0, links=links, batch=())
         self._links = links
-        self._rules = rules
+        self._config = config
         self._log = log
-        self._window = scenario.window
-        self._capacity = scenario.spec.queue
-        self._holds = any(flow.spec.hold for flow in scenario.flows)
+        self._window = config.window
+        self._capacity = config.queue
+        self._holds = config.holds
         self._changing = [link for link in links if not link.steady]
         self._buckets = [link.bucket for link in links if link.bucket]
         self._queues: list[list[OpenRequest]] = [[] for _ in links]
@@ -65,7 +63,7 @@ class Backlog:
             self.move(request, UPSTREAM)
         elif packet.entry.flow_id and self._load[link.index] >= self._capacity:
             self.drop(request, "overflow", now)
-        elif link.steady and now + self._rules.airtime(packet.size, link.rate, 1) > request.due:
+        elif link.steady and now + self._config.airtime(packet.size, link.rate, 1) > request.due:
             self.drop(request, "uplink" if packet.place is PacketPlace.CAME_UP else "unreachable", now)
         else:
             self.enqueue(request, now)
@@ -83,7 +81,7 @@ class Backlog:
             self.stale = True
         if hold := request.packet.hold:
             # A tenth of the slack stays in hand, for the queue and for a slow host.
-            slack = request.due - now - (self._rules.airtime(request.packet.size, link.rate, 1) if link.rate else 0)
+            slack = request.due - now - (self._config.airtime(request.packet.size, link.rate, 1) if link.rate else 0)
             request.ripe = now + min(hold, slack * 9 // 10)
 
     def move(self, request: OpenRequest, state: RequestState) -> None:
@@ -181,13 +179,13 @@ class Backlog:
             else:
                 self._refill_after[link.index] = 0
                 visible += front
-        self.graph = CodingGraph(visible, self._rules, now, self.flows[0].values())
+        self.graph = CodingGraph(visible, self._config, now, links=self._links, batch=self.flows[0].values())
         self.stale = False
 
     def _possible(self, link: Link, queue: list[OpenRequest], now: int) -> list[OpenRequest]:
         possible: list[OpenRequest] = []
         for request in queue if link.rate else ():
-            if now + self._rules.airtime(request.packet.size, link.rate, 1) <= request.due:
+            if now + self._config.airtime(request.packet.size, link.rate, 1) <= request.due:
                 possible.append(request)
                 if len(possible) > self._window:
                     break

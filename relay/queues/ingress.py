@@ -1,8 +1,6 @@
 """Where packets come from: the batch, the relay's own flows, and the briefing of receivers that send."""
 
-from fractions import Fraction
 from hashlib import sha256
-from math import lcm
 
 from common.bitmap import SeqSet, to_bytes
 from common.draws import generator, random_bytes
@@ -14,21 +12,20 @@ from common.scenario.resolved import BatchPacket, ResolvedScenario
 from common.traffic.feed import Feed
 from common.traffic.sources import make_source
 from relay.channel.link import Link
+from relay.config import RelayConfig
 from relay.queues.requests import OpenRequest, Packet
 
 
 class Ingress:
-    def __init__(self, scenario: ResolvedScenario, links: dict[str, Link], log: list[events.Event]) -> None:
+    def __init__(
+        self, scenario: ResolvedScenario, config: RelayConfig, links: dict[str, Link], log: list[events.Event]
+    ) -> None:
         self.counts = [len(scenario.packets)] + [0] * len(scenario.flows)
         self._scenario = scenario
         self._links = links
         self._log = log
         self._number = 0
-        # Whole-number weights keep ties in U exact, whatever the benefits.
-        benefits = {p.benefit for p in scenario.packets.values()} | {s.spec.benefit for s in scenario.flows}
-        exact = {benefit: Fraction(str(benefit)) for benefit in benefits}
-        self.scale = lcm(*(fraction.denominator for fraction in exact.values()))
-        self._weights = {benefit: int(fraction * self.scale) for benefit, fraction in exact.items()}
+        self._weights = config.weights
         self._payloads = {name: self._payload(packet) for name, packet in scenario.packets.items()}
         self._audience = [[links[name] for name in flow.to] for flow in scenario.flows]
         self.feeds = {

@@ -1,9 +1,13 @@
 """Packets and requests as the relay keeps them."""
 
 from enum import Enum, auto
+from typing import TYPE_CHECKING
 
 from common.coding.encoder import describe
 from relay.channel.link import Link
+
+if TYPE_CHECKING:
+    from relay.schedulers.interface.view import Request
 
 
 class RequestState(Enum):
@@ -57,7 +61,7 @@ class Packet:
 class OpenRequest:
     __slots__ = (
         "arrival", "bit", "cause", "deadline", "due", "frame", "link", "offered", "order", "packet", "ripe",
-        "state",
+        "shown",        "state",
     )  # fmt: skip
 
     def __init__(self, packet: Packet, link: Link, deadline: int, margin: int) -> None:
@@ -70,6 +74,7 @@ class OpenRequest:
         self.bit = 0  # its vertex in the coding graph
         self.ripe = 0  # until when it may be held for a coding partner
         self.frame = 0  # the last one sent for it
+        self.shown: Request | None = None  # as a view last showed it, to be used again
         # The channel's own notes, for tokens and for the reason of a miss. No scheduler reads them.
         self.arrival = -1
         self.offered = False

@@ -1,13 +1,5 @@
-"""The schedulers, one to a file. Each has `make(setting)`, which gives a `Policy`."""
+"""The built-in schedulers, one to a file: `NAME.py` holds the class `Name`.
 
-from importlib import import_module
-
-from common.scenario.resolved import ResolvedScenario
-from common.scenario.spec import SCHEDULERS
-from relay.schedulers.interface.fast import Policy
-
-
-def make_policy(scenario: ResolvedScenario) -> Policy:
-    name = scenario.spec.scheduler
-    policy: Policy = import_module(f"{__name__}.{name if name in SCHEDULERS else 'interface.checked'}").make(scenario)
-    return policy
+Each is a class with `choose(view)`, as a user's is, and a copy of its file runs as `--scheduler FILE.py:Name`.
+`edf.py` is the plainest to start from.
+"""

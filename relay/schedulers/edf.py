@@ -1,24 +1,21 @@
 """Earliest deadline first, uncoded."""
 
-from common.bitmap import members
-from common.scenario.resolved import ResolvedScenario
-from relay.graph.coding_graph import CodingGraph
-from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.interface import fast
+from relay.schedulers.interface.view import Decision, View
 
 
-def make(scenario: ResolvedScenario) -> Policy:
-    return choose
-
-
-def choose(graph: CodingGraph) -> Choice | None:
+class Edf:
     """At the slowest rate among those who want the packet at which the most urgent is still in time."""
-    if not (sendable := graph.sendable()):
+
+    def choose(self, view: View) -> Decision | None:
+        for first in sorted(view.requests, key=lambda request: request.deadline_ns):
+            if view.tokens(first.receiver) >= first.size:
+                served = [
+                    request
+                    for request in view.requests
+                    if request.packet == first.packet
+                    and view.tokens(request.receiver) >= request.size
+                    and view.now_ns + view.airtime_ns([first.packet], request.rate_bps) <= first.due_ns
+                ]
+                return fast.serve(view, served, "it had the earliest deadline")
         return None
-    first = min(members(sendable), key=lambda v: graph.requests[v].deadline)
-    request = graph.requests[first]
-    reached = 0
-    for rate, at_rate in graph.rates:
-        if graph.now + graph.rules.airtime(request.packet.size, rate, 1) > request.due:
-            break
-        reached |= at_rate
-    return Choice(graph.assess(reached & sendable & graph.mates[first]), "it had the earliest deadline")

@@ -1,42 +1,59 @@
 """Plans a sequence of frames by beam search, and plans again when the world departs from it."""
 
-from common.scenario.resolved import ResolvedScenario
+from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph
-from relay.schedulers import rsnc
-from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.interface import fast
+from relay.schedulers.interface.view import Decision, Scheduler, View, Wait
 from relay.schedulers.planning.beam import BATCH, STREAM, beam_search
 from relay.schedulers.planning.forecast import forecast
 from relay.schedulers.planning.model import Model, State
 from relay.schedulers.planning.moves import list_moves
 from relay.schedulers.planning.plan import Plan
+from relay.schedulers.rsnc import Rsnc
 
 EFFORT = 3_000
 
 
-def make(scenario: ResolvedScenario) -> Policy:
-    return _AtLeastRsnc(scenario) if scenario.predictable else _Planner(scenario)
+class Lookahead:
+    def __init__(self) -> None:
+        self._playing: Scheduler | None = None
+
+    def choose(self, view: View) -> Decision | Wait | None:
+        self._playing = self._playing or _best_player(fast.graph_of(view))
+        return self._playing.choose(view)
+
+
+def _best_player(graph: CodingGraph) -> Scheduler:
+    """On a loss-free batch the outcome is known beforehand, so RSNC plays if it would gain more."""
+    planner = _Planner(graph.config)
+    if graph.config.predictable:
+        rival = forecast(graph, Rsnc())
+        if planner.replan(graph).gain < rival and forecast(graph, _Planner(graph.config)) < rival:
+            return Rsnc()
+    return planner
 
 
 class _Planner:
-    def __init__(self, scenario: ResolvedScenario) -> None:
+    def __init__(self, config: RelayConfig) -> None:
         self._plan = Plan()
-        self._outlook = STREAM if scenario.flows else BATCH
-        effort = scenario.spec.effort or EFFORT
+        self._outlook = STREAM if config.flows else BATCH
+        effort = config.effort or EFFORT
         # A stream or a lossy link upsets the plan at almost every frame, so each new one must be cheap.
-        self._later_effort = effort // (4 if scenario.predictable else 16)
-        self._effort = effort if scenario.packets else self._later_effort
+        self._later_effort = effort // (4 if config.predictable else 16)
+        self._effort = effort if config.has_batch else self._later_effort
 
-    def __call__(self, graph: CodingGraph) -> Choice | int | None:
+    def choose(self, view: View) -> Decision | Wait | None:
+        graph = fast.graph_of(view)
         if not self._plan.holds(graph):
-            greedy = rsnc.choose(graph)
+            greedy = Rsnc().choose(view)
             if greedy is None:
                 return None
             if greedy.candidate.clique == graph.ready:
                 self._plan.steps.clear()
-                return Choice(greedy.candidate, "it met every request that could then be met")
+                return fast.send(view, greedy.candidate, "it met every request that could then be met")
             if not self.replan(graph).gain:
-                return Choice(greedy.candidate, "no plan was found, so RSNC's choice stood")
-        return self._plan.next_choice(graph, "the best plan found")
+                return fast.send(view, greedy.candidate, "no plan was found, so RSNC's choice stood")
+        return self._plan.next_decision(view, "the best plan found")
 
     def replan(self, graph: CodingGraph) -> State:
         model = Model(graph)
@@ -50,20 +67,3 @@ class _Planner:
                 self._plan.steps.pop()
         self._effort = self._later_effort
         return best
-
-
-class _AtLeastRsnc:
-    """On a loss-free batch the outcome is known beforehand, so RSNC plays if it would gain more."""
-
-    def __init__(self, scenario: ResolvedScenario) -> None:
-        self._scenario = scenario
-        self._policy: Policy | None = None
-
-    def __call__(self, graph: CodingGraph) -> Choice | int | None:
-        if self._policy is None:
-            scenario = self._scenario
-            self._policy = planner = _Planner(scenario)
-            rival = forecast(scenario, graph, rsnc.choose)
-            if planner.replan(graph).gain < rival and forecast(scenario, graph, _Planner(scenario)) < rival:
-                self._policy = rsnc.choose
-        return self._policy(graph)

@@ -5,9 +5,10 @@ worse than the `fixed` optimum; but it does not send a frame for the sake of wha
 """
 
 from common.errors import InputError
-from common.scenario.resolved import ResolvedScenario
+from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph
-from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.interface import fast
+from relay.schedulers.interface.view import Decision, View, Wait
 from relay.schedulers.planning.beam import BATCH, beam_search
 from relay.schedulers.planning.exact import exact_search
 from relay.schedulers.planning.model import Model
@@ -19,39 +20,38 @@ _MOST_SETS = 20_000
 _FIRST_GUESS = 1_000
 
 
-def make(scenario: ResolvedScenario) -> Policy:
-    if not scenario.predictable:
-        raise InputError(
-            "scheduler optimal needs a batch (no flows) on steady links with `phy: ideal` and no loss or jitter, "
-            "since it must know the future; use --scheduler lookahead"
-        )
-    if any(len(link.spec.wants) > scenario.window for link in scenario.links.values()):
-        raise InputError(
-            f"scheduler optimal must see every request, and `window` shows {scenario.window} for each receiver; "
-            "raise it, or use --scheduler lookahead"
-        )
-    return _Optimal(scenario.spec.effort or EFFORT)
-
-
-class _Optimal:
-    def __init__(self, effort: int) -> None:
-        self._effort = effort
+class Optimal:
+    def __init__(self) -> None:
         self._plan = Plan()
 
-    def __call__(self, graph: CodingGraph) -> Choice | int | None:
+    def check(self, config: RelayConfig) -> None:
+        if not config.predictable:
+            raise InputError(
+                "scheduler optimal needs a batch (no flows) on steady links with `phy: ideal` and no loss or jitter, "
+                "since it must know the future; use --scheduler lookahead"
+            )
+        if config.most_wants > config.window:
+            raise InputError(
+                f"scheduler optimal must see every request, and `window` shows {config.window} for each receiver; "
+                "raise it, or use --scheduler lookahead"
+            )
+
+    def choose(self, view: View) -> Decision | Wait | None:
+        graph = fast.graph_of(view)
         if not self._plan.holds(graph):
             self._solve(graph)
-        return self._plan.next_choice(graph, "the optimal schedule")
+        return self._plan.next_decision(view, "the optimal schedule")
 
     def _solve(self, graph: CodingGraph) -> None:
-        model = Model(graph)
-        moves, whole = list_moves(graph, min(self._effort, _MOST_SETS))
+        self.check(graph.config)
+        model, effort = Model(graph), graph.config.effort or EFFORT
+        moves, whole = list_moves(graph, min(effort, _MOST_SETS))
         best = None
         if whole:
             guesses = model.replay(self._plan.steps), beam_search(model, moves, _FIRST_GUESS, BATCH)[0]
-            best = exact_search(model, moves, max(guesses, key=lambda state: state.gain), self._effort)
+            best = exact_search(model, moves, max(guesses, key=lambda state: state.gain), effort)
         if best is None:
-            cause = f"over its budget of {self._effort:,} steps" if whole else "too many possible frames"
+            cause = f"over its budget of {effort:,} steps" if whole else "too many possible frames"
             raise InputError(
                 f"scheduler optimal cannot prove a schedule for {graph.ready.bit_count()} requests: {cause}; "
                 "raise `effort`, use fewer requests, or use --scheduler lookahead"

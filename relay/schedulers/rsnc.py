@@ -2,24 +2,23 @@
 
 from collections.abc import Iterator
 
-from common.scenario.resolved import ResolvedScenario
 from relay.graph.coding_graph import Candidate, CodingGraph
-from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.interface import fast
+from relay.schedulers.interface.view import View
 
 
-def make(scenario: ResolvedScenario) -> Policy:
-    return choose
-
-
-def choose(graph: CodingGraph) -> Choice | None:
+class Rsnc:
     """The step with the largest U = gain − loss; then the smaller loss; then the shorter frame."""
-    caps = length_caps(graph)
-    graph.search.cut_short = False
-    steps = [step for cap in caps for step in rate_steps(graph, cap, graph.rules.search_steps // len(caps))]
-    if not steps:
-        return None
-    best = max(steps, key=lambda step: (step.gain - step.loss, -step.loss, -step.airtime))
-    return Choice(best, None, steps, graph.search.cut_short)
+
+    def choose(self, view: View) -> fast.Choice | None:
+        graph = fast.graph_of(view)
+        caps = length_caps(graph)
+        graph.search.cut_short = False
+        steps = [step for cap in caps for step in rate_steps(graph, cap, graph.config.search_steps // len(caps))]
+        if not steps:
+            return None
+        best = max(steps, key=lambda step: (step.gain - step.loss, -step.loss, -step.airtime))
+        return fast.send(view, best, steps=steps, cut_short=graph.search.cut_short)
 
 
 def rate_steps(graph: CodingGraph, cap: int, budget: int) -> Iterator[Candidate]:
@@ -36,7 +35,7 @@ def rate_steps(graph: CodingGraph, cap: int, budget: int) -> Iterator[Candidate]
         subgraph |= at_rate
         search.steps += share
         if at_rate & fitting:
-            airtime = graph.rules.airtime(cap, rate, 1)
+            airtime = graph.config.airtime(cap, rate, 1)
             candidates = subgraph & fitting & graph.in_time(graph.now + airtime)  # condition (c)
             clique, weight = search.heaviest(candidates, at_rate, heaviest and heaviest - 1)
             if clique:
@@ -57,7 +56,7 @@ def length_caps(graph: CodingGraph) -> list[int]:
     for size in graph.sizes:
         if not graph.of_size[size] & graph.ready:
             continue
-        ends = [graph.now + graph.rules.airtime(size, rate, 1) for rate, _ in graph.rates]
+        ends = [graph.now + graph.config.airtime(size, rate, 1) for rate, _ in graph.rates]
         harm = [graph.pending & mask for end in ends for mask in (~graph.in_time(end), graph.out_of_time(end))]
         for link in graph.limited:
             harm += bool(link.bucket and link.bucket.wait(size)), graph.short_of_tokens(link, size)

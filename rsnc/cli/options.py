@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from common.errors import InputError
+from common.parts import SCHEDULERS
 
 if TYPE_CHECKING:
     from common.scenario.resolved import ResolvedScenario
@@ -15,7 +16,7 @@ RunArg = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 ClockOpt = Annotated[str, Option("--clock", metavar="C", help="realtime, lockstep or sim.")]
 SchedulerOpt = Annotated[
     str | None,
-    Option("--scheduler", metavar="S", help="edf, sin1, dsf, cope, rsnc, lookahead, optimal, or FILE.py:Class."),
+    Option("--scheduler", metavar="S", help=f"{', '.join(SCHEDULERS)}, or FILE.py:Class."),
 ]
 SeedOpt = Annotated[int | None, Option("--seed", metavar="N", help="In place of the scenario's seed.")]
 DilationOpt = Annotated[float, Option("--dilation", metavar="K", help="Run the realtime clock K times slower.")]

@@ -72,7 +72,7 @@ def compare(
 ) -> None:
     """Play one scenario, with the same channel draws, under each scheduler."""
     from common.names import file_name
-    from common.scenario.spec import SCHEDULERS
+    from common.parts import SCHEDULERS
     from rsnc.analysis.summary import cautions
     from rsnc.running import runner
     from rsnc.views.figures import comparison

@@ -13,9 +13,10 @@ from common.files import make_folder, write_atomically
 from common.log.host import HOST_FILE
 from common.log.writer import holds_results, log_path
 from common.names import RELAY, file_name
+from common.parts import SCHEDULERS
 from common.scenario.loading import read_scenario, spec_tree
 from common.scenario.resolved import ResolvedScenario
-from common.scenario.spec import SCHEDULERS, ScenarioSpec
+from common.scenario.spec import ScenarioSpec
 from common.scenario.yamltree import dump_yaml
 from rsnc.analysis.folder import SCENARIO_FILE, SUMMARY_FILE
 

@@ -18,9 +18,10 @@ from common.files import write_atomically
 from common.log.host import HOST_FILE
 from common.names import suggest
 from common.net.options import RelayOptions
+from common.parts import SCHEDULERS
 from common.protocol.messages import Clock
 from common.scenario.resolved import ResolvedScenario
-from common.scenario.spec import SCHEDULERS, scheduler_name
+from common.scenario.spec import scheduler_name
 from common.scenario.units import parse_count
 from rsnc.analysis.folder import RunFolder
 from rsnc.running.keys import given_key
@@ -85,11 +86,10 @@ def check(scenario: ResolvedScenario, mode: Mode) -> None:
         )
     if mode.clock != "sim" and len(scenario.links) > limits.PROCESSES:
         raise InputError(f"over the limit of {limits.PROCESSES} receiver processes; use --clock sim")
-    scheduler = scenario.spec.scheduler
-    if scheduler == "optimal" or scheduler not in SCHEDULERS:
-        from relay.schedulers import make_policy
+    if scenario.spec.scheduler == "optimal" or not scenario.builtin_scheduler:  # the others play anything
+        from relay.schedulers.interface.loading import load_scheduler
 
-        make_policy(scenario)
+        load_scheduler(scenario)
 
 
 @contextmanager

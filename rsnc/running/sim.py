@@ -18,8 +18,8 @@ from common.times import MS, NEVER
 from common.traffic.sinks import Sinks
 from receiver.core import Receiver
 from relay.core import Relay
-from relay.schedulers import make_policy
-from relay.schedulers.interface.fast import Policy
+from relay.schedulers.interface.checked import CheckedScheduler
+from relay.schedulers.interface.loading import load_scheduler
 
 if TYPE_CHECKING:
     from rsnc.running.simcapture import SimCapture
@@ -44,12 +44,12 @@ class Simulation:
         folder: Path | None = None,
         save: bool = False,
         pcap: bool = False,
-        policy: Policy | None = None,
+        scheduler: CheckedScheduler | None = None,
     ) -> None:
         self.logs = {node: EventLog(folder, node) for node in (RELAY, *scenario.links)}
         self.host = Host()
         self.interrupted = False
-        self._relay = Relay(scenario, policy or make_policy(scenario), self.logs[RELAY].events, perf_counter_ns)
+        self._relay = Relay(scenario, scheduler or load_scheduler(scenario), self.logs[RELAY].events, perf_counter_ns)
         self._receivers: list[Receiver] = []
         self._sinks: dict[Receiver, Sinks] = {}
         self._timers: list[tuple[int, int]] = []

@@ -9,8 +9,10 @@ from common.bitmap import members
 from common.errors import InputError
 from common.scenario.resolved import ResolvedScenario
 from relay.graph.coding_graph import CodingGraph
-from relay.schedulers import make_policy
-from relay.schedulers.interface.fast import Choice
+from relay.schedulers.interface.checked import CheckedScheduler
+from relay.schedulers.interface.fast import Choice, graph_of
+from relay.schedulers.interface.loading import load_scheduler
+from relay.schedulers.interface.view import View, Wait
 from rsnc.running.runner import Mode, check
 from rsnc.running.sim import Simulation
 
@@ -27,19 +29,20 @@ class _Found(Exception):
 def at_decision(scenario: ResolvedScenario, look: Callable[[CodingGraph, Choice], T], frame: int = 1) -> T | None:
     """What `look` makes of the decision for that frame; None if the run has no such frame."""
     check(scenario, Mode("sim"))
-    policy, frames = make_policy(scenario), 0
+    scheduler, frames = load_scheduler(scenario), 0
     found: list[T] = []
 
-    def spy(graph: CodingGraph) -> Choice | int | None:
-        nonlocal frames
-        choice = policy(graph)
-        if isinstance(choice, Choice) and (frames := frames + 1) == frame:
-            found.append(look(graph, choice))
-            raise _Found
-        return choice
+    class Spy:
+        def choose(self, view: View) -> Choice | Wait | None:
+            nonlocal frames
+            answer = scheduler.choose(view)
+            if isinstance(answer, Choice) and (frames := frames + 1) == frame:
+                found.append(look(graph_of(view), answer))
+                raise _Found
+            return answer
 
     try:
-        Simulation(scenario, policy=spy).play()
+        Simulation(scenario, scheduler=CheckedScheduler(Spy(), scheduler.name)).play()
     except _Found:
         return found[0]
     return None
@@ -50,11 +53,11 @@ def one_frame(scenario: ResolvedScenario, rate: int) -> dict[str, float]:
 
     def look(graph: CodingGraph, _: Choice) -> dict[str, float]:
         size = graph.sizes[0]
-        airtime = graph.rules.airtime(size, rate, 1)
+        airtime = graph.config.airtime(size, rate, 1)
         candidates = graph.ready & graph.hearing(rate) & graph.in_time(graph.now + airtime)
         graph.search.steps = 2**62
         candidate = graph.score(graph.search.heaviest(candidates, candidates)[0], rate, airtime, size)
-        return {"satisfied": candidate.gain / graph.rules.scale, "failed": candidate.loss / graph.rules.scale}
+        return {"satisfied": candidate.gain / graph.config.scale, "failed": candidate.loss / graph.config.scale}
 
     return at_decision(scenario, look) or {"satisfied": 0.0, "failed": 0.0}
 
@@ -72,7 +75,7 @@ def coding_graph(scenario: ResolvedScenario, removed: bool = False, frame: int =
             link, packet = request.link, request.packet
             nodes[v] = link.name, packet.name
             result.add_node(nodes[v], receiver=link.name, packet=packet.name, link=link.index, rate_bps=link.rate)
-            result.nodes[nodes[v]].update(size=packet.size, benefit=packet.weight / graph.rules.scale)
+            result.nodes[nodes[v]].update(size=packet.size, benefit=packet.weight / graph.config.scale)
             result.nodes[nodes[v]].update(deadline_ns=request.deadline, chosen=bool(chosen >> v & 1))
         for u, v in combinations(nodes, 2):
             if graph.adjacent[u] >> v & 1:

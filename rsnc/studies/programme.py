@@ -68,7 +68,7 @@ class _Programme:
         model: Any = cp_model.CpModel()
         vertices = list(members(graph.pending))
         alone = {v: graph.assess(1 << v).airtime for v in vertices}
-        horizon = min(max(graph.dues), len(vertices) * graph.rules.airtime(graph.sizes[0], graph.rates[-1][0], 1))
+        horizon = min(max(graph.dues), len(vertices) * graph.config.airtime(graph.sizes[0], graph.rates[-1][0], 1))
         slots = range(sum(end <= horizon for end in accumulate(sorted(alone.values()))))
         x = {(v, h): model.new_bool_var(f"x{v}_{h}") for v in vertices for h in slots}
         z = {v: model.new_bool_var(f"z{v}") for v in vertices}
@@ -108,4 +108,4 @@ class _Programme:
                 )
                 now, gain = now + candidate.airtime, gain + graph.search.weigh(clique)
         most = graph.search.weigh(graph.pending) - max(0, round(solver.best_objective_bound))
-        return frames, gain / graph.rules.scale, most / graph.rules.scale, status == "OPTIMAL"
+        return frames, gain / graph.config.scale, most / graph.config.scale, status == "OPTIMAL"

@@ -14,11 +14,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from common import limits
 from common.errors import InputError
 from common.names import suggest
+from common.parts import SCHEDULERS
 from common.scenario import units
 from common.scenario.loading import resolve_tree
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.schema import Count, Fault, PositiveNumber, Section, fold_key, locate, one_of, validate
-from common.scenario.spec import SCHEDULERS, SchedulerName
+from common.scenario.spec import SchedulerName
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
 from rsnc import __version__

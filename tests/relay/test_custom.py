@@ -1,10 +1,13 @@
+import shutil
 from pathlib import Path
 
 import pytest
 
 from common.errors import InputError, RsncError
 from common.log.events import Tx
-from tests.scenarios import Played, bundled
+from common.parts import SCHEDULERS
+from tests.processes import ROOT
+from tests.scenarios import Played, base_instance, bundled
 
 TEMPLATE = """\
 from rsnc import Decision, Wait
@@ -65,3 +68,24 @@ def test_one_that_cannot_be_loaded_is_bad_input(name, cause):
     scheduler("None")
     with pytest.raises(InputError, match=cause):
         Played(bundled("paper-example"), scheduler=name)
+
+
+@pytest.mark.parametrize("name", SCHEDULERS)
+def test_a_copy_of_a_built_in_scheduler_plays_as_a_users(name):
+    shutil.copy(ROOT / "relay" / "schedulers" / f"{name}.py", "copy_of_it.py")
+    trees = [base_instance(4, packets=6, receivers=6), *([] if name == "optimal" else [bundled("starter")])]
+    for tree in trees:
+        built_in, copy = (Played(tree, scheduler=given) for given in (name, f"copy_of_it.py:{name.title()}"))
+        assert [log[1:] for log in copy.logs.values()] == [log[1:] for log in built_in.logs.values()]
+
+
+def test_a_built_in_schedulers_decision_is_scored_again_once_it_is_changed():
+    Path("slow.py").write_text(
+        "from dataclasses import replace\n"
+        "from relay.schedulers.rsnc import Rsnc\n"
+        "class Slow(Rsnc):\n"
+        "    def choose(self, view):\n"
+        "        return replace(super().choose(view), rate_bps=2000)\n"
+    )
+    first = Played(bundled("paper-example"), scheduler="slow.py:Slow").events(Tx)[0]
+    assert (first.packets, first.rate_bps, first.gain, first.steps) == (["p1"], 2000, 0, None)

@@ -4,7 +4,7 @@ from common.log.events import Evict, Hit, Retry, Tx
 from common.protocol.messages import Report, decode
 from receiver.core import Receiver
 from relay.core import Relay
-from relay.schedulers import make_policy
+from relay.schedulers.interface.loading import load_scheduler
 from tests.scenarios import Played, bundled, resolved
 
 # b overhears x while it goes to a, and only b's report can tell the relay that x⊕y will serve c and b.
@@ -36,7 +36,7 @@ def test_under_fixed_nothing_is_learned():
 @pytest.mark.parametrize(("emptied", "second"), [(None, ["p2", "p3"]), (1, ["p2"])])
 def test_the_first_has_is_known_from_reports_alone(emptied, second):
     scenario, log = resolved(bundled("paper-example")), []
-    relay = Relay(scenario, make_policy(scenario), log)
+    relay = Relay(scenario, load_scheduler(scenario), log)
     for index in range(3):
         assert not relay.ready
         report = decode(Receiver(decode(relay.setup(index)), 0, []).outbox[0].body)

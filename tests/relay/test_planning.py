@@ -9,8 +9,9 @@ from common.errors import InputError
 from common.log.events import Tx
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
-from relay.schedulers import lookahead, rsnc
+from relay.schedulers import lookahead
 from relay.schedulers.planning.forecast import forecast
+from relay.schedulers.rsnc import Rsnc
 from rsnc.studies.codinggraph import at_decision
 from tests.generators import STREAM_SCHEDULERS, random_batch
 from tests.processes import DATA
@@ -57,7 +58,7 @@ def test_lookahead_is_never_worse_than_rsnc_at_any_effort(seed, side, effort):
 def test_the_forecast_is_what_then_happens(seed, side):
     tree = base_instance(seed, side_information=side)
     scenario = resolved(tree)
-    assert at_decision(scenario, lambda graph, _: forecast(scenario, graph, rsnc.choose)) == Played(tree)["hits"]
+    assert at_decision(scenario, lambda graph, _: forecast(graph, Rsnc())) == Played(tree)["hits"]
 
 
 def test_lookahead_misses_far_less_than_rsnc():

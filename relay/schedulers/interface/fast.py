@@ -1,20 +1,57 @@
-"""What a scheduler is to the relay."""
+"""The fast superset of a scheduler's interface: the view's graph as bitsets, and decisions that are already scored.
 
-from collections.abc import Callable, Sequence
+Any scheduler may use it, but only what `rsnc` exports is promised to stay the same from one release to the next.
+"""
 
-from msgspec import Struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 from relay.graph.coding_graph import Candidate, CodingGraph
 from relay.queues.requests import Packet
+from relay.schedulers.interface.view import Decision, Request, View
 
 
-class Choice(Struct, gc=False):
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Choice(Decision):
+    """A `Decision` with what the log says of it: the requests that it is for, its gain and its loss."""
+
+    view: View  # in which it was scored
     candidate: Candidate
-    why: str | None = None
+    contents: list[Packet]
     steps: Sequence[Candidate] = ()  # Algorithm 1's table
     cut_short: bool = False
-    packets: list[Packet] | None = None  # where they are not just the clique's
 
 
-# A frame, a time at which to be asked again, or None to wait until something changes.
-Policy = Callable[[CodingGraph], Choice | int | None]
+def graph_of(view: View) -> CodingGraph:
+    """Read it, and change nothing but its search's budget. `view.requests` are the vertices in `ready`."""
+    return view._graph
+
+
+def was_cut_short(view: View) -> bool:
+    """Whether `view.max_clique` has run out of steps."""
+    return view._cut_short
+
+
+def send(
+    view: View,
+    candidate: Candidate,
+    why: str | None = None,
+    *,
+    steps: Sequence[Candidate] = (),
+    cut_short: bool = False,
+    contents: list[Packet] | None = None,
+) -> Choice:
+    """The decision for a scored frame. It holds the packets of the candidate's clique, unless `contents` says more."""
+    contents = contents or view._graph.packets(candidate.clique)
+    names = tuple([packet.name for packet in contents])
+    return Choice(
+        names, candidate.rate, why, view=view, candidate=candidate, contents=contents, steps=steps, cut_short=cut_short
+    )
+
+
+def serve(view: View, requests: Iterable[Request], why: str | None = None) -> Choice:
+    """The decision to serve `requests`, which one XOR must be able to, at the slowest one's rate."""
+    clique = 0
+    for request in requests:
+        clique |= view._packets[request.packet].requests[view._links[request.receiver].index].bit
+    return send(view, view._graph.assess(clique), why)

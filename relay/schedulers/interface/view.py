@@ -1,4 +1,4 @@
-"""What a user's scheduler sees and what it answers. Part of the public API; see docs/schedulers.md."""
+"""What a scheduler sees and what it answers. Part of the public API; see docs/schedulers.md."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Protocol
 
 from common.bitmap import members
 from relay.channel.bucket import PER_BYTE
+from relay.channel.link import Link
 from relay.graph.clique import CliqueSearch
 from relay.graph.coding_graph import CodingGraph
+from relay.queues.requests import Packet
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -50,25 +52,8 @@ class View:
     """The relay's knowledge at one decision. It is valid until `choose` returns."""
 
     def __init__(self, graph: CodingGraph) -> None:
+        # The rest is worked out when it is first asked for, so a scheduler on `fast` pays for none of it.
         self._graph = graph
-        self._vertices: dict[Request, int] = {}
-        for v in members(graph.ready):
-            request = graph.requests[v]
-            packet, link = request.packet, request.link
-            benefit = packet.weight / graph.rules.scale
-            shown = Request(
-                link.name,
-                packet.name,
-                packet.size,
-                benefit,
-                packet.born,
-                request.deadline,
-                request.due,
-                link.rate,
-            )
-            self._vertices[shown] = v
-        self._links = {link.name: link for link in graph.of_link}
-        self._packets = {packet.name: packet for packet in graph.of_packet}
         self._cut_short = False
 
     @property
@@ -78,7 +63,38 @@ class View:
     @property
     def requests(self) -> tuple[Request, ...]:
         """Those that can still be met, most urgent first. There is at least one."""
-        return tuple(self._vertices)
+        return self._requests
+
+    @cached_property
+    def _requests(self) -> tuple[Request, ...]:
+        graph, shown = self._graph, []
+        for v in members(graph.ready):
+            request = graph.requests[v]
+            if request.shown is None or request.shown.rate_bps != request.link.rate:
+                request.shown = Request(
+                    receiver=request.link.name,
+                    packet=request.packet.name,
+                    size=request.packet.size,
+                    benefit=request.packet.weight / graph.config.scale,
+                    arrived_ns=request.packet.born,
+                    deadline_ns=request.deadline,
+                    due_ns=request.due,
+                    rate_bps=request.link.rate,
+                )
+            shown.append(request.shown)
+        return tuple(shown)
+
+    @cached_property
+    def _vertices(self) -> dict[Request, int]:
+        return dict(zip(self._requests, members(self._graph.ready), strict=True))
+
+    @cached_property
+    def _links(self) -> dict[str, Link]:
+        return {link.name: link for link in self._graph.of_link}
+
+    @cached_property
+    def _packets(self) -> dict[str, Packet]:
+        return {packet.name: packet for packet in self._graph.of_packet}
 
     def holds(self, receiver: str, packet: str) -> bool:
         """Whether the relay believes so, for a receiver and a packet that are in `requests`."""
@@ -91,7 +107,7 @@ class View:
 
     def airtime_ns(self, packets: Iterable[str], rate_bps: float) -> int:
         sizes = [self._packets[name].size for name in set(packets)]
-        return self._graph.rules.airtime(max(sizes), round(rate_bps), len(sizes))
+        return self._graph.config.airtime(max(sizes), round(rate_bps), len(sizes))
 
     @cached_property
     def graph(self) -> "nx.Graph[Request]":
@@ -118,7 +134,7 @@ class View:
             weights = [int(exact.get(v, 0) * scale) or 1 for v in range(len(graph.requests))]
             shown = {v: shown[v] for v in exact}
         search = CliqueSearch(graph.adjacent, graph.rivals, graph.mates, weights)
-        search.steps = graph.rules.search_steps
+        search.steps = graph.config.search_steps
         candidates = sum(1 << v for v in shown)
         clique, _ = search.heaviest(candidates, candidates)
         self._cut_short |= search.cut_short

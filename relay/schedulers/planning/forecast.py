@@ -6,36 +6,45 @@ Unlike the planning model, it follows what receivers overhear and when their rep
 from copy import copy
 from heapq import heappop, heappush
 from itertools import count
+from typing import NamedTuple
 
-from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.channel.link import Link
 from relay.graph.coding_graph import CodingGraph
 from relay.queues.backlog import Backlog
 from relay.queues.requests import CLOSED, SENT, WAITING, OpenRequest, Packet
-from relay.schedulers.interface.fast import Choice, Policy
+from relay.schedulers.interface.fast import Choice
+from relay.schedulers.interface.view import Scheduler, View, Wait
 
 
-def forecast(scenario: ResolvedScenario, graph: CodingGraph, policy: Policy) -> int:
-    return _Forecast(scenario, graph).play(policy)
+class _Report(NamedTuple):
+    time: int
+    serial: int
+    link: Link
+    packet: Packet
+
+
+def forecast(graph: CodingGraph, scheduler: Scheduler) -> int:
+    """Call at time 0, for a scheduler whose decisions come from `fast`."""
+    return _Forecast(graph).play(scheduler)
 
 
 class _Forecast:
-    def __init__(self, scenario: ResolvedScenario, graph: CodingGraph) -> None:
-        self._scenario = scenario
+    def __init__(self, graph: CodingGraph) -> None:
+        self._config = graph.config
         self._gain = 0
-        self._links = [Link(index, link) for index, link in enumerate(scenario.links.values())]
-        self._backlog = Backlog(scenario, self._links, graph.rules, [])
+        self._links = [link.copy() for link in graph.links]
+        self._backlog = Backlog(graph.config, self._links, [])
         self._held: dict[Packet, int] = {}
         self._wanted: dict[Packet, dict[int, OpenRequest]] = {}
         self._parked: list[list[list[Packet]]] = [[] for _ in self._links]
-        self._reports: list[tuple[int, int, Link, Packet]] = []
+        self._reports: list[_Report] = []
         self._last_report = [-NEVER] * len(self._links)
         self._serial = count()
         for original in graph.batch:
             packet = copy(original)
             packet.requests = {
-                index: OpenRequest(packet, self._links[index], request.deadline, scenario.spec.margin)
+                index: OpenRequest(packet, self._links[index], request.deadline, graph.config.margin)
                 for index, request in original.requests.items()
             }
             self._held[packet], self._wanted[packet] = packet.holders, dict(packet.requests)
@@ -43,22 +52,23 @@ class _Forecast:
             for request in packet.requests.values():
                 self._backlog.admit(request, 0)
 
-    def play(self, policy: Policy) -> int:
+    def play(self, scheduler: Scheduler) -> int:
         backlog, now = self._backlog, 0
         while backlog.waiting and now < NEVER:
-            while self._reports and self._reports[0][0] <= now:
-                *_, link, packet = heappop(self._reports)
+            while self._reports and self._reports[0].time <= now:
+                _, _, link, packet = heappop(self._reports)
                 if request := packet.requests.get(link.index):
                     backlog.close(request)
-                backlog.believe(packet, link, self._scenario.learned)
+                backlog.believe(packet, link, self._config.learned)
             backlog.follow_links(now)
             graph = backlog.refresh(now)
-            choice = policy(graph) if graph.ready else None
+            choice = scheduler.choose(View(graph)) if graph.ready else None
             if isinstance(choice, Choice):
                 self._send(graph, choice.candidate.clique, choice.candidate.rate, now + choice.candidate.airtime)
                 now += choice.candidate.airtime
             else:
-                now = min(choice or NEVER, backlog.next_chance(now), *(report[0] for report in self._reports[:1]))
+                asked = choice.until_ns if isinstance(choice, Wait) else NEVER
+                now = min(asked, backlog.next_chance(now), *(report.time for report in self._reports[:1]))
         return self._gain
 
     def _send(self, graph: CodingGraph, clique: int, rate: int, end: int) -> None:
@@ -72,7 +82,7 @@ class _Forecast:
             for request in wanted:
                 if request.state is WAITING and request.bit & decoders and end + link.delay <= request.deadline:
                     self._backlog.move(request, SENT)
-                    self._backlog.believe(request.packet, link, self._scenario.learned)
+                    self._backlog.believe(request.packet, link, self._config.learned)
             self._hear(link, packets, end + link.delay)
 
     def _hear(self, link: Link, packets: list[Packet], now: int) -> None:
@@ -84,7 +94,7 @@ class _Forecast:
                 if self._decode(link, lacking[0], now):
                     frames += (other for other in parked if lacking[0] in other)
                     parked[:] = (other for other in parked if lacking[0] not in other)
-            elif lacking and self._scenario.learned:
+            elif lacking and self._config.learned:
                 parked.append(frame)
 
     def _decode(self, link: Link, packet: Packet, now: int) -> bool:
@@ -92,13 +102,11 @@ class _Forecast:
         request = self._wanted[packet].pop(link.index, None)
         if request and now <= request.deadline:
             self._gain += packet.weight
-        kept = self._scenario.learned and packet.entry.expires >= now
+        kept = self._config.learned and packet.entry.expires >= now
         if kept:
             self._held[packet] |= link.bit
         if kept or (request and request.state is not CLOSED):
             last = self._last_report[link.index]
-            sent = self._last_report[link.index] = (
-                last if last > now else max(now, last + self._scenario.report_interval)
-            )
-            heappush(self._reports, (sent + (link.delay or 1), next(self._serial), link, packet))
+            sent = self._last_report[link.index] = last if last > now else max(now, last + self._config.report_interval)
+            heappush(self._reports, _Report(sent + (link.delay or 1), next(self._serial), link, packet))
         return kept

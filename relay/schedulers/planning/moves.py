@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from relay.graph.coding_graph import CodingGraph, max_degree
 from relay.queues.requests import Packet
 
@@ -14,45 +16,53 @@ class Move(NamedTuple):
     serves: int  # the requests whose receivers can hear it and decode it
 
 
+class _Set(Struct, gc=False):
+    packets: tuple[Packet, ...]
+    decoders: int
+    hold_all: int  # the requests whose receivers hold all of it
+    joiners: list[Packet]  # that may still join it
+
+
 def make_move(graph: CodingGraph, packets: tuple[Packet, ...], rate: int, decoders: int) -> Move:
     size = max([packet.size for packet in packets])
-    return Move(packets, rate, size, graph.rules.airtime(size, rate, len(packets)), decoders & graph.hearing(rate))
+    return Move(packets, rate, size, graph.config.airtime(size, rate, len(packets)), decoders & graph.hearing(rate))
 
 
 def list_moves(graph: CodingGraph, most: int) -> tuple[list[Move], bool]:
     """Fewest packets first, and whether that is all of them. Past `most` sets, the heaviest are kept."""
     wanted = {packet: mine for packet, vertices in graph.of_packet.items() if (mine := vertices & graph.ready)}
     packets = list(wanted)
-    # Each set with its decoders, the requests whose receivers hold all of it, and the packets that may join.
-    level: list[tuple[tuple[Packet, ...], int, int, list[Packet]]] = [
-        ((packet,), wanted[packet], graph.holding(packet), packets[k + 1 :]) for k, packet in enumerate(packets)
+    level = [
+        _Set((packet,), wanted[packet], graph.holding(packet), packets[k + 1 :]) for k, packet in enumerate(packets)
     ]
     moves: list[Move] = []
     whole = True
     most_packets = max_degree(graph.sizes[0])
     while level:
-        for chosen, decoders, _, _ in level:
+        for entry in level:
+            chosen, decoders = entry.packets, entry.decoders
             for rate, at_rate in graph.rates:
                 if decoders & at_rate:
                     move = make_move(graph, chosen, rate, decoders)
                     if len(chosen) == 1 or all(move.serves & wanted[packet] for packet in chosen):
                         moves.append(move)
         larger = []
-        for chosen, decoders, hold_all, joiners in level if len(level[0][0]) < most_packets else ():
+        for entry in level if len(level[0].packets) < most_packets else ():
+            chosen, decoders, hold_all = entry.packets, entry.decoders, entry.hold_all
             grown = []
-            for packet in joiners:
+            for packet in entry.joiners:
                 if new := wanted[packet] & hold_all:
                     kept = decoders & graph.holding(packet)
                     if kept and (len(chosen) == 1 or all(kept & wanted[other] for other in chosen)):
                         grown.append((packet, kept | new))
             fitting = [packet for packet, _ in grown]
             for k, (packet, now_decoding) in enumerate(grown):
-                larger.append(((*chosen, packet), now_decoding, hold_all & graph.holding(packet), fitting[k + 1 :]))
+                larger.append(_Set((*chosen, packet), now_decoding, hold_all & graph.holding(packet), fitting[k + 1 :]))
             if len(larger) > 4 * most:
                 break
         if len(larger) > most:
             whole = False
-            larger.sort(key=lambda entry: -graph.search.weigh(entry[1]))
+            larger.sort(key=lambda entry: -graph.search.weigh(entry.decoders))
             del larger[most // 2 + 1 :]
         most = max(0, most - len(larger))
         level = larger

@@ -3,7 +3,8 @@
 from collections import deque
 
 from relay.graph.coding_graph import CodingGraph
-from relay.schedulers.interface.fast import Choice
+from relay.schedulers.interface import fast
+from relay.schedulers.interface.view import Decision, View, Wait
 from relay.schedulers.planning.model import Model, State, Step, steps_to
 
 
@@ -33,14 +34,15 @@ class Plan:
     def _next_serves(self) -> int:
         return self.steps[0].before.unmet ^ self.steps[0].after.unmet
 
-    def next_choice(self, graph: CodingGraph, kind: str, cut_short: bool = False) -> Choice | int | None:
+    def next_decision(self, view: View, kind: str) -> Decision | Wait | None:
+        graph = fast.graph_of(view)
         if not self.steps:
             return None
         before, move, _ = self.steps[0]
         if graph.now < before.time:
-            return before.time
+            return Wait(before.time)
         served = self._next_serves()
-        frames, benefit = len(self.steps), (self._gain - before.gain) / graph.rules.scale
+        frames, benefit = len(self.steps), (self._gain - before.gain) / graph.config.scale
         self.steps.popleft()
         why = f"it was next in {kind}, which had {frames} frame{'s' * (frames > 1)} left to gain {benefit:g}"
-        return Choice(graph.assess(served, move.rate), why, cut_short=cut_short)
+        return fast.send(view, graph.assess(served, move.rate), why)

@@ -1,0 +1,56 @@
+"""What a real relay's operator could tell it. It has no seed, no chance of loss and no link's future."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from math import lcm
+
+from common.radio import phy
+from common.scenario.resolved import ResolvedScenario
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RelayConfig:
+    airtime: phy.Airtime
+    ofdm: bool  # 802.11a: it has eight rates, and headers and reports take airtime
+    learned: bool
+    repair: bool
+    margin: int
+    report_interval: int
+    queue: int
+    window: int
+    search_steps: int
+    effort: int | None
+    weights: dict[float, int]  # each benefit times `scale`
+    scale: int
+    flows: int  # how many, beside the batch
+    holds: bool  # some flow's packets may wait for a coding partner
+    has_batch: bool
+    most_wants: int  # of one receiver, in the batch
+    predictable: bool  # a batch on steady links that neither lose nor jitter
+
+
+def relay_config(scenario: ResolvedScenario) -> RelayConfig:
+    spec = scenario.spec
+    # Whole-number weights keep ties in U exact, whatever the benefits.
+    benefits = {p.benefit for p in scenario.packets.values()} | {flow.spec.benefit for flow in scenario.flows}
+    exact = {benefit: Fraction(str(benefit)) for benefit in benefits}
+    scale = lcm(*(fraction.denominator for fraction in exact.values()))
+    return RelayConfig(
+        airtime=phy.AIRTIME[spec.phy],
+        ofdm=spec.phy == "802.11a",
+        learned=scenario.learned,
+        repair=spec.repair,
+        margin=spec.margin,
+        report_interval=scenario.report_interval,
+        queue=spec.queue,
+        window=scenario.window,
+        search_steps=spec.search_steps,
+        effort=spec.effort,
+        weights={benefit: int(fraction * scale) for benefit, fraction in exact.items()},
+        scale=scale,
+        flows=len(scenario.flows),
+        holds=any(flow.spec.hold for flow in scenario.flows),
+        has_batch=bool(scenario.packets),
+        most_wants=max(len(receiver.wants) for receiver in spec.receivers.values()),
+        predictable=scenario.predictable,
+    )
