@@ -1,50 +1,52 @@
-"""What the relay has yet to do, in emulated time. The phases order the events of one instant."""
+"""What the relay and its channel have yet to do, in emulated time.
+
+Events run in order of time, then of phase, then of rank, then of being added. Beside them is one time that can be
+moved, `access_at`, at which the MAC next acts; it comes after every event of its instant. So the order of a run follows
+from the scenario alone, and never from the order in which a socket gave up its datagrams. Time never goes back: an
+event that is added for the past runs now.
+"""
 
 from collections.abc import Callable
 from heapq import heappop, heappush
-from typing import Any
+from typing import Any, TypeVarTuple
 
 from common.times import NEVER
 
+# The phases of one instant. They are plain numbers because an Enum's members are slow to look up.
 ARRIVAL, REPORT, TIMEOUT, DELIVERY, DEADLINE, NOTICE = range(6)
+
+Arguments = TypeVarTuple("Arguments")
 
 
 class EventQueue:
-    """After all phases comes the turn: the medium goes to whoever has something to send."""
-
     def __init__(self) -> None:
         self.now = 0
-        self.turn = NEVER
-        self.medium_free = 0
+        self.access_at = NEVER
+        self.on_access: Callable[[], object] = int
         self.behind = 0  # under `realtime`, how far an overloaded host is; chores are then done in larger batches
-        self._heap: list[tuple[int, int, int, int, Callable[[Any], None], Any]] = []
+        self._heap: list[tuple[int, int, int, int, Callable[..., object], Any]] = []
         self._serial = 0
 
-    def add(self, time: int, phase: int, rank: int, action: Callable[[Any], None], argument: Any) -> None:
-        """`rank` (a receiver's or a flow's place in the scenario) orders the events of one phase."""
+    def add(
+        self, time: int, phase: int, rank: int, action: Callable[[*Arguments], object], *arguments: *Arguments
+    ) -> None:
+        """`rank` is a receiver's or a flow's place in the scenario."""
         self._serial += 1
-        heappush(self._heap, (time if time > self.now else self.now, phase, rank, self._serial, action, argument))
-
-    def ask_turn(self) -> None:
-        self.turn = self.now if self.now > self.medium_free else self.medium_free
-
-    def occupy(self, airtime: int) -> int:
-        self.turn = self.medium_free = self.now + airtime
-        return self.turn
+        heappush(self._heap, (time if time > self.now else self.now, phase, rank, self._serial, action, arguments))
 
     @property
     def timer(self) -> int:
-        return self._heap[0][0] if self._heap and self._heap[0][0] <= self.turn else self.turn
+        """When `step` next has something to do."""
+        return self._heap[0][0] if self._heap and self._heap[0][0] <= self.access_at else self.access_at
 
     @property
     def delivery_is_next(self) -> bool:
         return bool(self._heap) and self._heap[0][1] == DELIVERY
 
-    def step(self) -> bool:
-        """Do the next event. False if it is the turn, which is the caller's to play."""
-        if self._heap and self._heap[0][0] <= self.turn:
-            self.now, _, _, _, action, argument = heappop(self._heap)
-            action(argument)
-            return True
-        self.now, self.turn = self.turn, NEVER
-        return False
+    def step(self) -> None:
+        if self._heap and self._heap[0][0] <= self.access_at:
+            self.now, _, _, _, action, arguments = heappop(self._heap)
+            action(*arguments)
+        else:
+            self.now, self.access_at = self.access_at, NEVER
+            self.on_access()

@@ -1,19 +1,28 @@
-"""One round of Algorithm 2: update the graph, ask the scheduler, send its frame, and log why."""
+"""One round of the paper's Algorithm 2: update the graph, ask the scheduler, encode its frame, and log why.
 
-from collections.abc import Callable
+Before the frame leaves, the relay works out from its own belief which requests it should meet, and charges its own
+count of each bucket. It then assumes that those requests are met. All of that follows from what it has sent and what it
+has been told, so two runs that have told it the same get the same frames.
+"""
+
+from collections.abc import Callable, Sequence
 
 from common.bitmap import members
+from common.coding.encoder import Encoder
 from common.errors import RsncError
-from common.event_queue import EventQueue
 from common.log import events
+from common.protocol.messages import Frame
 from common.radio import phy
-from common.scenario.resolved import ResolvedScenario
+from common.radio.bucket import PER_BYTE
+from common.radio.driver import OutgoingFrame, Silence
 from common.times import NEVER
-from relay.channel.bucket import PER_BYTE
-from relay.channel.downlink import Downlink
 from relay.graph.coding_graph import Candidate, CodingGraph
-from relay.queues.backlog import Backlog
+from relay.graph.window import Window
+from relay.links import KnownLink
+from relay.queues.requests import SENT, WAITING, Packet
+from relay.queues.witness import Attempt, Witness
 from relay.reports.knowledge import Knowledge
+from relay.reports.loss_detector import LossDetector
 from relay.schedulers.interface.checked import CheckedScheduler
 from relay.schedulers.interface.fast import Choice
 from relay.schedulers.interface.view import View
@@ -24,76 +33,130 @@ _FRUITLESS_FRAMES = 100_000
 class Transmitter:
     def __init__(
         self,
-        scenario: ResolvedScenario,
         scheduler: CheckedScheduler,
-        backlog: Backlog,
+        links: Sequence[KnownLink],
+        window: Window,
         knowledge: Knowledge,
-        downlink: Downlink,
-        event_queue: EventQueue,
+        losses: LossDetector,
+        *,
         log: list[events.Event],
+        witness: Witness,
         stopwatch: Callable[[], int],
     ) -> None:
         self.deciding_ns = 0
-        self._scenario = scenario
+        self.encoder = Encoder()
         self._scheduler = scheduler
-        self._backlog = backlog
+        self._limited = [link for link in links if link.bucket]
+        self._window = window
         self._knowledge = knowledge
-        self._downlink = downlink
-        self._event_queue = event_queue
+        self._losses = losses
         self._log = log
+        self._witness = witness
         self._stopwatch = stopwatch
         self._fruitless = 0
 
-    def try_to_send(self, next_uplink: int) -> int:
-        """Occupies the medium, or gives the time at which to try again."""
-        now = self._event_queue.now
-        began = self._stopwatch()
-        graph = self._backlog.refresh(now, next_uplink)
-        choice = self._scheduler.choose(View(graph)) if graph.ready else None
+    def next_frame(self, now: int, next_turn: int) -> OutgoingFrame | Silence:
+        window, began = self._window, self._stopwatch()
+        graph = window.refresh(now, next_turn)
+        answer = self._scheduler.choose(View(graph)) if graph.ready else None
         self.deciding_ns += self._stopwatch() - began
-        if isinstance(choice, Choice):
-            self._send(graph, choice)
-            return NEVER
-        return min(choice.until_ns if choice else NEVER, self._backlog.next_chance(now))
+        if isinstance(answer, Choice):
+            return self._send(graph, answer)
+        return Silence(min(answer.until_ns if answer else NEVER, window.next_chance(now)), window.waiting_on_rates())
 
-    def _send(self, graph: CodingGraph, choice: Choice) -> None:
-        now, candidate, scale = self._event_queue.now, choice.candidate, graph.config.scale
+    def _send(self, graph: CodingGraph, choice: Choice) -> OutgoingFrame:
         packets = sorted(choice.contents, key=lambda packet: packet.number)
-        airtime, intended, drops = self._downlink.send(packets, candidate.rate)
-        frame = self._downlink.frames
-        event = events.Tx(
-            now,
-            frame,
-            [packet.name for packet in packets],
-            candidate.rate,
-            airtime,
-            [request.link.name for request in intended],
-            candidate.gain / scale,
-            candidate.loss / scale,
-            max([packet.size for packet in packets]),
-            phy.header_bytes(len(packets)),
-            cut_short=choice.cut_short,
-            windowed=self._backlog.windowed,
-            why=choice.why,
-        )
-        if choice.steps:
-            event.steps = [_row(graph, step, step is candidate) for step in choice.steps]
-        if graph.limited:
-            event.tokens = {link.name: link.bucket.level // PER_BYTE for link in graph.limited if link.bucket}
-        knowledge, sent = self._knowledge, self._knowledge.sent
-        knowledge.longest_airtime = max(knowledge.longest_airtime, airtime)
-        for request in intended:
-            if request.frame:
-                event.repairs += 1
-            sent(request, frame, now + airtime)
-        if self._scenario.learned:
-            knowledge.assume(intended)
-        self._log.append(event)
-        self._log += drops
-        self._fruitless = 0 if intended else self._fruitless + 1
+        frame = self.encoder.encode(packets, start=graph.now, rate=choice.candidate.rate)
+        outgoing = _addressed(frame, packets, graph.config.airtime(len(frame.payload), frame.rate, len(packets)))
+        attempt = _expect(outgoing, packets, unpaid=self._charge(outgoing))
+        self._log.append(_tx_event(graph, choice, outgoing, attempt, self._window.windowed))
+        self._witness.sending(attempt)
+        self._losses.sent(attempt.intended, frame.number, outgoing.airtime)
+        self._knowledge.assume_received(attempt.intended)
+        self._fruitless = 0 if attempt.intended else self._fruitless + 1
         if self._fruitless >= _FRUITLESS_FRAMES:
-            name = self._scenario.spec.scheduler
-            raise RsncError(f"scheduler {name}: {self._fruitless:,} frames in a row served no one")
+            raise RsncError(f"scheduler {self._scheduler.name}: {self._fruitless:,} frames in a row served no one")
+        return outgoing
+
+    def _charge(self, outgoing: OutgoingFrame) -> int:
+        """Gives the links whose buckets cannot pay."""
+        frame, unpaid = outgoing.frame, 0
+        for link in self._limited:
+            offered = outgoing.addressed & link.bit and link.present and frame.rate <= link.rate
+            if offered and link.bucket and not link.bucket.charge(len(frame.payload)):
+                unpaid |= link.bit
+        return unpaid
+
+
+def _addressed(frame: Frame, packets: list[Packet], airtime: int) -> OutgoingFrame:
+    addressed, unconfirmed = 0, []
+    for packet in packets:
+        sent = 0
+        for request in packet.requests.values():
+            if request.state is SENT:
+                sent |= request.link.bit
+            else:
+                addressed |= request.link.bit
+        unconfirmed.append(sent)
+    return OutgoingFrame(frame, airtime, addressed, unconfirmed)
+
+
+def _expect(outgoing: OutgoingFrame, packets: list[Packet], unpaid: int) -> Attempt:
+    rate, end = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime
+    attempt = Attempt(packets, intended=[], late=[], unpaid=[], outrun=[])
+    for packet, decoders in zip(packets, _decoders(packets), strict=True):
+        for request in packet.requests.values():
+            link = request.link
+            if request.state is not WAITING or not decoders & link.bit:
+                continue
+            if rate > link.rate:
+                attempt.outrun.append(request)
+            elif unpaid & link.bit:
+                attempt.unpaid.append(request)
+            elif end + link.delay > request.deadline:
+                attempt.late.append(request)
+            else:
+                attempt.intended.append(request)
+    return attempt
+
+
+def _decoders(packets: list[Packet]) -> list[int]:
+    """For each packet, the receivers believed to hold all the others."""
+    everyone = -1
+    if len(packets) == 1:
+        return [everyone]
+    hold_all, lack_one = everyone, 0
+    for packet in packets:
+        lack_one = (lack_one & packet.holders) | (hold_all & ~packet.holders)
+        hold_all &= packet.holders
+    return [hold_all | (lack_one & ~packet.holders) for packet in packets]
+
+
+def _tx_event(
+    graph: CodingGraph, choice: Choice, outgoing: OutgoingFrame, attempt: Attempt, windowed: bool
+) -> events.Tx:
+    frame, chosen, scale = outgoing.frame, choice.candidate, graph.config.scale
+    event = events.Tx(
+        t_ns=frame.start,
+        frame=frame.number,
+        packets=[packet.name for packet in attempt.packets],
+        rate_bps=frame.rate,
+        airtime_ns=outgoing.airtime,
+        receivers=[request.link.name for request in attempt.intended],
+        gain=chosen.gain / scale,
+        loss=chosen.loss / scale,
+        size=len(frame.payload),
+        header_bytes=phy.header_bytes(len(frame.entries)),
+        repairs=len([request for request in attempt.intended if request.frame]),
+        cut_short=choice.cut_short,
+        windowed=windowed,
+        why=choice.why,
+    )
+    if choice.steps:
+        event.steps = [_row(graph, step, step is chosen) for step in choice.steps]
+    if graph.limited:
+        event.tokens = {link.name: link.bucket.level // PER_BYTE for link in graph.limited if link.bucket}
+    return event
 
 
 def _row(graph: CodingGraph, step: Candidate, chosen: bool) -> events.RateStep:

@@ -1,12 +1,13 @@
-"""A receiver's link, resolved: its rate over time, and its bucket."""
+"""A receiver's link, resolved: its rate over time, its bucket and its impairments."""
 
 from dataclasses import dataclass
 
 from common.errors import InputError
 from common.radio import phy
+from common.radio.bucket import TokenBucket
 from common.radio.rates import RateProfile, Span, Steps
 from common.scenario.schema import Fault
-from common.scenario.spec import ReceiverSpec, ScenarioSpec
+from common.scenario.spec import Impairs, ReceiverSpec, ScenarioSpec
 from common.scenario.traces import load_trace
 from common.scenario.units import show_rate
 from common.times import NEVER
@@ -21,6 +22,16 @@ class ResolvedLink:
     burst: int
     limited: bool  # whether its bucket can ever hold a frame back
     ofdm: bool
+    impairments: dict[str, Impairs]  # the keys that it has, in the order in which they act
+    delay: int
+    jitter: int  # the most by which one transmission's delay differs from `delay`
+
+    @property
+    def lossy(self) -> bool:
+        return Impairs.LOSS in self.impairments.values()
+
+    def full_bucket(self) -> TokenBucket:
+        return TokenBucket(Steps([0], [self.spec.limit]) if self.spec.limit else self.profile, self.burst)
 
     def rate_at(self, now: int) -> Span:
         """The fastest rate that it hears."""
@@ -35,8 +46,18 @@ def resolve_link(spec: ScenarioSpec, name: str, *, burst: int, largest: int, lar
     profile = _profile(name, receiver, ofdm, largest_known)
     # Frames do not overlap, so a bucket that fills as fast as the link drains it cannot run dry.
     ample = steady and (receiver.limit or NEVER) >= profile.at(0).rate and burst >= largest
+    impairments = receiver.marked(Impairs)
     return ResolvedLink(
-        name=name, spec=receiver, profile=profile, steady=steady, burst=burst, limited=not ample, ofdm=ofdm
+        name=name,
+        spec=receiver,
+        profile=profile,
+        steady=steady,
+        burst=burst,
+        limited=not ample,
+        ofdm=ofdm,
+        impairments=impairments,
+        delay=sum(getattr(receiver, key) for key, mark in impairments.items() if mark is Impairs.DELAY),
+        jitter=sum(getattr(receiver, key) for key, mark in impairments.items() if mark is Impairs.JITTER),
     )
 
 

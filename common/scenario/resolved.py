@@ -62,7 +62,7 @@ class ResolvedScenario:
     @property
     def predictable(self) -> bool:
         """A batch whose every frame's fate is known beforehand."""
-        luck = (r.loss or r.bursts or r.report_loss or r.jitter for r in self.spec.receivers.values())
+        luck = (link.lossy or link.spec.report_loss or link.jitter for link in self.links.values())
         steady = all(link.steady for link in self.links.values())
         return steady and not self.flows and self.spec.phy == "ideal" and not any(luck)
 

@@ -4,6 +4,7 @@ A new impairment or source is announced by one line here; see docs/architecture.
 """
 
 from dataclasses import dataclass
+from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -105,6 +106,17 @@ SchedulerName = Annotated[str, BeforeValidator(_scheduler)]
 AddressText = Annotated[str, BeforeValidator(_address)]
 
 
+class Impairs(Enum):
+    """Marks a receiver's key as an impairment, `relay/channel/impairments/KEY.py`, and says what that may do.
+
+    The auditor and the relay's timeouts go by the mark alone.
+    """
+
+    LOSS = "it lowers a transmission's chance of arriving"
+    DELAY = "it adds the key's value to the time of arrival"
+    JITTER = "it moves the time of arrival by at most the key's value"
+
+
 @dataclass(frozen=True)
 class Source:
     """Marks a flow's key as saying where its packets come from: `common/traffic/sources/NAME.py`."""
@@ -142,15 +154,15 @@ class ReceiverSpec(Section):
     rate: LinkRate | None = None
     trace: InputFile | None = None
     trace_window: Annotated[PositiveTime, AfterValidator(_whole_milliseconds)] = 100 * MS
-    snr: Decibels | None = None
+    snr: Annotated[Decibels | None, Impairs.LOSS] = None
     reliability: Annotated[Chance, AfterValidator(positive)] = 0.9
     limit: PositiveRate | None = None
     burst: Size | None = None
-    loss: Chance = 0.0
-    bursts: BurstsSpec | None = None
+    loss: Annotated[Chance, Impairs.LOSS] = 0.0
+    bursts: Annotated[BurstsSpec | None, Impairs.LOSS] = None
     report_loss: Chance | None = None
-    delay: Time = 0
-    jitter: Time = 0
+    delay: Annotated[Time, Impairs.DELAY] = 0
+    jitter: Annotated[Time, Impairs.JITTER] = 0
     has: Annotated[
         tuple[Name, ...],
         _FIRST_FAULT,

@@ -1,167 +1,95 @@
-"""The way up to the relay: reports, and the packets of flows that start at a receiver."""
+"""The way up to the relay, for reports and for the packets of flows that start at a receiver.
 
-from collections import deque
-from collections.abc import Callable, Sequence
+The MAC says when one goes on the air. Here it meets its link's impairments, is logged, and reaches the station.
+"""
 
-from common.event_queue import ARRIVAL, REPORT, EventQueue
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from common.event_queue import ARRIVAL, REPORT
 from common.log import events
-from common.protocol.messages import Report
+from common.protocol.messages import Entry, Report
 from common.radio import phy
-from common.scenario.resolved import ResolvedScenario
-from common.times import NEVER
-from relay.channel.dice import Dice
+from common.radio.fate import Fate
+from relay.channel.impairments.base import Transmission
+from relay.channel.impairments.stack import Stack
 from relay.channel.link import Link
-from relay.queues.requests import UPSTREAM, Packet
-
-Stamped = tuple[Link, Report, int]
+from relay.channel.medium import Medium
 
 
-def report_bytes(report: Report) -> int:
-    """On the air: a number and a time, and for each flow its number, two floors, two lengths and bitmaps."""
-    return phy.MAC_BYTES + 8 + sum([14 + len(flow.ended) + len(flow.held) for flow in report.flows])
+class SentReport(Struct, gc=False):
+    link: Link
+    report: Report
+    stamp: int  # when the receiver wrote it
+
+    @property
+    def size(self) -> int:
+        """On the air: a number and a time, and for each flow its id, two floors, two lengths and two bitmaps."""
+        return phy.MAC_BYTES + 8 + sum([14 + len(flow.ended) + len(flow.held) for flow in self.report.flows])
 
 
-class ReportPath:
+class Uplink:
     def __init__(
-        self,
-        scenario: ResolvedScenario,
-        dice: Sequence[Dice],
-        event_queue: EventQueue,
-        log: list[events.Event],
-        arrive: Callable[[Stamped], None],
+        self, medium: Medium, airtime: phy.Airtime, log: list[events.Event], on_abandon: Callable[[Entry, str], None]
     ) -> None:
-        self.waiting: dict[int, Stamped] = {}  # for the medium; a newer report replaces an older one
-        self.late = 0
-        self.last_decision = -1
-        self._take_airtime = scenario.spec.phy == "802.11a"
-        self._dice = dice
-        self._event_queue = event_queue
+        self.abandon = on_abandon  # for the MAC to call, with the reason, when a sender gives a packet up
+        self.late_reports = 0  # that a slow host kept from a decision which the model had them in time for
+        self._medium = medium
+        self._event_queue = medium.event_queue
+        self._airtime = airtime
         self._log = log
-        self._arrive = arrive
 
-    def offer(self, link: Link, report: Report, stamp: int) -> None:
-        stamped = link, report, stamp
-        if self._take_airtime:
-            self.late += stamp < self.last_decision
-            self._event_queue.add(stamp + 1, REPORT, link.index, self._queue, stamped)
-        elif self._dice[link.index].certain and link.steady:
-            self._travel(stamped, stamp + (link.delay or 1))
+    def transmit_packet(self, link: Link, entry: Entry) -> bool:
+        """Occupies the medium. True if the link layer acknowledges it."""
+        airtime = self._airtime(entry.size, link.rate, 1)
+        fate = self._transmit(link, link.up, airtime, entry.size + phy.header_bytes(1), entry.name)
+        if not fate.drop:
+            self._event_queue.add(fate.arrival, ARRIVAL, entry.flow_id, self._medium.station.packet_received, entry)
+        return not fate.drop
+
+    def transmit_report(self, sent: SentReport) -> bool:
+        """Occupies the medium. False if it could not, because its link is down."""
+        link, size = sent.link, sent.size
+        fate = self._transmit(link, link.reports, phy.psdu_airtime(size, link.rate), size) if link.rate else None
+        if fate and not fate.drop:
+            self._event_queue.add(fate.arrival, REPORT, link.index, self.deliver_report, sent)
         else:
-            # Its luck is drawn in the agenda's order, not the socket's.
-            self._event_queue.add(stamp + 1, REPORT, link.index, self._cross, stamped)
+            self._log.append(events.ReportLost(self._event_queue.now, link.name, size))
+        return fate is not None
 
-    def _cross(self, stamped: Stamped) -> None:
-        link, report, stamp = stamped
-        now = self._event_queue.now
-        delay = self._dice[link.index].cross(now, 0, 0)
-        if delay is None or not link.rate_at(now):
-            self._log.append(events.ReportLost(now, link.name, report_bytes(report)))
+    def _transmit(self, link: Link, stack: Stack, airtime: int, psdu: int, packet: str | None = None) -> Fate:
+        now, end = self._event_queue.now, self._medium.occupy(airtime)
+        fate = Fate(end)
+        stack.apply(Transmission(start=now, end=end, rate=link.rate, psdu=psdu), fate)
+        self._log.append(events.UplinkTx(now, link.name, link.rate, airtime, bool(fate.drop), packet))
+        return fate
+
+    def carry_report(self, sent: SentReport) -> None:
+        """With no airtime, and so with no need of the MAC. It takes its link's delay, and at least 1 ns."""
+        link = sent.link
+        if link.steady and not link.reports.random:
+            self._travel(sent, link.delay)
         else:
-            self._travel(stamped, stamp + (delay or 1))
+            # Its draws are made in the event queue's order, not the socket's.
+            self._event_queue.add(sent.stamp + 1, REPORT, link.index, self._cross, sent)
 
-    def _travel(self, stamped: Stamped, arrival: int) -> None:
-        self.late += arrival <= self.last_decision
-        self._event_queue.add(arrival, REPORT, stamped[0].index, self._arrive, stamped)
-
-    def _queue(self, stamped: Stamped) -> None:
-        self.waiting[stamped[0].index] = stamped
-        self._event_queue.ask_turn()
-
-    def send_next(self) -> bool:
-        """Give the medium to the report that has waited longest."""
-        now = self._event_queue.now
-        while self.waiting:
-            stamped = link, report, _ = self.waiting.pop(next(iter(self.waiting)))
-            size = report_bytes(report)
-            delay = None
-            if link.rate:
-                airtime = phy.psdu_airtime(size, link.rate)
-                end = self._event_queue.occupy(airtime)
-                delay = self._dice[link.index].cross(now, link.rate, size)
-                self._log.append(events.UplinkTx(now, link.name, link.rate, airtime, delay is None))
-            if delay is None:
-                self._log.append(events.ReportLost(now, link.name, size))
-            else:
-                self._event_queue.add(end + delay, REPORT, link.index, self._arrive, stamped)
-            if link.rate:
-                return True
-        return False
-
-
-class Senders:
-    """They take turns. A sender learns at once whether its packet got through, and retries on a later turn."""
-
-    def __init__(
-        self,
-        scenario: ResolvedScenario,
-        dice: Sequence[Dice],
-        event_queue: EventQueue,
-        log: list[events.Event],
-        arrive: Callable[[Packet], None],
-        fail: Callable[[Packet, str], None],
-    ) -> None:
-        self.queues: dict[Link, deque[Packet]] = {}  # in order of turn; none is empty
-        self._capacity = scenario.spec.queue
-        self._airtime: Callable[[int, int, int], int] = phy.AIRTIME[scenario.spec.phy]
-        self._retries = {flow.id: flow.spec.retries for flow in scenario.flows}
-        self._failures: dict[Link, tuple[Packet, int]] = {}
-        self._dice = dice
-        self._event_queue = event_queue
-        self._log = log
-        self._arrive = arrive
-        self._fail = fail
-
-    def offer(self, link: Link, packet: Packet) -> None:
-        if len(self.queues.get(link, ())) >= self._capacity:
-            self._fail(packet, "overflow")
+    def _cross(self, sent: SentReport) -> None:
+        link, now = sent.link, self._event_queue.now
+        fate = Fate(now)
+        link.reports.apply(Transmission(start=now, end=now, rate=0, psdu=0), fate)
+        if fate.drop or not link.rate_at(now).rate:
+            self._log.append(events.ReportLost(now, link.name, sent.size))
         else:
-            self.queues.setdefault(link, deque()).append(packet)
-            self._event_queue.ask_turn()
+            self._travel(sent, fate.arrival - now)
 
-    def next_airtime(self) -> int:
-        """Of the turn that would come next, or 0. Senders first drop what can no longer be in time."""
-        for link, queue in list(self.queues.items()):
-            while queue and self._hopeless(link, queue):
-                self._fail(queue.popleft(), "uplink")
-            if not queue:
-                del self.queues[link]
-        return next((self._turn_airtime(link) for link in self.queues if link.rate), 0)
+    def _travel(self, sent: SentReport, delay: int) -> None:
+        arrival = sent.stamp + (delay or 1)
+        self.late_reports += arrival <= self._medium.last_frame_at
+        self._event_queue.add(arrival, REPORT, sent.link.index, self.deliver_report, sent)
 
-    def _turn_airtime(self, link: Link) -> int:
-        queue = self.queues[link]
-        return self._airtime(queue[0].size, link.rate, 1) if queue and link.rate else 0
-
-    def _hopeless(self, link: Link, queue: deque[Packet]) -> bool:
-        packet = queue[0]
-        arrival = self._event_queue.now + link.delay + self._turn_airtime(link) * (link.steady or len(queue) > 1)
-        if packet.hold and len(queue) > 1:
-            # With more to send, it skips a packet that could not wait for the others' turns.
-            arrival += min(packet.hold, sum(self._turn_airtime(other) for other in self.queues if other is not link))
-        return not any(
-            request.state is UPSTREAM
-            and arrival + (self._airtime(packet.size, request.link.rate, 1) if request.link.rate else 0) <= request.due
-            for request in packet.requests.values()
-        )
-
-    def send_next(self) -> None:
-        """Call when `next_airtime` is not 0."""
-        link = next(link for link in self.queues if link.rate)
-        now, airtime = self._event_queue.now, self._turn_airtime(link)
-        queue = self.queues.pop(link)
-        packet = queue[0]
-        end = self._event_queue.occupy(airtime)
-        delay = self._dice[link.index].cross(now, link.rate, packet.size + phy.header_bytes(1))
-        self._log.append(events.UplinkTx(now, link.name, link.rate, airtime, delay is None, packet.name))
-        last, failures = self._failures.pop(link, (packet, 0))
-        failures = failures + 1 if last is packet else 1
-        if delay is not None:
-            self._event_queue.add(end + delay, ARRIVAL, packet.entry.flow_id, self._arrive, queue.popleft())
-        elif failures > self._retries[packet.entry.flow_id]:
-            self._fail(queue.popleft(), "uplink")
-        else:
-            self._failures[link] = packet, failures
-        if queue:
-            self.queues[link] = queue
-
-    def next_chance(self) -> int:
-        return min((link.changes_at for link in self.queues), default=NEVER)
+    def deliver_report(self, sent: SentReport) -> None:
+        link = sent.link
+        if link.present:
+            self._log.append(events.ReportReceived(self._event_queue.now, link.name, sent.stamp, sent.size))
+            self._medium.station.report_received(link.index, sent.report, sent.stamp)

@@ -47,6 +47,8 @@ class RelayDaemon:
         self._log = EventLog(self._folder, RELAY)
         self._log.start(options.clock, None if self._lockstep else options.dilation, self._address)
         self._core = Relay(scenario, load_scheduler(scenario), self._log.events, perf_counter_ns)
+        feeds = self._core.station.ingress.feeds
+        self._live = {flow_id: feed.source for flow_id, feed in feeds.items() if feed.source.live}
         terms = messages.Welcome(b"", options.clock, options.dilation, False, options.save, options.pcap)
         self._sessions = SessionTable(list(scenario.links), options.key, terms)
         self._changed = asyncio.Event()
@@ -79,7 +81,7 @@ class RelayDaemon:
             status = "interrupted" if self._give_up_at < NEVER else "complete"
         finally:
             done.set()
-            for source in self._core.live_sources.values():
+            for source in self._live.values():
                 source.close()
             try:
                 await first_of(server.listen(), self._tell_watcher(), self._shut_down(status))
@@ -98,7 +100,7 @@ class RelayDaemon:
 
     async def _run(self) -> None:
         core, server = self._core, self._server
-        for flow_id, source in core.live_sources.items():
+        for flow_id, source in self._live.items():
             server.listening[flow_id] = await source.open()
         freeze_collector()
         try:
@@ -106,7 +108,7 @@ class RelayDaemon:
                 if not await self._until(lambda: core.ready and not server.owed):
                     return
         except TimeoutError:
-            absent = ", ".join(link.name for link in core.links if not self._sessions.peers[link.index])
+            absent = ", ".join(link.name for link in core.station.links if not self._sessions.peers[link.index])
             problem = f"{absent or 'a receiver'} did not join within {self._options.wait:g} s"
             raise RsncError(f"{problem}; check each receiver's --relay and key") from None
         core.start()
@@ -117,8 +119,10 @@ class RelayDaemon:
         # The first decision may be a long one, so it is made before the clock starts.
         while core.event_queue.timer == 0 and not core.finished:
             core.step()
-        clock = server.clock = WallClock(monotonic_ns() + 4 * MS + len(core.links) * 300 * US, self._options.dilation)
-        core.knowledge.host_grace = int(_REPORT_GRACE / clock.dilation)
+        clock = server.clock = WallClock(
+            monotonic_ns() + 4 * MS + len(core.station.links) * 300 * US, self._options.dilation
+        )
+        core.allow_for_slow_host(int(_REPORT_GRACE / clock.dilation))
         for peer in self._sessions.present():
             server.tell(peer, encode(messages.Start(clock.epoch)))
         server.flush()
@@ -126,7 +130,7 @@ class RelayDaemon:
         pacer = Pacer(core, server, clock)
         live = [
             source.listen(partial(pacer.inject, flow_id), pacer.catch_up, self._sessions.counts)
-            for flow_id, source in core.live_sources.items()
+            for flow_id, source in self._live.items()
         ]
         await first_of(pacer.play(), self._run_out(), *live)
 
@@ -174,7 +178,7 @@ class RelayDaemon:
         core.abandon()
         self._log.events.append(events.LogEnd(core.event_queue.now, status))
         server.write()
-        host = Host(core.transmitter.deciding_ns, wall, core.reports.late)
+        host = Host(core.station.transmitter.deciding_ns, wall, core.channel.uplink.late_reports)
         sessions.counts["replayed"] += sessions.unanswered_invitations()
         for peer in sessions.present():
             if peer.bye:
@@ -198,9 +202,13 @@ class RelayDaemon:
         core, server = self._core, self._server
         nodes = [
             NodeStatus(link.name, bool(peer), link.rate, *((peer.hits, peer.misses) if peer else (0, 0)), drops)
-            for link, peer, drops in zip(core.links, self._sessions.peers, core.downlink.drops, strict=True)
+            for link, peer, drops in zip(
+                core.station.links, self._sessions.peers, core.channel.downlink.drops, strict=True
+            )
         ]
         listening = {self._scenario.flows[flow_id - 1].name: address for flow_id, address in server.listening.items()}
         now = max(0, server.clock.now()) if server.clock else core.event_queue.now
         wrong_key = self._sessions.counts["wrong_key"]
-        return Status(self._phase, self._address, now, core.downlink.frames, nodes, listening, wrong_key)
+        return Status(
+            self._phase, self._address, now, core.station.transmitter.encoder.frames, nodes, listening, wrong_key
+        )

@@ -44,8 +44,8 @@ class Pacer:
             behind = (now - timer) * clock.dilation
             if behind > _HURRY_WHEN_BEHIND or event_queue.behind:
                 # Once it sheds, it goes on until it has caught up.
-                shedding = behind > (_HURRY_WHEN_BEHIND if core.shed_before else _SHED_WHEN_BEHIND)
-                core.shed_before = now if shedding else 0
+                shedding = behind > (_HURRY_WHEN_BEHIND if core.station.shed_before else _SHED_WHEN_BEHIND)
+                core.station.shed_before = now if shedding else 0
                 event_queue.behind = now - timer if behind > _HURRY_WHEN_BEHIND else 0
             core.step()
             if core.outbox:

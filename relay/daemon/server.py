@@ -107,9 +107,7 @@ class Server:
         self.owed -= peer.owed
         if self._core.started:
             self.lost.append(peer.name)
-            self._core.lose(peer.index, peer.logged)
-        else:
-            self._core.withdraw(peer.index)
+        self._core.lose(peer.index, peer.logged)
 
     def tell(self, peer: Peer, body: bytes, stamp: int = 0, answered: bool = False) -> None:
         peer.session.send_reliably(body, stamp)

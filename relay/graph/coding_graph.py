@@ -16,9 +16,9 @@ from msgspec import Struct
 
 from common import limits
 from common.bitmap import members, ones
-from relay.channel.link import Link
 from relay.config import RelayConfig
 from relay.graph.clique import CliqueSearch
+from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
 
 _BY_URGENCY = attrgetter("order")
@@ -49,7 +49,7 @@ class CodingGraph:
         config: RelayConfig,
         now: int,
         *,
-        links: Sequence[Link],
+        links: Sequence[KnownLink],
         batch: Iterable[Packet],
     ) -> None:
         requests.sort(key=_BY_URGENCY)
@@ -61,7 +61,7 @@ class CodingGraph:
         self.now = now
         self.pending = ones(len(requests))
         self.ready = self.pending  # less those that are held for a partner
-        self.of_link: dict[Link, int] = {}
+        self.of_link: dict[KnownLink, int] = {}
         self.of_packet: dict[Packet, int] = {}
         of_link, of_packet = self.of_link, self.of_packet
         bit = 1
@@ -77,7 +77,7 @@ class CodingGraph:
         self.search = CliqueSearch(self.adjacent, self.rivals, self.mates, self.weights)
 
         at_rate: dict[int, int] = {}
-        self.limited: list[Link] = []
+        self.limited: list[KnownLink] = []
         for link, vertices in of_link.items():
             at_rate[link.rate] = at_rate.get(link.rate, 0) | vertices
             if link.bucket:
@@ -202,7 +202,7 @@ class CodingGraph:
         loss = weigh(doomed & self.pending & ~served) if doomed else 0
         return Candidate(clique, rate, weigh(served), loss, airtime, cap or size)
 
-    def short_of_tokens(self, link: Link, after_paying: int = 0) -> int:
+    def short_of_tokens(self, link: KnownLink, after_paying: int = 0) -> int:
         """Those on `link` whose tokens would come too late."""
         if not (bucket := link.bucket):
             return 0

@@ -1,113 +1,136 @@
-"""Where packets come from: the batch, the relay's own flows, and the briefing of receivers that send."""
+"""How packets come into the relay's queues: the batch at time 0, its own flows as they fall due, and senders' flows.
 
-from hashlib import sha256
+A sender's packet is on the books from when it is made, so that its requests have deadlines and end even if it never
+comes up. Until it has, its requests are UPSTREAM, and no scheduler sees them.
+"""
 
-from common.bitmap import SeqSet, to_bytes
-from common.draws import generator, random_bytes
-from common.errors import InputError
-from common.log import events
-from common.protocol import messages
-from common.scenario.flows import ResolvedFlow
-from common.scenario.resolved import BatchPacket, ResolvedScenario
-from common.traffic.feed import Feed
+from collections.abc import Callable
+
+from common.event_queue import ARRIVAL, EventQueue
+from common.protocol.messages import Entry, UplinkPacket
+from common.scenario.resolved import ResolvedScenario
+from common.times import NEVER
+from common.traffic.feed import Feed, FlowPacket
 from common.traffic.sources import make_source
-from relay.channel.link import Link
-from relay.config import RelayConfig
-from relay.queues.requests import OpenRequest, Packet
+from relay.links import KnownLink
+from relay.queues.backlog import Backlog
+from relay.queues.expiry import Expiry
+from relay.queues.packets import PacketMaker
+from relay.queues.requests import DROPPED, UPSTREAM, OpenRequest, Packet, PacketPlace
 
 
 class Ingress:
     def __init__(
-        self, scenario: ResolvedScenario, config: RelayConfig, links: dict[str, Link], log: list[events.Event]
+        self,
+        scenario: ResolvedScenario,
+        packets: PacketMaker,
+        backlog: Backlog,
+        expiry: Expiry,
+        event_queue: EventQueue,
+        request_access: Callable[[], None],
     ) -> None:
-        self.counts = [len(scenario.packets)] + [0] * len(scenario.flows)
-        self._scenario = scenario
-        self._links = links
-        self._log = log
-        self._number = 0
-        self._weights = config.weights
-        self._payloads = {name: self._payload(packet) for name, packet in scenario.packets.items()}
-        self._audience = [[links[name] for name in flow.to] for flow in scenario.flows]
+        self.open_flows = {flow.id for flow in scenario.flows}
         self.feeds = {
             flow.id: Feed(make_source(flow.spec, flow.schedule), flow.schedule)
             for flow in scenario.flows
             if not flow.spec.sender
         }
+        self._flows = scenario.flows
+        self._packets = packets
+        self._backlog = backlog
+        self._expiry = expiry
+        self._event_queue = event_queue
+        self._request_access = request_access
+        self._stopped = False
 
-    def _payload(self, packet: BatchPacket) -> bytes:
-        if packet.file is None:
-            return random_bytes(generator(self._scenario.spec.seed, "packet", packet.name), packet.size)
-        payload = packet.file.read_bytes()
-        if len(payload) != packet.size:
-            raise InputError(f"{packet.file} changed while the scenario was being read")
-        return payload
+    def start(self) -> None:
+        for packet in self._packets.batch():
+            self._accept(packet)
+        for flow_id, feed in self.feeds.items():
+            if feed.due < NEVER:
+                self._event_queue.add(feed.due, ARRIVAL, flow_id, self._from_feed, flow_id)
 
-    def batch(self) -> list[Packet]:
-        wants: dict[str, list[tuple[Link, int]]] = {name: [] for name in self._scenario.packets}
-        for owner, link in self._scenario.links.items():
-            for name, deadline in link.spec.wants.items():
-                wants[name].append((self._links[owner], deadline))
-        packets = []
-        for name, given in self._scenario.packets.items():
-            expires = max((deadline for _, deadline in wants[name]), default=0)
-            packet = Packet(name, 0, given.seq, self._payloads[name], expires, self._weights[given.benefit])
-            self._announce(packet, wants[name], 0, given.benefit)
-            packets.append(packet)
-        return packets
+    def stop(self) -> None:
+        self._stopped = True
+        self.open_flows.clear()
 
-    def flow_packet(self, flow_id: int, name: str, payload: bytes, born: int, now: int) -> Packet:
-        flow = self._scenario.flows[flow_id - 1]
-        keys, deadline = flow.spec, born + flow.spec.deadline
-        packet = Packet(name, flow_id, self.counts[flow_id], payload, deadline, self._weights[keys.benefit])
-        packet.born, packet.hold = born, keys.hold
-        self.counts[flow_id] += 1
-        event = self._announce(packet, [(link, deadline) for link in self._audience[flow_id - 1]], now, keys.benefit)
-        event.flow, event.sender = flow.name, keys.sender
-        event.born_ns = born if born != now else None
+    def _from_feed(self, flow_id: int) -> None:
+        feed = self.feeds[flow_id]
+        if flow_id not in self.open_flows or feed.due > self._event_queue.now:
+            return
+        if packet := feed.take():
+            self._accept_own(flow_id, packet)
+            self._event_queue.add(feed.due, ARRIVAL, flow_id, self._from_feed, flow_id)
+        else:
+            self.open_flows.discard(flow_id)
+
+    def from_program(self, flow_id: int, payload: bytes) -> None:
+        feed, now = self.feeds[flow_id], self._event_queue.now
+        if flow_id in self.open_flows and feed.accepts(now):
+            self._accept_own(flow_id, feed.number(payload, now))
+            self._from_feed(flow_id)  # it may have reached its count
+
+    def _accept_own(self, flow_id: int, packet: FlowPacket) -> None:
+        now = self._event_queue.now
+        self._accept(self._packets.of_flow(flow_id, packet.name, packet.payload, born=now, now=now))
+
+    def at_sender(self, message: UplinkPacket, born: int) -> Packet | None:
+        """None if its flow has been stopped."""
+        if message.flow_id not in self.open_flows:
+            return None
+        now = self._event_queue.now
+        packet = self._packets.of_flow(message.flow_id, message.name, message.payload, born=born, now=now)
+        packet.place = PacketPlace.AT_SENDER
+        self._accept(packet)
         return packet
 
-    def _announce(self, packet: Packet, wants: list[tuple[Link, int]], now: int, benefit: float) -> events.NewPacket:
-        self._number += 1
-        packet.number = self._number
-        margin = self._scenario.spec.margin
-        packet.requests = {link.index: OpenRequest(packet, link, deadline, margin) for link, deadline in wants}
-        deadlines = {link.name: deadline for link, deadline in wants}
-        event = events.NewPacket(now, packet.name, sha256(packet.payload).hexdigest(), packet.size, deadlines, benefit)
-        self._log.append(event)
-        return event
+    def came_up(self, entry: Entry) -> None:
+        if packet := self._backlog.find(entry):
+            packet.place = PacketPlace.CAME_UP
+            self._admit(packet)
 
-    def setup(self, name: str, excused: dict[int, SeqSet]) -> messages.Setup:
-        """All that a receiver is told outside frames. The bytes of what it wants are not in it."""
-        scenario = self._scenario
-        receiver = scenario.links[name].spec
-        wanting = []
-        for flow_id, ended in excused.items():
-            flow = scenario.flows[flow_id - 1] if flow_id else None
-            keys, forward = (flow.name, flow.to[name]) if flow else ("", None)
-            wanting.append(messages.Wanting(flow_id, keys, forward, ended.floor, to_bytes(ended.bits)))
-        return messages.Setup(
-            learned=scenario.learned,
-            store=scenario.spec.store,
-            report_interval=scenario.report_interval,
-            jitter=receiver.jitter,
-            has=[
-                messages.Held(scenario.packets[held].seq, self._payloads[held]) for held in dict.fromkeys(receiver.has)
-            ],
-            deadlines={scenario.packets[wanted].seq: deadline for wanted, deadline in receiver.wants.items()},
-            wanting=wanting,
-            sending=[self._sending(flow) for flow in scenario.flows if flow.spec.sender == name],
-        )
+    def never_comes(self, entry: Entry, reason: str) -> None:
+        if packet := self._backlog.find(entry):
+            for request in packet.requests.values():
+                if request.state is UPSTREAM:
+                    self._backlog.drop(request, reason, self._event_queue.now)
+            packet.payload = b""
+            self._end_if_never_sent(packet)
 
-    def _sending(self, flow: ResolvedFlow) -> messages.Sending:
-        """A sender makes generated packets itself, and is sent those of any other source that is not live."""
-        keys, schedule = flow.spec, flow.schedule
-        ships = not flow.live and keys.source != "generated"
-        return messages.Sending(
-            flow_id=flow.id,
-            schedule=schedule,
-            deadline=keys.deadline,
-            next_seq=self.counts[flow.id],
-            listen=keys.listen,
-            file=keys.file.read_bytes() if keys.file else None,
-            recorded=list(make_source(keys, schedule).scheduled(schedule)) if ships else None,
-        )
+    def _accept(self, packet: Packet) -> None:
+        self._backlog.register(packet)
+        self._expiry.watch(packet)
+        self._admit(packet)
+
+    def _admit(self, packet: Packet) -> None:
+        backlog, now = self._backlog, self._event_queue.now
+        waiting = backlog.waiting
+        for request in packet.requests.values():
+            if request.state is UPSTREAM:
+                backlog.admit(request, now)
+        if backlog.waiting > waiting:
+            self._request_access()
+        else:
+            self._end_if_never_sent(packet)
+
+    def _end_if_never_sent(self, packet: Packet) -> None:
+        """A flow must not pile up the requests that it has turned away."""
+        requests = list(packet.requests.values())
+        if packet.entry.flow_id and all(request.state is DROPPED for request in requests):
+            for request in requests:
+                self._expiry.end(request)
+
+    def receiver_left(self, link: KnownLink) -> None:
+        self.open_flows -= self._flows_from(link)
+
+    def receiver_returned(self, link: KnownLink, reopened: list[OpenRequest]) -> None:
+        for request in reopened:
+            if request.packet.payload or not request.packet.size:
+                self._backlog.admit(request, self._event_queue.now)
+            else:
+                self._backlog.move(request, DROPPED)
+        if not self._stopped:
+            self.open_flows |= self._flows_from(link)
+
+    def _flows_from(self, link: KnownLink) -> set[int]:
+        return {flow.id for flow in self._flows if flow.spec.sender == link.name}

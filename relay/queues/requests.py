@@ -1,10 +1,10 @@
-"""Packets and requests as the relay keeps them."""
+"""Packets and requests as the relay keeps them. They hold its belief alone, and nothing of what became of a frame."""
 
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from common.coding.encoder import describe
-from relay.channel.link import Link
+from relay.links import KnownLink
 
 if TYPE_CHECKING:
     from relay.schedulers.interface.view import Request
@@ -44,7 +44,7 @@ class Packet:
         "weight",
     )
 
-    def __init__(self, name: str, flow_id: int, seq: int, payload: bytes, expires: int, weight: int) -> None:
+    def __init__(self, payload: bytes, *, name: str, flow_id: int, seq: int, expires: int, weight: int) -> None:
         self.name = name
         self.payload = payload
         self.size = len(payload)
@@ -59,23 +59,16 @@ class Packet:
 
 
 class OpenRequest:
-    __slots__ = (
-        "arrival", "bit", "cause", "deadline", "due", "frame", "link", "offered", "order", "packet", "ripe",
-        "shown",        "state",
-    )  # fmt: skip
+    __slots__ = ("bit", "deadline", "due", "frame", "link", "order", "packet", "ripe", "shown", "state")
 
-    def __init__(self, packet: Packet, link: Link, deadline: int, margin: int) -> None:
+    def __init__(self, packet: Packet, link: KnownLink, deadline: int, margin: int) -> None:
         self.packet = packet
         self.link = link
         self.deadline = deadline
         self.due = deadline - link.delay - margin  # when its frame must be off the air
-        self.order = self.due << 48 | packet.number
+        self.order = (self.due << 48) | packet.number  # by urgency, then by arrival
         self.state = UPSTREAM
         self.bit = 0  # its vertex in the coding graph
         self.ripe = 0  # until when it may be held for a coding partner
         self.frame = 0  # the last one sent for it
         self.shown: Request | None = None  # as a view last showed it, to be used again
-        # The channel's own notes, for tokens and for the reason of a miss. No scheduler reads them.
-        self.arrival = -1
-        self.offered = False
-        self.cause = ""

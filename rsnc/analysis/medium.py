@@ -13,14 +13,13 @@ from rsnc.analysis.records import FrameRecord, Violation
 
 class LinkCheck:
     def __init__(self, index: int, link: ResolvedLink) -> None:
-        receiver = link.spec
         self.name = link.name
         self.bit = 1 << index
         self.present = True
-        self.soonest = max(0, receiver.delay - receiver.jitter)
-        self.latest = receiver.delay + receiver.jitter
+        self.soonest = max(0, link.delay - link.jitter)
+        self.latest = link.delay + link.jitter
         self.last_decoded: FrameRecord | None = None
-        self.lossy = bool(receiver.loss or receiver.bursts or receiver.snr is not None)
+        self.lossy = link.lossy
         self._link = link
         self._rate = self._rate_until = 0
         self._depth = self._tokens = link.burst * 8 * SECOND  # in bit-nanoseconds

@@ -104,7 +104,9 @@ class Simulation:
             for log in self.logs.values():
                 log.events.append(events.LogEnd(relay.event_queue.now, status))
             self._write()
-            self.host = Host(relay.transmitter.deciding_ns, monotonic_ns() - began, relay.reports.late)
+            self.host = Host(
+                relay.station.transmitter.deciding_ns, monotonic_ns() - began, relay.channel.uplink.late_reports
+            )
 
     def _next_instant(self) -> None:
         timers = self._timers
@@ -155,6 +157,8 @@ class Simulation:
         relay = self._relay
         nodes = [
             NodeStatus(link.name, True, link.rate, receiver.judge.hits, receiver.judge.misses, drops)
-            for link, receiver, drops in zip(relay.links, self._receivers, relay.downlink.drops, strict=True)
+            for link, receiver, drops in zip(
+                relay.station.links, self._receivers, relay.channel.downlink.drops, strict=True
+            )
         ]
-        return Status("running", "", relay.event_queue.now, relay.downlink.frames, nodes)
+        return Status("running", "", relay.event_queue.now, relay.station.transmitter.encoder.frames, nodes)

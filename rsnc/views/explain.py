@@ -114,7 +114,7 @@ class _Teller:
         if (airtime := self._alone(born)) is None:
             yield f"{who}'s link was down then."
             return
-        delay, margin = self._link.spec.delay, self._scenario.spec.margin
+        delay, margin = self._link.delay, self._scenario.spec.margin
         extra = (f", plus {when(delay)} of delay" if delay else "") + (
             f", with a {when(margin)} margin" if margin else ""
         )
@@ -173,7 +173,7 @@ class _Teller:
                 "loss": f"It was lost on {who}'s link.",
             }.get(reason, f"{who} was gone by then.")
         decoded = ending is not None and ending.frame == tx.frame
-        arrival = frame.end + self._link.spec.delay
+        arrival = frame.end + self._link.delay
         if ending and decoded and ending.via:
             return f"{who} lacked another packet in it, and kept it until frame {ending.via} brought that."
         if ending and decoded:
@@ -192,7 +192,7 @@ class _Teller:
         alone = self._alone(tx.t_ns)
         if alone is None or alone >= tx.airtime_ns:
             return ""
-        arrival = tx.t_ns + alone + self._link.spec.delay
+        arrival = tx.t_ns + alone + self._link.delay
         slower = [name for name in tx.receivers if self._rate(name, tx.t_ns) < self._rate(self._who, tx.t_ns)]
         cause = (
             f" A frame goes at its slowest receiver's rate, and this one was also for {listed(slower)}."

@@ -42,7 +42,7 @@ def test_the_first_has_is_known_from_reports_alone(emptied, second):
         report = decode(Receiver(decode(relay.setup(index)), 0, []).outbox[0].body)
         relay.receive(index, Report(1, -1, []) if index == emptied else report, 0)
     relay.start()
-    while relay.downlink.frames < 2:
+    while relay.station.transmitter.encoder.frames < 2:
         relay.run_instant()
     assert [event.packets for event in log if type(event) is Tx] == [["p1"], second]
 

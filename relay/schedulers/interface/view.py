@@ -8,10 +8,10 @@ from math import lcm
 from typing import TYPE_CHECKING, Protocol
 
 from common.bitmap import members
-from relay.channel.bucket import PER_BYTE
-from relay.channel.link import Link
+from common.radio.bucket import PER_BYTE
 from relay.graph.clique import CliqueSearch
 from relay.graph.coding_graph import CodingGraph
+from relay.links import KnownLink
 from relay.queues.requests import Packet
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class View:
         return dict(zip(self._requests, members(self._graph.ready), strict=True))
 
     @cached_property
-    def _links(self) -> dict[str, Link]:
+    def _links(self) -> dict[str, KnownLink]:
         return {link.name: link for link in self._graph.of_link}
 
     @cached_property

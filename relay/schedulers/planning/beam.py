@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relay.channel.bucket import PER_BYTE
+from common.radio.bucket import PER_BYTE
 from relay.schedulers.planning.model import Model, State
 from relay.schedulers.planning.moves import Move
 

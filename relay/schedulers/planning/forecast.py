@@ -9,10 +9,11 @@ from itertools import count
 from typing import NamedTuple
 
 from common.times import NEVER
-from relay.channel.link import Link
 from relay.graph.coding_graph import CodingGraph
+from relay.links import KnownLink
 from relay.queues.backlog import Backlog
 from relay.queues.requests import CLOSED, SENT, WAITING, OpenRequest, Packet
+from relay.queues.witness import Witness
 from relay.schedulers.interface.fast import Choice
 from relay.schedulers.interface.view import Scheduler, View, Wait
 
@@ -20,7 +21,7 @@ from relay.schedulers.interface.view import Scheduler, View, Wait
 class _Report(NamedTuple):
     time: int
     serial: int
-    link: Link
+    link: KnownLink
     packet: Packet
 
 
@@ -34,7 +35,7 @@ class _Forecast:
         self._config = graph.config
         self._gain = 0
         self._links = [link.copy() for link in graph.links]
-        self._backlog = Backlog(graph.config, self._links, [])
+        self._backlog = Backlog(graph.config, self._links, [], Witness())
         self._held: dict[Packet, int] = {}
         self._wanted: dict[Packet, dict[int, OpenRequest]] = {}
         self._parked: list[list[list[Packet]]] = [[] for _ in self._links]
@@ -54,22 +55,28 @@ class _Forecast:
 
     def play(self, scheduler: Scheduler) -> int:
         backlog, now = self._backlog, 0
+        buckets = [link.bucket for link in self._links if link.bucket]
         while backlog.waiting and now < NEVER:
             while self._reports and self._reports[0].time <= now:
                 _, _, link, packet = heappop(self._reports)
                 if request := packet.requests.get(link.index):
                     backlog.close(request)
-                backlog.believe(packet, link, self._config.learned)
-            backlog.follow_links(now)
-            graph = backlog.refresh(now)
+                self._learn(packet, link)
+            for bucket in buckets:
+                bucket.refill(now)
+            graph = backlog.window.refresh(now)
             choice = scheduler.choose(View(graph)) if graph.ready else None
             if isinstance(choice, Choice):
                 self._send(graph, choice.candidate.clique, choice.candidate.rate, now + choice.candidate.airtime)
                 now += choice.candidate.airtime
             else:
                 asked = choice.until_ns if isinstance(choice, Wait) else NEVER
-                now = min(asked, backlog.next_chance(now), *(report.time for report in self._reports[:1]))
+                now = min(asked, backlog.window.next_chance(now), *(report.time for report in self._reports[:1]))
         return self._gain
+
+    def _learn(self, packet: Packet, link: KnownLink) -> None:
+        holders = packet.holders | link.bit if self._config.learned else packet.holders & ~link.bit
+        self._backlog.window.believe(packet, holders)
 
     def _send(self, graph: CodingGraph, clique: int, rate: int, end: int) -> None:
         packets = graph.packets(clique)
@@ -82,10 +89,10 @@ class _Forecast:
             for request in wanted:
                 if request.state is WAITING and request.bit & decoders and end + link.delay <= request.deadline:
                     self._backlog.move(request, SENT)
-                    self._backlog.believe(request.packet, link, self._config.learned)
+                    self._learn(request.packet, link)
             self._hear(link, packets, end + link.delay)
 
-    def _hear(self, link: Link, packets: list[Packet], now: int) -> None:
+    def _hear(self, link: KnownLink, packets: list[Packet], now: int) -> None:
         parked, frames = self._parked[link.index], [packets]
         while frames:
             frame = frames.pop()
@@ -97,7 +104,7 @@ class _Forecast:
             elif lacking and self._config.learned:
                 parked.append(frame)
 
-    def _decode(self, link: Link, packet: Packet, now: int) -> bool:
+    def _decode(self, link: KnownLink, packet: Packet, now: int) -> bool:
         """True if the receiver keeps it."""
         request = self._wanted[packet].pop(link.index, None)
         if request and now <= request.deadline:

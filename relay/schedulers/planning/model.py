@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from common.radio.bucket import PER_BYTE, wait_for
 from common.times import NEVER
-from relay.channel.bucket import PER_BYTE, wait_for
-from relay.channel.link import Link
 from relay.graph.coding_graph import CodingGraph
+from relay.links import KnownLink
 from relay.queues.requests import DROPPED
 from relay.schedulers.planning.moves import Move, make_move
 
@@ -67,7 +67,7 @@ class Model:
             return None
         return State(state.gain + graph.search.weigh(served), end, state.unmet ^ served, levels, move, state)
 
-    def _is_charged(self, link: Link, state: State, move: Move) -> bool:
+    def _is_charged(self, link: KnownLink, state: State, move: Move) -> bool:
         for packet in move.packets:
             request = packet.requests.get(link.index)
             if request and request.deadline > state.time and (request.bit & state.unmet or request.state is DROPPED):

@@ -1,4 +1,7 @@
-"""A link's token bucket. Its level is in bit-nanoseconds, so that all of its arithmetic is exact."""
+"""A token bucket. Its level is in bit-nanoseconds, so that all of its arithmetic is exact.
+
+The channel has the true one of each link, and the relay works out its own from what it has sent.
+"""
 
 from common.radio.rates import RateProfile
 from common.times import NEVER, SECOND
@@ -17,7 +20,7 @@ def wait_for(size: int, level: int, fill: int, depth: int) -> int:
     return (cost - level - 1) // fill
 
 
-class Bucket:
+class TokenBucket:
     __slots__ = ("_limit", "_time", "_until", "depth", "fill", "level")
 
     def __init__(self, limit: RateProfile, burst: int) -> None:

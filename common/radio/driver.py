@@ -1,0 +1,44 @@
+"""The door between the channel and the relay: what a radio's driver and the software above it say to each other.
+
+The channel calls a `Station`. The station calls back only to ask for the medium. Nothing here tells it what became of
+a frame that it sent: it learns that from reports, or from their absence. Links are known by their place in the
+scenario, and a set of them is an integer with a bit for each.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from msgspec import Struct
+
+from common.protocol.messages import Entry, Frame, Report
+
+
+class OutgoingFrame(Struct, gc=False):
+    frame: Frame
+    airtime: int
+    addressed: int  # the links that the relay believes still to lack a packet in it that they want
+    unconfirmed: list[int]  # for each entry, the links that were sent it before and have not yet reported on it
+
+
+class Silence(Struct, gc=False):
+    """The station has nothing to send."""
+
+    until: int  # when to poll it again, unless it asks sooner
+    watching: Sequence[int] = ()  # or when the rate of one of these links changes
+
+
+class Station(Protocol):
+    @property
+    def backlogged(self) -> bool:
+        """Whether it has anything that it may want to send."""
+
+    def medium_free(self, new_rates: Mapping[int, int]) -> None:
+        """With the present rate of each link whose rate has changed since the last call."""
+
+    def poll(self, next_turn: int) -> OutgoingFrame | Silence:
+        """The medium is the station's. If it stays silent, another node has it for `next_turn`, or none if 0."""
+
+    def report_received(self, link: int, report: Report, sent: int) -> None: ...
+
+    def packet_received(self, entry: Entry) -> None:
+        """A sender's packet has come up."""

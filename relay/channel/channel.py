@@ -1,0 +1,64 @@
+"""The channel as a whole: what receivers send goes in here, and what reaches them comes out in `outbox`."""
+
+from collections.abc import Callable
+
+from common.event_queue import REPORT, EventQueue
+from common.log import events
+from common.protocol.messages import Entry, Outgoing, Report
+from common.radio import phy
+from common.radio.driver import Station
+from common.radio.fate import FrameFates
+from common.scenario.resolved import ResolvedScenario
+from relay.channel.downlink import Downlink
+from relay.channel.mac.base import Mac
+from relay.channel.mac.turns import Turns
+from relay.channel.medium import Medium
+from relay.channel.uplink import SentReport, Uplink
+
+
+def mac_for(scenario: ResolvedScenario) -> type[Mac]:
+    return Turns
+
+
+class Channel:
+    def __init__(
+        self,
+        scenario: ResolvedScenario,
+        station: Station,
+        *,
+        event_queue: EventQueue,
+        outbox: list[Outgoing],
+        log: list[events.Event],
+        on_fates: Callable[[FrameFates], None],
+        on_abandon: Callable[[Entry, str], None],
+    ) -> None:
+        """`on_fates` hears what became of each frame, and `on_abandon` of each packet that a sender gives up."""
+        self._medium = medium = Medium(scenario, event_queue, station)
+        self._reports_take_airtime = scenario.spec.phy == "802.11a"
+        self.downlink = Downlink(medium, outbox, log, on_fates)
+        self.uplink = Uplink(medium, phy.AIRTIME[scenario.spec.phy], log, on_abandon)
+        self.mac = mac_for(scenario)(scenario, medium, self.downlink, self.uplink)
+        event_queue.on_access = self.mac.access
+
+    def first_report(self, index: int, report: Report) -> None:
+        """Time 0 begins with these in hand, so they cross no channel."""
+        self.uplink.deliver_report(SentReport(self._medium.links[index], report, 0))
+
+    def send_report(self, index: int, report: Report, stamp: int) -> None:
+        sent = SentReport(self._medium.links[index], report, stamp)
+        if self._reports_take_airtime:
+            self.uplink.late_reports += stamp < self._medium.last_frame_at
+            self._medium.event_queue.add(stamp + 1, REPORT, index, self.mac.queue_report, sent)
+        else:
+            self.uplink.carry_report(sent)
+
+    def send_packet(self, index: int, entry: Entry) -> None:
+        self.mac.queue_packet(self._medium.links[index], entry)
+
+    def attach(self, index: int) -> None:
+        self._medium.links[index].present = True
+
+    def detach(self, index: int) -> None:
+        link = self._medium.links[index]
+        link.present = False
+        self.mac.remove(link)

@@ -1,0 +1,50 @@
+"""What an impairment is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from msgspec import Struct
+
+from common.draws import uniforms
+from common.radio.fate import Fate
+from common.scenario.links import ResolvedLink
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Hop:
+    """One way over one link: for the relay's frames, a sender's packets, or reports."""
+
+    link: ResolvedLink
+    index: int
+    direction: Literal["down", "up", "report"]
+    seed: int
+
+    def draws(self, purpose: str) -> Iterator[float]:
+        """Uniform on [0, 1), and independent of every other hop's and purpose's."""
+        return uniforms(self.seed, purpose, self.direction, self.link.name)
+
+
+class Transmission(Struct, gc=False):
+    start: int
+    end: int
+    rate: int  # 0 for a report that takes no airtime
+    psdu: int  # bytes on the air, headers included
+    payload: int = 0  # of a frame, in bytes
+    payers: int = 0  # a bit for each link whose bucket must pay for it
+
+
+class Impairment(ABC):
+    """Each hop has its own instance."""
+
+    def __init__(self, hop: Hop) -> None:
+        self.hop = hop
+
+    @abstractmethod
+    def apply(self, transmission: Transmission, fate: Fate) -> None:
+        """Lower `fate.chance`, or move `fate.arrival`.
+
+        It is called for every transmission, in order of time, even for one that is already dropped. Draw as often for
+        each, and two schedulers will meet the same channel.
+        """

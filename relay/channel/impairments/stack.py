@@ -1,0 +1,37 @@
+"""A hop's impairments, one after another, and the draw that decides whether a transmission is lost.
+
+Each impairment lowers the chance of arriving or moves the arrival. Then one draw is made against that chance. The n-th
+transmission on a hop gets the n-th draw, whatever it holds and whatever else has dropped it, so two schedulers meet the
+same channel. Nothing arrives before it has been sent.
+"""
+
+from common.parts import find_part
+from common.radio.fate import Fate
+from common.scenario.spec import Impairs
+from relay.channel.impairments.base import Hop, Impairment, Transmission
+from relay.channel.impairments.bucket import Bucket
+
+
+class Stack:
+    def __init__(self, hop: Hop) -> None:
+        keys = hop.link.impairments
+        self._chance = 1.0
+        if hop.direction == "report" and (report_loss := hop.link.spec.report_loss) is not None:
+            # It replaces all of the link's own causes of loss.
+            keys = {key: mark for key, mark in keys.items() if mark is not Impairs.LOSS}
+            self._chance = 1 - report_loss
+        self._impairments: list[Impairment] = [Bucket(hop)] if hop.direction == "down" and hop.link.limited else []
+        self._impairments += (find_part("relay.channel.impairments", key)(hop) for key in keys)
+        self._lossy = self._chance < 1 or Impairs.LOSS in keys.values()
+        self._draws = hop.draws("loss")
+        self.random = self._lossy or Impairs.JITTER in keys.values()
+        self.empty = not (self._impairments or self._lossy)
+
+    def apply(self, transmission: Transmission, fate: Fate) -> None:
+        fate.chance = self._chance
+        for impairment in self._impairments:
+            impairment.apply(transmission, fate)
+        if fate.arrival < transmission.end:
+            fate.arrival = transmission.end
+        if self._lossy and next(self._draws) >= fate.chance and not fate.drop:
+            fate.drop = "loss"

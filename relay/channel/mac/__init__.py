@@ -1,0 +1,1 @@
+"""Medium access: who transmits when. Each rule is one subclass of `base.Mac`."""

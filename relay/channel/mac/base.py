@@ -1,0 +1,46 @@
+"""What a rule of medium access is."""
+
+from abc import ABC, abstractmethod
+
+from common.protocol.messages import Entry
+from common.scenario.resolved import ResolvedScenario
+from relay.channel.downlink import Downlink
+from relay.channel.link import Link
+from relay.channel.medium import Medium
+from relay.channel.uplink import SentReport, Uplink
+
+
+class Mac(ABC):
+    """It keeps the receivers' transmit queues, and says who has the medium and when.
+
+    It sets `event_queue.access_at` to be called at `access`. There it calls `medium.announce_free()`, and then polls
+    the station and hands its frame to the downlink, or hands a receiver's packet or report to the uplink. Each packet
+    that it is given must in the end be acknowledged, or go to `uplink.abandon`.
+    """
+
+    def __init__(self, scenario: ResolvedScenario, medium: Medium, downlink: Downlink, uplink: Uplink) -> None:
+        self.scenario = scenario
+        self.medium = medium
+        self.downlink = downlink
+        self.uplink = uplink
+        self.event_queue = medium.event_queue
+
+    @abstractmethod
+    def request_access(self) -> None:
+        """The station may have something to send."""
+
+    @abstractmethod
+    def queue_report(self, sent: SentReport) -> None:
+        """Only where reports take airtime."""
+
+    @abstractmethod
+    def queue_packet(self, link: Link, entry: Entry) -> None:
+        """A sender has a packet for the relay."""
+
+    @abstractmethod
+    def remove(self, link: Link) -> None:
+        """Its receiver has died, with all that it had queued."""
+
+    @abstractmethod
+    def access(self) -> None:
+        """It is `access_at`, which has been set back to NEVER."""

@@ -1,0 +1,40 @@
+"""Whose buckets pay for a frame: those of the links for which it holds something that is still wanted.
+
+The relay addresses a frame to the links that it believes to want something in it. A link whose last copy of a packet
+was dropped wants that packet too, though the relay has yet to hear so, and its bucket pays for a repeat that was meant
+for others. Only the channel knows of that charge, so it never shows in the level that a scheduler sees.
+"""
+
+from msgspec import Struct
+
+from common.radio.driver import OutgoingFrame
+
+
+class _Dropped(Struct, gc=False):
+    links: int
+    expires: int
+
+
+class Payers:
+    def __init__(self, limited: int) -> None:
+        """`limited` has a bit for each link whose bucket can hold a frame back."""
+        self._limited = limited
+        self._dropped: dict[str, _Dropped] = {}  # by packet
+        self._sweep_at = 64
+
+    def of(self, outgoing: OutgoingFrame) -> int:
+        payers = outgoing.addressed
+        for entry, unconfirmed in zip(outgoing.frame.entries, outgoing.unconfirmed, strict=True):
+            if dropped := self._dropped.get(entry.name):
+                payers |= unconfirmed & dropped.links
+        return payers
+
+    def note(self, outgoing: OutgoingFrame, reached: int, now: int) -> None:
+        for entry, unconfirmed in zip(outgoing.frame.entries, outgoing.unconfirmed, strict=True):
+            before = self._dropped.pop(entry.name, None)
+            owed = (outgoing.addressed & ~unconfirmed) | (before.links if before else 0)
+            if links := owed & self._limited & ~reached:
+                self._dropped[entry.name] = _Dropped(links, entry.expires)
+        if len(self._dropped) > self._sweep_at:
+            self._dropped = {name: dropped for name, dropped in self._dropped.items() if dropped.expires >= now}
+            self._sweep_at = 64 + 2 * len(self._dropped)

@@ -1,0 +1,81 @@
+"""Why a request missed: the relay's attempts, set beside what the channel did with them.
+
+For each request it keeps one fate, that of the last frame that was meant for it. Until there is one, the first mishap
+stands in: a frame that it could not hear or pay for, or the relay's giving up. A packet's notes go when it is retired.
+"""
+
+from msgspec import Struct
+
+from common.radio import phy
+from common.radio.fate import Fate, FrameFates
+from common.scenario.resolved import ResolvedScenario
+from relay.queues.requests import UPSTREAM, OpenRequest, Packet
+from relay.queues.witness import Attempt, Witness
+
+
+class _Notes(Struct, gc=False):
+    fates: dict[int, Fate]  # by link
+    reached: int = 0  # the links that have let a frame with it through
+
+
+class History(Witness):
+    def __init__(self, scenario: ResolvedScenario) -> None:
+        self._links = list(scenario.links.values())
+        self._airtime = phy.AIRTIME[scenario.spec.phy]
+        self._notes: dict[Packet, _Notes] = {}
+        self._attempt = Attempt([], [], [], [], [])
+
+    def sending(self, attempt: Attempt) -> None:
+        self._attempt = attempt
+
+    def crossed(self, frame: FrameFates) -> None:
+        """What became of the frame of the last attempt."""
+        attempt, notes, fates = self._attempt, self._notes, frame.by_link
+        for packet in attempt.packets:
+            self._notes_of(packet).reached |= frame.reached
+        for request in attempt.intended:
+            index = request.link.index
+            notes[request.packet].fates[index] = fates[index]
+        for request in attempt.late:
+            notes[request.packet].fates[request.link.index] = Fate(0, "late")
+        # A frame that is too fast for a link is to blame only if it was for no one else.
+        for request in attempt.unpaid if attempt.intended else attempt.unpaid + attempt.outrun:
+            if (fate := fates[request.link.index]).drop:
+                notes[request.packet].fates.setdefault(request.link.index, fate)
+
+    def gave_up(self, request: OpenRequest, reason: str) -> None:
+        fates = self._notes_of(request.packet).fates
+        if reason == "host" or request.link.index not in fates:
+            fates[request.link.index] = Fate(0, reason)
+
+    def retired(self, packet: Packet) -> None:
+        self._notes.pop(packet, None)
+
+    def _notes_of(self, packet: Packet) -> _Notes:
+        if packet not in self._notes:
+            self._notes[packet] = _Notes({})
+        return self._notes[packet]
+
+    def has_reached(self, request: OpenRequest) -> bool:
+        """Whether any frame with its packet has got through its link."""
+        return bool(self._notes_of(request.packet).reached & request.link.bit)
+
+    def arrival(self, request: OpenRequest) -> int | None:
+        """Of the last frame that was meant for it, unless that was dropped."""
+        fate = self._notes_of(request.packet).fates.get(request.link.index)
+        return fate.arrival if fate and not fate.drop else None
+
+    def reason(self, request: OpenRequest, now: int) -> str:
+        """`delivered` leaves the reason to the receiver, should it have missed all the same."""
+        known, packet = request.link, request.packet
+        if fate := self._notes_of(packet).fates.get(known.index):
+            return fate.drop or ("delivered" if fate.arrival <= request.deadline else "late")
+        if request.state is UPSTREAM:
+            return "uplink"
+        link = self._links[known.index]
+        if not link.steady:
+            rate = link.rate_at(max(0, min(request.due, now) - 1)).rate
+            if not rate or packet.born + self._airtime(packet.size, rate, 1) > request.due:
+                return "outage"
+        throttled = link.spec.limit and known.bucket and known.bucket.wait(packet.size)
+        return "tokens" if throttled else "passed_over"

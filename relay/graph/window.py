@@ -1,0 +1,149 @@
+"""Keeps the coding graph over the most urgent requests of each link's queue.
+
+Building a graph is dear, so it is kept for as long as requests only leave it. It goes stale when one should enter,
+when a belief about one of its packets changes, or when a link's rate does; `refresh` then builds a new one. Where a
+queue is longer than the window, a quarter of the window must leave before more are taken in.
+
+After `refresh`, every pending vertex is a waiting request that could still be met alone, and has its `bit` set.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from common.bitmap import members
+from common.times import NEVER
+from relay.config import RelayConfig
+from relay.graph.coding_graph import CodingGraph
+from relay.links import KnownLink
+from relay.queues.requests import OpenRequest, Packet
+
+
+class Window:
+    def __init__(
+        self,
+        config: RelayConfig,
+        links: Sequence[KnownLink],
+        queues: Sequence[list[OpenRequest]],
+        *,
+        batch: Iterable[Packet],
+        give_up: Callable[[OpenRequest, str, int], None],
+    ) -> None:
+        self.graph = CodingGraph([], config, 0, links=links, batch=())
+        self.stale = True
+        self.windowed = False  # some wait outside the graph
+        self._config = config
+        self._size = config.window
+        self._links = links
+        self._changing = [link for link in links if not link.steady]
+        self._queues = queues
+        self._batch = batch
+        self._give_up = give_up
+        # Where a queue is longer than the window: how many may leave before the graph takes in more.
+        self._refill_after = [0] * len(links)
+        self._last_visible = [0] * len(links)
+
+    def enter(self, request: OpenRequest) -> None:
+        """It has joined its queue."""
+        index = request.link.index
+        if not self._refill_after[index] or request.order < self._last_visible[index]:
+            self.stale = True
+
+    def leave(self, request: OpenRequest) -> None:
+        """It was in the graph, and has left its queue."""
+        index = request.link.index
+        self.graph.pending &= ~request.bit
+        request.bit = 0
+        if self._refill_after[index]:
+            self._refill_after[index] -= 1
+            self.stale |= not self._refill_after[index]
+
+    def believe(self, packet: Packet, holders: int) -> None:
+        """These receivers are now believed to hold it."""
+        if holders != packet.holders:
+            packet.holders = holders
+            if self.graph.of_packet.get(packet, 0) & self.graph.pending:
+                self.stale = True
+
+    def assume(self, served: list[OpenRequest]) -> None:
+        """A frame from this graph has just given these their packets, as far as the relay knows."""
+        for request in served:
+            request.packet.holders |= request.link.bit
+        graph = self.graph
+        if graph.pending and any(graph.of_packet[request.packet] & graph.pending for request in served):
+            self.stale = True
+
+    def refresh(self, now: int, next_turn: int = 0) -> CodingGraph:
+        """The graph at `now`, less what can no longer be met: Algorithm 2's update."""
+        while True:
+            if self.stale:
+                self._rebuild(now)
+            graph = self.graph
+            graph.now = now
+            hopeless = graph.out_of_time(now) & graph.pending
+            for link in graph.limited:
+                if link.steady:
+                    hopeless |= graph.short_of_tokens(link)
+            if not hopeless:
+                break
+            for v in members(hopeless):
+                request = graph.requests[v]
+                if request.link.steady:
+                    starved = (bucket := request.link.bucket) and bucket.wait(request.packet.size)
+                    self._give_up(request, "tokens" if starved else "passed_over", now)
+                else:
+                    self.stale = True  # it leaves the graph, and is back if its link speeds up
+        graph.ready = graph.pending & ~self._held(graph, next_turn) if self._config.holds else graph.pending
+        return graph
+
+    def _rebuild(self, now: int) -> None:
+        for v in members(self.graph.pending):
+            self.graph.requests[v].bit = 0
+        visible: list[OpenRequest] = []
+        self.windowed = False
+        for link, queue in zip(self._links, self._queues, strict=True):
+            front = queue if link.steady else self._possible(link, queue, now)
+            if len(front) > self._size:
+                self.windowed = True
+                self._refill_after[link.index] = max(1, self._size // 4)
+                visible += front[: self._size]
+                self._last_visible[link.index] = visible[-1].order
+            else:
+                self._refill_after[link.index] = 0
+                visible += front
+        self.graph = CodingGraph(visible, self._config, now, links=self._links, batch=self._batch)
+        self.stale = False
+
+    def _possible(self, link: KnownLink, queue: list[OpenRequest], now: int) -> list[OpenRequest]:
+        possible: list[OpenRequest] = []
+        for request in queue if link.rate else ():
+            if now + self._config.airtime(request.packet.size, link.rate, 1) <= request.due:
+                possible.append(request)
+                if len(possible) > self._size:
+                    break
+        return possible
+
+    def _held(self, graph: CodingGraph, next_turn: int) -> int:
+        """Those that have no coding partner yet, and can afford to let the next sender speak."""
+        return sum(
+            1 << v
+            for v in members(graph.pending)
+            if graph.now < graph.requests[v].ripe
+            and graph.now + next_turn <= graph.latest[v]
+            and not graph.adjacent[v] & graph.pending & ~graph.mates[v]
+        )
+
+    def next_chance(self, now: int) -> int:
+        """When the graph next changes by itself, but for a change of rate."""
+        graph = self.graph
+        times = []
+        if graph.pending:
+            times.append(min(map(graph.latest.__getitem__, members(graph.pending))) + 1)
+        times += (graph.requests[v].ripe for v in members(graph.pending & ~graph.ready))
+        for link in graph.limited:
+            if bucket := link.bucket:
+                vertices = graph.of_link[link] & graph.pending
+                times += (now + bucket.wait(size) for size in graph.sizes if graph.of_size[size] & vertices)
+        return min((time for time in times if now < time < NEVER), default=NEVER)
+
+    def waiting_on_rates(self) -> list[int]:
+        """The links with a queue that a change of rate may let move."""
+        return [link.index for link in self._changing if self._queues[link.index]]

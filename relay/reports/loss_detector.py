@@ -1,0 +1,122 @@
+"""Decides that a frame was lost, from reports and from their absence, and puts its request back in the queue.
+
+Each link has the requests that were sent and are not yet reported on, oldest first. One is taken for lost when a report
+that has not ended it was written after a later frame arrived, or when no report has come in the longest that one could
+take. Both bounds allow for the link's whole jitter, so what may still be on its way is never sent again.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+
+from msgspec import Struct
+
+from common.event_queue import TIMEOUT, EventQueue
+from common.log import events
+from common.radio import phy
+from relay.config import RelayConfig
+from relay.links import KnownLink
+from relay.queues.backlog import Backlog
+from relay.queues.requests import SENT, OpenRequest
+from relay.reports.knowledge import Knowledge
+
+_REPORT_BYTES = 200  # a generous report, for the time that one may wait for the medium
+
+
+class _Unconfirmed(Struct, gc=False):
+    latest: int  # that its frame can arrive
+    frame: int
+    request: OpenRequest
+
+
+class _Outstanding:
+    __slots__ = ("armed", "link", "unconfirmed")
+
+    def __init__(self, link: KnownLink) -> None:
+        self.link = link
+        self.unconfirmed: deque[_Unconfirmed] = deque()
+        self.armed = False
+
+
+class LossDetector:
+    def __init__(
+        self,
+        config: RelayConfig,
+        links: Sequence[KnownLink],
+        backlog: Backlog,
+        knowledge: Knowledge,
+        *,
+        event_queue: EventQueue,
+        log: list[events.Event],
+        request_access: Callable[[], None],
+    ) -> None:
+        # Under `realtime`: given a request and its timeout, a later one if the host is holding its report up.
+        self.postpone: Callable[[OpenRequest, int], int] | None = None
+        self._config = config
+        self._backlog = backlog
+        self._knowledge = knowledge
+        self._event_queue = event_queue
+        self._log = log
+        self._request_access = request_access
+        self._outstanding = [_Outstanding(link) for link in links]
+        self._longest_airtime = 0
+        self._patience = 2 * config.report_interval + 1
+        if config.ofdm:  # a report may wait behind one from every receiver
+            rates = [link.rate if link.steady else phy.OFDM_RATES[0] for link in links]
+            self._patience += sum(phy.psdu_airtime(_REPORT_BYTES, rate) for rate in rates)
+
+    def forget(self, link: KnownLink) -> None:
+        self._outstanding[link.index] = _Outstanding(link)
+
+    def sent(self, requests: list[OpenRequest], frame: int, airtime: int) -> None:
+        """A frame for these starts now."""
+        self._longest_airtime = max(self._longest_airtime, airtime)
+        end = self._event_queue.now + airtime
+        for request in requests:
+            link = request.link
+            self._backlog.move(request, SENT)
+            request.frame = frame
+            outstanding = self._outstanding[link.index]
+            outstanding.unconfirmed.append(_Unconfirmed(end + link.delay + link.jitter, frame, request))
+            if not outstanding.armed:
+                outstanding.armed = True
+                self._event_queue.add(self._timeout(outstanding), TIMEOUT, link.index, self._check, outstanding)
+
+    def reported(self, link: KnownLink, heard: int) -> None:
+        """Call once the report is read. `heard` is when the latest frame came before it was written."""
+        unconfirmed = self._outstanding[link.index].unconfirmed
+        while unconfirmed:
+            oldest = unconfirmed[0]
+            if oldest.request.state is SENT and oldest.request.frame == oldest.frame:
+                if oldest.latest >= heard:
+                    break
+                self._lost(oldest.request, "report")
+            unconfirmed.popleft()
+
+    def _timeout(self, outstanding: _Outstanding) -> int:
+        link, queueing = outstanding.link, self._longest_airtime if self._config.ofdm else 0
+        return outstanding.unconfirmed[0].latest + link.delay + link.jitter + self._patience + queueing
+
+    def _check(self, outstanding: _Outstanding) -> None:
+        now, unconfirmed = self._event_queue.now, outstanding.unconfirmed
+        while unconfirmed:
+            request = unconfirmed[0].request
+            if request.state is SENT and request.frame == unconfirmed[0].frame:
+                timeout = self._timeout(outstanding)
+                if timeout <= now and self.postpone:
+                    timeout = self.postpone(request, timeout)
+                if timeout > now:
+                    self._event_queue.add(timeout, TIMEOUT, request.link.index, self._check, outstanding)
+                    return
+                self._lost(request, "silence")
+            unconfirmed.popleft()
+        outstanding.armed = False
+
+    def _lost(self, request: OpenRequest, learned_from: str) -> None:
+        now = self._event_queue.now
+        self._knowledge.as_reported(request.packet, request.link)
+        if self._config.repair:
+            self._log.append(events.Retry(now, request.packet.name, request.link.name, learned_from))
+            self._backlog.enqueue(request, now)
+            self._request_access()
+        else:
+            self._backlog.drop(request, "no_repair", now)

@@ -1,0 +1,92 @@
+"""The belief: the relay as a real one could be built, on top of a radio's driver.
+
+It ties together the queues, the reading of reports and the transmitter, and is the `Station` that the channel calls.
+Neither it nor anything that it imports knows of `relay.channel` or `relay.control`.
+"""
+
+from collections.abc import Callable, Mapping
+
+from common.event_queue import EventQueue
+from common.log import events
+from common.protocol.messages import Entry, Report
+from common.radio.driver import OutgoingFrame, Silence
+from common.scenario.resolved import ResolvedScenario
+from common.times import NEVER
+from relay.config import relay_config
+from relay.links import KnownLink
+from relay.queues.backlog import Backlog
+from relay.queues.expiry import Expiry
+from relay.queues.ingress import Ingress
+from relay.queues.packets import PacketMaker
+from relay.queues.requests import OpenRequest
+from relay.queues.witness import Witness
+from relay.reports.knowledge import Knowledge
+from relay.reports.loss_detector import LossDetector
+from relay.schedulers.interface.checked import CheckedScheduler
+from relay.transmitter import Transmitter
+
+
+class RelayStation:
+    def __init__(
+        self,
+        scenario: ResolvedScenario,
+        scheduler: CheckedScheduler,
+        *,
+        event_queue: EventQueue,
+        log: list[events.Event],
+        request_access: Callable[[], None],
+        witness: Witness,
+        on_expiry: Callable[[OpenRequest], None],
+        stopwatch: Callable[[], int],
+    ) -> None:
+        config = relay_config(scenario)
+        # Under `realtime`, set when the host is far behind: what is due before this is not worth sending.
+        self.shed_before = 0
+        self.links = links = [KnownLink(index, link) for index, link in enumerate(scenario.links.values())]
+        self.packets = PacketMaker(scenario, config, links, log)
+        self.backlog = backlog = Backlog(config, links, log, witness)
+        self.expiry = Expiry(backlog, event_queue, on_expiry=on_expiry, request_access=request_access)
+        self.ingress = Ingress(scenario, self.packets, backlog, self.expiry, event_queue, request_access)
+        self.knowledge = knowledge = Knowledge(config, links, backlog)
+        self.losses = LossDetector(
+            config, links, backlog, knowledge, event_queue=event_queue, log=log, request_access=request_access
+        )
+        self.transmitter = Transmitter(
+            scheduler, links, backlog.window, knowledge, self.losses, log=log, witness=witness, stopwatch=stopwatch
+        )
+        self._event_queue = event_queue
+        self._request_access = request_access
+        self._buckets = [link.bucket for link in links if link.bucket]
+
+    @property
+    def backlogged(self) -> bool:
+        return self.backlog.waiting > 0
+
+    def medium_free(self, new_rates: Mapping[int, int]) -> None:
+        for index, rate in new_rates.items():
+            self.links[index].rate = rate
+            self.backlog.window.stale = True
+        for bucket in self._buckets:
+            bucket.refill(self._event_queue.now)
+
+    def poll(self, next_turn: int) -> OutgoingFrame | Silence:
+        now = self._event_queue.now
+        if self.shed_before:
+            self.backlog.shed(self.shed_before, now)
+        return self.transmitter.next_frame(now, next_turn) if self.backlog.waiting else Silence(NEVER)
+
+    def report_received(self, link: int, report: Report, sent: int) -> None:
+        known = self.links[link]
+        if self.knowledge.read(known, report, sent):
+            self.losses.reported(known, report.heard)
+        if self.backlog.waiting:
+            self._request_access()
+
+    def packet_received(self, entry: Entry) -> None:
+        self.ingress.came_up(entry)
+
+    def forget(self, link: KnownLink) -> None:
+        """Its receiver has died."""
+        self.knowledge.forget(link)
+        self.losses.forget(link)
+        self.ingress.receiver_left(link)
