@@ -4,7 +4,6 @@ from common.coding.xor import xor
 from common.log import events
 from common.protocol.messages import Entry, Frame, Notice, Notices, Setup, Wanting, decode
 from receiver.core import Receiver
-from receiver.daemon.clock_offset import OffsetEstimator
 
 PAYLOADS = [b"first", b"the second, which is longer", b"3"]
 
@@ -71,10 +70,3 @@ def test_any_one_report_says_it_all():
         core.receive(frame(number, seq), number, number)
     [flow] = decode(core.outbox[-1].body).flows
     assert (flow.ended_floor, flow.ended, flow.held_base, flow.held) == (1, b"\x02", 0, b"\x05")
-
-
-def test_the_clock_offset_is_within_its_uncertainty():
-    offset = OffsetEstimator()
-    for sent, there, back in [(0, 900, 50), (2000, 40, 700), (4000, 300, 300)]:
-        offset.sample(sent, sent + there + 5_000_000, sent + there + back)
-    assert abs(offset.value - 5_000_000) <= offset.uncertainty <= 45

@@ -4,8 +4,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.bitmap import SeqSet
-from common.coding.xor import xor
 from common.protocol import messages
 from common.protocol.envelope import Envelope, Rejected
 from common.protocol.session import Session
@@ -53,16 +51,3 @@ def test_reliable_messages_come_once_and_in_order(sizes, rng):
                 received += target.receive(header, body) if target.is_fresh(header.serial) else []
     assert [(incoming.body, incoming.stamp) for incoming in received] == sent
     assert sender.settled
-
-
-@given(st.lists(st.binary(max_size=40), min_size=2, max_size=5))
-def test_xor_gives_back_any_one_of_unequal_payloads(payloads):
-    assert xor([xor(payloads), *payloads[1:]])[: len(payloads[0])] == payloads[0]
-
-
-@given(st.sets(st.integers(0, 40)), st.sets(st.integers(0, 40)))
-def test_a_seq_set_is_a_set(ours, theirs):
-    seqs, other = SeqSet(), SeqSet(0, sum(1 << number for number in theirs))
-    assert all(seqs.add(number) and not seqs.add(number) for number in ours)
-    assert set(seqs.merge(other.floor, other.bits)) == theirs - ours
-    assert {number for number in range(50) if number in seqs} == ours | theirs

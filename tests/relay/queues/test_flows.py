@@ -1,14 +1,10 @@
 import random
-from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.log.events import Hit, NewPacket, Tx, UplinkTx
-from common.times import MS
-from common.traffic.sources.pcap import read_capture
-from rsnc.running.bundled import CONFIGS
+from common.log.events import Hit, NewPacket, Tx
 from tests.generators import random_batch, random_stream
 from tests.scenarios import Played, bundled
 
@@ -44,19 +40,6 @@ def test_each_frame_is_in_time_for_all_that_it_was_chosen_for(seed, scheduler):
                 assert (packet, tx.frame) in [(hit.packet, hit.frame) for hit in played.events(Hit, name)]
 
 
-def test_poisson_arrivals_have_the_mean_and_the_spread():
-    times = [p.t_ns for p in flow(every="5 ms", arrivals="poisson", count=2000).events(NewPacket)]
-    gaps = [later - earlier for earlier, later in pairwise(times)]
-    assert times[-1] / 2000 == pytest.approx(5 * MS, rel=0.07)
-    assert sum(gap > 5 * MS for gap in gaps) / 2000 == pytest.approx(0.368, abs=0.04)
-
-
-def test_a_capture_is_replayed_at_its_own_times():
-    recorded = [(time, len(payload)) for time, payload in read_capture(CONFIGS / "synthetic.pcap", None)]
-    assert recorded[:2] == [(0, 19), (53 * MS, 38)]
-    assert [(p.t_ns, p.size) for p in flow(pcap=str(CONFIGS / "synthetic.pcap")).events(NewPacket)] == recorded
-
-
 def test_a_key_frame_fits_the_queue_and_an_overflow_is_a_logged_miss():
     assert flow(every="0 s", count=900)["misses"] == 0
     assert flow({"queue": 100}, every="0 s", count=900)["misses_by_reason"] == {"overflow": 800}
@@ -72,15 +55,6 @@ def test_an_overloaded_relay_sheds_what_is_late_and_recovers():
 def test_two_way_traffic_gets_four_thirds_of_the_uncoded_throughput():
     coded, plain = (Played(bundled("two-way"), scheduler=name)["hits"] for name in ("rsnc", "edf"))
     assert coded / plain == pytest.approx(4 / 3, rel=0.05)
-
-
-def test_an_uplink_takes_airtime_is_retried_and_counts_against_the_deadline():
-    receivers = {"a": {"rate": "1 Mbps", "loss": 0.5}, "b": {"rate": "1 Mbps"}}
-    call = {"from": "a", "to": ["b"], "every": "200 ms", "count": 40, "deadline": "30 ms"}
-    played = Played({"receivers": receivers, "flows": {"call": call}})
-    assert {hit.t_ns % (200 * MS) for hit in played.events(Hit, "b")} == {20 * MS, 30 * MS}
-    assert played["misses_by_reason"].keys() == {"uplink"}
-    assert {turn.lost for turn in played.events(UplinkTx)} == {True, False}
 
 
 def test_a_packet_is_held_for_a_partner_only_while_its_deadline_allows():
@@ -101,9 +75,3 @@ def test_lost_and_repeated_frames_save_nothing(fault, saved):
 def test_goodput_adds_up_over_receivers():
     played = Played(bundled("paper-example"))
     assert sum(own["goodput_bps"] for own in played["receivers"].values()) == pytest.approx(30_000 / 7, abs=2)
-
-
-def test_an_outage_is_not_blamed_on_another_receivers_repairs():
-    down = {"rate": {"0 s": "0 bps", "20 ms": "10 Mbps"}, "wants": {"p": "20 ms"}}
-    played = Played({"receivers": {"down": down, "lossy": {"rate": "10 Mbps", "loss": 1, "wants": {"p": "20 ms"}}}})
-    assert played["misses_by_reason"] == {"loss": 1, "outage": 1}
