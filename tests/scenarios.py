@@ -6,6 +6,8 @@ from pathlib import Path
 from common.scenario.loading import resolve_tree
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
+from relay.schedulers.interface.checked import CheckedScheduler
+from relay.schedulers.interface.loading import load_scheduler
 from rsnc.analysis.summary import summarise_events
 from rsnc.running.bundled import CONFIGS
 from rsnc.running.sim import Simulation
@@ -27,9 +29,11 @@ def base_instance(seed, **recipe):
 class Played:
     """A `sim` run that has passed its audit."""
 
-    def __init__(self, tree, **changes):
+    def __init__(self, tree, around=None, **changes):
+        """`around` wraps the scenario's scheduler in one of the test's."""
         self.scenario = resolved(tree, **changes)
-        simulation = Simulation(self.scenario)
+        scheduler = around and CheckedScheduler(around(load_scheduler(self.scenario)), "test")
+        simulation = Simulation(self.scenario, scheduler=scheduler)
         simulation.play()
         self.logs = {node: log.events for node, log in simulation.logs.items()}
         self.summary = summarise_events(self.scenario, list(self.logs.values()), simulation.host)

@@ -2,6 +2,7 @@ import ast
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -16,9 +17,18 @@ def imports(folder):
     for path in (ROOT / folder).rglob("*.py") if (ROOT / folder).is_dir() else [ROOT / folder]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
-                found |= {node.module} if isinstance(node, ast.ImportFrom) else {alias.name for alias in node.names}
-    assert found
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                found |= {prefix + alias.name for alias in node.names}
+                assert not getattr(node, "level", 0), f"{path}: a relative import would hide from these tests"
     return found
+
+
+def among(names, barred):
+    return sorted(name for name in names for bar in barred.split() if f"{name}.".startswith(f"{bar}."))
+
+
+def modules(folder):
+    return sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / folder).rglob("*.py"))
 
 
 @pytest.mark.parametrize(
@@ -31,12 +41,49 @@ def imports(folder):
         ("rsnc/views", "relay receiver rsnc.running rsnc.studies rsnc.cli rsnc.api"),
         ("rsnc/running", "rsnc.views rsnc.studies rsnc.cli rsnc.api"),
         ("rsnc/studies", "rsnc.cli rsnc.api"),
-        ("relay/core.py", "asyncio socket time"),
-        ("receiver/core.py", "asyncio socket time"),
     ],
 )
 def test_imports_run_one_way(folder, barred):
-    assert not [name for name in imports(folder) for bar in barred.split() if f"{name}.".startswith(f"{bar}.")]
+    assert imports(folder)
+    assert not among(imports(folder), barred)
+
+
+def test_the_channel_imports_only_common():
+    ours = among(imports("relay/channel"), " ".join(PACKAGES))
+    assert ours == among(ours, "common relay.channel") != []
+
+
+def test_one_module_joins_the_channel_and_the_relay():
+    outside = [module for name in PACKAGES for module in modules(name) if not module.startswith("relay/channel/")]
+    assert [module for module in outside if among(imports(module), "relay.channel")] == ["relay/core.py"]
+
+
+def test_the_belief_imports_nothing_that_knows_a_frames_fate():
+    others = ("relay/channel/", "relay/control/", "relay/daemon/", "relay/core.py", "relay/__main__.py")
+    belief = [module for module in modules("relay") if not module.startswith(others)]
+    assert {"relay/station.py", "relay/schedulers/rsnc.py"} < set(belief)
+    for module in belief:
+        assert not among(imports(module), "relay.channel relay.control relay.core relay.daemon common.radio.fate"), (
+            module
+        )
+
+
+def test_the_cores_have_no_sockets_and_read_no_clock():
+    for module in (*modules("relay"), *modules("receiver"), *modules("common/protocol"), *modules("common/coding")):
+        if "/daemon/" not in module and not module.endswith("__main__.py"):
+            assert not among(imports(module), "asyncio socket time threading common.net"), module
+
+
+def test_no_folder_has_more_than_a_dozen_modules():
+    files = (Path(module) for name in (*PACKAGES, "tests") for module in modules(name))
+    folder, count = Counter(file.parent for file in files if file.name != "__init__.py").most_common(1)[0]
+    assert count <= 12, folder
+
+
+def test_one_name_is_one_class():
+    trees = (ast.parse((ROOT / module).read_text(encoding="utf-8")) for name in PACKAGES for module in modules(name))
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1 and not name.startswith("_")]
 
 
 @pytest.mark.parametrize(

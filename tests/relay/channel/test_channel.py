@@ -87,3 +87,13 @@ def test_under_802_11a_headers_and_reports_take_airtime_and_snr_sets_the_loss():
     assert (first.rate_bps, first.airtime_ns) == (36_000_000, phy.psdu_airtime(1250 + 56, 36_000_000))
     assert played["drops"]["loss"] / 2000 == pytest.approx(1 - phy.success(16.2, 36_000_000, 1306), abs=0.03)
     assert played["report_airtime_ns"] == sum(turn.airtime_ns for turn in played.events(UplinkTx)) > 0
+
+
+@pytest.mark.parametrize(("far_loss", "dropped"), [(0, []), (1, [(1, "loss"), (2, "tokens")])])
+def test_a_bucket_pays_for_a_repeat_only_if_its_link_still_lacks_the_packet(far_loss, dropped):
+    """The second frame is a repair for `near`, sent long before `far` can report."""
+    far = {"rate": "10 Mbps", "limit": "100 kbps", "delay": "30 ms", "loss": far_loss, "wants": {"p": "40 ms"}}
+    near = {"rate": "10 Mbps", "loss": 1, "wants": {"p": "2.5 ms"}}
+    played = Played({"receivers": {"far": far, "near": near}})
+    assert [tx.receivers for tx in played.events(Tx)] == [["far", "near"], ["near"]]
+    assert [(drop.frame, drop.reason) for drop in played.events(Drop) if drop.receiver == "far"] == dropped

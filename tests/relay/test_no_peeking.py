@@ -1,0 +1,147 @@
+"""A scheduler knows only what a real relay could."""
+
+import gc
+import random
+from itertools import zip_longest
+from pathlib import Path
+from types import FunctionType, ModuleType
+from unittest.mock import patch
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from common.log.events import Drop, Tx, UplinkTx
+from common.times import MS, NEVER
+from relay.channel.impairments.base import Hop
+from relay.station import RelayStation
+from rsnc.running.bundled import CONFIGS
+from tests.generators import random_hard_stream, write_inputs
+from tests.recorded.probe import shown
+from tests.scenarios import Played, bundled
+
+ARRIVES, LOST = 0.0, 1.0  # as draws
+
+
+class Watched:
+    """A run, with every view that its scheduler was shown and all that the relay's radio heard."""
+
+    def __init__(self, tree, hop=None, number=0, draw=None):
+        """That draw of the hop, a direction and a receiver, is replaced."""
+        self.views, self.heard = [], []
+        draws, received = Hop.draws, RelayStation.report_received
+
+        def rigged(own, purpose):
+            if (purpose, own.direction, own.link.name) != ("loss", *(hop or ())):
+                return draws(own, purpose)
+            return (draw if k == number else value for k, value in enumerate(draws(own, purpose)))
+
+        def noted(station, link, report, sent):
+            self.heard.append((station._event_queue.now, link, repr(report), sent))
+            received(station, link, report, sent)
+
+        with patch.object(Hop, "draws", rigged), patch.object(RelayStation, "report_received", noted):
+            self.played = Played(tree, around=self._watching)
+        # A radio senses a receiver's turn on the medium, and acknowledges what it gets.
+        self.sensed = [(turn.t_ns, turn.receiver, turn.airtime_ns, turn.lost) for turn in self.played.events(UplinkTx)]
+
+    def _watching(self, scheduler):
+        self._scheduler = scheduler
+        return self
+
+    def choose(self, view):
+        self.views.append(shown(view))
+        return self._scheduler.choose(view)
+
+
+def first_difference(one, other):
+    """The time of it. A report that comes in one run and is absent from the other is a difference."""
+    pairs = zip_longest(one, other, fillvalue=(NEVER,))
+    return next((min(ours[0], theirs[0]) for ours, theirs in pairs if ours != theirs), NEVER)
+
+
+def assert_no_sooner(tree, hop, number):
+    """Gives when the relay could first have told the two runs apart."""
+    arrived, lost = (Watched(tree, hop, number, draw) for draw in (ARRIVES, LOST))
+    told = min(first_difference(arrived.heard, lost.heard), first_difference(arrived.sensed, lost.sensed))
+    assert first_difference(arrived.views, lost.views) >= told
+    return told
+
+
+def repeats_to_limited_links(rng):
+    """Near receivers have their repairs while far ones, behind buckets, have yet to report."""
+    receivers = {f"near{k}": {"rate": "24 Mbps", "loss": 0.4} for k in range(2)}
+    for k in range(2):
+        bucket = {"limit": f"{rng.choice([2, 4])} Mbps", "burst": f"{rng.choice([2500, 9000])} B"}
+        receivers[f"far{k}"] = {"rate": "24 Mbps", "loss": 0.2, "delay": f"{rng.choice([8, 20])} ms"} | bucket
+    return {
+        "seed": rng.randrange(999),
+        "phy": rng.choice(["ideal", "ideal", "802.11a"]),
+        "scheduler": rng.choice(["edf", "cope", "rsnc", "lookahead"]),
+        "report_interval": "1 ms",
+        "receivers": receivers,
+        "flows": {"f": {"to": "all", "every": "5 ms", "count": 8, "deadline": "90 ms"}},
+    }
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_repeat_does_not_show_in_the_tokens_that_its_first_copy_was_lost(seed):
+    rng = random.Random(seed)
+    tree = repeats_to_limited_links(rng)
+    far = rng.choice(["far0", "far1"])
+    first_copies = [tx for tx in Played(tree).events(Tx) if far in tx.receivers][:3]
+    for tx in first_copies:
+        assert assert_no_sooner(tree, ("down", far), tx.frame - 1) > tx.t_ns + 8 * MS
+    assert first_copies
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["down", "down", "down", "up", "report"]))
+@settings(max_examples=40)
+def test_one_loss_draw_changes_no_view_until_the_relay_could_have_been_told(seed, direction):
+    rng = random.Random(seed)
+    write_inputs(Path(), CONFIGS)
+    tree = random_hard_stream(rng) | {"duration": "60 ms", "scheduler": rng.choice(["edf", "dsf", "rsnc"])}
+    name = rng.choice(list(tree["receivers"]))
+    tree["receivers"][name]["loss"] = 0.2
+    assert_no_sooner(tree, (direction, name), rng.randrange(12))
+
+
+def test_with_no_reports_the_losses_make_no_difference_at_all():
+    tree = repeats_to_limited_links(random.Random(1)) | {"phy": "ideal"}
+    for link in tree["receivers"].values():
+        link["report_loss"] = 1
+    one, other = (Watched(tree | {"seed": seed}) for seed in (1, 2))
+    assert one.played.events(Drop) != other.played.events(Drop)
+    assert one.views == other.views != []
+
+
+def test_a_view_shows_nothing_of_a_links_future():
+    def views(rate):
+        link = {"rate": {"0 s": "2 Mbps", "50 ms": rate}, "burst": "5 kB"}
+        flow = {"to": "all", "every": "2 ms", "count": 40, "deadline": "100 ms"}
+        return Watched({"receivers": {"d": link}, "flows": {"f": flow}}).views
+
+    assert 50 * MS <= first_difference(views("1 Mbps"), views("50 Mbps")) < NEVER
+
+
+def test_nothing_of_the_channel_can_be_reached_from_a_view():
+    modules = set()
+
+    class Prying:
+        def __init__(self, scheduler):
+            self._scheduler = scheduler
+
+        def choose(self, view):
+            seen, left = set(), [view]
+            while left:
+                thing = left.pop()
+                if id(thing) not in seen and not isinstance(thing, type | ModuleType | FunctionType):
+                    seen.add(id(thing))
+                    modules.add(type(thing).__module__)
+                    left += gc.get_referents(thing)
+            return self._scheduler.choose(view)
+
+    Played(bundled("starter"), around=Prying)
+    assert {"relay.links", "relay.queues.requests"} <= modules
+    barred = ("relay.channel", "relay.control", "common.radio.fate", "common.scenario", "common.event_queue")
+    assert not [module for module in modules if module.startswith(barred)]
