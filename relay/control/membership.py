@@ -53,7 +53,11 @@ class Membership:
         self._log.append(events.NodeLost(self._event_queue.now, link.name))
         self._notifier.discard(link)
         for flow_id, excused in self.excused[link.index].items():
-            for seq, name in self._names(flow_id, max(excused.floor, logged.get(flow_id, 0))):
+            on_disk = logged.get(flow_id, 0)
+            for seq, ended in self._open_requests(link, flow_id).items():
+                if seq < on_disk:  # its log has the end of it, though no report has told of that
+                    backlog.close(ended)
+            for seq, name in self._names(flow_id, max(excused.floor, on_disk)):
                 if seq in excused:
                     continue
                 packet = backlog.flows[flow_id].get(seq)
