@@ -96,14 +96,18 @@ def test_a_repeat_does_not_show_in_the_tokens_that_its_first_copy_was_lost(seed)
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["down", "down", "down", "up", "report"]))
-@settings(max_examples=40)
+@settings(max_examples=60)
 def test_one_loss_draw_changes_no_view_until_the_relay_could_have_been_told(seed, direction):
     rng = random.Random(seed)
     write_inputs(Path(), CONFIGS)
     tree = random_hard_stream(rng) | {"duration": "60 ms", "scheduler": rng.choice(["edf", "dsf", "rsnc"])}
     name = rng.choice(list(tree["receivers"]))
-    tree["receivers"][name]["loss"] = 0.2
-    assert_no_sooner(tree, (direction, name), rng.randrange(12))
+    for link in tree["receivers"].values():
+        link["loss"] = 0.3
+    tree["receivers"][name] |= {"limit": "3 Mbps", "burst": "5 kB", "delay": f"{rng.choice([0, 6, 12])} ms"}
+    meant_for_it = [tx.frame - 1 for tx in Played(tree).events(Tx) if name in tx.receivers]
+    number = rng.choice(meant_for_it) if direction == "down" and meant_for_it else rng.randrange(6)
+    assert_no_sooner(tree, (direction, name), number)
 
 
 def test_with_no_reports_the_losses_make_no_difference_at_all():
