@@ -48,15 +48,17 @@ class Uplink:
             self._event_queue.add(fate.arrival, ARRIVAL, entry.flow_id, self._medium.station.packet_received, entry)
         return not fate.drop
 
-    def transmit_report(self, sent: SentReport) -> bool:
-        """Occupies the medium. False if it could not, because its link is down."""
+    def transmit_report(self, sent: SentReport) -> None:
+        """Occupies the medium."""
         link, size = sent.link, sent.size
-        fate = self._transmit(link, link.reports, phy.psdu_airtime(size, link.rate), size) if link.rate else None
-        if fate and not fate.drop:
-            self._event_queue.add(fate.arrival, REPORT, link.index, self.deliver_report, sent)
+        fate = self._transmit(link, link.reports, phy.psdu_airtime(size, link.rate), size)
+        if fate.drop:
+            self.lose_report(sent)
         else:
-            self._log.append(events.ReportLost(self._event_queue.now, link.name, size))
-        return fate is not None
+            self._event_queue.add(fate.arrival, REPORT, link.index, self.deliver_report, sent)
+
+    def lose_report(self, sent: SentReport) -> None:
+        self._log.append(events.ReportLost(self._event_queue.now, sent.link.name, sent.size))
 
     def _transmit(self, link: Link, stack: Stack, airtime: int, psdu: int, packet: str | None = None) -> Fate:
         now, end = self._event_queue.now, self._medium.occupy(airtime)
@@ -79,7 +81,7 @@ class Uplink:
         fate = Fate(now)
         link.reports.apply(Transmission(start=now, end=now, rate=0, psdu=0), fate)
         if fate.drop or not link.rate_at(now).rate:
-            self._log.append(events.ReportLost(now, link.name, sent.size))
+            self.lose_report(sent)
         else:
             self._travel(sent, fate.arrival - now)
 

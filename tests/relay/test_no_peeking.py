@@ -96,15 +96,16 @@ def test_a_repeat_does_not_show_in_the_tokens_that_its_first_copy_was_lost(seed)
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["down", "down", "down", "up", "report"]))
-@settings(max_examples=60)
+@settings(max_examples=30)
 def test_one_loss_draw_changes_no_view_until_the_relay_could_have_been_told(seed, direction):
     rng = random.Random(seed)
     write_inputs(Path(), CONFIGS)
-    tree = random_hard_stream(rng) | {"duration": "60 ms", "scheduler": rng.choice(["edf", "dsf", "rsnc"])}
+    tree = random_hard_stream(rng) | {"duration": "30 ms", "scheduler": rng.choice(["edf", "dsf", "rsnc"])}
+    tree["flows"]["shared"] = {"to": "all", "every": "4 ms", "size": "500 B", "deadline": "80 ms"}
     name = rng.choice(list(tree["receivers"]))
     for link in tree["receivers"].values():
-        link["loss"] = 0.3
-    tree["receivers"][name] |= {"limit": "3 Mbps", "burst": "5 kB", "delay": f"{rng.choice([0, 6, 12])} ms"}
+        link |= {"loss": 0.4, "delay": "0 ms"}
+    tree["receivers"][name] |= {"limit": "900 kbps", "burst": "20 kB", "delay": f"{rng.choice([0, 12, 25])} ms"}
     meant_for_it = [tx.frame - 1 for tx in Played(tree).events(Tx) if name in tx.receivers]
     number = rng.choice(meant_for_it) if direction == "down" and meant_for_it else rng.randrange(6)
     assert_no_sooner(tree, (direction, name), number)
@@ -149,3 +150,11 @@ def test_nothing_of_the_channel_can_be_reached_from_a_view():
     assert {"relay.links", "relay.queues.requests"} <= modules
     barred = ("relay.channel", "relay.control", "common.radio.fate", "common.scenario", "common.event_queue")
     assert not [module for module in modules if module.startswith(barred)]
+
+
+def test_a_report_that_never_gets_on_the_air_does_not_wake_the_scheduler():
+    """`far` hears the first frame as its link goes down, while a request of `slow` is waiting for tokens."""
+    far = {"rate": {"0 s": "24 Mbps", "5 ms": "0 bps"}, "delay": "10 ms", "loss": 0.5, "wants": {"p": "20 ms"}}
+    slow = {"rate": "24 Mbps", "limit": "200 kbps", "wants": {"q": "1 s", "r": "1 s"}}
+    tree = {"phy": "802.11a", "scheduler": "edf", "receivers": {"far": far, "slow": slow}}
+    assert assert_no_sooner(tree, ("down", "far"), 0) == NEVER

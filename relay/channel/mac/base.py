@@ -13,9 +13,10 @@ from relay.channel.uplink import SentReport, Uplink
 class Mac(ABC):
     """It keeps the receivers' transmit queues, and says who has the medium and when.
 
-    It sets `event_queue.access_at` to be called at `access`. There it calls `medium.announce_free()`, and then polls
-    the station and hands its frame to the downlink, or hands a receiver's packet or report to the uplink. Each packet
-    that it is given must in the end be acknowledged, or go to `uplink.abandon`.
+    It sets `event_queue.access_at` to be called at `access`. To start a transmission it calls `medium.announce_free()`,
+    and then hands the station's frame to the downlink, or a receiver's packet or report to the uplink.
+    It must call the station for nothing that a radio could not sense. Each packet that it is given must in the end be
+    acknowledged, or go to `uplink.abandon`.
     """
 
     def __init__(self, scenario: ResolvedScenario, medium: Medium, downlink: Downlink, uplink: Uplink) -> None:

@@ -4,7 +4,8 @@ Whenever the medium is free, it goes to the report that has waited longest; fail
 that it is willing to send; and failing that to the next sender, in rotation. A sender learns at once whether its packet
 got through, and tries again on a later turn. It skips a packet that can no longer be in time.
 
-No transmission starts before the last has ended, and a receiver has at most one report waiting, its newest.
+No transmission starts before the last has ended, and a receiver has at most one report waiting, its newest. A report
+whose link is down leaves no trace: polling the relay for it would tell the relay that a frame had been heard.
 """
 
 from collections import deque
@@ -13,7 +14,7 @@ from msgspec import Struct
 
 from common.protocol.messages import Entry
 from common.radio import phy
-from common.radio.driver import OutgoingFrame, Silence
+from common.radio.driver import OutgoingFrame
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.channel.downlink import Downlink
@@ -33,18 +34,18 @@ class Turns(Mac):
         super().__init__(scenario, medium, downlink, uplink)
         self._reports: dict[Link, SentReport] = {}
         self._queues: dict[Link, deque[_Queued]] = {}  # in order of turn; none is empty
+        self._poll_at = NEVER  # when the relay or a sender is next to be offered the medium
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._flows = {flow.id: flow.spec for flow in scenario.flows}
         by_name = {link.name: link for link in medium.links}
         self._audience = {flow.id: [by_name[name] for name in flow.to] for flow in scenario.flows if flow.spec.sender}
 
     def request_access(self) -> None:
-        now, free_at = self.event_queue.now, self.medium.free_at
-        self.event_queue.access_at = now if now > free_at else free_at
+        self._poll_at = self.event_queue.access_at = max(self.event_queue.now, self.medium.free_at)
 
     def queue_report(self, sent: SentReport) -> None:
         self._reports[sent.link] = sent
-        self.request_access()
+        self.event_queue.access_at = max(self.event_queue.now, self.medium.free_at)
 
     def queue_packet(self, link: Link, entry: Entry) -> None:
         if len(self._queues.get(link, ())) >= self.scenario.spec.queue:
@@ -59,27 +60,37 @@ class Turns(Mac):
             self.uplink.abandon(queued.entry, "uplink")
 
     def access(self) -> None:
+        if self._reports and self._send_report():
+            self._poll_at = self.medium.free_at
+        elif self._poll_at <= self.event_queue.now:
+            self._poll_at = self._poll()
+        self.event_queue.access_at = self._poll_at
+
+    def _send_report(self) -> bool:
+        while self._reports:
+            sent = self._reports.pop(next(iter(self._reports)))
+            if sent.link.rate_at(self.event_queue.now).rate:
+                self.medium.announce_free()
+                self.uplink.transmit_report(sent)
+                return True
+            self.uplink.lose_report(sent)
+        return False
+
+    def _poll(self) -> int:
+        """Offer the medium to the relay, and then to a sender. Gives when to do so again."""
         medium = self.medium
         medium.announce_free()
-        while self._reports:
-            if self.uplink.transmit_report(self._reports.pop(next(iter(self._reports)))):
-                self.event_queue.access_at = medium.free_at
-                return
         sender = self._next_sender() if self._queues else None
         answer = medium.station.poll(self._turn_airtime(sender) if sender else 0)
         if isinstance(answer, OutgoingFrame):
             self.downlink.transmit(answer)
-            self.event_queue.access_at = medium.free_at if self._queues or medium.station.backlogged else NEVER
-        elif sender:
+            return medium.free_at if self._queues or medium.station.backlogged else NEVER
+        if sender:
             self._give_turn(sender)
-            self.event_queue.access_at = medium.free_at
-        else:
-            self.event_queue.access_at = self._next_chance(answer)
-
-    def _next_chance(self, silence: Silence) -> int:
-        """Every sender that has something to send is on a link that is down."""
-        stalled = [*self._queues, *(self.medium.links[index] for index in silence.watching)]
-        return min([silence.until, *(link.changes_at for link in stalled)])
+            return medium.free_at
+        # Any sender that has something to send is on a link that is down.
+        stalled = [*self._queues, *(medium.links[index] for index in answer.watching)]
+        return min([answer.until, *(link.changes_at for link in stalled)])
 
     def _next_sender(self) -> Link | None:
         for link, queue in list(self._queues.items()):

@@ -14,13 +14,12 @@ def test_an_uplink_takes_airtime_is_retried_and_counts_against_the_deadline():
 
 
 class SendersFirst(Turns):
-    def access(self):
+    def _poll(self):
         self.medium.announce_free()
         if sender := self._next_sender():
             self._give_turn(sender)
-            self.event_queue.access_at = self.medium.free_at
-        else:
-            super().access()
+            return self.medium.free_at
+        return super()._poll()
 
 
 def test_another_rule_of_access_is_one_class(monkeypatch):
