@@ -4,7 +4,15 @@ from importlib import import_module
 from typing import Any
 
 # Each is a file of relay/schedulers.
-SCHEDULERS = ("edf", "sin1", "dsf", "cope", "rsnc", "lookahead", "optimal")
+SCHEDULERS = (
+    "edf",
+    "sin1",
+    "dsf",
+    "cope",
+    "rsnc",
+    "lookahead",
+    "optimal",
+)
 
 
 def find_part(package: str, name: str) -> Any:

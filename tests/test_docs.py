@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,7 @@ import pytest
 from common.scenario import spec
 from rsnc.views.explain import REASONS
 from rsnc.views.timeline import EVENTS
-from tests.processes import ENVIRONMENT, ROOT, RSNC, call, free_ports, needs, summary
+from tests.processes import ENVIRONMENT, ROOT, RSNC, call, command, free_ports, log, model_logs, needs, summary, written
 
 
 def page(name):
@@ -82,6 +83,43 @@ def test_video_arrives_whole_at_three_lossy_receivers():
     shell(script)
     assert Path("source.md5").read_text().count("\n0,") == 100
     assert summary("runs/video")["drops"]["loss"] > 0
+
+
+def test_a_scheduler_an_impairment_and_a_source_are_each_a_file_and_a_line():
+    for name in ("common", "relay", "receiver", "rsnc", "configs"):
+        shutil.copytree(ROOT / name, Path("copy", name))
+    recipe = r"Write `(\S+)`.*?```python\n(.*?)```.*?to `(\w+)` in `(\S+)`:\s*```text\n([^\n]*\n)```"
+    recipes = re.findall(recipe, page("architecture"), re.DOTALL)
+    assert len(recipes) == 3
+    for file, code, place, host, line in recipes:
+        Path("copy", file).write_text(code)
+        text = Path("copy", host).read_text(encoding="utf-8")
+        opening = re.search(rf"^(class {place}\(.*|{place} = \()\n", text, re.MULTILINE).end()
+        Path("copy", host).write_text(text[:opening] + line + text[opening:], encoding="utf-8")
+
+    Path("frames.txt").write_text("".join(f"{100 + k}\n" for k in range(12)))
+    receivers = {"a": {"rate": "1 Mbps"}, "b": {"rate": "1 Mbps", "drop_every": 5}}
+    flow = {"sizes": "frames.txt", "from": "a", "to": "b", "count": 10, "start": "1 ms", "deadline": "30 ms"}
+    file = written({"scheduler": "fifo", "repair": False, "receivers": receivers, "flows": {"f": flow}})
+    there = {"env": ENVIRONMENT | {"PYTHONPATH": str(Path("copy").absolute())}}
+    for clock in ("sim", "lockstep"):
+        command("run", file, "--clock", clock, "--out", clock, **there)
+    assert model_logs("sim") == model_logs("lockstep")
+    assert [(p["t_ns"], p["size"]) for p in log("sim", "relay", "packet")] == [
+        ((1 + 40 * k) * 10**6, 100 + k) for k in range(10)
+    ]
+    assert {tx["why"] for tx in log("sim", "relay", "tx")} == {"it had waited longest"}
+    assert [(miss["packet"], miss["reason"]) for miss in log("sim", "b", "miss")] == [("f.4", "loss"), ("f.9", "loss")]
+    Path("frames.txt").write_text("100 many")
+    assert "flows.f.sizes" in command("run", file, "--clock", "sim", status=2, **there).stderr
+    command("verify", "sim", **there)
+
+
+def test_the_paths_in_the_architecture_page_exist():
+    named = set(re.findall(r"`((?:common|relay|receiver|rsnc|tests|scripts)/[\w/.-]*)", page("architecture")))
+    new = set(re.findall(r"Write `(\S+)`", page("architecture")))
+    assert len(named) > 30
+    assert not [path for path in named - new if not (ROOT / path).exists()]
 
 
 @pytest.mark.parametrize("section", [spec.ScenarioSpec, spec.PacketSpec, spec.ReceiverSpec, spec.FlowSpec])

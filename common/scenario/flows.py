@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from common import limits
-from common.errors import InputError
 from common.names import suggest
 from common.net.address import parse_address
 from common.protocol.messages import Schedule
@@ -46,7 +45,7 @@ def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
     try:
         source = make_source(keys, schedule)
         survey = source.survey(schedule)
-    except InputError as error:
+    except ValueError as error:
         raise Fault(str(error), "flows", name, keys.source_key) from None
     count = min((count for count in (keys.count, survey.count) if count is not None), default=None)
     if count is None and not source.live:
