@@ -7,7 +7,7 @@ No payload comes out unless its length and checksum are those of its entry. The 
 and keeps at most `KEPT_FRAMES` frames of its own.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from zlib import crc32
 
 from msgspec import Struct
@@ -43,8 +43,16 @@ class Decoder:
         self._needs = needs
         self._kept: dict[int, _Kept] = {}
 
-    def decode(self, received: Frame, now: int) -> Iterator[Decoded]:
+    def decode(self, frame: Frame, now: int) -> Iterable[Decoded]:
         """Store each packet before asking for the next, for it to be of use in decoding others."""
+        if len(frame.entries) != 1 or self._kept:
+            return self._unravel(frame, now)
+        entry = frame.entries[0]  # most frames are uncoded
+        if (entry.flow_id, entry.seq) in self._held:
+            return ()
+        return (_checked(entry, frame, frame.payload),)
+
+    def _unravel(self, received: Frame, now: int) -> Iterator[Decoded]:
         held, frames = self._held, [received]
         for frame in frames:
             lacking = [entry for entry in frame.entries if (entry.flow_id, entry.seq) not in held]
@@ -55,10 +63,7 @@ class Decoder:
                         continue
                     known = [held[other.flow_id, other.seq] for other in frame.entries if other is not entry]
                     payload = xor([payload, *known])[: entry.size]
-                if crc32(payload) != entry.crc or len(payload) != entry.size:
-                    yield Decoded(entry, frame.number, failure="corrupt")
-                    continue
-                yield Decoded(entry, frame.number, payload)
+                yield _checked(entry, frame, payload)
                 if self._kept and (key := (entry.flow_id, entry.seq)) in held:
                     frames += self._freed_by(key)
             elif lacking:
@@ -87,3 +92,9 @@ class Decoder:
         for frame in freed:
             del self._kept[frame.number]
         return freed
+
+
+def _checked(entry: Entry, frame: Frame, payload: bytes) -> Decoded:
+    if crc32(payload) == entry.crc and len(payload) == entry.size:
+        return Decoded(entry, frame.number, payload)
+    return Decoded(entry, frame.number, failure="corrupt")

@@ -45,12 +45,14 @@ class Downlink:
             payload=size,
             payers=self._payers.of(outgoing) if self._payers else 0,
         )
-        fates, reached = [], 0
+        fates, reached, untouched = [], 0, Fate(end)
         arrivals: dict[int, list[int]] = {}
         for link in medium.links:
-            fate = Fate(end, _GONE if not link.present else "rate" if frame.rate > link.rate else "")
-            if not link.down.empty:
-                link.down.apply(transmission, fate)
+            drop = _GONE if not link.present else "rate" if frame.rate > link.rate else ""
+            if link.down.empty and not drop:
+                fate = untouched
+            else:
+                link.down.apply(transmission, fate := Fate(end, drop))
             fates.append(fate)
             if not fate.drop:
                 reached |= link.bit

@@ -17,15 +17,15 @@ from relay.config import RelayConfig
 from relay.graph.window import Window
 from relay.links import KnownLink
 from relay.queues.requests import (
+    AT_SENDER,
+    CAME_UP,
     CLOSED,
     DROPPED,
     ORPHANED,
-    SENT,
     UPSTREAM,
     WAITING,
     OpenRequest,
     Packet,
-    PacketPlace,
     RequestState,
 )
 from relay.queues.witness import Witness
@@ -58,12 +58,12 @@ class Backlog:
         link, packet = request.link, request.packet
         if not link.present:
             self.move(request, ORPHANED)
-        elif packet.place is PacketPlace.AT_SENDER:
+        elif packet.place is AT_SENDER:
             self.move(request, UPSTREAM)
         elif packet.entry.flow_id and self._load[link.index] >= self._config.queue:
             self.drop(request, "overflow", now)
         elif link.steady and now + self._config.airtime(packet.size, link.rate, 1) > request.due:
-            self.drop(request, "uplink" if packet.place is PacketPlace.CAME_UP else "unreachable", now)
+            self.drop(request, "uplink" if packet.place is CAME_UP else "unreachable", now)
         else:
             self.enqueue(request, now)
 
@@ -76,7 +76,8 @@ class Backlog:
         else:
             queue.append(request)
         self.waiting += 1
-        self.window.enter(request)
+        if not self.window.stale:
+            self.window.enter(request)
         if hold := request.packet.hold:
             # A tenth of the slack stays in hand, for the queue and for a slow host.
             slack = request.due - now - (self._config.airtime(request.packet.size, link.rate, 1) if link.rate else 0)
@@ -91,11 +92,10 @@ class Backlog:
             self.waiting -= 1
             if request.bit:
                 self.window.leave(request)
-        busy = (state is WAITING or state is SENT) - (before is WAITING or before is SENT)
-        if busy or before is UPSTREAM or state is UPSTREAM:
-            self.active += busy + (state is UPSTREAM) - (before is UPSTREAM)
-            if request.packet.entry.flow_id:
-                self._load[index] += busy
+        if state.queued != before.queued and request.packet.entry.flow_id:
+            self._load[index] += state.queued - before.queued
+        if state.active != before.active:
+            self.active += state.active - before.active
 
     def drop(self, request: OpenRequest, reason: str, now: int) -> None:
         self.move(request, DROPPED)

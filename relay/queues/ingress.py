@@ -16,7 +16,7 @@ from relay.links import KnownLink
 from relay.queues.backlog import Backlog
 from relay.queues.expiry import Expiry
 from relay.queues.packets import PacketMaker
-from relay.queues.requests import DROPPED, UPSTREAM, OpenRequest, Packet, PacketPlace
+from relay.queues.requests import AT_SENDER, CAME_UP, DROPPED, UPSTREAM, OpenRequest, Packet
 
 
 class Ingress:
@@ -80,13 +80,13 @@ class Ingress:
             return None
         now = self._event_queue.now
         packet = self._packets.of_flow(message.flow_id, message.name, message.payload, born=born, now=now)
-        packet.place = PacketPlace.AT_SENDER
+        packet.place = AT_SENDER
         self._accept(packet)
         return packet
 
     def came_up(self, entry: Entry) -> None:
         if packet := self._backlog.find(entry):
-            packet.place = PacketPlace.CAME_UP
+            packet.place = CAME_UP
             self._admit(packet)
 
     def never_comes(self, entry: Entry, reason: str) -> None:

@@ -11,22 +11,27 @@ if TYPE_CHECKING:
 
 
 class RequestState(Enum):
-    UPSTREAM = auto()  # its sender has the packet, and the relay does not yet
-    WAITING = auto()
-    SENT = auto()  # assumed to have arrived
-    DROPPED = auto()  # given up; its receiver is told at the deadline
-    ORPHANED = auto()  # its receiver is gone, and may come back
-    CLOSED = auto()
+    UPSTREAM = "upstream"  # its sender has the packet, and the relay does not yet
+    WAITING = "waiting"
+    SENT = "sent"  # assumed to have arrived
+    DROPPED = "dropped"  # given up; its receiver is told at the deadline
+    ORPHANED = "orphaned"  # its receiver is gone, and may come back
+    CLOSED = "closed"
 
-
-# Looking a member up on an Enum costs more than the code around it.
-UPSTREAM, WAITING, SENT, DROPPED, ORPHANED, CLOSED = RequestState
+    def __init__(self, name: str) -> None:
+        self.queued = int(name in ("waiting", "sent"))  # it counts towards the scenario's `queue`
+        self.active = int(name in ("upstream", "waiting", "sent"))  # something can still come of it
 
 
 class PacketPlace(Enum):
     AT_SENDER = auto()
     CAME_UP = auto()
     AT_RELAY = auto()  # from the start
+
+
+# Looking a member up on an Enum costs more than the code around it.
+UPSTREAM, WAITING, SENT, DROPPED, ORPHANED, CLOSED = RequestState
+AT_SENDER, CAME_UP, AT_RELAY = PacketPlace
 
 
 class Packet:
@@ -53,7 +58,7 @@ class Packet:
         self.number = 0  # in order of arrival
         self.born = 0
         self.hold = 0
-        self.place = PacketPlace.AT_RELAY
+        self.place = AT_RELAY
         self.holders = 0  # a bit for each receiver that the relay believes to hold it
         self.requests: dict[int, OpenRequest] = {}  # the open ones, by link
 

@@ -73,10 +73,11 @@ class Knowledge:
             packets = backlog.flows[flow.flow_id]
             held = reported.held[flow.flow_id] = Bitmap(flow.held_base, from_bytes(flow.held))
             ended = reported.ended.get(flow.flow_id) or reported.ended.setdefault(flow.flow_id, SeqSet())
+            base, bits = held.base, held.bits
             for seq in ended.merge(flow.ended_floor, from_bytes(flow.ended)):
                 if (packet := packets.get(seq)) and (request := packet.requests.get(link.index)):
                     backlog.close(request)
-                    if packet.requests and seq not in held:
+                    if seq < base or not (bits >> (seq - base)) & 1:
                         self._believe(packet, packet.holders & ~link.bit)
         for flow_id in before.keys() | reported.held.keys():
             self._compare(
@@ -93,6 +94,6 @@ class Knowledge:
         first = next(iter(packets))
         was, now = old.counted_from(first), new.counted_from(first)
         for offset in members(was ^ now):
-            if packet := packets.get(first + offset):
-                held = (now >> offset) & 1
-                self._believe(packet, packet.holders | link.bit if held else packet.holders & ~link.bit)
+            # Mostly it bears out what was assumed.
+            if (packet := packets.get(first + offset)) and ((now >> offset) ^ (packet.holders >> link.index)) & 1:
+                self._believe(packet, packet.holders ^ link.bit)
