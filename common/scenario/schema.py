@@ -45,8 +45,8 @@ class Section(BaseModel):
 
     def marked(self, kind: type[M]) -> dict[str, M]:
         """The keys that are given and whose annotation holds a mark of this kind, each with its mark."""
-        given = vars(self)
-        return {key: mark for key, mark in marks(type(self), kind).items() if given[key] != _defaults(type(self))[key]}
+        given, defaults = vars(self), _defaults(type(self))
+        return {key: mark for key, mark in marks(type(self), kind).items() if given[key] != defaults[key]}
 
     @property
     def files(self) -> dict[str, Path]:
@@ -72,13 +72,17 @@ class Section(BaseModel):
 
 
 def marks(section: type[Section], kind: type[M]) -> dict[str, M]:
-    return {key: mark for key, mark in _metadata(section) if isinstance(mark, kind)}
+    return _marks_by_kind(section).get(kind, {})
 
 
 # Reading pydantic's `model_fields` is slow, and a scenario may have thousands of links.
 @cache
-def _metadata(section: type[Section]) -> list[tuple[str, object]]:
-    return [(key, mark) for key, field in section.model_fields.items() for mark in field.metadata]
+def _marks_by_kind(section: type[Section]) -> dict[type, dict[str, Any]]:
+    found: dict[type, dict[str, Any]] = {}
+    for key, field in section.model_fields.items():
+        for mark in field.metadata:
+            found.setdefault(type(mark), {})[key] = mark
+    return found
 
 
 @cache

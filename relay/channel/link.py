@@ -17,5 +17,5 @@ class Link:
         self.rate_at = link.rate_at
         self.rate, self.changes_at = link.rate_at(0)  # as of the last time that the medium was free
         self.down = Stack(Hop(link=link, index=index, direction="down", seed=seed))
-        self.up = Stack(Hop(link=link, index=index, direction="up", seed=seed))
         self.reports = Stack(Hop(link=link, index=index, direction="report", seed=seed))
+        self.up = Stack(Hop(link=link, index=index, direction="up", seed=seed))

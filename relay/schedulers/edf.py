@@ -1,5 +1,7 @@
 """Earliest deadline first, uncoded."""
 
+from operator import attrgetter
+
 from relay.schedulers.interface import fast
 from relay.schedulers.interface.view import Decision, View
 
@@ -8,7 +10,7 @@ class Edf:
     """At the slowest rate among those who want the packet at which the most urgent is still in time."""
 
     def choose(self, view: View) -> Decision | None:
-        for first in sorted(view.requests, key=lambda request: request.deadline_ns):
+        for first in sorted(view.requests, key=attrgetter("deadline_ns")):
             if view.tokens(first.receiver) >= first.size:
                 served = [
                     request

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Literal
 
 from msgspec import Struct
@@ -12,8 +11,7 @@ from common.radio.fate import Fate
 from common.scenario.links import ResolvedLink
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Hop:
+class Hop(Struct, frozen=True, kw_only=True):
     """One way over one link: for the relay's frames, a sender's packets, or reports."""
 
     link: ResolvedLink

@@ -21,11 +21,12 @@ class Stack:
             keys = {key: mark for key, mark in keys.items() if mark is not Impairs.LOSS}
             self._chance = 1 - report_loss
         self._impairments: list[Impairment] = [Bucket(hop)] if hop.direction == "down" and hop.link.limited else []
-        self._impairments += (find_part("relay.channel.impairments", key)(hop) for key in keys)
-        self._lossy = self._chance < 1 or Impairs.LOSS in keys.values()
-        self._draws = hop.draws("loss")
-        self.random = self._lossy or Impairs.JITTER in keys.values()
-        self.empty = not (self._impairments or self._lossy)
+        for key in keys:
+            self._impairments.append(find_part("relay.channel.impairments", key)(hop))
+        lossy = self._chance < 1 or Impairs.LOSS in keys.values()
+        self._draws = hop.draws("loss") if lossy else None
+        self.random = lossy or Impairs.JITTER in keys.values()
+        self.empty = not (self._impairments or lossy)
 
     def apply(self, transmission: Transmission, fate: Fate) -> None:
         fate.chance = self._chance
@@ -33,5 +34,5 @@ class Stack:
             impairment.apply(transmission, fate)
         if fate.arrival < transmission.end:
             fate.arrival = transmission.end
-        if self._lossy and next(self._draws) >= fate.chance and not fate.drop:
+        if self._draws and next(self._draws) >= fate.chance and not fate.drop:
             fate.drop = "loss"

@@ -68,8 +68,10 @@ class View:
     @cached_property
     def _requests(self) -> tuple[Request, ...]:
         graph, shown = self._graph, []
-        for v in members(graph.ready):
-            request = graph.requests[v]
+        held = graph.pending ^ graph.ready
+        for request in graph.requests:
+            if not request.bit or (held and request.bit & held):
+                continue
             if request.shown is None or request.shown.rate_bps != request.link.rate:
                 request.shown = Request(
                     receiver=request.link.name,

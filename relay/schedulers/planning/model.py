@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from common.radio.bucket import PER_BYTE, wait_for
 from common.times import NEVER
 from relay.graph.coding_graph import CodingGraph
@@ -11,7 +13,7 @@ from relay.queues.requests import DROPPED
 from relay.schedulers.planning.moves import Move, make_move
 
 
-class State(NamedTuple):
+class State(Struct, gc=False):
     gain: int
     time: int
     unmet: int

@@ -1,14 +1,12 @@
 """Every frame that the coding graph allows: a set of packets that each have a decoder, and a rate."""
 
-from typing import NamedTuple
-
 from msgspec import Struct
 
 from relay.graph.coding_graph import CodingGraph, max_degree
 from relay.queues.requests import Packet
 
 
-class Move(NamedTuple):
+class Move(Struct, gc=False):
     packets: tuple[Packet, ...]
     rate: int
     size: int
