@@ -65,8 +65,8 @@ class Transmitter:
         return Silence(min(answer.until_ns if answer else NEVER, window.next_chance(now)), window.waiting_on_rates())
 
     def _send(self, graph: CodingGraph, choice: Choice) -> OutgoingFrame:
-        packets = sorted(choice.contents, key=lambda packet: packet.number)
-        frame = self.encoder.encode(packets, start=graph.now, rate=choice.candidate.rate)
+        packets = sorted(choice.scoring.contents, key=lambda packet: packet.number)
+        frame = self.encoder.encode(packets, start=graph.now, rate=choice.scoring.candidate.rate)
         outgoing = _addressed(frame, packets, graph.config.airtime(len(frame.payload), frame.rate, len(packets)))
         attempt = _expect(outgoing, packets, unpaid=self._charge(outgoing))
         self._log.append(_tx_event(graph, choice, outgoing, attempt, self._window.windowed))
@@ -135,7 +135,7 @@ def _decoders(packets: list[Packet]) -> list[int]:
 def _tx_event(
     graph: CodingGraph, choice: Choice, outgoing: OutgoingFrame, attempt: Attempt, windowed: bool
 ) -> events.Tx:
-    frame, chosen, scale = outgoing.frame, choice.candidate, graph.config.scale
+    frame, chosen, scale = outgoing.frame, choice.scoring.candidate, graph.config.scale
     event = events.Tx(
         t_ns=frame.start,
         frame=frame.number,
@@ -148,19 +148,18 @@ def _tx_event(
         size=len(frame.payload),
         header_bytes=phy.header_bytes(len(frame.entries)),
         repairs=len([request for request in attempt.intended if request.frame]),
-        cut_short=choice.cut_short,
+        cut_short=choice.scoring.cut_short,
         windowed=windowed,
         why=choice.why,
     )
-    if choice.steps:
-        event.steps = [_row(graph, step, step is chosen) for step in choice.steps]
+    if choice.scoring.steps:
+        event.steps = [_row(graph, step, step is chosen) for step in choice.scoring.steps]
     if graph.limited:
         event.tokens = {link.name: link.bucket.level // PER_BYTE for link in graph.limited if link.bucket}
     return event
 
 
 def _row(graph: CodingGraph, step: Candidate, chosen: bool) -> events.RateStep:
-    requests = [graph.requests[v] for v in members(step.clique)]
-    clique = {request.link.name: request.packet.name for request in requests}
-    scale = graph.config.scale
+    requests, scale = graph.requests, graph.config.scale
+    clique = {requests[v].link.name: requests[v].packet.name for v in members(step.clique)}
     return events.RateStep(step.rate, clique, step.gain / scale, step.loss / scale, chosen, step.cap)

@@ -37,7 +37,7 @@ class _Kept(Struct, gc=False):
 
 class Decoder:
     def __init__(self, held: Mapping[PacketKey, bytes], *, keeps_frames: bool, needs: Callable[[Entry], bool]) -> None:
-        """`needs` says whether a packet is worth the work of taking it out of a coded frame."""
+        """`needs` says whether a packet of a coded frame is of any use; nothing is done for one that is not."""
         self._held = held
         self._keeps_frames = keeps_frames
         self._needs = needs
@@ -67,7 +67,7 @@ class Decoder:
                 if self._kept and (key := (entry.flow_id, entry.seq)) in held:
                     frames += self._freed_by(key)
             elif lacking:
-                for entry in lacking:
+                for entry in filter(self._needs, lacking):
                     yield Decoded(entry, frame.number, failure="undecodable")
                 if self._keeps_frames:
                     self._keep(frame, lacking, now)

@@ -10,5 +10,6 @@ def xor(payloads: Sequence[bytes]) -> bytes:
         return payloads[0]
     result = np.zeros(max(map(len, payloads)), np.uint8)
     for payload in payloads:
-        result[: len(payload)] ^= np.frombuffer(payload, np.uint8)
+        part = result[: len(payload)]  # a view, so that nothing is copied back
+        part ^= np.frombuffer(payload, np.uint8)
     return result.tobytes()

@@ -193,14 +193,14 @@ class CodingGraph:
 
     def score(self, clique: int, rate: int, airtime: int, size: int, cap: int = 0) -> Candidate:
         end = self.now + airtime
-        served = clique & self.in_time(end)
+        served = clique & (-1 << bisect_left(self.dues, end))  # `in_time`, spelled out on this hot path
         doomed = self.out_of_time(end)
         for link in self.limited:
             if link.bucket and clique & self.of_link[link]:
                 doomed |= self.short_of_tokens(link, after_paying=size)
+        doomed &= self.pending & ~served
         weigh = self.search.weigh
-        loss = weigh(doomed & self.pending & ~served) if doomed else 0
-        return Candidate(clique, rate, weigh(served), loss, airtime, cap or size)
+        return Candidate(clique, rate, weigh(served), weigh(doomed) if doomed else 0, airtime, cap or size)
 
     def short_of_tokens(self, link: KnownLink, after_paying: int = 0) -> int:
         """Those on `link` whose tokens would come too late."""

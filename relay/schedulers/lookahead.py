@@ -48,11 +48,11 @@ class _Planner:
             greedy = Rsnc().choose(view)
             if greedy is None:
                 return None
-            if greedy.candidate.clique == graph.ready:
+            if greedy.scoring.candidate.clique == graph.ready:
                 self._plan.steps.clear()
-                return fast.send(view, greedy.candidate, "it met every request that could then be met")
+                return fast.send(view, greedy.scoring.candidate, "it met every request that could then be met")
             if not self.replan(graph).gain:
-                return fast.send(view, greedy.candidate, "no plan was found, so RSNC's choice stood")
+                return fast.send(view, greedy.scoring.candidate, "no plan was found, so RSNC's choice stood")
         return self._plan.next_decision(view, "the best plan found")
 
     def replan(self, graph: CodingGraph) -> State:

@@ -1,7 +1,5 @@
 """RSNC: the paper's Algorithm 1."""
 
-from collections.abc import Iterator
-
 from relay.graph.coding_graph import Candidate, CodingGraph
 from relay.schedulers.interface import fast
 from relay.schedulers.interface.view import View
@@ -14,37 +12,40 @@ class Rsnc:
         graph = fast.graph_of(view)
         caps = length_caps(graph)
         graph.search.cut_short = False
-        steps = [step for cap in caps for step in rate_steps(graph, cap, graph.config.search_steps // len(caps))]
+        steps: list[Candidate] = []
+        for cap in caps:
+            steps += rate_steps(graph, cap, graph.config.search_steps // len(caps))
         if not steps:
             return None
         best = max(steps, key=lambda step: (step.gain - step.loss, -step.loss, -step.airtime))
         return fast.send(view, best, steps=steps, cut_short=graph.search.cut_short)
 
 
-def rate_steps(graph: CodingGraph, cap: int, budget: int) -> Iterator[Candidate]:
+def rate_steps(graph: CodingGraph, cap: int, budget: int) -> list[Candidate]:
     """Step k finds a maximum weight clique among the links of rate Tr_k or more.
 
     From the fastest rate down, each subgraph holds the one before. So a step need only look at cliques with
-    a link of its own rate, and it yields nothing if the last step's clique is still the heavier.
+    a link of its own rate, and it adds nothing if the last step's clique is still the heavier.
     The paper leaves ties open. One that needs the slower rate gets its own step, so that U decides.
     """
-    search, fitting = graph.search, graph.fitting(cap)
+    search, fitting, airtime_of = graph.search, graph.fitting(cap), graph.config.airtime
     subgraph = heaviest = search.steps = 0
+    steps = []
     share = budget // len(graph.rates) + 1
     for rate, at_rate in graph.rates:
         subgraph |= at_rate
         search.steps += share
         if at_rate & fitting:
-            airtime = graph.config.airtime(cap, rate, 1)
+            airtime = airtime_of(cap, rate, 1)
             candidates = subgraph & fitting & graph.in_time(graph.now + airtime)  # condition (c)
             clique, weight = search.heaviest(candidates, at_rate, heaviest and heaviest - 1)
             if clique:
                 heaviest = weight
-                yield (
-                    graph.score(clique, rate, airtime, cap)
-                    if graph.plain
-                    else graph.assess(graph.trim(clique), cap=cap)
-                )
+                if graph.plain:
+                    steps.append(graph.score(clique, rate, airtime, cap))
+                else:
+                    steps.append(graph.assess(graph.trim(clique), cap=cap))
+    return steps
 
 
 def length_caps(graph: CodingGraph) -> list[int]:

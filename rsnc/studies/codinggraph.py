@@ -68,8 +68,8 @@ def coding_graph(scenario: ResolvedScenario, removed: bool = False, frame: int =
     result: nx.Graph[Any] = nx.Graph(scheduler=Path(scenario.spec.scheduler).name, t_ns=0, rate_bps=0)
 
     def look(graph: CodingGraph, choice: Choice) -> bool:
-        result.graph.update(t_ns=graph.now, rate_bps=choice.candidate.rate)
-        nodes, chosen = {}, choice.candidate.clique
+        result.graph.update(t_ns=graph.now, rate_bps=choice.scoring.candidate.rate)
+        nodes, chosen = {}, choice.scoring.candidate.clique
         for v in members(graph.pending):
             request = graph.requests[v]
             link, packet = request.link, request.packet

@@ -41,7 +41,8 @@ class Turns(Mac):
         self._audience = {flow.id: [by_name[name] for name in flow.to] for flow in scenario.flows if flow.spec.sender}
 
     def request_access(self) -> None:
-        self._poll_at = self.event_queue.access_at = max(self.event_queue.now, self.medium.free_at)
+        now, free_at = self.event_queue.now, self.medium.free_at
+        self._poll_at = self.event_queue.access_at = now if now > free_at else free_at
 
     def queue_report(self, sent: SentReport) -> None:
         self._reports[sent.link] = sent

@@ -64,8 +64,8 @@ def _checked(view: View, answer: object) -> Choice | Wait | None:
 
 def _is_as_scored(choice: Choice, view: View) -> bool:
     """A scheduler that builds on another may have kept that one's decision, or changed it."""
-    names = tuple([packet.name for packet in choice.contents])
-    return choice.view is view and choice.rate_bps == choice.candidate.rate and choice.packets == names
+    scoring = choice.scoring
+    return scoring.view is view and choice.packets is scoring.names and choice.rate_bps == scoring.candidate.rate
 
 
 def _choice(view: View, decision: Decision) -> Choice:

@@ -6,20 +6,29 @@ Any scheduler may use it, but only what `rsnc` exports is promised to stay the s
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from msgspec import Struct
+
 from relay.graph.coding_graph import Candidate, CodingGraph
 from relay.queues.requests import Packet
 from relay.schedulers.interface.view import Decision, Request, View
 
 
+class Scoring(Struct):
+    """What the log says of a decision: the requests that it is for, its gain and its loss."""
+
+    view: View  # in which it was made
+    names: tuple[str, ...]
+    contents: list[Packet]
+    candidate: Candidate
+    steps: Sequence[Candidate]  # Algorithm 1's table
+    cut_short: bool
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Choice(Decision):
-    """A `Decision` with what the log says of it: the requests that it is for, its gain and its loss."""
+    """A `Decision` that the relay need not score."""
 
-    view: View  # in which it was scored
-    candidate: Candidate
-    contents: list[Packet]
-    steps: Sequence[Candidate] = ()  # Algorithm 1's table
-    cut_short: bool = False
+    scoring: Scoring
 
 
 def graph_of(view: View) -> CodingGraph:
@@ -44,9 +53,7 @@ def send(
     """The decision for a scored frame. It holds the packets of the candidate's clique, unless `contents` says more."""
     contents = contents or view._graph.packets(candidate.clique)
     names = tuple([packet.name for packet in contents])
-    return Choice(
-        names, candidate.rate, why, view=view, candidate=candidate, contents=contents, steps=steps, cut_short=cut_short
-    )
+    return Choice(names, candidate.rate, why, scoring=Scoring(view, names, contents, candidate, steps, cut_short))
 
 
 def serve(view: View, requests: Iterable[Request], why: str | None = None) -> Choice:

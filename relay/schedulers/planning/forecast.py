@@ -67,8 +67,13 @@ class _Forecast:
             graph = backlog.window.refresh(now)
             choice = scheduler.choose(View(graph)) if graph.ready else None
             if isinstance(choice, Choice):
-                self._send(graph, choice.candidate.clique, choice.candidate.rate, now + choice.candidate.airtime)
-                now += choice.candidate.airtime
+                self._send(
+                    graph,
+                    choice.scoring.candidate.clique,
+                    choice.scoring.candidate.rate,
+                    now + choice.scoring.candidate.airtime,
+                )
+                now += choice.scoring.candidate.airtime
             else:
                 asked = choice.until_ns if isinstance(choice, Wait) else NEVER
                 now = min(asked, backlog.window.next_chance(now), *(report.time for report in self._reports[:1]))

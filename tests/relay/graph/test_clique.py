@@ -56,7 +56,7 @@ def test_it_agrees_on_long_queues_of_repairs(seed):
     def look(graph, choice):
         plain = nx.Graph({v: list(members(near)) for v, near in enumerate(graph.adjacent)})
         nx.set_node_attributes(plain, dict(enumerate(graph.weights)), "weight")
-        return choice.candidate.gain, nx.max_weight_clique(plain)[1]
+        return choice.scoring.candidate.gain, nx.max_weight_clique(plain)[1]
 
     ours, theirs = at_decision(resolved({"receivers": receivers, "packets": packets}), look)
     assert ours == theirs
