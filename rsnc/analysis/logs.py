@@ -15,7 +15,8 @@ from common.log.events import AnyEvent, Event
 from common.log.writer import log_path
 from common.times import NEVER
 
-# The model's time, the node's place (0 is the relay), the line's number, and the event.
+# The model's time, the node's place (0 is the relay), the line's number, and the event. It is a plain
+# tuple because it is the key by which millions of lines are merged.
 Line = tuple[int, int, int, Event]
 
 _DECODER = msgspec.json.Decoder(AnyEvent)

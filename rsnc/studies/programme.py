@@ -6,7 +6,7 @@ misses last, where they harm no one, and here they are left unsent. Enforced con
 
 from dataclasses import dataclass
 from itertools import accumulate, combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 from common.bitmap import members
 from common.errors import InputError
@@ -36,6 +36,13 @@ class Solution:
     frames: list[PlannedFrame]
 
 
+class _Found(NamedTuple):
+    frames: list[PlannedFrame]
+    gain: float
+    most: float  # that any schedule could gain
+    proved: bool
+
+
 def solve(scenario: ResolvedScenario, seconds: float) -> Solution:
     if not scenario.predictable or any(link.limited for link in scenario.links.values()):
         raise InputError(
@@ -48,7 +55,7 @@ def solve(scenario: ResolvedScenario, seconds: float) -> Solution:
     total = sum(scenario.packets[name].benefit for name in wanted)
     whole = scenario.changed(scheduler="edf", window=_MOST_REQUESTS)
     found = at_decision(whole, lambda graph, _: _Programme(graph).solve(seconds))
-    frames, gain, most, proved = found or ([], 0.0, 0.0, True)
+    frames, gain, most, proved = found or _Found([], gain=0.0, most=0.0, proved=True)
     misses = len(wanted) - sum(len(frame.receivers) for frame in frames)
     return Solution(len(wanted), misses, round(total - gain, 9), proved, round(total - most, 9), frames)
 
@@ -91,8 +98,7 @@ class _Programme:
         model.minimize(sum(graph.weights[v] * z[v] for v in vertices))
         self._model, self._x, self._slots, self._vertices = model, x, slots, vertices
 
-    def solve(self, seconds: float) -> tuple[list[PlannedFrame], float, float, bool]:
-        """The frames, their gain, the most that any could gain, and whether those are proved equal."""
+    def solve(self, seconds: float) -> _Found:
         graph, solver = self._graph, self._solver
         solver.parameters.max_time_in_seconds = seconds
         solver.parameters.num_workers = 8  # its portfolio of strategies, whatever the cores
@@ -108,4 +114,4 @@ class _Programme:
                 )
                 now, gain = now + candidate.airtime, gain + graph.search.weigh(clique)
         most = graph.search.weigh(graph.pending) - max(0, round(solver.best_objective_bound))
-        return frames, gain / graph.config.scale, most / graph.config.scale, status == "OPTIMAL"
+        return _Found(frames, gain / graph.config.scale, most / graph.config.scale, proved=status == "OPTIMAL")

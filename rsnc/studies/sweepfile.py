@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -149,6 +149,15 @@ def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
     return tree
 
 
+class _Base(NamedTuple):
+    """What each point varies: a recipe to generate from, or a scenario file's keys."""
+
+    generate: dict[str, Any] | None
+    tree: Any
+    source: str
+    folder: Path
+
+
 class SweepPlan:
     def __init__(self, tree: Any, source: str, folder: Path, allow_code: bool, **overrides: Any) -> None:
         if tree is None:
@@ -161,12 +170,7 @@ class SweepPlan:
         self.baseline = Path(spec.baseline or ("rsnc" if "rsnc" in self.schedulers else self.schedulers[0])).name
         self.points = [dict(zip(spec.vary, values, strict=True)) for values in product(*spec.vary.values())]
         self._mode = Mode(clock_named(spec.clock), spec.dilation)
-        self._base: tuple[dict[str, Any] | None, Any, str, Path] = (
-            spec.generate or {},
-            None,
-            "generate",
-            folder,
-        )
+        self._base = _Base(generate=spec.generate or {}, tree=None, source="generate", folder=folder)
         for name in self.schedulers:
             require_consent(name, source, allow_code)
         try:
@@ -175,7 +179,8 @@ class SweepPlan:
                 path = bundled.find(
                     spec.scenario if spec.scenario in bundled.names() and not local.is_file() else local
                 )
-                self._base = None, parse_yaml(read_text(path), str(path)), str(path), path.parent.absolute()
+                written = parse_yaml(read_text(path), str(path))
+                self._base = _Base(generate=None, tree=written, source=str(path), folder=path.parent.absolute())
         except InputError as error:
             raise InputError(f"{locate(tree, source, ['scenario'])}: {error}") from None
         self.digest = self._check_points(tree, source)

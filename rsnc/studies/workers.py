@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from common.errors import InputError, InputWarning, RsncError
 from common.scenario.units import parse_rate
@@ -15,7 +15,11 @@ from rsnc.running.runner import measure
 from rsnc.studies.codinggraph import one_frame
 from rsnc.studies.sweepfile import FRAME_RATE, METRICS, Job, label
 
-Result = tuple[int, int, list[dict[str, Any]]]  # a point, a seed, and each scheduler's figures
+
+class Result(NamedTuple):
+    point: int
+    seed: int
+    rows: list[dict[str, Any]]  # each scheduler's figures
 
 
 def run_job(job: Job, parent: int = 0) -> Result:
@@ -25,7 +29,7 @@ def run_job(job: Job, parent: int = 0) -> Result:
         warnings.simplefilter("ignore", InputWarning)  # given once, when the sweep was checked
         scenario = job.scenario()
     if FRAME_RATE in job.values:
-        return (
+        return Result(
             job.point,
             job.seed,
             [one_frame(scenario.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))],
@@ -39,7 +43,7 @@ def run_job(job: Job, parent: int = 0) -> Result:
         rows.append({"scheduler": Path(name).name, **{key: summary[key] for key in METRICS}})
         if "timing" in summary:
             rows[-1]["verdicts_changed"] = summary["timing"]["verdicts_changed"]
-    return job.point, job.seed, rows
+    return Result(job.point, job.seed, rows)
 
 
 @cache
