@@ -1,4 +1,8 @@
-"""The packets that a receiver holds: its first `has` for good, and a bounded number of others."""
+"""The packets that a receiver holds: its first `has` for good, and a bounded number of others.
+
+Beside the payloads it keeps a bitmap of each flow, ready for reports, and the two always agree. A packet goes silently
+once no frame that is still to come can hold it. If the store is full all the same, the oldest is evicted, and logged.
+"""
 
 from collections import deque
 

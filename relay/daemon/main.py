@@ -1,4 +1,10 @@
-"""The relay's process: it gathers the receivers, drives the core on one of two clocks, and sees them off."""
+"""The relay's process: it gathers the receivers, drives the core on one of two clocks, and shuts them down.
+
+Time 0 begins when every receiver's first report is in. Under `realtime` the `Pacer` then plays the core against the
+wall clock. Under `lockstep` the clock moves to the next instant only when every receiver has answered, and a receiver's
+timer goes before the relay's events of the same instant, as in `sim`. However the run ends, the logs are written and
+every receiver that is left is told.
+"""
 
 import asyncio
 import threading

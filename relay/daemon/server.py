@@ -1,4 +1,9 @@
-"""The relay's socket: it carries each receiver's messages to and from the core, and notices who is gone."""
+"""The relay's socket: it carries each receiver's messages to and from the core, and notices who is gone.
+
+Frames go out once under `realtime`, as a radio's would. Under `lockstep` all that the core sends is reliable and must
+be answered; `owed` counts the answers still to come, and never includes a dismissed receiver's. Silence is counted in
+the relay's own ticks, so that a stall of the relay is not taken for a receiver's death.
+"""
 
 import asyncio
 import socket

@@ -1,4 +1,10 @@
-"""Maximum weight cliques by branch and bound. Sets of vertices are integers, a bit for each."""
+"""Maximum weight cliques by branch and bound. Sets of vertices are integers, a bit for each.
+
+The search is depth first, on a stack of its own: it takes the lowest candidate, or leaves it out. A branch is cut when
+even the best request of each receiver that is left could not beat the heaviest clique so far. A search that runs long
+drops packets that have an earlier twin, which changes no result. It is counted in steps and not in time, so a run
+repeats exactly, and what it gives is always a clique.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,8 @@
-"""Closes each request that is still open at its deadline. Whether it was a hit is for its receiver to judge."""
+"""Closes each request that is still open at its deadline. Whether it was a hit is for its receiver to judge.
+
+Deadlines wait in a heap of their own, and only the earliest has an event, since most requests are closed by a report
+long before. An event that an earlier deadline has overtaken does nothing.
+"""
 
 from collections.abc import Callable
 from heapq import heappop, heappush
@@ -22,7 +26,6 @@ class Expiry:
         self._event_queue = event_queue
         self._on_expiry = on_expiry
         self._request_access = request_access
-        # Most packets are reported long before their deadline, so only the earliest has an event.
         self._heap: list[tuple[int, int, Packet]] = []
         self._armed = NEVER
 

@@ -1,4 +1,8 @@
-"""Plans a sequence of frames by beam search, and plans again when the world departs from it."""
+"""Plans a sequence of frames by beam search, and plans again when the world departs from it.
+
+A frame that meets every request needs no plan, and where the search finds none, RSNC's choice stands. The first plan
+of a batch gets the whole `effort`, and later ones a share. It is never worse than RSNC on a loss-free batch.
+"""
 
 from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph

@@ -1,6 +1,9 @@
 """The auditor: one pass over the merged logs that checks each line and tells how each request ended.
 
 It forgets a packet once nothing more can happen to it, so its memory does not grow with the run.
+
+Lines come in the model's order of time, the relay's first at each instant. From them alone it rebuilds who held what
+and what was on the air, and each hit must follow from that. It keeps the first line that does not, and reads on.
 """
 
 from collections.abc import Callable, Iterable, Iterator

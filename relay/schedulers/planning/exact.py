@@ -1,4 +1,9 @@
-"""Exhaustive search over sequences of frames, in order of time, dropping what cannot win."""
+"""Exhaustive search over sequences of frames, in order of time, dropping what cannot win.
+
+States wait in a heap by time. One is dropped if an earlier state with the same requests still possible gained as much,
+or if meeting all that it still could would not beat the best so far. Neither rule can drop a better schedule, so a
+search that empties the heap has proved its answer.
+"""
 
 from collections import defaultdict
 from heapq import heappop, heappush

@@ -1,4 +1,9 @@
-"""What a sequence of frames would achieve if nothing were lost, learned or added."""
+"""What a sequence of frames would achieve if nothing were lost, learned or added.
+
+A `State` is a time, the requests still unmet and each bucket's level. A move or a wait leads from one state to the
+next, and each remembers the one before, so an end state is a whole plan. Airtime and tokens use the relay's own
+arithmetic, so a plan made here plays out exactly until the world departs from it.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""Every frame that the coding graph allows: a set of packets that each have a decoder, and a rate."""
+"""Every frame that the coding graph allows: a set of packets that each have a decoder, and a rate.
+
+Sets grow by one packet a level, each only by packets that come later in the graph, so none is listed twice. A packet
+may join if some receiver that wants it holds all the rest, and every packet already in the set keeps a decoder. A set
+that fails cannot be mended by adding to it, so its joiners are never tried again further down.
+"""
 
 from msgspec import Struct
 
