@@ -23,7 +23,7 @@ class RelayConfig:
     weights: dict[float, int]  # each benefit times `scale`
     scale: int
     flows: int  # how many, beside the batch
-    holds: bool  # some flow's packets may wait for a coding partner
+    waits_for_partners: bool  # some flow has a `hold`
     has_batch: bool
     most_wants: int  # of one receiver, in the batch
     predictable: bool  # a batch on steady links that neither lose nor jitter
@@ -49,7 +49,7 @@ def relay_config(scenario: ResolvedScenario) -> RelayConfig:
         weights={benefit: int(fraction * scale) for benefit, fraction in exact.items()},
         scale=scale,
         flows=len(scenario.flows),
-        holds=any(flow.spec.hold for flow in scenario.flows),
+        waits_for_partners=any(flow.spec.hold for flow in scenario.flows),
         has_batch=bool(scenario.packets),
         most_wants=max(len(receiver.wants) for receiver in spec.receivers.values()),
         predictable=scenario.predictable,

@@ -33,7 +33,7 @@ class Relay:
         log: list[events.Event],
         stopwatch: Callable[[], int] = int,
     ) -> None:
-        """`stopwatch` only times the decisions; nothing depends on it."""
+        """`stopwatch` only times the decisions, and by default stands at 0."""
         self.outbox: list[Outgoing] = []
         self.event_queue = event_queue = EventQueue()
         self.started = self.finished = False
@@ -49,7 +49,7 @@ class Relay:
             event_queue=event_queue,
             log=log,
             request_access=self._request_access,
-            witness=history,
+            observer=history,
             on_expiry=notifier.expired,
             stopwatch=stopwatch,
         )
@@ -60,7 +60,7 @@ class Relay:
             outbox=self.outbox,
             log=log,
             on_fates=history.crossed,
-            on_abandon=station.ingress.never_comes,
+            on_give_up=station.ingress.sender_gave_up,
         )
         self._membership = Membership(scenario, station, history, notifier, event_queue=event_queue, log=log)
 
@@ -99,7 +99,7 @@ class Relay:
 
     def allow_for_slow_host(self, longest: int) -> None:
         self._grace = ReportGrace(len(self.station.links), self._history, self.event_queue, longest)
-        self.station.losses.postpone = self._grace.postpone
+        self.station.loss_detector.postpone = self._grace.postpone
 
     def receive(self, index: int, message: Message, stamp: int) -> None:
         if type(message) is Report and not self.started:
@@ -138,7 +138,7 @@ class Relay:
             # Nothing can change any more, so no one need wait for a deadline to hear of a miss.
             for request in station.backlog.open_requests():
                 station.expiry.end(request)
-            self.abandon()
+            self.finish()
 
     def run_instant(self) -> None:
         """All that happens at the next instant, for the virtual clocks."""
@@ -153,7 +153,7 @@ class Relay:
         self.station.ingress.stop()
         self._request_access()
 
-    def abandon(self) -> None:
+    def finish(self) -> None:
         """End, though requests may be open. The misses that are known are still told."""
         for request in self.station.backlog.open_requests():
             if request.state is ORPHANED:

@@ -17,9 +17,9 @@ from relay.links import KnownLink
 from relay.queues.backlog import Backlog
 from relay.queues.expiry import Expiry
 from relay.queues.ingress import Ingress
+from relay.queues.observer import Observer
 from relay.queues.packets import PacketMaker
 from relay.queues.requests import OpenRequest
-from relay.queues.witness import Witness
 from relay.reports.knowledge import Knowledge
 from relay.reports.loss_detector import LossDetector
 from relay.schedulers.interface.checked import CheckedScheduler
@@ -35,7 +35,7 @@ class RelayStation:
         event_queue: EventQueue,
         log: list[events.Event],
         request_access: Callable[[], None],
-        witness: Witness,
+        observer: Observer,
         on_expiry: Callable[[OpenRequest], None],
         stopwatch: Callable[[], int],
     ) -> None:
@@ -44,15 +44,22 @@ class RelayStation:
         self.shed_before = 0
         self.links = links = [KnownLink(index, link) for index, link in enumerate(scenario.links.values())]
         self.packets = PacketMaker(scenario, config, links, log)
-        self.backlog = backlog = Backlog(config, links, log, witness)
+        self.backlog = backlog = Backlog(config, links, log, observer)
         self.expiry = Expiry(backlog, event_queue, on_expiry=on_expiry, request_access=request_access)
         self.ingress = Ingress(scenario, self.packets, backlog, self.expiry, event_queue, request_access)
         self.knowledge = knowledge = Knowledge(config, links, backlog)
-        self.losses = LossDetector(
+        self.loss_detector = LossDetector(
             config, links, backlog, knowledge, event_queue=event_queue, log=log, request_access=request_access
         )
         self.transmitter = Transmitter(
-            scheduler, links, backlog.window, knowledge, self.losses, log=log, witness=witness, stopwatch=stopwatch
+            scheduler,
+            links,
+            backlog.window,
+            knowledge,
+            self.loss_detector,
+            log=log,
+            observer=observer,
+            stopwatch=stopwatch,
         )
         self._event_queue = event_queue
         self._request_access = request_access
@@ -78,7 +85,7 @@ class RelayStation:
     def report_received(self, link: int, report: Report, sent: int) -> None:
         known = self.links[link]
         if self.knowledge.read(known, report, sent):
-            self.losses.reported(known, report.heard)
+            self.loss_detector.reported(known, report.heard)
         if self.backlog.waiting:
             self._request_access()
 
@@ -88,5 +95,5 @@ class RelayStation:
     def forget(self, link: KnownLink) -> None:
         """Its receiver has died."""
         self.knowledge.forget(link)
-        self.losses.forget(link)
+        self.loss_detector.forget(link)
         self.ingress.receiver_left(link)

@@ -19,8 +19,8 @@ from common.times import NEVER
 from relay.graph.coding_graph import Candidate, CodingGraph
 from relay.graph.window import Window
 from relay.links import KnownLink
+from relay.queues.observer import Attempt, Observer
 from relay.queues.requests import SENT, WAITING, Packet
-from relay.queues.witness import Attempt, Witness
 from relay.reports.knowledge import Knowledge
 from relay.reports.loss_detector import LossDetector
 from relay.schedulers.interface.checked import CheckedScheduler
@@ -37,10 +37,10 @@ class Transmitter:
         links: Sequence[KnownLink],
         window: Window,
         knowledge: Knowledge,
-        losses: LossDetector,
+        loss_detector: LossDetector,
         *,
         log: list[events.Event],
-        witness: Witness,
+        observer: Observer,
         stopwatch: Callable[[], int],
     ) -> None:
         self.deciding_ns = 0
@@ -49,9 +49,9 @@ class Transmitter:
         self._limited = [link for link in links if link.bucket]
         self._window = window
         self._knowledge = knowledge
-        self._losses = losses
+        self._loss_detector = loss_detector
         self._log = log
-        self._witness = witness
+        self._observer = observer
         self._stopwatch = stopwatch
         self._fruitless = 0
 
@@ -70,8 +70,8 @@ class Transmitter:
         outgoing = _addressed(frame, packets, graph.config.airtime(len(frame.payload), frame.rate, len(packets)))
         attempt = _expect(outgoing, packets, unpaid=self._charge(outgoing))
         self._log.append(_tx_event(graph, choice, outgoing, attempt, self._window.windowed))
-        self._witness.sending(attempt)
-        self._losses.sent(attempt.intended, frame.number, outgoing.airtime)
+        self._observer.sending(attempt)
+        self._loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
         self._knowledge.assume_received(attempt.intended)
         self._fruitless = 0 if attempt.intended else self._fruitless + 1
         if self._fruitless >= _FRUITLESS_FRAMES:
@@ -103,14 +103,14 @@ def _addressed(frame: Frame, packets: list[Packet], airtime: int) -> OutgoingFra
 
 def _expect(outgoing: OutgoingFrame, packets: list[Packet], unpaid: int) -> Attempt:
     rate, end = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime
-    attempt = Attempt(packets, intended=[], late=[], unpaid=[], outrun=[])
+    attempt = Attempt(packets)
     for packet, decoders in zip(packets, _decoders(packets), strict=True):
         for request in packet.requests.values():
             link = request.link
             if request.state is not WAITING or not decoders & link.bit:
                 continue
             if rate > link.rate:
-                attempt.outrun.append(request)
+                attempt.too_fast.append(request)
             elif unpaid & link.bit:
                 attempt.unpaid.append(request)
             elif end + link.delay > request.deadline:

@@ -46,13 +46,13 @@ class Decoder:
     def decode(self, frame: Frame, now: int) -> Iterable[Decoded]:
         """Store each packet before asking for the next, for it to be of use in decoding others."""
         if len(frame.entries) != 1 or self._kept:
-            return self._unravel(frame, now)
+            return self._peel(frame, now)
         entry = frame.entries[0]  # most frames are uncoded
         if (entry.flow_id, entry.seq) in self._held:
             return ()
         return (_checked(entry, frame, frame.payload),)
 
-    def _unravel(self, received: Frame, now: int) -> Iterator[Decoded]:
+    def _peel(self, received: Frame, now: int) -> Iterator[Decoded]:
         held, frames = self._held, [received]
         for frame in frames:
             lacking = [entry for entry in frame.entries if (entry.flow_id, entry.seq) not in held]

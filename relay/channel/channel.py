@@ -30,13 +30,13 @@ class Channel:
         outbox: list[Outgoing],
         log: list[events.Event],
         on_fates: Callable[[FrameFates], None],
-        on_abandon: Callable[[Entry, str], None],
+        on_give_up: Callable[[Entry, str], None],
     ) -> None:
-        """`on_fates` hears what became of each frame, and `on_abandon` of each packet that a sender gives up."""
+        """`on_fates` hears what became of each frame, and `on_give_up` of each packet that a sender gives up."""
         self._medium = medium = Medium(scenario, event_queue, station)
         self._reports_take_airtime = scenario.spec.phy == "802.11a"
         self.downlink = Downlink(medium, outbox, log, on_fates)
-        self.uplink = Uplink(medium, phy.AIRTIME[scenario.spec.phy], log, on_abandon)
+        self.uplink = Uplink(medium, phy.AIRTIME[scenario.spec.phy], log, on_give_up)
         self.mac = mac_for(scenario)(scenario, medium, self.downlink, self.uplink)
         event_queue.on_access = self.mac.access
 

@@ -49,10 +49,10 @@ class Downlink:
         arrivals: dict[int, list[int]] = {}
         for link in medium.links:
             drop = _GONE if not link.present else "rate" if frame.rate > link.rate else ""
-            if link.down.empty and not drop:
+            if link.downlink.empty and not drop:
                 fate = untouched
             else:
-                link.down.apply(transmission, fate := Fate(end, drop))
+                link.downlink.apply(transmission, fate := Fate(end, drop))
             fates.append(fate)
             if not fate.drop:
                 reached |= link.bit

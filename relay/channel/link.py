@@ -16,6 +16,6 @@ class Link:
         self.present = True  # its receiver's process is alive
         self.rate_at = link.rate_at
         self.rate, self.changes_at = link.rate_at(0)  # as of the last time that the medium was free
-        self.down = Stack(Hop(link=link, index=index, direction="down", seed=seed))
-        self.reports = Stack(Hop(link=link, index=index, direction="report", seed=seed))
-        self.up = Stack(Hop(link=link, index=index, direction="up", seed=seed))
+        self.downlink = Stack(Hop(link=link, index=index, direction="down", seed=seed))
+        self.report_path = Stack(Hop(link=link, index=index, direction="report", seed=seed))
+        self.uplink = Stack(Hop(link=link, index=index, direction="up", seed=seed))

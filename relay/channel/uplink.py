@@ -31,9 +31,9 @@ class SentReport(Struct, gc=False):
 
 class Uplink:
     def __init__(
-        self, medium: Medium, airtime: phy.Airtime, log: list[events.Event], on_abandon: Callable[[Entry, str], None]
+        self, medium: Medium, airtime: phy.Airtime, log: list[events.Event], on_give_up: Callable[[Entry, str], None]
     ) -> None:
-        self.abandon = on_abandon  # for the MAC to call, with the reason, when a sender gives a packet up
+        self.give_up = on_give_up  # for the MAC to call, with the reason, when a sender gives a packet up
         self.late_reports = 0  # that a slow host kept from a decision which the model had them in time for
         self._medium = medium
         self._event_queue = medium.event_queue
@@ -43,7 +43,7 @@ class Uplink:
     def transmit_packet(self, link: Link, entry: Entry) -> bool:
         """Occupies the medium. True if the link layer acknowledges it."""
         airtime = self._airtime(entry.size, link.rate, 1)
-        fate = self._transmit(link, link.up, airtime, entry.size + phy.header_bytes(1), entry.name)
+        fate = self._transmit(link, link.uplink, airtime, entry.size + phy.header_bytes(1), entry.name)
         if not fate.drop:
             self._event_queue.add(fate.arrival, ARRIVAL, entry.flow_id, self._medium.station.packet_received, entry)
         return not fate.drop
@@ -51,7 +51,7 @@ class Uplink:
     def transmit_report(self, sent: SentReport) -> None:
         """Occupies the medium."""
         link, size = sent.link, sent.size
-        fate = self._transmit(link, link.reports, phy.psdu_airtime(size, link.rate), size)
+        fate = self._transmit(link, link.report_path, phy.psdu_airtime(size, link.rate), size)
         if fate.drop:
             self.lose_report(sent)
         else:
@@ -70,22 +70,22 @@ class Uplink:
     def carry_report(self, sent: SentReport) -> None:
         """With no airtime, and so with no need of the MAC. It takes its link's delay, and at least 1 ns."""
         link = sent.link
-        if link.steady and not link.reports.random:
-            self._travel(sent, link.delay)
+        if link.steady and not link.report_path.random:
+            self._deliver_after(sent, link.delay)
         else:
             # Its draws are made in the event queue's order, not the socket's.
-            self._event_queue.add(sent.stamp + 1, REPORT, link.index, self._cross, sent)
+            self._event_queue.add(sent.stamp + 1, REPORT, link.index, self._draw_fate, sent)
 
-    def _cross(self, sent: SentReport) -> None:
+    def _draw_fate(self, sent: SentReport) -> None:
         link, now = sent.link, self._event_queue.now
         fate = Fate(now)
-        link.reports.apply(Transmission(start=now, end=now, rate=0, psdu=0), fate)
+        link.report_path.apply(Transmission(start=now, end=now, rate=0, psdu=0), fate)
         if fate.drop or not link.rate_at(now).rate:
             self.lose_report(sent)
         else:
-            self._travel(sent, fate.arrival - now)
+            self._deliver_after(sent, fate.arrival - now)
 
-    def _travel(self, sent: SentReport, delay: int) -> None:
+    def _deliver_after(self, sent: SentReport, delay: int) -> None:
         arrival = sent.stamp + (delay or 1)
         self.late_reports += arrival <= self._medium.last_frame_at
         self._event_queue.add(arrival, REPORT, sent.link.index, self.deliver_report, sent)

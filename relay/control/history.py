@@ -9,8 +9,9 @@ from msgspec import Struct
 from common.radio import phy
 from common.radio.fate import Fate, FrameFates
 from common.scenario.resolved import ResolvedScenario
+from common.times import NEVER
+from relay.queues.observer import Attempt, Observer
 from relay.queues.requests import UPSTREAM, OpenRequest, Packet
-from relay.queues.witness import Attempt, Witness
 
 
 class _Notes(Struct, gc=False):
@@ -18,12 +19,12 @@ class _Notes(Struct, gc=False):
     reached: int = 0  # the links that have let a frame with it through
 
 
-class History(Witness):
+class History(Observer):
     def __init__(self, scenario: ResolvedScenario) -> None:
         self._links = list(scenario.links.values())
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._notes: dict[Packet, _Notes] = {}
-        self._attempt = Attempt([], [], [], [], [])
+        self._attempt = Attempt(packets=[])
 
     def sending(self, attempt: Attempt) -> None:
         self._attempt = attempt
@@ -37,16 +38,16 @@ class History(Witness):
             index = request.link.index
             notes[request.packet].fates[index] = fates[index]
         for request in attempt.late:
-            notes[request.packet].fates[request.link.index] = Fate(0, "late")
+            notes[request.packet].fates[request.link.index] = Fate(NEVER, drop="late")
         # A frame that is too fast for a link is to blame only if it was for no one else.
-        for request in attempt.unpaid if attempt.intended else attempt.unpaid + attempt.outrun:
+        for request in attempt.unpaid if attempt.intended else attempt.unpaid + attempt.too_fast:
             if (fate := fates[request.link.index]).drop:
                 notes[request.packet].fates.setdefault(request.link.index, fate)
 
     def gave_up(self, request: OpenRequest, reason: str) -> None:
         fates = self._notes_of(request.packet).fates
         if reason == "host" or request.link.index not in fates:
-            fates[request.link.index] = Fate(0, reason)
+            fates[request.link.index] = Fate(NEVER, drop=reason)
 
     def retired(self, packet: Packet) -> None:
         self._notes.pop(packet, None)

@@ -174,14 +174,14 @@ class RelayDaemon:
         self._phase, sessions.closed = "ending", True
         server.on_change = self._changed.set
         if not core.finished:
-            core.abandon()
+            core.finish()
         server.flush()
         for peer in sessions.present():
             server.tell(peer, encode(messages.End(status)), core.event_queue.now)
         server.flush()
         await first_of(server.maintain(), self._await_byes())
         # A receiver that died at the last moment may have left requests behind.
-        core.abandon()
+        core.finish()
         self._log.events.append(events.LogEnd(core.event_queue.now, status))
         server.write()
         host = Host(core.station.transmitter.deciding_ns, wall, core.channel.uplink.late_reports)

@@ -60,13 +60,13 @@ class CodingGraph:
         self.config = config
         self.now = now
         self.pending = ones(len(requests))
-        self.ready = self.pending  # less those that are held for a partner
+        self.ready = self.pending  # less those that wait for a coding partner
         self.of_link: dict[KnownLink, int] = {}
         self.of_packet: dict[Packet, int] = {}
         of_link, of_packet = self.of_link, self.of_packet
         bit = 1
         for request in requests:
-            request.bit = bit
+            request.vertex = bit
             of_link[request.link] = of_link.get(request.link, 0) | bit
             of_packet[request.packet] = of_packet.get(request.packet, 0) | bit
             bit <<= 1

@@ -4,7 +4,7 @@ Building a graph is dear, so it is kept for as long as requests only leave it. I
 when a belief about one of its packets changes, or when a link's rate does; `refresh` then builds a new one. Where a
 queue is longer than the window, a quarter of the window must leave before more are taken in.
 
-After `refresh`, every pending vertex is a waiting request that could still be met alone, and has its `bit` set.
+After `refresh`, every pending vertex is a waiting request that could still be met alone, and has its `vertex` set.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -50,8 +50,8 @@ class Window:
     def leave(self, request: OpenRequest) -> None:
         """It was in the graph, and has left its queue."""
         index = request.link.index
-        self.graph.pending &= ~request.bit
-        request.bit = 0
+        self.graph.pending &= ~request.vertex
+        request.vertex = 0
         if self._refill_after[index]:
             self._refill_after[index] -= 1
             self.stale |= not self._refill_after[index]
@@ -91,12 +91,14 @@ class Window:
                     self._give_up(request, "tokens" if starved else "passed_over", now)
                 else:
                     self.stale = True  # it leaves the graph, and is back if its link speeds up
-        graph.ready = graph.pending & ~self._held(graph, next_turn) if self._config.holds else graph.pending
+        graph.ready = (
+            graph.pending & ~self._deferred(graph, next_turn) if self._config.waits_for_partners else graph.pending
+        )
         return graph
 
     def _rebuild(self, now: int) -> None:
         for v in members(self.graph.pending):
-            self.graph.requests[v].bit = 0
+            self.graph.requests[v].vertex = 0
         visible: list[OpenRequest] = []
         self.windowed = False
         for link, queue in zip(self._links, self._queues, strict=True):
@@ -121,12 +123,12 @@ class Window:
                     break
         return possible
 
-    def _held(self, graph: CodingGraph, next_turn: int) -> int:
+    def _deferred(self, graph: CodingGraph, next_turn: int) -> int:
         """Those that have no coding partner yet, and can afford to let the next sender speak."""
         return sum(
             1 << v
             for v in members(graph.pending)
-            if graph.now < graph.requests[v].ripe
+            if graph.now < graph.requests[v].hold_until
             and graph.now + next_turn <= graph.latest[v]
             and not graph.adjacent[v] & graph.pending & ~graph.mates[v]
         )
@@ -137,7 +139,7 @@ class Window:
         times = []
         if graph.pending:
             times.append(min(map(graph.latest.__getitem__, members(graph.pending))) + 1)
-        times += (graph.requests[v].ripe for v in members(graph.pending & ~graph.ready))
+        times += (graph.requests[v].hold_until for v in members(graph.pending & ~graph.ready))
         for link in graph.limited:
             if bucket := link.bucket:
                 vertices = graph.of_link[link] & graph.pending

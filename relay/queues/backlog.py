@@ -1,10 +1,10 @@
 """The open requests, and a queue of the waiting ones for each link.
 
-    UPSTREAM → WAITING ⇄ SENT        and from any of these to DROPPED, ORPHANED or CLOSED
+    UPSTREAM → WAITING ⇄ SENT        and from any of these to GIVEN_UP, ORPHANED or CLOSED
 
 A request waits from when its packet is at the relay until a frame is sent for it, and again if that frame is taken
-for lost. It is closed when a report shows that it has ended, or at its deadline. Every change of state goes through
-`move`, which keeps this true: a request is in its link's queue, in order of urgency, exactly while it is WAITING.
+for lost. It is closed when a report shows that it has ended, or at its deadline. A request is in its link's queue, in
+order of urgency, exactly while it is WAITING. So it becomes that only through `enqueue`, and all else through `move`.
 """
 
 from bisect import bisect_left, insort
@@ -16,11 +16,12 @@ from common.protocol.messages import Entry
 from relay.config import RelayConfig
 from relay.graph.window import Window
 from relay.links import KnownLink
+from relay.queues.observer import Observer
 from relay.queues.requests import (
     AT_SENDER,
     CAME_UP,
     CLOSED,
-    DROPPED,
+    GIVEN_UP,
     ORPHANED,
     UPSTREAM,
     WAITING,
@@ -28,24 +29,23 @@ from relay.queues.requests import (
     Packet,
     RequestState,
 )
-from relay.queues.witness import Witness
 
 _BY_URGENCY = attrgetter("order")
 
 
 class Backlog:
     def __init__(
-        self, config: RelayConfig, links: Sequence[KnownLink], log: list[events.Event], witness: Witness
+        self, config: RelayConfig, links: Sequence[KnownLink], log: list[events.Event], observer: Observer
     ) -> None:
         self.flows: list[dict[int, Packet]] = [{} for _ in range(config.flows + 1)]  # open packets, by seq
         self.waiting = 0
         self.active = 0  # upstream, waiting or sent: something can still come of them
         self._config = config
         self._log = log
-        self._witness = witness
+        self._observer = observer
         self._queues: list[list[OpenRequest]] = [[] for _ in links]
         self._load = [0] * len(links)  # a flow's requests that are waiting or sent
-        self.window = Window(config, links, self._queues, batch=self.flows[0].values(), give_up=self.drop)
+        self.window = Window(config, links, self._queues, batch=self.flows[0].values(), give_up=self.give_up)
 
     def register(self, packet: Packet) -> None:
         """A new packet's requests start upstream."""
@@ -61,9 +61,9 @@ class Backlog:
         elif packet.place is AT_SENDER:
             self.move(request, UPSTREAM)
         elif packet.entry.flow_id and self._load[link.index] >= self._config.queue:
-            self.drop(request, "overflow", now)
+            self.give_up(request, "overflow", now)
         elif link.steady and now + self._config.airtime(packet.size, link.rate, 1) > request.due:
-            self.drop(request, "uplink" if packet.place is CAME_UP else "unreachable", now)
+            self.give_up(request, "uplink" if packet.place is CAME_UP else "unreachable", now)
         else:
             self.enqueue(request, now)
 
@@ -81,7 +81,7 @@ class Backlog:
         if hold := request.packet.hold:
             # A tenth of the slack stays in hand, for the queue and for a slow host.
             slack = request.due - now - (self._config.airtime(request.packet.size, link.rate, 1) if link.rate else 0)
-            request.ripe = now + min(hold, slack * 9 // 10)
+            request.hold_until = now + min(hold, slack * 9 // 10)
 
     def move(self, request: OpenRequest, state: RequestState) -> None:
         before, index = request.state, request.link.index
@@ -90,19 +90,19 @@ class Backlog:
             queue = self._queues[index]
             del queue[0 if queue[0] is request else bisect_left(queue, request.order, key=_BY_URGENCY)]
             self.waiting -= 1
-            if request.bit:
+            if request.vertex:
                 self.window.leave(request)
         if state.queued != before.queued and request.packet.entry.flow_id:
             self._load[index] += state.queued - before.queued
         if state.active != before.active:
             self.active += state.active - before.active
 
-    def drop(self, request: OpenRequest, reason: str, now: int) -> None:
-        self.move(request, DROPPED)
-        self._witness.gave_up(request, reason)
+    def give_up(self, request: OpenRequest, reason: str, now: int) -> None:
+        self.move(request, GIVEN_UP)
+        self._observer.gave_up(request, reason)
         packet = request.packet
         self._log.append(events.GiveUp(now, packet.name, request.link.name, reason))
-        if all(other.state is DROPPED for other in packet.requests.values()):
+        if all(other.state is GIVEN_UP for other in packet.requests.values()):
             packet.payload = b""  # it will not be sent, though its deadline may be far off
 
     def close(self, request: OpenRequest) -> None:
@@ -111,7 +111,7 @@ class Backlog:
         del packet.requests[request.link.index]
         if not packet.requests:
             del self.flows[packet.entry.flow_id][packet.entry.seq]
-            self._witness.retired(packet)
+            self._observer.retired(packet)
 
     def find(self, entry: Entry) -> Packet | None:
         return self.flows[entry.flow_id].get(entry.seq)
@@ -123,4 +123,4 @@ class Backlog:
         """Give up what a host that is far behind has already made late."""
         for queue in self._queues:
             while queue and queue[0].deadline < before:
-                self.drop(queue[0], "host", now)
+                self.give_up(queue[0], "host", now)

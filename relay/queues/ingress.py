@@ -16,7 +16,7 @@ from relay.links import KnownLink
 from relay.queues.backlog import Backlog
 from relay.queues.expiry import Expiry
 from relay.queues.packets import PacketMaker
-from relay.queues.requests import AT_SENDER, CAME_UP, DROPPED, UPSTREAM, OpenRequest, Packet
+from relay.queues.requests import AT_SENDER, CAME_UP, GIVEN_UP, UPSTREAM, OpenRequest, Packet
 
 
 class Ingress:
@@ -89,11 +89,11 @@ class Ingress:
             packet.place = CAME_UP
             self._admit(packet)
 
-    def never_comes(self, entry: Entry, reason: str) -> None:
+    def sender_gave_up(self, entry: Entry, reason: str) -> None:
         if packet := self._backlog.find(entry):
             for request in packet.requests.values():
                 if request.state is UPSTREAM:
-                    self._backlog.drop(request, reason, self._event_queue.now)
+                    self._backlog.give_up(request, reason, self._event_queue.now)
             packet.payload = b""
             self._end_if_never_sent(packet)
 
@@ -116,7 +116,7 @@ class Ingress:
     def _end_if_never_sent(self, packet: Packet) -> None:
         """A flow must not pile up the requests that it has turned away."""
         requests = list(packet.requests.values())
-        if packet.entry.flow_id and all(request.state is DROPPED for request in requests):
+        if packet.entry.flow_id and all(request.state is GIVEN_UP for request in requests):
             for request in requests:
                 self._expiry.end(request)
 
@@ -128,7 +128,7 @@ class Ingress:
             if request.packet.payload or not request.packet.size:
                 self._backlog.admit(request, self._event_queue.now)
             else:
-                self._backlog.move(request, DROPPED)
+                self._backlog.move(request, GIVEN_UP)
         if not self._stopped:
             self.open_flows |= self._flows_from(link)
 

@@ -14,7 +14,7 @@ class RequestState(Enum):
     UPSTREAM = "upstream"  # its sender has the packet, and the relay does not yet
     WAITING = "waiting"
     SENT = "sent"  # assumed to have arrived
-    DROPPED = "dropped"  # given up; its receiver is told at the deadline
+    GIVEN_UP = "given_up"  # its receiver is told at the deadline
     ORPHANED = "orphaned"  # its receiver is gone, and may come back
     CLOSED = "closed"
 
@@ -30,7 +30,7 @@ class PacketPlace(Enum):
 
 
 # Looking a member up on an Enum costs more than the code around it.
-UPSTREAM, WAITING, SENT, DROPPED, ORPHANED, CLOSED = RequestState
+UPSTREAM, WAITING, SENT, GIVEN_UP, ORPHANED, CLOSED = RequestState
 AT_SENDER, CAME_UP, AT_RELAY = PacketPlace
 
 
@@ -64,7 +64,7 @@ class Packet:
 
 
 class OpenRequest:
-    __slots__ = ("bit", "deadline", "due", "frame", "link", "order", "packet", "ripe", "shown", "state")
+    __slots__ = ("deadline", "due", "frame", "hold_until", "link", "order", "packet", "shown", "state", "vertex")
 
     def __init__(self, packet: Packet, link: KnownLink, deadline: int, margin: int) -> None:
         self.packet = packet
@@ -73,7 +73,7 @@ class OpenRequest:
         self.due = deadline - link.delay - margin  # when its frame must be off the air
         self.order = (self.due << 48) | packet.number  # by urgency, then by arrival
         self.state = UPSTREAM
-        self.bit = 0  # its vertex in the coding graph
-        self.ripe = 0  # until when it may be held for a coding partner
+        self.vertex = 0  # its bit in the coding graph, if it is there
+        self.hold_until = 0  # until when it may be held for a coding partner
         self.frame = 0  # the last one sent for it
         self.shown: Request | None = None  # as a view last showed it, to be used again

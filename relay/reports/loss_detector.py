@@ -119,4 +119,4 @@ class LossDetector:
             self._backlog.enqueue(request, now)
             self._request_access()
         else:
-            self._backlog.drop(request, "no_repair", now)
+            self._backlog.give_up(request, "no_repair", now)

@@ -48,7 +48,7 @@ class _Planner:
 
     def choose(self, view: View) -> Decision | Wait | None:
         graph = fast.graph_of(view)
-        if not self._plan.holds(graph):
+        if not self._plan.is_current(graph):
             greedy = Rsnc().choose(view)
             if greedy is None:
                 return None
@@ -62,7 +62,8 @@ class _Planner:
     def replan(self, graph: CodingGraph) -> State:
         model = Model(graph)
         kept = model.replay(self._plan.steps)
-        found, whole = beam_search(model, list_moves(graph, self._effort)[0], self._effort, self._outlook)
+        moves, _ = list_moves(graph, self._effort)
+        found, whole = beam_search(model, moves, self._effort, self._outlook)
         best = max(found, kept, key=lambda state: (state.gain, -state.time))
         self._plan.adopt(model, best)
         if best is found and not whole and not self._effort > self._later_effort:

@@ -38,17 +38,18 @@ class Optimal:
 
     def choose(self, view: View) -> Decision | Wait | None:
         graph = fast.graph_of(view)
-        if not self._plan.holds(graph):
+        if not self._plan.is_current(graph):
             self._solve(graph)
         return self._plan.next_decision(view, "the optimal schedule")
 
     def _solve(self, graph: CodingGraph) -> None:
-        self.check(graph.config)
+        self.check(graph.config)  # a copy of this file is not asked beforehand
         model, effort = Model(graph), graph.config.effort or EFFORT
         moves, whole = list_moves(graph, min(effort, _MOST_SETS))
         best = None
         if whole:
-            guesses = model.replay(self._plan.steps), beam_search(model, moves, _FIRST_GUESS, BATCH)[0]
+            quick, _ = beam_search(model, moves, _FIRST_GUESS, BATCH)
+            guesses = model.replay(self._plan.steps), quick
             best = exact_search(model, moves, max(guesses, key=lambda state: state.gain), effort)
         if best is None:
             cause = f"over its budget of {effort:,} steps" if whole else "too many possible frames"

@@ -99,7 +99,7 @@ class Simulation:
             status = "complete" if relay.finished else "interrupted"
         finally:
             if not relay.finished:
-                relay.abandon()
+                relay.finish()
                 self._deliver()
             for log in self.logs.values():
                 log.events.append(events.LogEnd(relay.event_queue.now, status))

@@ -16,7 +16,7 @@ class Mac(ABC):
     It sets `event_queue.access_at` to be called at `access`. To start a transmission it calls `medium.announce_free()`,
     and then hands the station's frame to the downlink, or a receiver's packet or report to the uplink.
     It must call the station for nothing that a radio could not sense. Each packet that it is given must in the end be
-    acknowledged, or go to `uplink.abandon`.
+    acknowledged, or go to `uplink.give_up`.
     """
 
     def __init__(self, scenario: ResolvedScenario, medium: Medium, downlink: Downlink, uplink: Uplink) -> None:

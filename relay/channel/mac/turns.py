@@ -50,7 +50,7 @@ class Turns(Mac):
 
     def queue_packet(self, link: Link, entry: Entry) -> None:
         if len(self._queues.get(link, ())) >= self.scenario.spec.queue:
-            self.uplink.abandon(entry, "overflow")
+            self.uplink.give_up(entry, "overflow")
         else:
             self._queues.setdefault(link, deque()).append(_Queued(entry))
             self.request_access()
@@ -58,7 +58,7 @@ class Turns(Mac):
     def remove(self, link: Link) -> None:
         self._reports.pop(link, None)
         for queued in self._queues.pop(link, ()):
-            self.uplink.abandon(queued.entry, "uplink")
+            self.uplink.give_up(queued.entry, "uplink")
 
     def access(self) -> None:
         if self._reports and self._send_report():
@@ -96,15 +96,15 @@ class Turns(Mac):
     def _next_sender(self) -> Link | None:
         for link, queue in list(self._queues.items()):
             while queue and self._is_hopeless(link, queue):
-                self.uplink.abandon(queue.popleft().entry, "uplink")
+                self.uplink.give_up(queue.popleft().entry, "uplink")
             if not queue:
                 del self._queues[link]
         return next((link for link in self._queues if link.rate), None)
 
     def _turn_airtime(self, link: Link) -> int:
-        return self._alone(self._queues[link][0].entry, link)
+        return self._airtime_over(self._queues[link][0].entry, link)
 
-    def _alone(self, entry: Entry, link: Link) -> int:
+    def _airtime_over(self, entry: Entry, link: Link) -> int:
         return self._airtime(entry.size, link.rate, 1) if link.rate else 0
 
     def _is_hopeless(self, link: Link, queue: deque[_Queued]) -> bool:
@@ -116,7 +116,7 @@ class Turns(Mac):
             at_relay += min(hold, sum(self._turn_airtime(other) for other in self._queues if other is not link))
         latest = entry.expires - self.scenario.spec.margin
         return now >= entry.expires or not any(
-            to.present and at_relay + self._alone(entry, to) + to.delay <= latest
+            to.present and at_relay + self._airtime_over(entry, to) + to.delay <= latest
             for to in self._audience[entry.flow_id]
         )
 
@@ -128,6 +128,6 @@ class Turns(Mac):
         else:
             first.failures += 1
             if first.failures > self._flows[first.entry.flow_id].retries:
-                self.uplink.abandon(queue.popleft().entry, "uplink")
+                self.uplink.give_up(queue.popleft().entry, "uplink")
         if queue:
             self._queues[link] = queue  # at the back

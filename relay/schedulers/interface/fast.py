@@ -60,5 +60,5 @@ def serve(view: View, requests: Iterable[Request], why: str | None = None) -> Ch
     """The decision to serve `requests`, which one XOR must be able to, at the slowest one's rate."""
     clique = 0
     for request in requests:
-        clique |= view._packets[request.packet].requests[view._links[request.receiver].index].bit
+        clique |= view._packets[request.packet].requests[view._links[request.receiver].index].vertex
     return send(view, view._graph.assess(clique), why)

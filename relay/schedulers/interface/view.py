@@ -68,9 +68,9 @@ class View:
     @cached_property
     def _requests(self) -> tuple[Request, ...]:
         graph, shown = self._graph, []
-        held = graph.pending ^ graph.ready
+        deferred = graph.pending ^ graph.ready
         for request in graph.requests:
-            if not request.bit or (held and request.bit & held):
+            if not request.vertex or (deferred and request.vertex & deferred):
                 continue
             if request.shown is None or request.shown.rate_bps != request.link.rate:
                 request.shown = Request(

@@ -83,6 +83,15 @@ def _is_new(state: State, others: list[State]) -> bool:
     return True
 
 
+class _Group(NamedTuple):
+    """Moves that are ranked as if they had one airtime and size. The matrices have a column for each."""
+
+    airtime: int
+    size: int
+    serves: Matrix
+    slowest: Matrix  # of those that it serves, the ones that need its rate
+
+
 class _Ranking:
     def __init__(self, model: Model, moves: list[Move], outlook: Outlook) -> None:
         graph = model.graph
@@ -109,7 +118,7 @@ class _Ranking:
         groups = np.array([group[kind] for kind in kinds])
         self._order = np.argsort(groups, kind="stable")
         self._groups = [
-            (*kind, serves[groups == k].T.copy(), slowest[groups == k].T.copy())
+            _Group(*kind, serves=serves[groups == k].T.copy(), slowest=slowest[groups == k].T.copy())
             for k, kind in enumerate(distinct[::stride])
         ]
 

@@ -12,8 +12,8 @@ from common.times import NEVER
 from relay.graph.coding_graph import CodingGraph
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
+from relay.queues.observer import Observer
 from relay.queues.requests import CLOSED, SENT, WAITING, OpenRequest, Packet
-from relay.queues.witness import Witness
 from relay.schedulers.interface.fast import Choice
 from relay.schedulers.interface.view import Scheduler, View, Wait
 
@@ -35,10 +35,10 @@ class _Forecast:
         self._config = graph.config
         self._gain = 0
         self._links = [link.copy() for link in graph.links]
-        self._backlog = Backlog(graph.config, self._links, [], Witness())
+        self._backlog = Backlog(graph.config, self._links, [], Observer())
         self._held: dict[Packet, int] = {}
         self._wanted: dict[Packet, dict[int, OpenRequest]] = {}
-        self._parked: list[list[list[Packet]]] = [[] for _ in self._links]
+        self._kept: list[list[list[Packet]]] = [[] for _ in self._links]
         self._reports: list[_Report] = []
         self._last_report = [-NEVER] * len(self._links)
         self._serial = count()
@@ -92,22 +92,22 @@ class _Forecast:
             if rate > link.rate or (link.bucket and charged and not link.bucket.charge(size)):
                 continue
             for request in wanted:
-                if request.state is WAITING and request.bit & decoders and end + link.delay <= request.deadline:
+                if request.state is WAITING and request.vertex & decoders and end + link.delay <= request.deadline:
                     self._backlog.move(request, SENT)
                     self._learn(request.packet, link)
             self._hear(link, packets, end + link.delay)
 
     def _hear(self, link: KnownLink, packets: list[Packet], now: int) -> None:
-        parked, frames = self._parked[link.index], [packets]
+        kept_frames, frames = self._kept[link.index], [packets]
         while frames:
             frame = frames.pop()
             lacking = [packet for packet in frame if not self._held[packet] & link.bit]
             if len(lacking) == 1:
                 if self._decode(link, lacking[0], now):
-                    frames += (other for other in parked if lacking[0] in other)
-                    parked[:] = (other for other in parked if lacking[0] not in other)
+                    frames += (other for other in kept_frames if lacking[0] in other)
+                    kept_frames[:] = (other for other in kept_frames if lacking[0] not in other)
             elif lacking and self._config.learned:
-                parked.append(frame)
+                kept_frames.append(frame)
 
     def _decode(self, link: KnownLink, packet: Packet, now: int) -> bool:
         """True if the receiver keeps it."""

@@ -14,7 +14,7 @@ from common.radio.bucket import PER_BYTE, wait_for
 from common.times import NEVER
 from relay.graph.coding_graph import CodingGraph
 from relay.links import KnownLink
-from relay.queues.requests import DROPPED
+from relay.queues.requests import GIVEN_UP
 from relay.schedulers.planning.moves import Move, make_move
 
 
@@ -77,7 +77,11 @@ class Model:
     def _is_charged(self, link: KnownLink, state: State, move: Move) -> bool:
         for packet in move.packets:
             request = packet.requests.get(link.index)
-            if request and request.deadline > state.time and (request.bit & state.unmet or request.state is DROPPED):
+            if (
+                request
+                and request.deadline > state.time
+                and (request.vertex & state.unmet or request.state is GIVEN_UP)
+            ):
                 return True
         return False
 

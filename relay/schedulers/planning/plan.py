@@ -18,7 +18,7 @@ class Plan:
         self.steps = deque(steps_to(end))
         self._graph, self._gain = model.graph, end.gain
 
-    def holds(self, graph: CodingGraph) -> bool:
+    def is_current(self, graph: CodingGraph) -> bool:
         """The graph is rebuilt whenever a request, a belief or a rate is new."""
         if graph is not self._graph or not self.steps:
             return False

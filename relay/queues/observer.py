@@ -1,6 +1,6 @@
 """What the relay tells the log's side about its requests. It gets no answer, so nothing flows back into a decision."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from relay.queues.requests import OpenRequest, Packet
 
@@ -9,13 +9,13 @@ class Attempt(Struct, gc=False):
     """A frame, and what the relay expects of it for each waiting request whose receiver can decode it."""
 
     packets: list[Packet]
-    intended: list[OpenRequest]  # it should meet these
-    late: list[OpenRequest]
-    unpaid: list[OpenRequest]  # their buckets cannot pay for it
-    outrun: list[OpenRequest]  # it is too fast for their links
+    intended: list[OpenRequest] = field(default_factory=list)  # it should meet these
+    late: list[OpenRequest] = field(default_factory=list)
+    unpaid: list[OpenRequest] = field(default_factory=list)  # their buckets cannot pay for it
+    too_fast: list[OpenRequest] = field(default_factory=list)  # it is too fast for their links
 
 
-class Witness:
+class Observer:
     """This one ignores it all, as a forecast does."""
 
     def sending(self, attempt: Attempt) -> None:
