@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from common.errors import RsncError
+
 # Each is a file of relay/schedulers.
 SCHEDULERS = (
     "edf",
@@ -17,4 +19,7 @@ SCHEDULERS = (
 
 def find_part(package: str, name: str) -> Any:
     """The class `DropEvery` of `package.drop_every`, for the name `drop_every`."""
-    return getattr(import_module(f"{package}.{name}"), name.title().replace("_", ""))
+    module, wanted = import_module(f"{package}.{name}"), name.title().replace("_", "")
+    if not hasattr(module, wanted):
+        raise RsncError(f"{module.__file__} has no class {wanted}, which its name calls for")
+    return getattr(module, wanted)

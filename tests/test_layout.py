@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from common.parts import SCHEDULERS
+from common.scenario.schema import marks
+from common.scenario.spec import FlowSpec, Impairs, ReceiverSpec, Source
 from tests.processes import ENVIRONMENT, ROOT, needs
 
 PACKAGES = ("common", "relay", "receiver", "rsnc")
@@ -72,6 +75,19 @@ def test_the_cores_have_no_sockets_and_read_no_clock():
     for module in (*modules("relay"), *modules("receiver"), *modules("common/protocol"), *modules("common/coding")):
         if "/daemon/" not in module and not module.endswith("__main__.py"):
             assert not among(imports(module), "asyncio socket time threading common.net"), module
+
+
+@pytest.mark.parametrize(
+    ("folder", "announced"),
+    [
+        ("relay/schedulers", {*SCHEDULERS}),
+        ("relay/channel/impairments", {*marks(ReceiverSpec, Impairs), "base", "stack", "bucket"}),
+        ("common/traffic/sources", {source.name for source in marks(FlowSpec, Source).values()}),
+    ],
+)
+def test_every_part_has_its_line(folder, announced):
+    """An impairment whose key lacks its mark would be accepted, and do nothing."""
+    assert {path.stem for path in (ROOT / folder).glob("*.py")} - {"__init__"} == announced
 
 
 def test_no_folder_has_more_than_a_dozen_modules():

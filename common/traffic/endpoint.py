@@ -20,6 +20,8 @@ from common.errors import InputError
 from common.protocol.messages import Arrival, Schedule
 from common.times import NEVER
 
+_TAKEN_FOR_ENDLESS = 200_000  # packets; a longer source needs a `count` or a `duration`
+
 
 class Delivery(Struct, gc=False):
     """A hit, on its way out of the emulation."""
@@ -53,7 +55,7 @@ class Endpoint:
             if arrival.time < time or not isinstance(arrival.time, int):
                 raise InputError(f"packet {count} comes at {arrival.time} ns; times are whole numbers that never fall")
             count, largest, time = count + 1, max(largest, len(arrival.payload)), arrival.time
-            if count > limits.TRACE_ROWS and schedule.count is None and schedule.stop == NEVER:
+            if count > _TAKEN_FOR_ENDLESS and schedule.count is None and schedule.stop == NEVER:
                 return Survey(None, largest)
         if largest > limits.PACKET_BYTES:
             raise InputError(f"a packet of {largest:,} B is over the limit of {limits.PACKET_BYTES:,} B")

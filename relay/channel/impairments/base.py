@@ -36,12 +36,13 @@ class Transmission(Struct, gc=False):
 class Impairment(ABC):
     """Each hop has its own instance."""
 
+    @abstractmethod
     def __init__(self, hop: Hop) -> None:
-        self.hop = hop
+        """Its key's value is in `hop.link.spec`."""
 
     @abstractmethod
     def apply(self, transmission: Transmission, fate: Fate) -> None:
-        """Lower `fate.chance`, or move `fate.arrival`.
+        """Lower `fate.chance`, or move `fate.arrival`. Leave `fate.drop` alone: the log knows three reasons only.
 
         It is called for every transmission, in order of time, even for one that is already dropped. Draw as often for
         each, and two schedulers will meet the same channel.

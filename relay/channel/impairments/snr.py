@@ -2,11 +2,13 @@
 
 from common.radio import phy
 from common.radio.fate import Fate
-from relay.channel.impairments.base import Impairment, Transmission
+from relay.channel.impairments.base import Hop, Impairment, Transmission
 
 
 class Snr(Impairment):
+    def __init__(self, hop: Hop) -> None:
+        assert hop.link.spec.snr is not None
+        self._snr = hop.link.spec.snr
+
     def apply(self, transmission: Transmission, fate: Fate) -> None:
-        snr = self.hop.link.spec.snr
-        assert snr is not None
-        fate.chance *= phy.success(snr, transmission.rate, transmission.psdu)
+        fate.chance *= phy.success(self._snr, transmission.rate, transmission.psdu)

@@ -1,9 +1,12 @@
-from itertools import pairwise
+from itertools import count, pairwise
 
 import pytest
 
+from common.errors import InputError
 from common.log.events import NewPacket
-from common.times import MS
+from common.protocol.messages import Arrival, Schedule
+from common.times import MS, NEVER
+from common.traffic.endpoint import Endpoint, Survey
 from common.traffic.sources.pcap import read_capture
 from rsnc.running.bundled import CONFIGS
 from tests.scenarios import Played
@@ -24,3 +27,32 @@ def test_a_capture_is_replayed_at_its_own_times():
     recorded = [(time, len(payload)) for time, payload in read_capture(CONFIGS / "synthetic.pcap", None)]
     assert recorded[:2] == [(0, 19), (53 * MS, 38)]
     assert [(p.t_ns, p.size) for p in flow(pcap=str(CONFIGS / "synthetic.pcap")).events(NewPacket)] == recorded
+
+
+class Listed(Endpoint):
+    def __init__(self, arrivals):
+        self._arrivals = arrivals
+
+    def read(self):
+        return iter(self._arrivals)
+
+
+def schedule(**keys):
+    plain = {"name": "f", "seed": 1, "size": 1, "gap": 0, "gap_divisor": 1, "poisson": False}
+    return Schedule(**plain, **({"count": None, "start": 0, "stop": NEVER} | keys))
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"), [({}, Survey(None, 3)), ({"count": 2}, Survey(2, 1)), ({"start": 4, "stop": 9}, Survey(5, 3))]
+)
+def test_an_endless_source_is_surveyed_as_far_as_its_flow_goes(keys, expected):
+    assert Listed(Arrival(k, bytes(k % 4)) for k in count()).survey(schedule(**keys)) == expected
+
+
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [(Arrival(4, b""), "never fall"), (Arrival(5.5, b""), "whole"), (Arrival(5, bytes(60_001)), "limit")],
+)
+def test_a_source_that_cannot_be_played_is_refused(second, cause):
+    with pytest.raises(InputError, match=cause):
+        Listed([Arrival(5, b""), second]).survey(schedule())
