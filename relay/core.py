@@ -1,7 +1,10 @@
 """The relay's node as a state machine, with no sockets, sleeps or clock. Here alone do truth and belief meet.
 
-    station (belief) ⇄ channel (truth)      through `common.radio.driver`, and nothing else
-    station, channel → control              one way, for the reasons of misses
+    station (belief) ⇄ channel (truth)      through `common.radio.driver`
+    station, channel → control              for the reasons of misses
+
+Three things more are wired here, and none shows a scheduler a frame's fate before a report could: a sender's packet is
+on the station's books while it is still upstream; a receiver's death and return; and the grace for a slow host.
 
 A driver hands it receivers' messages, calls `step` while `event_queue.timer` is due, and sends what is in `outbox`.
 """
