@@ -1,8 +1,10 @@
 """A UDP port: an asyncio-dgram stream on a socket of our own.
 
-The stream does the waiting. Once it has woken us with a datagram, we read the ones behind it straight from the
-socket, because a turn of the event loop for each costs more than decoding a frame. Datagrams come out in the order in
-which they arrived, so the socket is read directly only while the stream holds none.
+The stream watches the socket, and `receive` takes datagrams from it one at a time. That costs each a turn of the event
+loop, which is more than decoding a frame, and lets a timer overtake a report that has already come. So while `listen`
+runs, our socket answers the stream's read by handing all that is waiting to the listener, and saying that it has none.
+
+Datagrams come out in the order in which they arrived: those that the stream already holds go first.
 """
 
 import asyncio
@@ -26,13 +28,14 @@ _READ_BYTES = 2**16
 
 
 class Socket(socket.socket):
-    """It counts the datagrams that the stream has read from it and not yet handed on."""
-
-    in_stream = 0
+    in_stream = 0  # datagrams that the stream has read, and not yet handed on
+    on_readable: Callable[[], None] | None = None  # reads in the stream's place
 
     def recvfrom(self, size: int, flags: int = 0, /) -> tuple[bytes, Address]:
-        # asyncio asks for 256 kB at each read, which the allocator serves with a fresh mapping.
-        received = super().recvfrom(min(size, _READ_BYTES), flags)
+        if self.on_readable:
+            self.on_readable()
+            raise BlockingIOError
+        received = super().recvfrom(size, flags)
         self.in_stream += 1
         return received
 
@@ -101,16 +104,28 @@ class Port:
 
     async def listen(self, take: Callable[[bytes, Address], None], then: Callable[[], object] = int) -> None:
         """Hands each datagram to `take`, and calls `then` after each bunch. Ends only with an error of theirs."""
-        then()
-        while True:
+        while self._socket.in_stream:
             take(*await self.receive())
-            if self._socket.in_stream:
-                continue
-            if self.block_until:
-                self._read_blocking(take, then, self.block_until)
-            else:
-                self._read_bunch(take)
-                then()
+        then()
+        failure = asyncio.get_running_loop().create_future()
+
+        def read() -> None:
+            try:
+                if failure.done():
+                    return
+                if self.block_until:
+                    self._read_blocking(take, then, self.block_until)
+                else:
+                    self._read_bunch(take)
+                    then()
+            except Exception as error:
+                failure.set_exception(error)
+
+        self._socket.on_readable = read
+        try:
+            await failure
+        finally:
+            self._socket.on_readable = None
 
     def _read_bunch(self, take: Callable[[bytes, Address], None]) -> None:
         for _ in range(_BUNCH):
@@ -126,15 +141,15 @@ class Port:
         read, sockets = self._read, [self._socket.fileno()]
         latest = monotonic_ns() + _LONGEST_BLOCK
         while True:
-            then()
-            left = min(latest, until()) - monotonic_ns()
-            if left <= 0 or not select(sockets, (), (), left / SECOND)[0]:
-                return
             try:
                 data, address = read(_READ_BYTES)
             except OSError:
                 return
             take(data, address[:2])
+            then()
+            left = min(latest, until()) - monotonic_ns()
+            if left <= 0 or not select(sockets, (), (), left / SECOND)[0]:
+                return
 
     def send(self, data: bytes, address: Address) -> None:
         """One that the host will not take is lost, as it might have been further on."""

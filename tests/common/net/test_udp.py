@@ -62,3 +62,17 @@ async def test_a_datagram_that_meets_a_full_buffer_is_sent_when_there_is_room():
     port.send(b"late", port.address)
     assert await heard(port, 1) == [b"late"]
     port.close()
+
+
+async def test_waiting_datagrams_are_taken_before_a_timer_that_is_due():
+    """Or the relay would decide without reports that had already come."""
+    port, order = await udp.Port.open(udp.bind(HERE)), []
+    listening = asyncio.create_task(heard(port, 3, lambda: order.append("datagram")))
+    for _ in range(3):
+        await asyncio.sleep(0)
+    for _ in range(3):
+        port.send(b"report", port.address)
+    asyncio.get_running_loop().call_at(0, order.append, "timer")
+    await listening
+    assert order == ["datagram"] * 3 + ["timer"]
+    port.close()
