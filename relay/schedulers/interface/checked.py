@@ -17,6 +17,8 @@ from relay.schedulers.interface import fast
 from relay.schedulers.interface.fast import Choice
 from relay.schedulers.interface.view import Decision, Scheduler, View, Wait
 
+_LONGEST_WHY = 1000
+
 
 def describe_error(error: BaseException, file: Path) -> str:
     own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
@@ -38,7 +40,7 @@ class CheckedScheduler:
     def choose(self, view: View) -> Choice | Wait | None:
         try:
             if self._file:
-                _ = view.requests  # so that a view which it keeps still shows them
+                fast.settle(view)
             return _checked(view, self._scheduler.choose(view))
         except _Impossible as fault:
             raise RsncError(f"scheduler {self.name} made an impossible decision: {fault}") from None
@@ -65,7 +67,8 @@ def _checked(view: View, answer: object) -> Choice | Wait | None:
 def _is_as_scored(choice: Choice, view: View) -> bool:
     """A scheduler that builds on another may have kept that one's decision, or changed it."""
     scoring = choice.scoring
-    return scoring.view is view and choice.packets is scoring.names and choice.rate_bps == scoring.candidate.rate
+    same = scoring.view is view and choice.packets is scoring.names and choice.rate_bps == scoring.candidate.rate
+    return same and (choice.why is None or (type(choice.why) is str and len(choice.why) <= _LONGEST_WHY))
 
 
 def _choice(view: View, decision: Decision) -> Choice:
@@ -89,7 +92,7 @@ def _choice(view: View, decision: Decision) -> Choice:
         if link.bucket and link.bucket.wait(size):
             served &= ~graph.of_link[link]
     candidate = graph.score(served, rate, graph.config.airtime(size, rate, len(packets)), size)
-    why = None if decision.why is None else str(decision.why)[:1000]
+    why = None if decision.why is None else str(decision.why)[:_LONGEST_WHY]
     return fast.send(view, candidate, why, cut_short=fast.was_cut_short(view), contents=packets)
 
 

@@ -36,6 +36,11 @@ def graph_of(view: View) -> CodingGraph:
     return view._graph
 
 
+def settle(view: View) -> None:
+    """Work its requests out now, so that it still shows them if it is kept after the decision."""
+    _ = view._vertices
+
+
 def was_cut_short(view: View) -> bool:
     """Whether `view.max_clique` has run out of steps."""
     return view._cut_short

@@ -89,3 +89,23 @@ def test_a_built_in_schedulers_decision_is_scored_again_once_it_is_changed():
     )
     first = Played(bundled("paper-example"), scheduler="slow.py:Slow").events(Tx)[0]
     assert (first.packets, first.rate_bps, first.gain, first.steps) == (["p1"], 2000, 0, None)
+
+
+@pytest.mark.parametrize(("why", "logged"), [("42", "42"), ("'x' * 5000", "x" * 1000)])
+def test_a_reason_is_logged_as_short_text_whoever_scored_the_decision(why, logged):
+    answer = f"__import__('dataclasses').replace(Edf().choose(view), why={why})"
+    Path("mine.py").write_text("from relay.schedulers.edf import Edf\n" + TEMPLATE.format(answer))
+    assert Played(bundled("paper-example"), scheduler="mine.py:Mine").events(Tx)[0].why == logged
+
+
+def test_a_view_that_is_kept_still_shows_its_requests():
+    Path("keeper.py").write_text(
+        "from rsnc import Decision\n"
+        "class Keeper:\n"
+        "    views = []\n"
+        "    def choose(self, view):\n"
+        "        why = str([(len(kept.requests), len(kept.graph)) for kept in self.views])\n"
+        "        self.views.append(view)\n"
+        "        return Decision([view.requests[0].packet], view.requests[0].rate_bps, why)\n"
+    )
+    assert Played(bundled("paper-example"), scheduler="keeper.py:Keeper").events(Tx)[1].why == "[(3, 3)]"
