@@ -298,6 +298,9 @@ class Audit:
 
     def _restart(self, link: LinkCheck, event: events.LogStart) -> None:
         self._ended &= ~link.bit
+        # What its last process sent and the relay never got is gone, and the new one uses those names again.
+        own = {flow.name for flow in self._scenario.flows if flow.spec.sender == link.name}
+        self._sent = {name: digest for name, digest in self._sent.items() if name.rpartition(".")[0] not in own}
         for name, packet in self._packets.items():
             if packet.event.sender != link.name:
                 packet.holders &= ~link.bit | self._has.get(name, 0)

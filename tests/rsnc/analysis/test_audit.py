@@ -11,11 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common.errors import InputError
+from common.log import events
+from common.log.host import Host
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.histogram import Histogram
-from rsnc.analysis.summary import Reading
+from rsnc.analysis.summary import Reading, summarise_events
 from tests.processes import DATA, call, log, summary, written
-from tests.scenarios import bundled
+from tests.scenarios import Played, bundled
 
 FIXTURE = DATA / "format-1"
 COMMANDS = (["verify"], ["logs"], ["export"], ["report"], ["explain", "--frame", "1"])
@@ -186,3 +188,13 @@ def test_percentiles_are_good_to_three_digits(values):
     median, largest = histogram.percentiles(0.5, 1)
     assert median == pytest.approx(sorted(values)[(len(values) - 1) // 2], rel=0.005)
     assert largest == max(values)
+
+
+@pytest.mark.parametrize("restarted", [True, False])
+def test_a_packet_that_died_with_its_sender_does_not_stand_against_the_next_of_its_name(restarted):
+    call = {"from": "a", "to": "b", "every": "20 ms", "count": 2, "start": "5 ms", "deadline": "30 ms"}
+    played = Played({"receivers": {"a": {"rate": "1 Mbps"}, "b": {"rate": "1 Mbps"}}, "flows": {"up": call}})
+    own = played.logs["a"]
+    own[1:1] = [events.Sent(1, "up.0", "0" * 64), *own[:1] * restarted]
+    summary = summarise_events(played.scenario, list(played.logs.values()), Host())
+    assert summary["audit"]["ok"] is restarted
