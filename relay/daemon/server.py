@@ -21,7 +21,7 @@ from common.net.clock import WallClock
 from common.protocol import messages
 from common.protocol.envelope import Envelope
 from common.protocol.messages import Message, Report, decode, encode
-from common.times import MS, NEVER, SECOND
+from common.times import MS, SECOND
 from relay.core import Relay
 from relay.daemon.sessions import SILENCE, Peer, SessionTable
 
@@ -56,8 +56,6 @@ class Server:
         self._to_flush: list[Peer] = []
 
     async def listen(self) -> None:
-        if self._lockstep:  # the clock stands still until every answer is in
-            self._port.block_until = lambda: NEVER if self.owed else 0
         await self._port.listen(self._take, self._after_taking)
 
     def _take(self, datagram: bytes, address: Address) -> None:
