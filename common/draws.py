@@ -2,11 +2,15 @@
 
 import hashlib
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 
 def generator(seed: int, *names: str) -> "np.random.Generator":
+    import numpy as np  # here, so that a launcher can read a scenario and start its nodes without it
+
     digest = hashlib.sha256("\0".join((str(seed), *names)).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest[:16]))
 

@@ -1,15 +1,15 @@
 """What a real relay's operator could tell it. It has no seed, no chance of loss and no link's future."""
 
-from dataclasses import dataclass
 from fractions import Fraction
 from math import lcm
+
+from msgspec import Struct
 
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class RelayConfig:
+class RelayConfig(Struct, frozen=True, kw_only=True):
     airtime: phy.Airtime
     ofdm: bool  # 802.11a: it has eight rates, and headers and reports take airtime
     learned: bool

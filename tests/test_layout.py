@@ -106,6 +106,7 @@ def test_one_name_is_one_class():
     ("module", "unused"),
     [
         ("receiver.daemon.main", "pydantic yaml typer rich networkx dpkt"),
+        ("common.traffic.sources.generated", "numpy"),
         ("rsnc.analysis.summary", "relay.core receiver.core"),
     ],
 )
