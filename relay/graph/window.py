@@ -56,8 +56,8 @@ class Window:
             self._refill_after[index] -= 1
             self.stale |= not self._refill_after[index]
 
-    def believe(self, packet: Packet, holders: int) -> None:
-        """These receivers are now believed to hold it."""
+    def believe(self, packet: Packet, link: KnownLink, held: bool) -> None:
+        holders = packet.holders | link.bit if held else packet.holders & ~link.bit
         if holders != packet.holders:
             packet.holders = holders
             if self.graph.of_packet.get(packet, 0) & self.graph.pending:

@@ -45,7 +45,7 @@ class Knowledge:
         self._own[link.index].clear()
         for flow in self._backlog.flows:
             for packet in flow.values():
-                self._believe(packet, packet.holders & ~link.bit)
+                self._believe(packet, link, False)
 
     def assume_received(self, intended: list[OpenRequest]) -> None:
         """Under `learned`, their receivers will keep what they decode."""
@@ -60,7 +60,7 @@ class Knowledge:
     def as_reported(self, packet: Packet, link: KnownLink) -> None:
         """Drop any assumption, and go by the last report."""
         held = packet.entry.seq in self._reported[link.index].held.get(packet.entry.flow_id, _NOTHING)
-        self._believe(packet, packet.holders | link.bit if held else packet.holders & ~link.bit)
+        self._believe(packet, link, held)
 
     def read(self, link: KnownLink, report: Report, sent: int) -> bool:
         """False if a newer report has overtaken it."""
@@ -73,12 +73,11 @@ class Knowledge:
             packets = backlog.flows[flow.flow_id]
             held = reported.held[flow.flow_id] = Bitmap(flow.held_base, from_bytes(flow.held))
             ended = reported.ended.get(flow.flow_id) or reported.ended.setdefault(flow.flow_id, SeqSet())
-            base, bits = held.base, held.bits
             for seq in ended.merge(flow.ended_floor, from_bytes(flow.ended)):
                 if (packet := packets.get(seq)) and (request := packet.requests.get(link.index)):
                     backlog.close(request)
-                    if seq < base or not (bits >> (seq - base)) & 1:
-                        self._believe(packet, packet.holders & ~link.bit)
+                    if seq not in held:
+                        self._believe(packet, link, False)
         for flow_id in before.keys() | reported.held.keys():
             self._compare(
                 link, backlog.flows[flow_id], before.get(flow_id, _NOTHING), reported.held.get(flow_id, _NOTHING)
@@ -94,6 +93,5 @@ class Knowledge:
         first = next(iter(packets))
         was, now = old.counted_from(first), new.counted_from(first)
         for offset in members(was ^ now):
-            # Mostly it bears out what was assumed.
-            if (packet := packets.get(first + offset)) and ((now >> offset) ^ (packet.holders >> link.index)) & 1:
-                self._believe(packet, packet.holders ^ link.bit)
+            if packet := packets.get(first + offset):
+                self._believe(packet, link, bool((now >> offset) & 1))

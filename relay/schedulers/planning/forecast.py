@@ -61,7 +61,7 @@ class _Forecast:
                 _, _, link, packet = heappop(self._reports)
                 if request := packet.requests.get(link.index):
                     backlog.close(request)
-                self._learn(packet, link)
+                backlog.window.believe(packet, link, self._config.learned)
             for bucket in buckets:
                 bucket.refill(now)
             graph = backlog.window.refresh(now)
@@ -79,10 +79,6 @@ class _Forecast:
                 now = min(asked, backlog.window.next_chance(now), *(report.time for report in self._reports[:1]))
         return self._gain
 
-    def _learn(self, packet: Packet, link: KnownLink) -> None:
-        holders = packet.holders | link.bit if self._config.learned else packet.holders & ~link.bit
-        self._backlog.window.believe(packet, holders)
-
     def _send(self, graph: CodingGraph, clique: int, rate: int, end: int) -> None:
         packets = graph.packets(clique)
         size, decoders = max(packet.size for packet in packets), graph.decoders(packets)
@@ -94,7 +90,7 @@ class _Forecast:
             for request in wanted:
                 if request.state is WAITING and request.vertex & decoders and end + link.delay <= request.deadline:
                     self._backlog.move(request, SENT)
-                    self._learn(request.packet, link)
+                    self._backlog.window.believe(request.packet, link, self._config.learned)
             self._hear(link, packets, end + link.delay)
 
     def _hear(self, link: KnownLink, packets: list[Packet], now: int) -> None:
