@@ -193,6 +193,9 @@ def _with_deadlines(wants: Any) -> Any:
     return wants
 
 
+_MEANINGLESS_BESIDE = {"pcap": ("file", "size", "arrivals"), "listen": ("file", "size", "arrivals", "start")}
+
+
 class FlowSpec(Section):
     # None stands for every receiver but the sender.
     to: Annotated[
@@ -231,9 +234,8 @@ class FlowSpec(Section):
             *keys, last = (f"`{key}`" for key in dict.fromkeys(["every", "rate", *marks(FlowSpec, Source)]))
             raise Fault(f"say when packets arrive, with one of {', '.join(keys)} or {last}", *given[1:2])
         if self.source != "generated":
-            meaningless = {"file": True, "size": self.pcap or self.listen, "arrivals": True, "start": self.listen}
-            for key, is_so in meaningless.items():
-                if is_so and getattr(self, key) != type(self).model_fields[key].default:
+            for key in _MEANINGLESS_BESIDE.get(given[0], ("file", "arrivals")):
+                if getattr(self, key) != type(self).model_fields[key].default:
                     raise Fault(f"this has no meaning beside `{given[0]}`; leave it out", key)
         if self.port and not self.pcap:
             raise Fault("`port` picks the datagrams of a `pcap`; leave it out", "port")
