@@ -74,7 +74,9 @@ def test_the_belief_imports_nothing_that_knows_a_frames_fate():
 def test_the_cores_have_no_sockets_and_read_no_clock():
     for module in (*modules("relay"), *modules("receiver"), *modules("common/protocol"), *modules("common/coding")):
         if "/daemon/" not in module and not module.endswith("__main__.py"):
-            assert not among(imports(module), "asyncio socket time threading common.net"), module
+            # That one starts no thread. It locks Python's table of modules against the caller's threads.
+            threads = "" if module == "relay/schedulers/interface/imports.py" else "threading"
+            assert not among(imports(module), f"asyncio socket time {threads} common.net"), module
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from common.times import NEVER
 from relay.graph.coding_graph import max_degree
 from relay.schedulers.interface import fast
 from relay.schedulers.interface.fast import Choice
+from relay.schedulers.interface.imports import ImportScope
 from relay.schedulers.interface.view import Decision, Scheduler, View, Wait
 
 _LONGEST_WHY = 1000
@@ -31,17 +32,23 @@ class _Impossible(Exception):
 
 
 class CheckedScheduler:
-    def __init__(self, scheduler: Scheduler, name: str, *, users_file: Path | None = None) -> None:
+    def __init__(
+        self, scheduler: Scheduler, name: str, *, users_file: Path | None = None, scope: ImportScope | None = None
+    ) -> None:
         """An exception in a user's file is told as that file's. A built-in scheduler's passes as it is."""
         self.name = name
         self._scheduler = scheduler
         self._file = users_file
+        self._scope = scope
 
     def choose(self, view: View) -> Choice | Wait | None:
         try:
             if self._file:
                 fast.settle(view)
-            return _checked(view, self._scheduler.choose(view))
+            if not self._scope:
+                return _checked(view, self._scheduler.choose(view))
+            with self._scope:  # around the check too: a decision's packets may be a generator of the user's
+                return _checked(view, self._scheduler.choose(view))
         except _Impossible as fault:
             raise RsncError(f"scheduler {self.name} made an impossible decision: {fault}") from None
         except (Exception, SystemExit) as error:
