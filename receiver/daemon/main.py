@@ -7,7 +7,7 @@ none is judged by a wrong clock. At the end the log is on disk before it says `b
 """
 
 import asyncio
-import shutil
+import os
 from collections import Counter
 from collections.abc import Callable, Coroutine
 from functools import partial
@@ -16,9 +16,8 @@ from time import monotonic_ns
 from typing import TYPE_CHECKING, Any
 
 from common.errors import INTERRUPTED, InputError, RsncError
-from common.log import events
+from common.log import events, ownership
 from common.log.writer import EventLog, close_torn_line, holds_results, log_path
-from common.names import file_name
 from common.net import udp
 from common.net.address import parse_address, show_address
 from common.net.clock import Timer, WallClock, first_of, freeze_collector
@@ -93,6 +92,8 @@ class ReceiverDaemon:
     async def _take_part(self) -> None:
         options = self._options
         path = log_path(self._folder, options.name)
+        if not (ownership.is_vacant(path) or ownership.log_start(path)):
+            raise ownership.in_the_way(path)
         if not (used := holds_results(path)):
             self._log.start(address=show_address(self._port.address))
         number, self._terms = await join(
@@ -104,8 +105,8 @@ class ReceiverDaemon:
             counts=self._counts,
             quiet=options.launched,
         )
-        if used:
-            self._reuse(path)
+        self._resuming = used and self._terms.again
+        self._make_way(path, used)
         if self._terms.pcap:
             from common.log.capture import Capture
 
@@ -128,16 +129,20 @@ class ReceiverDaemon:
         listening = self._port.listen(self._connection.take, self._flush)
         await first_of(listening, self._timer.run(), self._maintain(), self._run_jobs(), self._finished.wait())
 
-    def _reuse(self, path: Path) -> None:
-        if self._terms.again:
-            close_torn_line(path)
-        elif self._options.force:
-            path.unlink(missing_ok=True)
-            path.with_suffix(".pcap").unlink(missing_ok=True)
-            shutil.rmtree(self._folder / "saved" / file_name(self._options.name), ignore_errors=True)
-        else:
-            raise InputError(f"{path} is from an earlier run; choose another --out, or add --force")
-        self._log.start(address=show_address(self._port.address))
+    def _make_way(self, log: Path, used: bool) -> None:
+        capture = log.with_suffix(".pcap")
+        stale_capture = self._terms.pcap and os.path.lexists(capture)
+        if stale_capture and not ownership.is_capture(capture):
+            raise ownership.in_the_way(capture)
+        if self._resuming:
+            close_torn_line(log)
+        elif (used or stale_capture) and not self._options.force:
+            raise InputError(f"{log if used else capture} is from an earlier run; choose another --out, or add --force")
+        elif used or stale_capture:
+            for path in ownership.written_beside(log) + [log] * used:
+                path.unlink(missing_ok=True)
+        if used:
+            self._log.start(address=show_address(self._port.address))
 
     def _handle(self, message: Message, stamp: int) -> None:
         core, clock = self._core, self._clock
@@ -179,7 +184,7 @@ class ReceiverDaemon:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
         if self._alone and not any(sending.listen for sending in setup.sending):
             self._block_until = lambda: 0 if self._status else self._timer.when
-        self._sinks = Sinks(setup, self._options.name, self._folder if self._terms.save else None)
+        self._sinks = Sinks(setup, self._options.name, self._folder if self._terms.save else None, self._resuming)
         if self._lockstep:
             self._port.block_until = self._block_until
             self._answer(self._core)

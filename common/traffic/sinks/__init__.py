@@ -11,8 +11,8 @@ from common.traffic.sinks.saved import Saved
 class Sinks:
     """All of one receiver's."""
 
-    def __init__(self, setup: Setup, node: str, save_in: Path | None) -> None:
-        self.all: list[Endpoint] = [Saved(save_in, node, setup)] if save_in else []
+    def __init__(self, setup: Setup, node: str, save_in: Path | None, resuming: bool = False) -> None:
+        self.all: list[Endpoint] = [Saved(save_in, node, setup, resuming)] if save_in else []
         of_every_flow = list(self.all)
         self._of_flow: defaultdict[int, list[Endpoint]] = defaultdict(of_every_flow.copy)
         for flow in setup.wanting:

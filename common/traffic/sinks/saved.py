@@ -4,6 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from common.errors import RsncError
+from common.log.ownership import SAVED, in_the_way, is_vacant
 from common.log.writer import append
 from common.names import file_name
 from common.protocol.messages import Setup
@@ -11,12 +12,24 @@ from common.traffic.endpoint import Delivery, Endpoint
 
 
 class Saved(Endpoint):
-    def __init__(self, folder: Path, node: str, setup: Setup) -> None:
-        self._folder = folder / "saved" / file_name(node)
+    def __init__(self, folder: Path, node: str, setup: Setup, resuming: bool) -> None:
+        """If it is `resuming`, an earlier process of this node has begun the files."""
+        self._folder = folder / SAVED / file_name(node)
+        self._resuming = resuming
+        self._begun: set[str] = set()
         self._flows = {flow.flow_id: flow.name for flow in setup.wanting if flow.flow_id}
         self._waiting: defaultdict[str, list[bytes]] = defaultdict(list)
         self._waiting.update({name: [] for name in self._flows.values()})
         self._made = False
+        for name in self._flows.values():
+            self._claim(name)
+
+    def _claim(self, name: str) -> Path:
+        path = self._folder / file_name(name)
+        if not (name in self._begun or self._resuming or is_vacant(path)):
+            raise in_the_way(path)
+        self._begun.add(name)
+        return path
 
     def write(self, hit: Delivery) -> None:
         self._waiting[self._flows.get(hit.flow_id, hit.name)].append(hit.payload)
@@ -29,5 +42,5 @@ class Saved(Endpoint):
                 raise RsncError(f"cannot make {self._folder}: {error.strerror}") from None
             self._made = True
         for name, payloads in self._waiting.items():
-            append(self._folder / file_name(name), b"".join(payloads))
+            append(self._claim(name), b"".join(payloads))
         self._waiting.clear()
