@@ -165,6 +165,7 @@ def report(
     out: Annotated[Path | None, Option("--out", metavar="FILE", help="By default, in the first folder.")] = None,
 ) -> None:
     """Write report.html: the figures, a timeline that zooms, and why each miss happened."""
+    from rsnc.analysis.derived import check_replaceable
     from rsnc.analysis.folder import RunFolder
     from rsnc.cli.results import note_gaps
     from rsnc.views.report import write_report
@@ -172,6 +173,8 @@ def report(
     path = out / "report.html" if out and out.is_dir() else out or runs[0] / "report.html"
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {path}: end the name in .html")
+    if path != out:  # the name is ours, and not the user's choice
+        check_replaceable(path)
     for summary in write_report([RunFolder(run) for run in runs], path):
         note_gaps(summary["gaps"])
     show(str(path))
@@ -195,17 +198,22 @@ def export(
 @commands.command()
 def graph(
     scenario: Annotated[str, Argument(metavar="SCENARIO", help="A file, a bundled name or a run folder.")],
-    out: Annotated[Path, Option("--out", metavar="FILE", help=".svg, .png, .pdf or .graphml.")] = Path("graph.svg"),
+    out: Annotated[
+        Path | None, Option("--out", metavar="FILE", help=".svg, .png, .pdf or .graphml. By default, graph.svg.")
+    ] = None,
     removed: Annotated[bool, Option("--removed", help="Add the edges that condition (c) removes.")] = False,
     frame: Annotated[int, Option("--frame", metavar="N", min=1, help="The decision, in a sim run.")] = 1,
     scheduler: o.SchedulerOpt = None,
     allow_code: o.CodeOpt = False,
 ) -> None:
     """Draw the coding graph, with the chosen clique marked."""
+    from rsnc.analysis.derived import check_replaceable
     from rsnc.analysis.folder import SCENARIO_FILE
     from rsnc.studies.codinggraph import coding_graph
     from rsnc.views.drawing import write_graph
 
+    if out is None:
+        check_replaceable(out := Path("graph.svg"))
     inside = Path(scenario, SCENARIO_FILE)
     resolved = o.load(str(inside) if os.path.isfile(inside) else scenario, scheduler, allow_code=allow_code)
     write_graph(coding_graph(resolved, removed, frame), out)

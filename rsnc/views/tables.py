@@ -9,6 +9,7 @@ from typing import Any
 
 from common.files import replacing
 from common.log import events
+from rsnc.analysis.derived import check_replaceable
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
 
@@ -84,6 +85,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Row]) -> None:
 
 def export(reading: Reading, folder: Path) -> tuple[Path, Path]:
     paths = folder / "requests.csv", folder / "frames.csv"
+    for path in paths:
+        check_replaceable(path)
     with (
         csv_file(paths[0], REQUEST_COLUMNS) as write_request,
         csv_file(paths[1], FRAME_COLUMNS) as write_frame,
