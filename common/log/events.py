@@ -8,6 +8,8 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 FORMAT = 1
+# Raised when the lines come to say more, so that the auditor knows what to ask of a log.
+REVISION = 1
 
 Amount = Annotated[int, Meta(ge=0, le=2**62)]
 Bps = Annotated[int, Meta(gt=0, le=2**62)]
@@ -24,6 +26,9 @@ class LogStart(Event, tag="start"):
     clock: str | None = None
     dilation: float | None = None
     address: str | None = None
+    revision: int = 0
+    save: bool = False
+    inputs: dict[str, str] | None = None  # the digests of the scenario's file and its copies, by path in the folder
 
 
 class LogEnd(Event, tag="end"):

@@ -3,11 +3,12 @@
 import os
 import threading
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from common.errors import InputError, RsncError
-from common.log.events import FORMAT, Event, LogStart
+from common.log.events import FORMAT, REVISION, Event, LogStart
 from common.names import file_name
 
 _encode_lines = msgspec.json.Encoder().encode_lines
@@ -54,8 +55,9 @@ class EventLog:
         self._path = log_path(folder, node) if folder else None
         self._lock = threading.Lock()
 
-    def start(self, clock: str | None = None, dilation: float | None = None, address: str | None = None) -> None:
-        self.events.insert(0, LogStart(0, os.getpid(), self._node, FORMAT, clock, dilation, address))
+    def start(self, **details: Any) -> None:
+        """`details` are fields of `LogStart`."""
+        self.events.insert(0, LogStart(0, os.getpid(), self._node, FORMAT, revision=REVISION, **details))
         self.flush()
 
     def flush(self) -> None:

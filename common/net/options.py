@@ -14,6 +14,7 @@ class RelayOptions(Struct):
     pcap: bool = False
     wait: float = 600.0
     scheduler: str | None = None  # a user's file is run from where it is, not from the folder's copy
+    inputs: dict[str, str] | None = None  # for its log
     descriptor: int = -1  # of the socket that a launcher has bound
 
 

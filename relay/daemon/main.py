@@ -51,7 +51,10 @@ class RelayDaemon:
         self._lockstep = options.clock == "lockstep"
         self._address = show_address(sock.getsockname())
         self._log = EventLog(self._folder, RELAY)
-        self._log.start(options.clock, None if self._lockstep else options.dilation, self._address)
+        dilation = None if self._lockstep else options.dilation
+        self._log.start(
+            clock=options.clock, dilation=dilation, address=self._address, save=options.save, inputs=options.inputs
+        )
         self._core = Relay(scenario, load_scheduler(scenario), self._log.events, perf_counter_ns)
         feeds = self._core.station.ingress.feeds
         self._live = {flow_id: feed.source for flow_id, feed in feeds.items() if feed.source.live}

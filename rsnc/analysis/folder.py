@@ -1,5 +1,6 @@
 """A run folder, opened for reading. See docs/run-folder.md."""
 
+import hashlib
 import json
 import warnings
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from common import limits
 from common.errors import InputError, InputWarning
 from common.log.events import FORMAT
 from common.log.host import HOST_FILE, Host
@@ -18,6 +20,21 @@ from common.scenario.resolved import ResolvedScenario
 
 SCENARIO_FILE = "scenario.yaml"
 SUMMARY_FILE = "summary.json"
+INPUTS = "inputs"
+
+
+def input_digest(folder: Path, name: str) -> str | None:
+    """Of the scenario, without its comment lines and line ends, or of a copy in `inputs/`. None if it is gone."""
+    try:
+        if not (folder / name).is_file():
+            return None
+        with (folder / name).open("rb") as file:
+            if name != SCENARIO_FILE:
+                return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+            lines = [line for line in file.read().splitlines() if line.strip()[:1] not in (b"", b"#")]
+    except OSError:
+        return None
+    return hashlib.sha256(b"\n".join(lines)).hexdigest()[:32]
 
 
 class RunFolder:
@@ -28,7 +45,7 @@ class RunFolder:
             cause = f"it lacks {SCENARIO_FILE} or relay.jsonl" if path.is_dir() else "there is no such folder"
             raise InputError(f"{path} is not a run folder: {cause}; give the path that `rsnc run` printed")
         with log_path(path, RELAY).open("rb") as log:
-            self.start = _object(log.readline(4096))
+            self.start = _object(log.readline(limits.LOG_LINE_BYTES))
         for written in (self.start, self.written_summary):
             if isinstance(version := written.get("format"), int) and version > FORMAT:
                 raise InputError(

@@ -73,7 +73,7 @@ def relay(
         runner.check(resolved, mode)
         with udp.bind(_address("--listen", listen)) as sock, RunView(resolved) as view:
             path = out or fresh_folder(Path("runs"), Path(scenario).stem)
-            prepare(path, resolved, force)
+            inputs = prepare(path, resolved, force, save=save, pcap=pcap)
             address = show_address(sock.getsockname())
             complain(f"The relay is on {address}. For each of {', '.join(resolved.links)}, start:")
             complain(f"  {command('receiver', 'NAME', '--relay', address, '--out', path)}")
@@ -85,7 +85,7 @@ def relay(
                     hinted = True
                     complain("warning: datagrams with another key are coming in; give every node the same key")
 
-            orders = RelayOptions(str(path), key, mode.clock, dilation, save, pcap, patience)
+            orders = RelayOptions(str(path), key, mode.clock, dilation, save, pcap, patience, inputs=inputs)
             status = run_daemon(RelayDaemon(resolved, orders, sock, watch))
     if elsewhere := [name for name in resolved.links if not log_path(path, name).exists()]:
         complain(f"Copy the logs of {', '.join(elsewhere)} into {path}, then: {command('summary', path)}")

@@ -108,13 +108,13 @@ def play(
     scenario: ResolvedScenario, mode: Mode, path: Path, force: bool = False, watcher: Watcher | None = None
 ) -> "Summary":
     """Call `check` first. If the run breaks off, the folder keeps its logs and gets a summary if it can."""
-    prepare(path, scenario, force)
+    inputs = prepare(path, scenario, force, save=mode.save, pcap=mode.pcap)
     if mode.clock == "sim":
-        return _simulate(scenario, mode, path, watcher)
+        return _simulate(scenario, mode, path, inputs, watcher)
     key = given_key() or os.urandom(32)
     wait = 30.0 + len(scenario.links)
     options = RelayOptions(str(path.absolute()), key, mode.clock, mode.dilation, mode.save, mode.pcap, wait)
-    options.scheduler = scenario.spec.scheduler
+    options.scheduler, options.inputs = scenario.spec.scheduler, inputs
     launch = Launch(list(scenario.links), options)
     try:
         with _on_signals(launch.interrupt):
@@ -154,10 +154,12 @@ def measure(scenario: ResolvedScenario, mode: Mode, path: Path | None = None, fo
     return summary
 
 
-def _simulate(scenario: ResolvedScenario, mode: Mode, path: Path, watcher: Watcher | None) -> "Summary":
+def _simulate(
+    scenario: ResolvedScenario, mode: Mode, path: Path, inputs: dict[str, str], watcher: Watcher | None
+) -> "Summary":
     from rsnc.running.sim import Simulation
 
-    simulation = Simulation(scenario, path, mode.save, mode.pcap)
+    simulation = Simulation(scenario, path, mode.save, mode.pcap, inputs=inputs)
     try:
         with _on_signals(simulation.interrupt):
             simulation.play(watcher)

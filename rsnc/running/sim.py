@@ -45,6 +45,7 @@ class Simulation:
         save: bool = False,
         pcap: bool = False,
         scheduler: CheckedScheduler | None = None,
+        inputs: dict[str, str] | None = None,
     ) -> None:
         self.logs = {node: EventLog(folder, node) for node in (RELAY, *scenario.links)}
         self.host = Host()
@@ -58,9 +59,9 @@ class Simulation:
             from rsnc.running import simcapture
 
             self._capture = simcapture.SimCapture(folder, list(scenario.links), os.urandom(32))
-        for node, log in self.logs.items():
-            log.start("sim" if node == RELAY else None)
+        self.logs[RELAY].start(clock="sim", save=save, inputs=inputs)
         for index, name in enumerate(scenario.links):
+            self.logs[name].start()
             body = self._relay.setup(index)
             setup = _decoded(body)
             assert isinstance(setup, Setup)
