@@ -49,6 +49,10 @@ class ResolvedScenario:
         """With these checked values of top-level keys."""
         return ResolvedScenario(self.spec.model_copy(update=changes)) if changes else self
 
+    def margin(self, flow: str | None) -> int:
+        """How early schedulers plan this flow's packets to be; None stands for the batch."""
+        return self.spec.margin
+
     @property
     def builtin_scheduler(self) -> bool:
         return self.spec.scheduler in SCHEDULERS

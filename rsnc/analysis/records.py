@@ -1,29 +1,71 @@
-"""What the auditor remembers of packets and frames while they still matter."""
+"""What the auditor knows of a run, and remembers of its packets and frames while they still matter.
+
+A set of receivers is an integer with a bit for each.
+"""
 
 from msgspec import Struct
 
 from common.log import events
+from common.log.host import Host
+
+
+class Conditions(Struct, frozen=True, kw_only=True):
+    """How the run was played."""
+
+    realtime: bool = False
+    host: Host | None = None  # None if the run left no account of it
+
+    def network_counted(self, *faults: str) -> bool:
+        """Whether the real network may have had one of these faults."""
+        return self.realtime and (self.host is None or any(map(self.host.network.get, faults)))
 
 
 class PacketRecord:
-    __slots__ = ("born", "event", "expires", "frames", "holders", "line", "lost", "open", "reached", "usable")
+    __slots__ = (
+        "born", "busy_until", "event", "expires", "forgotten", "frames", "gave_up", "given_up", "had", "has",
+        "holders", "line", "lost", "margin", "open", "owed", "reached", "sent", "settled", "stuck", "tried", "unsure",
+        "usable", "wanted",
+    )  # fmt: skip
 
     def __init__(self, event: events.NewPacket, line: int) -> None:
         self.event = event
         self.line = line
         self.born = event.t_ns if event.born_ns is None else event.born_ns
         self.expires = max(event.wants.values(), default=0)
+        self.margin = 0
         self.usable = None if event.sender else event.t_ns  # from when the relay has it
+        self.frames: dict[int, FrameRecord] = {}
+        self.busy_until = event.t_ns  # when the last of them has arrived everywhere
+        self.forgotten = False
+
+        # Its requests, as the receivers end them.
+        self.wanted = 0
         self.open = dict(event.wants)
+        self.settled = 0  # when the latest ended
         # The relay's word on a dead node's requests stands unless the node's own log has one.
         self.lost: dict[str, events.Miss] = {}
-        self.frames: dict[int, FrameRecord] = {}
-        self.holders = 0  # a bit for each receiver
+
+        # Its requests, as the relay works on them. One that is neither sent nor given up is waiting.
+        self.sent = 0
+        self.tried = 0  # sent at some time
+        self.given_up = 0
+        self.unsure = 0  # a frame was for this packet or for another, and the log does not say which
+        self.gave_up: dict[str, str] = {}  # the reasons
+
+        # Where it has got to.
         self.reached = 0  # those whose link let a frame with it through
+        self.has = 0  # from the start
+        self.holders = 0
+        self.had = 0  # those that have ever held or decoded it
+        self.stuck = 0  # those that keep a frame with it which they could not decode
+        self.owed = 0  # those that could have decoded it in time, and have not
 
 
 class FrameRecord:
-    __slots__ = ("delivered", "dropped", "end", "event", "line", "packets")
+    __slots__ = (
+        "coded_before", "delivered", "dropped", "end", "event", "line", "meant", "packets", "reached", "stuck",
+        "waiting",
+    )  # fmt: skip
 
     def __init__(self, event: events.Tx, line: int, packets: list[PacketRecord]) -> None:
         self.event = event
@@ -31,7 +73,12 @@ class FrameRecord:
         self.packets = packets
         self.end = event.t_ns + event.airtime_ns
         self.dropped: dict[str, str] = {}
+        self.reached = 0
+        self.stuck = 0  # those that lacked more than one of its packets
+        self.coded_before = 0  # the coded frames that had arrived everywhere when it was sent
         self.delivered: list[str] = []  # the packets that it has given hits for
+        # For each of its packets: the requests that were waiting, and those of them that it was meant for.
+        self.waiting = self.meant = [0] * len(packets)
 
 
 class Outcome(Struct, gc=False):

@@ -14,8 +14,10 @@ from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from rsnc import __version__
 from rsnc.analysis.audit import Audit, Item
+from rsnc.analysis.checks.medium import DROPS
 from rsnc.analysis.folder import SUMMARY_FILE, RunFolder
 from rsnc.analysis.logs import gaps, in_model_time, merged, open_logs, relay_log_end
+from rsnc.analysis.records import Conditions
 from rsnc.analysis.tally import Cell, Tally, micro
 
 Summary = dict[str, Any]
@@ -27,7 +29,6 @@ _TOTALS = (
 )  # fmt: skip
 _COUNTS = {"requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"}
 _FROM_THE_HOST = {"scheduler_ms", "wall_ms", "network", "timing"}
-_DROPS = ("rate", "tokens", "loss")
 
 
 class Reading:
@@ -36,7 +37,7 @@ class Reading:
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         self.logs = open_logs(folder.path, folder.nodes)
-        self.audit = Audit(folder.scenario, folder.clock == "realtime")
+        self.audit = Audit(folder.scenario, Conditions(realtime=folder.clock == "realtime", host=folder.host))
 
     def items(self) -> Iterator[Item]:
         return self.audit.walk(merged(self.logs), relay_log_end(self.logs[0].path))
@@ -59,7 +60,7 @@ class Reading:
 
 def summarise_events(scenario: ResolvedScenario, logs: Sequence[Sequence[Event]], host: Host) -> Summary:
     """For a `sim` run that was kept in memory."""
-    audit, tally = Audit(scenario, realtime=False), Tally()
+    audit, tally = Audit(scenario, Conditions()), Tally()
     lines = heapq.merge(*(in_model_time(place, list(enumerate(log, 1))) for place, log in enumerate(logs)))
     tally.count(audit.walk(lines, NEVER))
     return _summary({"status": "complete", "gaps": [], "clock": "sim"}, scenario, tally, audit, host)
@@ -82,7 +83,7 @@ def _summary(head: Summary, scenario: ResolvedScenario, tally: Tally, audit: Aud
     for (flow, name), cell in tally.cells.items():
         if name in receivers:
             flow_reports[flow] += tally.report_bytes[name] * cell.requests / receivers[name].requests
-    drops = {name: {reason: tally.drops[name, reason] for reason in _DROPS} for name in receivers}
+    drops = {name: {reason: tally.drops[name, reason] for reason in DROPS} for name in receivers}
     summary = {
         "format": FORMAT,
         "rsnc": __version__,
@@ -94,7 +95,7 @@ def _summary(head: Summary, scenario: ResolvedScenario, tally: Tally, audit: Aud
         **{key: tally.totals[key] for key in _TOTALS},
         "frames_saved": audit.frames_saved,
         "report_bytes": tally.report_bytes.total(),
-        "drops": {reason: sum(mine[reason] for mine in drops.values()) for reason in _DROPS},
+        "drops": {reason: sum(mine[reason] for mine in drops.values()) for reason in DROPS},
         "duration_ns": audit.last_time,
         "scheduler_ms": host.scheduler_ns / 1e6 if host else None,
         "wall_ms": host.wall_ns / 1e6 if host else None,

@@ -1,0 +1,188 @@
+"""Who holds what. Each packet that a receiver logs must follow from a frame, and each that follows must be logged.
+
+The second half looks at a frame once it has surely arrived, and again whenever a receiver that could not decode it gets
+another of its packets. A receiver that could have decoded a packet in time, and has not, is noted on that packet as
+`owed`; the fault is then the line that ends its request in any other way.
+"""
+
+from collections import Counter
+from heapq import heappop, heappush
+from itertools import count
+
+from common.bitmap import members
+from common.log import events
+from common.scenario.resolved import ResolvedScenario
+from common.times import NEVER
+from rsnc.analysis.checks.links import LinkCheck
+from rsnc.analysis.checks.medium import MediumCheck
+from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord, Violation
+
+_KEPT_FRAMES = 256  # that a receiver cannot yet decode; see docs/model.md
+
+
+class DecodingCheck:
+    def __init__(self, scenario: ResolvedScenario, medium: MediumCheck, conditions: Conditions) -> None:
+        self.next_look = NEVER
+        self.unlogged: dict[str, tuple[int, str]] = {}  # for each receiver: a frame's line, and what it left out
+        self._learned = scenario.learned
+        self._store = scenario.spec.store
+        self._medium = medium
+        self._realtime = conditions.realtime
+        # The real network may have kept a frame from any receiver.
+        self._watched = 0 if conditions.network_counted("lost", "reordered") else -1
+        self._erratic = 0  # those whose holdings are not known for sure
+        self._stored: Counter[str] = Counter()
+        self._groups: Counter[tuple[int, bool]] = Counter()  # the links that a frame has reached by the same time
+        for link in medium.links:
+            self._groups[link.latest, link.latest == link.soonest] += link.bit
+        self.longest = max(link.latest for link in medium.links)
+        self._looks: list[tuple[int, int, FrameRecord, int, bool]] = []
+        self._serial = count()
+        self._coded = self._coded_arrived = 0
+
+    def offered(self, frame: FrameRecord) -> None:
+        frame.coded_before = self._coded_arrived
+        self._coded += len(frame.packets) > 1
+        for (latest, exact), links in self._groups.items():
+            self._look(frame.end + latest, frame, links & frame.reached, exact)
+
+    def _look(self, time: int, frame: FrameRecord, links: int, on_arrival: bool) -> None:
+        heappush(self._looks, (time, next(self._serial), frame, links, on_arrival))
+        self.next_look = self._looks[0][0]
+
+    def catch_up(self, now: int) -> None:
+        """Every line from before `now` has been read."""
+        looks = self._looks
+        while looks and looks[0][0] < now:
+            time, _, frame, links, on_arrival = heappop(looks)
+            packets = frame.packets
+            if len(packets) == 1:
+                if due := links & self._watched & ~packets[0].had:
+                    self._note_due(frame, packets[0], due, time)
+                continue
+            if time == frame.end + self.longest:
+                self._coded_arrived += 1
+            for packet, able in zip(packets, self._decoders(frame, links, time, on_arrival), strict=True):
+                if due := able & self._watched & ~packet.had:
+                    self._note_due(frame, packet, due, time)
+        self.next_look = looks[0][0] if looks else NEVER
+
+    def _decoders(self, frame: FrameRecord, links: int, time: int, on_arrival: bool) -> list[int]:
+        """For each packet of a coded frame, those of `links` that surely can decode it. Notes those that cannot."""
+        # A store may let an expired packet go at any time after the frame's arrival.
+        held = [p.holders if on_arrival or p.expires >= time else p.holders & p.has for p in frame.packets]
+        hold_all, lack_one = links, 0
+        for holders in held:
+            lack_one = (lack_one & holders) | (hold_all & ~holders)
+            hold_all &= holders
+        if self._learned:
+            stuck = links & ~(hold_all | lack_one)
+            frame.stuck = (frame.stuck & ~links) | stuck
+            for packet in frame.packets if stuck else ():
+                packet.stuck |= stuck
+            crowded_out = not on_arrival and self._coded - frame.coded_before >= _KEPT_FRAMES
+            if crowded_out or any(packet.forgotten for packet in frame.packets):
+                lack_one = 0
+        return [lack_one & ~holders & ~self._erratic for holders in held]
+
+    def _note_due(self, frame: FrameRecord, packet: PacketRecord, links: int, time: int) -> None:
+        keeps = self._learned and time <= packet.expires and not self._realtime and not packet.forgotten
+        for index in members(links if keeps else links & packet.wanted):
+            link = self._medium.links[index]
+            if time <= packet.event.wants.get(link.name, -1):
+                packet.owed |= link.bit
+            elif keeps:
+                problem = (
+                    f"{link.name} could decode {packet.event.packet} from this frame, and its log has no word of it"
+                )
+                self.unlogged.setdefault(link.name, (frame.line, problem))
+
+    def check_not_due(self, link: LinkCheck, packet: PacketRecord, now: int) -> None:
+        """Its request is ending as a miss, with the packet not decoded."""
+        if not link.bit & self._watched:
+            return
+        deadline, due = packet.event.wants[link.name], packet.owed & link.bit
+        for frame in packet.frames.values():
+            arrived = frame.end + link.latest
+            if frame.reached & link.bit and (arrived <= deadline or (arrived < now and not self._realtime)):
+                place = frame.packets.index(packet)
+                due |= len(frame.packets) == 1 or self._decoders(frame, link.bit, max(now, arrived), False)[place]
+        if due:
+            raise Violation(
+                f"a frame brought {link.name} {packet.event.packet} and could be decoded, so this is no miss"
+            )
+
+    def decoded(self, link: LinkCheck, packet: PacketRecord, number: int, via: int | None, time: int) -> FrameRecord:
+        """`time` is when the model delivered it; under `realtime`, for an overheard packet, it may be later."""
+        frame, bit = packet.frames.get(number), link.bit
+        if frame is None:
+            raise Violation(f"no frame {number} with {packet.event.packet} in it had been sent")
+        packet.had |= bit
+        if self._learned and time <= packet.expires:
+            packet.holders |= bit
+            self._stored[link.name] += 1
+            if packet.stuck & bit:
+                self._look_again(packet, bit, time)
+        if link.name in frame.dropped:
+            raise Violation(f"frame {number} could not reach {link.name}: a {frame.dropped[link.name]} drop")
+        if len(frame.packets) > 1:
+            for other in frame.packets:
+                if other is not packet and not other.holders & bit and not other.forgotten:
+                    lacked = other.event.packet
+                    raise Violation(f"{link.name} could not decode frame {number}: it did not hold {lacked}")
+        if via is None:
+            link.last_decoded = frame
+        elif not (link.last_decoded and link.last_decoded.event.frame == via != number and self._learned):
+            raise Violation(f"frame {via} had not just given {link.name} a packet")
+        if packet.owed & bit and not self._realtime:
+            raise Violation(f"an earlier frame brought {link.name} {packet.event.packet}, and could be decoded")
+        return frame
+
+    def check_arrival(self, link: LinkCheck, time: int) -> None:
+        """Of the frame that has just been `decoded`."""
+        assert link.last_decoded
+        end, number = link.last_decoded.end, link.last_decoded.event.frame
+        if not link.soonest <= time - end <= link.latest:
+            raise Violation(f"frame {number} ends at {end} ns, so it did not arrive at {time} ns")
+
+    def _look_again(self, packet: PacketRecord, bit: int, time: int) -> None:
+        packet.stuck &= ~bit
+        for frame in packet.frames.values():
+            if frame.stuck & bit:
+                self._look(time, frame, bit, False)
+
+    def overheard(self, link: LinkCheck, packet: PacketRecord, event: events.Overheard) -> None:
+        held = packet.holders & link.bit & ~self._erratic
+        self.decoded(link, packet, event.frame, event.via, event.t_ns)
+        if not self._learned or held or event.t_ns > packet.expires or link.name in packet.open:
+            raise Violation(
+                f"{link.name} cannot have overheard {event.packet}: it held it, wanted it or would not keep it"
+            )
+        if not self._realtime:
+            self.check_arrival(link, event.t_ns)
+
+    def kept_own(self, link: LinkCheck, packet: PacketRecord) -> None:
+        if self._learned:
+            packet.holders |= link.bit
+            packet.had |= link.bit
+            self._stored[link.name] += 1
+
+    def evicted(self, link: LinkCheck, packet: PacketRecord | None) -> None:
+        if self._realtime:
+            self.doubt(link)
+        if not link.bit & self._erratic and self._stored[link.name] <= self._store:
+            raise Violation(f"{link.name}'s store was not full")
+        if packet:
+            held, packet.holders = packet.holders & ~packet.has & link.bit, packet.holders & ~link.bit
+            if not (held or link.bit & self._erratic):
+                raise Violation(f"{link.name} had no {packet.event.packet} to evict")
+
+    def doubt(self, link: LinkCheck) -> None:
+        """Its own clock may have decided what it kept, or its lines may come out of the model's order."""
+        self._erratic |= link.bit
+
+    def excuse(self, link: LinkCheck) -> None:
+        """It has died, and frames went unheard or unlogged."""
+        self.doubt(link)
+        self._watched &= ~link.bit
+        self.unlogged.pop(link.name, None)

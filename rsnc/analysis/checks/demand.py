@@ -1,0 +1,120 @@
+"""The relay's packets and requests are the scenario's: each source is read again, for its times and its bytes."""
+
+from hashlib import sha256
+
+from common.draws import generator, random_bytes
+from common.log import events
+from common.names import flow_packet
+from common.protocol.messages import Arrival
+from common.scenario.flows import ResolvedFlow
+from common.scenario.resolved import ResolvedScenario
+from common.scenario.units import show_size
+from common.traffic.sources import make_source
+from rsnc.analysis.records import Violation
+
+
+class _FlowCheck:
+    def __init__(self, flow: ResolvedFlow) -> None:
+        self.flow = flow
+        self.count = 0
+        self.last_born = 0
+        self.broken = False  # its sender died, and made nothing for a while
+        self.arrivals = make_source(flow.spec, flow.schedule).scheduled(flow.schedule)
+
+    def next_arrival(self, born: int) -> Arrival | None:
+        for arrival in self.arrivals:
+            if not self.broken or self.flow.schedule.start + arrival.time >= born:
+                return arrival
+        return None
+
+
+class DemandCheck:
+    def __init__(self, scenario: ResolvedScenario, realtime: bool) -> None:
+        self._scenario = scenario
+        self._realtime = realtime
+        self._unseen: dict[str, dict[str, int]] = {name: {} for name in scenario.packets}
+        for owner, link in scenario.links.items():
+            for name, deadline in link.spec.wants.items():
+                self._unseen[name][owner] = deadline
+        self._flows = {flow.name: _FlowCheck(flow) for flow in scenario.flows}
+
+    def has_come(self, name: str) -> bool:
+        flow, _, number = name.rpartition(".")
+        if flow in self._flows and number.isdecimal() and len(number) < 20:
+            return int(number) < self._flows[flow].count
+        return name in self._scenario.packets
+
+    def sender_lost(self, name: str) -> None:
+        for check in self._flows.values():
+            check.broken |= check.flow.spec.sender == name
+
+    def check(self, event: events.NewPacket, born: int) -> None:
+        if born > event.t_ns or (born < event.t_ns and not self._realtime and not self._is_broken(event.flow)):
+            raise Violation(f"{event.packet} was made at {born} ns, and is logged at {event.t_ns} ns")
+        if event.flow is None:
+            self._check_batch(event)
+            return
+        if not (check := self._flows.get(event.flow)):
+            raise Violation(f"the scenario has no flow {event.flow!r}")
+        flow, expected = check.flow, flow_packet(event.flow, check.count)
+        check.count += 1
+        if event.packet != expected:
+            raise Violation(f"the flow's next packet is {expected}, not {event.packet}")
+        if event.wants != dict.fromkeys(flow.to, born + flow.spec.deadline) or event.sender != flow.spec.sender:
+            raise Violation(f"the sender, receivers or deadlines of {event.packet} are not its flow's")
+        if event.benefit != flow.spec.benefit:
+            raise Violation(f"the benefit of {event.packet} is not its flow's")
+        if flow.live:
+            self._check_live(check, event, born)
+        else:
+            self._check_source(check, event, born)
+
+    def _is_broken(self, flow: str | None) -> bool:
+        return flow in self._flows and self._flows[flow].broken
+
+    def _check_live(self, check: _FlowCheck, event: events.NewPacket, born: int) -> None:
+        flow = check.flow
+        if born >= flow.schedule.stop or check.count > (flow.count or check.count) or event.size > flow.size:
+            raise Violation(f"{event.packet} is past its flow's count, size or the scenario's duration")
+
+    def _check_source(self, check: _FlowCheck, event: events.NewPacket, born: int) -> None:
+        arrival = check.next_arrival(born)
+        if arrival is None:
+            raise Violation(f"by the scenario, the flow {event.flow} has ended before {event.packet}")
+        if born != (due := check.flow.schedule.start + arrival.time):
+            raise Violation(f"by the scenario, {event.packet} is made at {due} ns, not {born} ns")
+        if event.size != len(arrival.payload):
+            raise Violation(f"by the scenario, {event.packet} has {show_size(len(arrival.payload))}")
+        if event.sha256 != sha256(arrival.payload).hexdigest():
+            raise Violation(f"the hash of {event.packet} is not that of the bytes which the scenario gives it")
+
+    def _check_batch(self, event: events.NewPacket) -> None:
+        wants = self._unseen.pop(event.packet, None)
+        if wants is None:
+            raise Violation(f"{event.packet} is not in the scenario, or has come before")
+        given = self._scenario.packets[event.packet]
+        if event.wants != wants or event.size != given.size:
+            raise Violation(f"the size, receivers or deadlines of {event.packet} are not the scenario's")
+        if event.t_ns or event.sender or event.benefit != given.benefit:
+            raise Violation(f"the time, sender or benefit of {event.packet} is not the scenario's")
+        if given.file:
+            payload, source = given.file.read_bytes(), given.file.name
+        else:
+            payload = random_bytes(generator(self._scenario.spec.seed, "packet", given.name), given.size)
+            source = "the bytes which the seed gives it"
+        if sha256(payload).hexdigest() != event.sha256:
+            raise Violation(f"the hash of {event.packet} is not that of {source}")
+
+    def finish(self) -> None:
+        """For a run that played to its end."""
+        if self._unseen:
+            raise Violation(f"the scenario's packet {next(iter(self._unseen))} is not in the log")
+        for name, check in self._flows.items():
+            flow = check.flow
+            short = (
+                check.count != flow.count and not self._scenario.spec.duration
+                if flow.live
+                else next(check.arrivals, None)
+            )
+            if short and not check.broken:
+                raise Violation(f"by the scenario, the flow {name} has more than the log's {check.count:,} packets")

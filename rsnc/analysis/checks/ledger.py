@@ -1,0 +1,77 @@
+"""The packets that the auditor still needs, and when it may forget one.
+
+A packet matters while a request for it is open, or the relay may still send it. The relay stops at its deadline, or as
+soon as a report from each receiver has told it that the request ended. So memory follows what is open, at the receivers
+or in the relay's belief, and neither the length of the run nor that of the deadlines.
+"""
+
+from collections.abc import Iterator
+
+from common.log import events
+from common.radio import phy
+from common.scenario.resolved import ResolvedScenario
+from common.times import MS, SECOND
+from rsnc.analysis.records import Conditions, Outcome, PacketRecord, Violation
+
+_FEWEST = 256  # packets, below which nothing is forgotten
+# A node that was only frozen may still end a request that the relay has written off.
+_LAST_WORD = 60 * SECOND
+# A report that is shorter than this has left nothing out: before revision 1, each flow had a fixed share of it.
+_WHOLE_REPORT = 15_000
+
+
+class Ledger:
+    def __init__(self, scenario: ResolvedScenario, conditions: Conditions, longest_delay: int) -> None:
+        self.packets: dict[str, PacketRecord] = {}
+        self.full_at = _FEWEST
+        self._flows = len(scenario.flows) + 1
+        # Under `realtime` the nodes' clocks, and so the order of their lines, agree only roughly.
+        self._slack = 100 * MS if conditions.realtime else 0
+        self._longest_delay = longest_delay
+        self._told = dict.fromkeys(scenario.links, 0)  # when each wrote its latest whole report
+        self._room = dict.fromkeys(scenario.links, 0)
+
+    def known(self, name: str) -> PacketRecord:
+        if name not in self.packets:
+            raise Violation(f"{name} is not a packet of this run, or its requests have all ended")
+        return self.packets[name]
+
+    def started(self, name: str, revision: int) -> None:
+        self._room[name] = phy.MAC_BYTES + (_WHOLE_REPORT if revision else _WHOLE_REPORT // self._flows)
+
+    def reported(self, event: events.ReportReceived) -> None:
+        name = event.receiver
+        if event.size < self._room[name] and event.sent_ns > self._told[name]:
+            self._told[name] = event.sent_ns
+
+    def sweep(self, now: int) -> Iterator[Outcome]:
+        """Gives the requests that the relay's word has now ended."""
+        for packet in self.packets.values():
+            if packet.lost and all(miss.t_ns + _LAST_WORD < now for miss in packet.lost.values()):
+                yield from settle_lost(packet)
+        # A frame that an open request may yet be decoded from needs all of its packets.
+        pinned = {
+            partner
+            for packet in self.packets.values()
+            if packet.open
+            for frame in packet.frames.values()
+            for partner in frame.packets
+        }
+        for packet in [packet for packet in self.packets.values() if not packet.open and packet not in pinned]:
+            if packet.busy_until + self._longest_delay + self._slack < now and self._is_closed(packet, now):
+                del self.packets[packet.event.packet]
+                packet.frames.clear()
+                packet.forgotten = True
+        self.full_at = _FEWEST + len(self.packets) * 3 // 2
+
+    def _is_closed(self, packet: PacketRecord, now: int) -> bool:
+        if packet.expires + self._slack < now:
+            return True
+        told = min(map(self._told.__getitem__, packet.event.wants), default=now)
+        return told > packet.settled + self._slack or packet.given_up == packet.wanted
+
+
+def settle_lost(packet: PacketRecord) -> Iterator[Outcome]:
+    for name, miss in packet.lost.items():
+        if packet.open.pop(name, None) is not None:
+            yield Outcome(packet, name, miss)

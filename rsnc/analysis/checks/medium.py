@@ -1,0 +1,110 @@
+"""The medium and each frame's fate on each link, worked out from the scenario and not from the relay's own code."""
+
+from collections.abc import Iterable, Sequence
+
+from common.log import events
+from common.radio import phy
+from common.scenario.resolved import ResolvedScenario
+from common.scenario.units import show_rate, show_size, show_time
+from common.times import SECOND
+from rsnc.analysis.checks.links import LinkCheck
+from rsnc.analysis.records import FrameRecord, Violation
+
+DROPS = ("rate", "tokens", "loss")
+
+
+class MediumCheck:
+    def __init__(self, scenario: ResolvedScenario) -> None:
+        self.links = [LinkCheck(index, link) for index, link in enumerate(scenario.links.values())]
+        self.by_name = {link.name: link for link in self.links}
+        self.airtime = phy.AIRTIME[scenario.spec.phy]
+        self.ofdm = scenario.spec.phy == "802.11a"
+        self.free = 0
+        self._bits = {link.name: link.bit for link in self.links}
+
+    def link(self, name: str | None) -> LinkCheck:
+        if name not in self.by_name:
+            raise Violation(f"the scenario has no receiver {name!r}")
+        return self.by_name[name]
+
+    def bits(self, names: Iterable[str]) -> int:
+        try:
+            return sum(map(self._bits.__getitem__, set(names)))
+        except KeyError as error:
+            raise Violation(f"the scenario has no receiver {error.args[0]!r}") from None
+
+    def first_of(self, bits: int) -> LinkCheck:
+        return self.links[(bits & -bits).bit_length() - 1]
+
+    def occupy(self, event: events.Tx | events.UplinkTx) -> None:
+        free, self.free = self.free, event.t_ns + event.airtime_ns
+        if event.t_ns < free:
+            raise Violation(f"frames overlap: this one starts at {show_time(event.t_ns)}, before {show_time(free)}")
+        if self.ofdm and event.rate_bps not in phy.OFDM_RATES:
+            raise Violation(f"{show_rate(event.rate_bps)} is not a rate of 802.11a")
+
+    def check_airtime(self, event: events.Tx | events.UplinkTx, sizes: Sequence[int]) -> None:
+        needed = self.airtime(max(sizes), event.rate_bps, len(sizes))
+        if event.airtime_ns != needed:
+            raise Violation(f"the airtime is {event.airtime_ns} ns, where its length and rate give {needed} ns")
+
+    def send(self, frame: FrameRecord) -> None:
+        event, sizes = frame.event, [packet.event.size for packet in frame.packets]
+        self.occupy(event)
+        self.check_airtime(event, sizes)
+        if event.size != max(sizes):
+            raise Violation("the frame's size is not its longest packet's")
+        if event.header_bytes != phy.header_bytes(len(sizes)):
+            raise Violation(f"the header of such a frame has {phy.header_bytes(len(sizes))} B")
+
+    def drop(self, frame: FrameRecord | None, event: events.Drop) -> None:
+        if not frame or event.frame != frame.event.frame or event.t_ns != frame.event.t_ns:
+            raise Violation(f"this drop does not follow frame {event.frame}")
+        if event.reason not in DROPS:
+            raise Violation(f"{event.reason!r} is not a reason for a drop")
+        if event.receiver in frame.dropped:
+            raise Violation(f"frame {event.frame} is dropped twice on {event.receiver}'s link")
+        frame.dropped[self.link(event.receiver).name] = event.reason
+
+    def offer(self, frame: FrameRecord) -> None:
+        """Call once the frame's drops are known."""
+        now, rate, dropped = frame.event.t_ns, frame.event.rate_bps, frame.dropped
+        reached = 0
+        for link in self.links:
+            if not link.present:
+                dropped[link.name] = "node_lost"
+                continue
+            reason = dropped.get(link.name)
+            if (rate > link.rate(now)) != (reason == "rate"):
+                fault = "has a rate drop" if reason == "rate" else "has no rate drop"
+                raise Violation(f"{link.name} hears {show_rate(link.rate(now))} and {fault} at {show_rate(rate)}")
+            if link.limited and reason != "rate":
+                _charge(frame, link, reason == "tokens")
+            if reason is None:
+                reached |= link.bit
+                link.offered += 1
+            elif reason == "loss" and link.lossy:
+                link.offered += 1
+                link.losses += 1
+            elif reason == "loss" or (reason == "tokens" and not link.limited):
+                raise Violation(f"{link.name} has a {reason} drop, which its link cannot have")
+        frame.reached = reached
+        for packet in frame.packets:
+            packet.reached |= reached
+
+
+def _charge(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
+    now, size = frame.event.t_ns, frame.event.size
+    wanted = [packet for packet in frame.packets if packet.wanted & link.bit]
+    short = wanted and link.emptiest.pay(size, now) < size * 8 * SECOND
+    if refused:
+        if not short:
+            raise Violation(f"{link.name} has a tokens drop, though its bucket could pay or did not have to")
+        return
+    if link.name in frame.event.receivers or any(
+        packet.open.get(link.name, 0) > now and not packet.reached & link.bit for packet in wanted
+    ):
+        held, forgiven = link.fullest.pay(size, now), link.resolved.spec.limit or link.resolved.profile.at(now).rate
+        if size * 8 * SECOND > held + forgiven:
+            had = show_size(held // (8 * SECOND))
+            raise Violation(f"{link.name} passed its token bucket: the frame costs {show_size(size)} and it held {had}")

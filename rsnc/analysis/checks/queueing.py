@@ -1,0 +1,148 @@
+"""The relay's own account of each request: it waits, is sent, is taken for lost and waits again, or is given up."""
+
+from math import isclose
+
+from common.log import events
+from common.scenario.resolved import ResolvedScenario
+from rsnc.analysis.checks.links import LinkCheck
+from rsnc.analysis.checks.medium import MediumCheck
+from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord, Violation
+
+
+class QueueCheck:
+    def __init__(self, scenario: ResolvedScenario, medium: MediumCheck, conditions: Conditions) -> None:
+        self.excused = 0  # the receivers that were lost, whose requests the relay reopens with no line
+        self._scenario = scenario
+        self._medium = medium
+        self._realtime = conditions.realtime
+        self._flow_packets = 0
+        self._longest_delay = max(link.resolved.delay for link in medium.links)
+
+    def arrived(self, packet: PacketRecord) -> None:
+        self._flow_packets += packet.event.flow is not None
+
+    def send(self, frame: FrameRecord) -> None:
+        tx, packets, excused = frame.event, frame.packets, self.excused
+        receivers = self._medium.bits(tx.receivers)
+        waiting = frame.waiting = [p.wanted & (~(p.sent | p.given_up) | p.unsure | excused) for p in packets]
+        meant = frame.meant = [mine & receivers for mine in waiting]
+        if len(packets) > 1:
+            _untangle(frame)
+        served = repairs = unsure = 0
+        for packet, mine in zip(packets, meant, strict=True):
+            served |= mine
+            unsure |= mine & (packet.unsure | excused)
+            repairs += (mine & packet.tried).bit_count()
+            packet.sent |= mine
+            packet.tried |= mine
+        if served != receivers:
+            raise Violation(f"{self._medium.first_of(receivers & ~served).name} was not waiting for any packet of it")
+        if not all(waiting):
+            raise Violation(f"no request was waiting for {packets[waiting.index(0)].event.packet}")
+        if not unsure and (tx.repairs, len(tx.receivers)) != (repairs, receivers.bit_count()):
+            raise Violation(f"it is for {receivers.bit_count()} requests, of which {repairs} had been sent before")
+        _check_score(frame)
+
+    def offered(self, frame: FrameRecord) -> None:
+        """Call once its drops are known."""
+        tx = frame.event
+        for name, reason in frame.dropped.items():
+            if reason == "rate" and name in tx.receivers:
+                raise Violation(f"it is meant for {name}, and is faster than that link")
+        for packet, waiting, meant in zip(frame.packets, frame.waiting, frame.meant, strict=True):
+            if packet.event.flow is None or frame.end + self._longest_delay > packet.expires:
+                for name in tx.receivers:
+                    link = self._medium.link(name)
+                    if meant & link.bit & ~packet.unsure and not _in_time(frame, packet, link):
+                        raise Violation(f"it is meant for {name}, and ends too late for {packet.event.packet}")
+            others = waiting & ~meant & ~packet.had & ~packet.unsure & ~self.excused
+            for name in packet.open if others and len(frame.packets) == 1 and not self._realtime else ():
+                link = self._medium.link(name)
+                paid_and_heard = not link.limited and frame.dropped.get(name) != "rate"
+                if others & link.bit and paid_and_heard and _in_time(frame, packet, link):
+                    raise Violation(f"it serves {name}'s waiting request, and does not name {name}")
+
+    def retry(self, packet: PacketRecord, event: events.Retry, reported: bool) -> None:
+        """`reported`: a report from its receiver has come at this instant."""
+        link = self._medium.link(event.receiver)
+        if not self._scenario.spec.repair:
+            raise Violation("the scenario has no repair")
+        if not packet.sent & link.bit or event.t_ns > packet.event.wants[link.name]:
+            raise Violation(f"no frame with {event.packet} was on its way to {link.name}")
+        packet.sent &= ~link.bit
+        if event.learned_from not in ("report", "silence") or (event.learned_from == "report" and not reported):
+            raise Violation(f"no {event.learned_from} told the relay of this loss")
+        wait = link.latest + (
+            link.latest + 2 * self._scenario.report_interval if event.learned_from == "silence" else 0
+        )
+        if not packet.unsure & link.bit and event.t_ns <= _last_meant(packet, link).end + wait:
+            raise Violation(f"it is too soon for {event.learned_from} to show that {event.packet} was lost")
+
+    def give_up(self, packet: PacketRecord, event: events.GiveUp) -> None:
+        link = self._medium.link(event.receiver)
+        if link.name not in packet.event.wants:
+            raise Violation(f"{link.name} has no request for {event.packet}")
+        known = link.bit & ~(packet.unsure | self.excused)
+        was_sent, again = bool(packet.sent & known), packet.given_up & known
+        packet.given_up |= link.bit
+        packet.sent &= ~link.bit
+        if event.reason == "host" or link.name not in packet.gave_up:
+            packet.gave_up[link.name] = event.reason
+        if event.reason != "host" and known and (again or was_sent != (event.reason == "no_repair")):
+            raise Violation(f"{link.name}'s request for {event.packet} was not there to give up as {event.reason}")
+        if not self._bears_out(event, packet, link):
+            raise Violation(f"nothing bears out giving {event.packet} up as {event.reason!r}")
+
+    def _bears_out(self, event: events.GiveUp, packet: PacketRecord, link: LinkCheck) -> bool:
+        now, size, spec = event.t_ns, packet.event.size, self._scenario.spec
+        steady = link.resolved.steady
+        due = packet.event.wants[link.name] - link.resolved.delay - packet.margin
+        hopeless = steady and now + self._medium.airtime(size, link.rate(now), 1) > due
+        on_arrival = now == packet.event.t_ns or link.once_lost
+        match event.reason:
+            case "unreachable":
+                return hopeless and on_arrival and not packet.event.sender
+            case "passed_over":
+                return hopeless and packet.usable is not None and not self._was_unreachable(packet, link, due)
+            case "tokens":
+                return steady and link.limited and link.emptiest.may_be_short(size, now)
+            case "overflow":
+                at_once = on_arrival or bool(packet.event.sender)
+                return at_once and packet.event.flow is not None and self._flow_packets > spec.queue
+            case "uplink":
+                return bool(packet.event.sender) and (packet.usable is None or hopeless)
+            case "no_repair":
+                return not spec.repair
+            case "host":
+                return self._realtime
+        return False
+
+    def _was_unreachable(self, packet: PacketRecord, link: LinkCheck, due: int) -> bool:
+        return (packet.usable or 0) + self._medium.airtime(packet.event.size, link.rate(0), 1) > due
+
+
+def _in_time(frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> bool:
+    return frame.end + link.resolved.delay <= packet.event.wants[link.name]
+
+
+def _last_meant(packet: PacketRecord, link: LinkCheck) -> FrameRecord:
+    return next(f for f in reversed(packet.frames.values()) if f.meant[f.packets.index(packet)] & link.bit)
+
+
+def _untangle(frame: FrameRecord) -> None:
+    """A receiver may seem to wait for two of the packets: the log does not say which requests a report has closed."""
+    once = twice = 0
+    for mine in frame.meant:
+        twice |= once & mine
+        once |= mine
+    for packet, mine in zip(frame.packets, frame.meant, strict=True) if twice else ():
+        packet.unsure |= mine & twice
+
+
+def _check_score(frame: FrameRecord) -> None:
+    tx = frame.event
+    most = sum(packet.event.benefit * mine.bit_count() for packet, mine in zip(frame.packets, frame.meant, strict=True))
+    if not (tx.gain >= 0 and tx.loss >= 0) or (tx.gain > most and not isclose(tx.gain, most)):
+        raise Violation(f"a gain of {tx.gain:g} and a loss of {tx.loss:g} cannot be: its requests are worth {most:g}")
+    if tx.steps and [(step.gain, step.loss) for step in tx.steps if step.chosen] != [(tx.gain, tx.loss)]:
+        raise Violation("its gain and loss are not those of the one chosen step")

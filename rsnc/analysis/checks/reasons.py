@@ -1,0 +1,80 @@
+"""The reasons that the relay's log bears out for a request whose packet was never decoded.
+
+The reason is the fate of the last frame that was meant for the request. Without one it is the first mishap: a frame
+that its link could not hear or pay for, or the relay's giving up. Without that, it says why the request was still
+waiting. Where the log cannot show what the relay believed, more than one reason stands.
+"""
+
+from rsnc.analysis.checks.links import LinkCheck
+from rsnc.analysis.checks.medium import MediumCheck
+from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord
+
+_NOTHING = ""
+_OF_THE_REAL_WORLD = {"host", "network"}
+REASONS = _OF_THE_REAL_WORLD | {
+    "unreachable", "passed_over", "tokens", "loss", "rate", "late", "undecodable", "outage", "overflow", "uplink"
+}  # fmt: skip
+
+
+def possible_reasons(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, conditions: Conditions) -> set[str]:
+    if link.once_lost:
+        return REASONS if conditions.realtime else REASONS - _OF_THE_REAL_WORLD
+    if (gave_up := packet.gave_up.get(link.name)) == "host":
+        return {"host"}
+    reasons = {_NOTHING}
+    for frame in packet.frames.values():
+        place = frame.packets.index(packet)
+        if frame.meant[place] & link.bit:
+            fate = _fate(frame, packet, link, conditions)
+            reasons = reasons | fate if packet.unsure & link.bit else fate
+        elif frame.waiting[place] & link.bit:
+            after = _after_mishap(reasons, frame, packet, link)
+            # A coded frame counts only if the relay believed that this receiver could decode it.
+            reasons = reasons | after if len(frame.packets) > 1 or packet.unsure & link.bit else after
+    if _NOTHING in reasons:
+        reasons = reasons - {_NOTHING} | ({gave_up} if gave_up else _still_waiting(packet, link, medium))
+    return reasons
+
+
+def _fate(frame: FrameRecord, packet: PacketRecord, link: LinkCheck, conditions: Conditions) -> set[str]:
+    if drop := frame.dropped.get(link.name):
+        return {drop}
+    deadline = packet.event.wants[link.name]
+    reasons = {"late"} if frame.end + link.latest > deadline else set()
+    if frame.end + link.soonest <= deadline:
+        if any(len(carrier.packets) > 1 and carrier.reached & link.bit for carrier in packet.frames.values()):
+            reasons |= {"undecodable", "host"} if conditions.realtime else {"undecodable"}
+        if conditions.network_counted("lost", "reordered"):
+            reasons.add("network")
+        if conditions.network_counted("overrun"):
+            reasons.add("host")
+    return reasons
+
+
+def _after_mishap(before: set[str], frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> set[str]:
+    drop = frame.dropped.get(link.name)
+    late = frame.end + link.resolved.delay > packet.event.wants[link.name]
+    first = {reason or drop or _NOTHING for reason in before}
+    if drop == "rate":
+        return before if frame.event.receivers else first
+    # Either it would be late, or the relay's own count had no tokens for it.
+    return ({"late"} if late else set()) | (first if link.limited else set()) or before
+
+
+def _still_waiting(packet: PacketRecord, link: LinkCheck, medium: MediumCheck) -> set[str]:
+    deadline, size, resolved = packet.event.wants[link.name], packet.event.size, link.resolved
+    reasons = set()
+    if packet.event.sender:
+        sender = medium.link(packet.event.sender)
+        if packet.usable is None or packet.usable > deadline:
+            return {"uplink"}
+        if packet.usable + sender.latest - sender.soonest > deadline:
+            reasons.add("uplink")
+    if not resolved.steady:
+        due = deadline - resolved.delay - packet.margin
+        rate = resolved.rate_at(max(0, due - 1)).rate
+        if not rate or packet.born + medium.airtime(size, rate, 1) > due:
+            return reasons | {"outage"}
+    if resolved.spec.limit and link.limited and link.emptiest.may_be_short(size, min(deadline, link.emptiest.filled)):
+        reasons.add("tokens")
+    return reasons | {"passed_over"}

@@ -1,0 +1,154 @@
+"""The way up: senders' packets, and reports."""
+
+from collections import Counter
+
+from common.log import events
+from common.radio import phy
+from common.scenario.resolved import ResolvedScenario
+from rsnc.analysis.checks.links import LinkCheck
+from rsnc.analysis.checks.medium import MediumCheck
+from rsnc.analysis.records import Conditions, PacketRecord, Violation
+
+_EMPTY_REPORT = phy.MAC_BYTES + 8
+
+
+class UplinkCheck:
+    def __init__(self, scenario: ResolvedScenario, medium: MediumCheck, conditions: Conditions) -> None:
+        self._scenario = scenario
+        self._medium = medium
+        self._realtime = conditions.realtime
+        self._last: dict[str, events.ReportReceived] = {}
+        self._on_air: dict[str, list[events.UplinkTx]] = {name: [] for name in medium.by_name}
+        self._just_lost: events.UplinkTx | None = None
+        self._failures: Counter[str] = Counter()  # of each sender's present packet
+        self._trying: dict[str, str] = {}
+        # A packet's hash, from whichever of its sender's log and the relay's has been read first.
+        self._made: dict[str, str] = {}
+        self._taken: dict[str, PacketRecord] = {}
+
+    def reported_at(self, name: str, time: int) -> bool:
+        return name in self._last and self._last[name].t_ns == time
+
+    def turn(self, event: events.UplinkTx, packet: PacketRecord | None) -> None:
+        link = self._medium.link(event.receiver)
+        if packet and not event.lost and packet.usable is None:
+            packet.usable, again = event.t_ns + event.airtime_ns + link.soonest, False
+        else:
+            again = packet is not None and packet.usable is not None
+        self._medium.occupy(event)
+        if event.rate_bps != link.rate(event.t_ns):
+            raise Violation(f"{link.name} does not send at its link's rate")
+        if packet is None:
+            self._report_turn(link, event)
+            return
+        self._medium.check_airtime(event, [packet.event.size])
+        if packet.event.sender != link.name or again:
+            raise Violation(f"{link.name} had no {event.packet} to send up")
+        if event.lost and not link.lossy:
+            raise Violation(f"{link.name}'s link loses nothing")
+        if self._trying.get(link.name) != packet.event.packet:
+            self._trying[link.name], self._failures[link.name] = packet.event.packet, 0
+        if self._failures[link.name] > self._scenario.spec.flows[packet.event.flow or ""].retries:
+            raise Violation(f"{event.packet} has used up its retries")
+        self._failures[link.name] += 1
+
+    def _report_turn(self, link: LinkCheck, event: events.UplinkTx) -> None:
+        if not self._medium.ofdm:
+            raise Violation("under this phy a report takes no airtime")
+        if self._just_lost:
+            raise Violation("the last report was lost on the air, and no line says so")
+        if event.lost:
+            self._just_lost = event
+        else:
+            self._on_air[link.name].append(event)
+        self._check_arrived(link, event.t_ns)
+
+    def _check_arrived(self, link: LinkCheck, now: int) -> None:
+        on_air = self._on_air[link.name]
+        if on_air and on_air[0].t_ns + on_air[0].airtime_ns + link.latest < now:
+            turn = on_air.pop(0)
+            if not link.once_lost:
+                raise Violation(f"the report that {link.name} sent at {turn.t_ns} ns never came")
+
+    def report(self, event: events.ReportReceived) -> None:
+        link = self._medium.link(event.receiver)
+        last, self._last[link.name] = self._last.get(link.name), event
+        _check_size(event.size)
+        if last is None:
+            if event.t_ns or event.sent_ns:
+                raise Violation(f"{link.name}'s first report is in hand at time 0")
+        elif link.once_lost:
+            return
+        elif self._medium.ofdm:
+            self._check_turn(link, event)
+        elif (
+            not max(1, link.soonest)
+            <= event.t_ns - event.sent_ns
+            <= (event.t_ns if self._realtime else link.latest or 1)
+        ):
+            raise Violation(f"a report that {link.name} sent at {event.sent_ns} ns did not arrive at {event.t_ns} ns")
+        if last and last.t_ns and abs(event.sent_ns - last.sent_ns) < self._scenario.report_interval:
+            raise Violation(f"{link.name}'s reports are closer than the report_interval")
+
+    def _check_turn(self, link: LinkCheck, event: events.ReportReceived) -> None:
+        on_air = self._on_air[link.name]
+        for turn in on_air:
+            in_time = link.soonest <= event.t_ns - turn.t_ns - turn.airtime_ns <= link.latest
+            if in_time and event.sent_ns < turn.t_ns and turn.airtime_ns == phy.psdu_airtime(event.size, turn.rate_bps):
+                on_air.remove(turn)
+                return
+        raise Violation(f"{link.name} had no turn on the medium for this report")
+
+    def report_lost(self, event: events.ReportLost) -> None:
+        link = self._medium.link(event.receiver)
+        turn, self._just_lost = self._just_lost, None
+        _check_size(event.size)
+        report_loss = link.resolved.spec.report_loss
+        if turn and (turn.t_ns, turn.receiver) != (event.t_ns, link.name):
+            raise Violation("this is not the report that was just lost on the air")
+        if turn and turn.airtime_ns != phy.psdu_airtime(event.size, turn.rate_bps):
+            raise Violation("the report's airtime does not follow from its size")
+        by_chance = (link.lossy if report_loss is None else report_loss) and (turn or not self._medium.ofdm)
+        if not by_chance and link.rate(event.t_ns):
+            raise Violation(f"{link.name}'s link could not lose this report")
+
+    def taken(self, packet: PacketRecord) -> None:
+        """The relay's log has a sender's packet."""
+        name = packet.event.packet
+        if name not in self._made:
+            self._taken[name] = packet
+        elif self._made.pop(name) != packet.event.sha256:
+            raise Violation(f"the hash of {name} is not the one that {packet.event.sender} sent")
+
+    def made(self, link: LinkCheck, event: events.Sent) -> None:
+        packet = self._taken.pop(event.packet, None)
+        flow = self._scenario.spec.flows.get(event.packet.rpartition(".")[0])
+        if flow is None or flow.sender != link.name:
+            raise Violation(f"{event.packet} is not of a flow that {link.name} sends")
+        if packet is None:
+            self._made[event.packet] = event.sha256
+        elif not link.once_lost and packet.event.sha256 != event.sha256:
+            raise Violation(f"the hash of {event.packet} is not the one that the relay got")
+        elif not (link.once_lost or self._realtime) and event.t_ns != packet.born:
+            raise Violation(f"by the relay's log, {event.packet} was made at {packet.born} ns")
+
+    def restarted(self, link: LinkCheck) -> None:
+        """What its last process sent and the relay never got is gone, and the new one uses those names again."""
+        own = {flow.name for flow in self._scenario.flows if flow.spec.sender == link.name}
+        self._made = {name: digest for name, digest in self._made.items() if name.rpartition(".")[0] not in own}
+
+    def check_sender(self, link: LinkCheck, complete: bool) -> None:
+        """Its log and the relay's have both ended in order."""
+        if link.once_lost:
+            return
+        for name, packet in self._taken.items():
+            if packet.event.sender == link.name:
+                raise Violation(f"{link.name}'s log does not have it sending {name}")
+        for name in self._made if complete else ():
+            if self._scenario.spec.flows[name.rpartition(".")[0]].sender == link.name:
+                raise Violation(f"{link.name} sent {name}, and the relay's log does not have it")
+
+
+def _check_size(size: int) -> None:
+    if size < _EMPTY_REPORT:
+        raise Violation(f"a report has at least {_EMPTY_REPORT} B")
