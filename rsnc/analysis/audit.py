@@ -209,6 +209,8 @@ class Audit:
         self._queues.excused |= link.bit
         self._decoding.excuse(link)
         self._demand.sender_lost(link.name)
+        if link.present:
+            self.lifetimes.restarted.add(link.name)
         if was_present == link.present:
             raise Violation(f"{link.name} was {'in the run' if was_present else 'lost'} already")
 

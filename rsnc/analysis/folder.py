@@ -55,6 +55,7 @@ class RunFolder:
             warnings.simplefilter("ignore", InputWarning)
             self.scenario = scenario or read_scenario(path / SCENARIO_FILE)
         self.nodes = [RELAY, *self.scenario.links]
+        self.revision = revision if type(revision := self.start.get("revision")) is int else 0
         self.clock = str(self.start.get("clock", "unknown"))
 
     @cached_property

@@ -8,17 +8,21 @@ from pathlib import Path
 from typing import Any
 
 from common.files import write_atomically
-from common.log.events import FORMAT, Event
+from common.log.events import FORMAT, Event, NewPacket
 from common.log.host import Host
+from common.log.ownership import SAVED
+from common.names import RELAY
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from rsnc import __version__
 from rsnc.analysis.audit import Audit, Item
 from rsnc.analysis.checks.medium import DROPS
+from rsnc.analysis.checks.saved import SavedCheck
 from rsnc.analysis.folder import SUMMARY_FILE, RunFolder
-from rsnc.analysis.logs import gaps, in_model_time, merged, open_logs, relay_log_end
-from rsnc.analysis.records import Conditions
+from rsnc.analysis.logs import LogFile, gaps, in_model_time, merged, open_logs, relay_log_end
+from rsnc.analysis.records import Conditions, Outcome, Violation
 from rsnc.analysis.tally import Cell, Tally, micro
+from rsnc.analysis.written import changed_input, disagreement
 
 Summary = dict[str, Any]
 
@@ -27,8 +31,6 @@ _TOTALS = (
     "decisions_windowed", "airtime_ns", "uplink_airtime_ns", "report_airtime_ns", "payload_bytes",
     "header_bytes", "reports", "reports_lost",
 )  # fmt: skip
-_COUNTS = {"requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"}
-_FROM_THE_HOST = {"scheduler_ms", "wall_ms", "network", "timing"}
 
 
 class Reading:
@@ -38,24 +40,63 @@ class Reading:
         self.folder = folder
         self.logs = open_logs(folder.path, folder.nodes)
         self.audit = Audit(folder.scenario, Conditions(realtime=folder.clock == "realtime", host=folder.host))
+        self._tally = Tally()
 
     def items(self) -> Iterator[Item]:
-        return self.audit.walk(merged(self.logs), relay_log_end(self.logs[0].path))
+        folder, audit = self.folder, self.audit
+        items = audit.walk(merged(self.logs), relay_log_end(self.logs[0].path))
+        if saved := self._saved_check():
+            for item in items:
+                if type(item) is Outcome and not audit.problem:
+                    saved.note(item)
+                yield item
+        else:
+            yield from items
+        problem = next((log.damage for log in self.logs if log.damage), audit.problem)
+        if changed := changed_input(folder):
+            problem = f"{problem} ({changed})" if problem else changed
+        audit.problem = problem or (self._check_saved(saved) if saved else "")
+
+    def _saved_check(self) -> SavedCheck | None:
+        folder = self.folder
+        if folder.start.get("save"):
+            return SavedCheck(folder.path, folder.scenario)
+        # Before revision 1 the log did not say whether the run saved.
+        unsaid = not folder.revision and (folder.path / SAVED).exists()
+        return saved if unsaid and (saved := SavedCheck(folder.path, folder.scenario)).any_exists() else None
+
+    def _check_saved(self, saved: SavedCheck) -> str:
+        lifetimes, lines = self.audit.lifetimes, LogFile(self.logs[0].path).pieces()
+        packets = (event for piece in lines for _, event in piece if type(event) is NewPacket)
+        whole = lifetimes.status if RELAY in lifetimes.status else ()
+        try:
+            saved.check(packets, whole=whole, restarted=lifetimes.restarted)
+        except Violation as violation:
+            return str(violation)
+        return ""
 
     @property
     def gaps(self) -> list[str]:
         return gaps(self.logs)
 
     def summary(self) -> Summary:
-        tally = Tally()
-        tally.count(self.items())
+        self._tally.count(self.items())
+        return self._summary()
+
+    def disagreement(self) -> str:
+        """Where summary.json is not what the logs give. Call after `summary`."""
+        summaries = [self._summary()]
+        if not self.folder.revision:
+            summaries.append(self._summary(first_release=True))
+        return disagreement(self.folder, summaries)
+
+    def _summary(self, first_release: bool = False) -> Summary:
         folder, found = self.folder, self.gaps
-        self.audit.problem = next((log.damage for log in self.logs if log.damage), self.audit.problem)
         status = self.logs[0].status if self.logs[0].status != "complete" or not found else ""
         head = {"status": status or "incomplete", "gaps": found, "clock": folder.clock}
         if folder.clock == "realtime":
             head["dilation"] = folder.start.get("dilation", 1.0)
-        return _summary(head, folder.scenario, tally, self.audit, folder.host)
+        return _summary(head, folder.scenario, self._tally, self.audit, folder.host, first_release)
 
 
 def summarise_events(scenario: ResolvedScenario, logs: Sequence[Sequence[Event]], host: Host) -> Summary:
@@ -70,7 +111,15 @@ def write_summary(folder: Path, summary: Summary) -> None:
     write_atomically(folder / SUMMARY_FILE, json.dumps(summary, indent=2).encode() + b"\n")
 
 
-def _summary(head: Summary, scenario: ResolvedScenario, tally: Tally, audit: Audit, host: Host | None) -> Summary:
+def _summary(
+    head: Summary,
+    scenario: ResolvedScenario,
+    tally: Tally,
+    audit: Audit,
+    host: Host | None,
+    first_release: bool = False,
+) -> Summary:
+    """With `first_release`, goodput is as release 1.0.0 had it."""
     spec = scenario.spec
     by_flow, by_receiver = defaultdict(list), defaultdict(list)
     for (flow, receiver), cell in tally.cells.items():
@@ -78,6 +127,9 @@ def _summary(head: Summary, scenario: ResolvedScenario, tally: Tally, audit: Aud
         by_receiver[receiver].append(cell)
     receivers = {name: Cell(by_receiver[name]) for name in scenario.links}
     whole = Cell(receivers.values())
+    flows = {name: Cell(cells) for name, cells in by_flow.items()}
+    ends = {name: cell.last if first_release else cell.end(batch=name is None) for name, cell in flows.items()}
+    span = max(ends.values(), default=0) - whole.first
     # A receiver's reports serve all its flows, and are shared out by their requests.
     flow_reports: defaultdict[str | None, float] = defaultdict(float)
     for (flow, name), cell in tally.cells.items():
@@ -91,7 +143,7 @@ def _summary(head: Summary, scenario: ResolvedScenario, tally: Tally, audit: Aud
         "scheduler": Path(spec.scheduler).name,
         "seed": spec.seed,
         "side_information": spec.side_information,
-        **whole.figures(),
+        **whole.figures(span),
         **{key: tally.totals[key] for key in _TOTALS},
         "frames_saved": audit.frames_saved,
         "report_bytes": tally.report_bytes.total(),
@@ -106,13 +158,13 @@ def _summary(head: Summary, scenario: ResolvedScenario, tally: Tally, audit: Aud
     if head["clock"] == "realtime":
         summary["timing"] = _timing(summary, tally, host)
     summary["receivers"] = {
-        name: cell.figures(whole)
+        name: cell.figures(span)
         | {"airtime_ns": round(tally.receiver_airtime[name]), "report_bytes": tally.report_bytes[name]}
         | {"drops": drops[name]}
         for name, cell in receivers.items()
     }
     summary["flows"] = {
-        name: Cell(by_flow[name]).figures()
+        name: (flows[name].figures(ends[name] - flows[name].first) if name in flows else Cell().figures(0))
         | {"airtime_ns": round(tally.flow_airtime[name]), "report_bytes": round(flow_reports[name])}
         for name in spec.flows
     }
@@ -143,22 +195,6 @@ def failure(summary: Summary) -> str:
         return f"lost {', '.join(summary['nodes_lost'])} during the run; its open requests ended as node_lost"
     if summary["status"] != "complete":
         return "the run is incomplete: " + "; ".join(summary["gaps"])
-    return ""
-
-
-def disagreement(folder: RunFolder, summary: Summary) -> str:
-    """Where a complete run's summary.json is not what its logs give."""
-    written = folder.written_summary
-    if not written and (folder.path / SUMMARY_FILE).exists():
-        return f"{SUMMARY_FILE} is not a summary; `rsnc summary` writes it again"
-    if written.get("status") == summary["status"] == "complete":
-        # Another version may have defined the finer figures otherwise.
-        keys = summary.keys() - _FROM_THE_HOST if written.get("rsnc") == __version__ else _COUNTS
-        for key in summary:
-            if key in keys and written.get(key) != summary[key]:
-                if isinstance(summary[key], dict):
-                    return f"{SUMMARY_FILE} has other figures under `{key}` than the logs give"
-                return f"{SUMMARY_FILE} has {key} = {written.get(key)}, and the logs give {summary[key]}"
     return ""
 
 

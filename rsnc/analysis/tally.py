@@ -14,10 +14,14 @@ from rsnc.analysis.records import FrameRecord, Outcome
 class Cell:
     """The requests of one flow (None for the batch) at one receiver, or a sum of such cells."""
 
-    __slots__ = ("benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "reasons", "unfinished")
+    __slots__ = (
+        "benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "last_born", "last_deadline", "reasons",
+        "unfinished",
+    )  # fmt: skip
 
     def __init__(self, parts: Iterable["Cell"] = ()) -> None:
-        self.hits = self.hit_bytes = self.unfinished = self.last = 0
+        self.hits = self.hit_bytes = self.unfinished = 0
+        self.last = self.last_born = self.last_deadline = 0  # the first of these is of an arrival or a hit
         self.first = NEVER
         self.benefit_lost = 0.0
         self.reasons: Counter[str] = Counter()
@@ -28,6 +32,8 @@ class Cell:
             self.unfinished += part.unfinished
             self.benefit_lost += part.benefit_lost
             self.first, self.last = min(self.first, part.first), max(self.last, part.last)
+            self.last_born = max(self.last_born, part.last_born)
+            self.last_deadline = max(self.last_deadline, part.last_deadline)
             self.reasons.update(part.reasons)
             self.delays.absorb(part.delays)
 
@@ -35,9 +41,17 @@ class Cell:
     def requests(self) -> int:
         return self.hits + self.reasons.total() + self.unfinished
 
-    def figures(self, over: "Cell | None" = None) -> dict[str, Any]:
-        """Goodput is taken over the span of `over`, by default its own."""
-        misses, span = self.reasons.total(), (over or self).last - (over or self).first
+    def end(self, batch: bool) -> int:
+        """Of the span over which one flow's goodput is taken, such that giving up early cannot raise it."""
+        if batch:
+            return self.last_deadline
+        # A stream's arrivals set its span. A burst's do not, so it is timed to its last hit only if it had no miss.
+        is_burst = 10 * (self.last_born - self.first) <= self.last_deadline - self.last_born
+        return max(self.last, self.last_deadline) if is_burst and self.reasons else self.last
+
+    def figures(self, span: int) -> dict[str, Any]:
+        """Goodput is taken over `span`."""
+        misses = self.reasons.total()
         delays = self.delays.percentiles(0.5, 0.95, 0.99, 1)
         return {
             "requests": self.requests,
@@ -93,6 +107,8 @@ class Tally:
                     cell.first = born
                 if last > cell.last:
                     cell.last = last
+                if packet.expires > cell.last_deadline:
+                    cell.last_born, cell.last_deadline = born, packet.expires
             elif type(item) is FrameRecord:
                 self._frame(item)
             elif type(item) is not events.Tx and type(item) is not events.NewPacket:

@@ -38,13 +38,12 @@ def _note_faults(reading: "Reading") -> None:
 @commands.command()
 def verify(run: o.RunArg) -> None:
     """Audit a run from its folder alone. Exits 1 at the first line that fails."""
-    from rsnc.analysis.summary import disagreement
     from rsnc.cli.results import note_gaps
 
     reading = _read(run)
     summary = reading.summary()
     note_gaps(summary["gaps"])
-    if problem := summary["audit"]["problem"] or disagreement(reading.folder, summary):
+    if problem := summary["audit"]["problem"] or reading.disagreement():
         raise RsncError(f"the audit failed: {problem}")
     if summary["unfinished"]:
         raise RsncError(f"{summary['unfinished']:,} requests never ended; every other check holds")
@@ -59,11 +58,12 @@ def verify(run: o.RunArg) -> None:
 def summarise(run: o.RunArg, as_json: o.JsonOpt = False) -> None:
     """Print a run's results from its logs, and write summary.json if it has no complete one."""
     from rsnc.analysis.summary import write_summary
+    from rsnc.analysis.written import is_final
     from rsnc.cli.results import exit_status, show_summary
 
     reading = _read(run)
     summary = reading.summary()
-    if reading.folder.written_summary.get("status") != "complete" and os.access(run, os.W_OK):
+    if not is_final(reading.folder.written_summary) and os.access(run, os.W_OK):
         write_summary(run, summary)
     show_summary(summary, run, as_json)
     raise Exit(min(1, exit_status(summary)))

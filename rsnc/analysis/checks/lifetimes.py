@@ -14,6 +14,7 @@ class LifetimeCheck:
     def __init__(self) -> None:
         self.status: dict[str, str] = {}  # of each node whose log has ended in order
         self.revisions: dict[str, int] = {}
+        self.restarted: set[str] = set()
         self._first_end: events.LogEnd | None = None
 
     def start(self, node: str, event: events.LogStart) -> None:

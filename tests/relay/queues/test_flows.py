@@ -74,4 +74,4 @@ def test_lost_and_repeated_frames_save_nothing(fault, saved):
 
 def test_goodput_adds_up_over_receivers():
     played = Played(bundled("paper-example"))
-    assert sum(own["goodput_bps"] for own in played["receivers"].values()) == pytest.approx(30_000 / 7, abs=2)
+    assert sum(own["goodput_bps"] for own in played["receivers"].values()) == pytest.approx(30_000 / 8, abs=2)

@@ -142,7 +142,7 @@ def test_a_summary_that_is_not_the_logs():
     Path("run/summary.json").write_text(json.dumps(summary("run") | {"hits": 2}))
     assert "summary.json has hits = 2" in verdict()
     Path("run/summary.json").write_text(json.dumps(summary("run") | {"hits": 3, "receivers": {}}))
-    assert "other figures under `receivers`" in verdict()
+    assert "receivers.d1 = nothing" in verdict()
 
 
 @pytest.mark.parametrize("node", ["relay", "d1"])
