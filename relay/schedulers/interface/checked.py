@@ -42,6 +42,7 @@ class CheckedScheduler:
         self._scope = scope
 
     def choose(self, view: View) -> Choice | Wait | None:
+        fast.graph_of(view).search.cut_short = False
         try:
             if self._file:
                 fast.settle(view)
@@ -59,6 +60,7 @@ class CheckedScheduler:
 
 def _checked(view: View, answer: object) -> Choice | Wait | None:
     if type(answer) is Choice and _is_as_scored(answer, view):
+        answer.scoring.cut_short |= fast.was_cut_short(view)
         return answer
     if isinstance(answer, Decision):
         return _choice(view, answer)

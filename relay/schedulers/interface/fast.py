@@ -42,8 +42,8 @@ def settle(view: View) -> None:
 
 
 def was_cut_short(view: View) -> bool:
-    """Whether `view.max_clique` has run out of steps."""
-    return view._cut_short
+    """Whether any clique search for this decision has run out of steps, whoever made it."""
+    return view._cut_short or view._graph.search.cut_short
 
 
 def send(
@@ -58,7 +58,8 @@ def send(
     """The decision for a scored frame. It holds the packets of the candidate's clique, unless `contents` says more."""
     contents = contents or view._graph.packets(candidate.clique)
     names = tuple([packet.name for packet in contents])
-    return Choice(names, candidate.rate, why, scoring=Scoring(view, names, contents, candidate, steps, cut_short))
+    view._cut_short |= cut_short  # for a scheduler that builds on this decision
+    return Choice(names, candidate.rate, why, scoring=Scoring(view, names, contents, candidate, steps, view._cut_short))
 
 
 def serve(view: View, requests: Iterable[Request], why: str | None = None) -> Choice:

@@ -138,6 +138,7 @@ def test_a_payload_does_not_take_a_modules_name(way, payload):
     shutil.rmtree("ann")
     call("run", "run/scenario.yaml", "--allow-code", "--clock", "sim", "--out", "again")
     assert model_logs("again") == model_logs("run")
+    assert Path("run/inputs", next(iter(WAYS[way][2]))).is_file()
 
 
 def test_force_deletes_the_copies_and_nothing_of_the_users():

@@ -109,3 +109,25 @@ def test_a_view_that_is_kept_still_shows_its_requests():
         "        return Decision([view.requests[0].packet], view.requests[0].rate_bps, why)\n"
     )
     assert Played(bundled("paper-example"), scheduler="keeper.py:Keeper").events(Tx)[1].why == "[(3, 3)]"
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        "Decision([r.packet for r in view.max_clique()], 10**7)",
+        "fast.serve(view, view.max_clique())",
+        "(Edf().choose(view), view.max_clique())[0]",
+        "replace(Rsnc().choose(view), rate_bps=10**7)",
+        "replace(Dsf().choose(view), rate_bps=10**7)",
+        "Lookahead().choose(view)",
+    ],
+)
+def test_a_search_that_ran_out_of_steps_is_counted_however_the_decision_is_made(answer):
+    built_in = [f"from relay.schedulers.{name} import {name.title()}" for name in ("edf", "dsf", "rsnc", "lookahead")]
+    imports = ["from dataclasses import replace", "from relay.schedulers.interface import fast", *built_in]
+    Path("mine.py").write_text("\n".join([*imports, TEMPLATE.format(answer)]))
+    tree = base_instance(1)
+    tree["receivers"]["d1"]["loss"] = 0.1  # or lookahead would plan it all at once, with no clique search
+    short, ample = (Played(tree, scheduler="mine.py:Mine", search_steps=steps) for steps in (1, 10**6))
+    assert short.events(Tx)[0].cut_short
+    assert (short["decisions_cut_short"] > 0, ample["decisions_cut_short"]) == (True, 0)
