@@ -1,6 +1,7 @@
 """Each ordering and trend that the paper's text states, as a test of a sweep's runs.
 
-All tests are on per-seed figures, which are independent, with Student's 95% interval.
+All tests are on per-seed figures, which are independent, with 95% intervals. A seed whose instance is empty at any
+point has no miss ratio there, and is left out of the claim.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rsnc.studies.statistics import Estimate, estimate
+from rsnc.studies.statistics import Estimate, estimate, estimate_difference
 from rsnc.views.tables import Row
 
-Grid = NDArray[np.float64]  # a row for each point along the axis, and a column for each seed
+Grid = NDArray[np.float64]  # a row for each point along the axis, and a column for each seed; NaN if undefined
 
 HELD, NOT_HELD, UNCLEAR = "held", "did not hold", "not shown"
+_NO_SEED = "every seed has an empty instance"
 
 
 @dataclass(frozen=True)
@@ -35,28 +37,38 @@ def _judge(found: Estimate, expected: int) -> str:
 
 def _trend(claim: str, grid: Grid, expected: int) -> Verdict:
     """The slope that each seed's points have."""
-    slope = estimate(np.polyfit(np.arange(len(grid)), grid, 1)[0].round(12).tolist())
+    grid = grid[:, ~np.isnan(grid).any(axis=0)]
+    if not grid.size:
+        return Verdict(claim, UNCLEAR, _NO_SEED)
+    slope = estimate(np.polyfit(np.arange(len(grid)), grid, 1)[0].round(12))
     means = grid.mean(axis=1)
     against = int((np.diff(means) * expected < 0).sum())
     detail = f"; {against} of {len(means) - 1} steps go the other way" if against else ""
     return Verdict(claim, _judge(slope, expected), f"{means[0]:.3f} to {means[-1]:.3f}, {slope} a step{detail}")
 
 
-def _lower(claim: str, own: Grid, other: Grid) -> Verdict:
+def _lower(claim: str, own: Grid, other: Grid, requests: Grid) -> Verdict:
     """On the whole, and with no point at which it is clearly higher."""
-    difference = estimate((own - other).mean(axis=0).tolist())
-    higher = sum(estimate(row.tolist()).sign > 0 for row in own - other)
+    whole = ~np.isnan(own - other).any(axis=0)
+    if not whole.any():
+        return Verdict(claim, UNCLEAR, _NO_SEED)
+    own, other, requests = own[:, whole], other[:, whole], requests[:, whole]
+    # A mean of ratios is as precise as one ratio of this many requests, at best.
+    pooled = len(requests) ** 2 / (1 / requests).sum(axis=0)
+    difference = estimate_difference((own - other).mean(axis=0).round(12), pooled)
+    higher = sum(estimate_difference(row, sizes).sign > 0 for row, sizes in zip(own - other, requests, strict=True))
     ahead = int((own.mean(axis=1) < other.mean(axis=1)).sum())
-    share = f" ({own.mean() / other.mean() - 1:+.0%})" if other.mean() else ""
+    share = f", {own.mean() / other.mean() - 1:+.0%}" if other.mean() else ""
     evidence = f"{difference}{share}, lower at {ahead} of {len(own)} points"
     return Verdict(claim, NOT_HELD if higher else _judge(difference, -1), evidence)
 
 
 def _orderings(runs: list[Row], case: str = "", **where: str) -> Iterator[Verdict]:
-    rsnc = _grid(runs, scheduler="rsnc", **where)
+    rsnc, lookahead = (_grid(runs, scheduler=name, **where) for name in ("rsnc", "lookahead"))
+    requests = _grid(runs, "requests", scheduler="rsnc", **where)
     for other, name in (("dsf", "DSF"), ("sin1", "SIN-1")):
-        yield _lower(f"{case}RSNC misses less than {name}", rsnc, _grid(runs, scheduler=other, **where))
-    yield _lower(f"{case}(ours) lookahead misses less than RSNC", _grid(runs, scheduler="lookahead", **where), rsnc)
+        yield _lower(f"{case}RSNC misses less than {name}", rsnc, _grid(runs, scheduler=other, **where), requests)
+    yield _lower(f"{case}(ours) lookahead misses less than RSNC", lookahead, rsnc, requests)
 
 
 def _one_frame(runs: list[Row]) -> Iterator[Verdict]:
@@ -76,8 +88,8 @@ def _receivers(runs: list[Row]) -> Iterator[Verdict]:
         yield _trend(f"{rates}: RSNC's miss ratio rises with m", rsnc, 1)
         yield _trend(f"{rates}: RSNC's gain over DSF grows with m", dsf - rsnc, 1)
         yield _trend(f"{rates}: RSNC's gain over SIN-1 grows with m", sin1 - rsnc, 1)
-        gain = _lower("", dsf, sin1)
-        verdict = NOT_HELD if gain.verdict == HELD else HELD
+        gain = _lower("", dsf, sin1, _grid(runs, "requests", scheduler="dsf", rates=rates))
+        verdict = NOT_HELD if gain.verdict == HELD else UNCLEAR if gain.evidence == _NO_SEED else HELD
         yield Verdict(f"{rates}: DSF has no significant gain over SIN-1", verdict, gain.evidence)
 
 
@@ -87,7 +99,8 @@ def _packets(runs: list[Row]) -> Iterator[Verdict]:
         grids.append(_grid(runs, scheduler="rsnc", deadlines=deadlines))
         yield from _orderings(runs, f"{deadlines}: ", deadlines=deadlines)
         yield _trend(f"{deadlines}: RSNC's miss ratio rises with n", grids[-1], 1)
-    yield _lower("RSNC misses less with Tmax = 80 than with 50", grids[1], grids[0])
+    requests = _grid(runs, "requests", scheduler="rsnc", deadlines=runs[0]["deadlines"])
+    yield _lower("RSNC misses less with Tmax = 80 than with 50", grids[1], grids[0], requests)
 
 
 EXPERIMENTS: dict[str, Callable[[list[Row]], Iterator[Verdict]]] = {

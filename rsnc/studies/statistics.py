@@ -1,29 +1,111 @@
-"""Means with their 95% intervals."""
+"""Means over seeds, with their 95% intervals. docs/sweeps.md gives the coverage that each achieves.
+
+Seeds are independent, and the requests of one seed are not: a burst of loss takes many at once. Student's interval
+over the seeds allows for that, but fails where misses are rare, and has no width where there are none.
+
+So a share of requests gets Korn and Graubard's interval. It asks how many independent requests would give the spread
+that the seeds show, takes fewer where that spread is itself uncertain, and gives Clopper and Pearson's interval for so
+many. We depart from it in one way. Only seeds that had a miss show how large a burst can be, so only those count
+towards the upper bound's degrees of freedom; and likewise seeds that had a hit, for the lower.
+"""
 
 from collections.abc import Sequence
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from numpy.typing import NDArray
+from scipy.special import betaincinv, ndtri, stdtrit
+
+Values = Sequence[float] | NDArray[np.float64]
+
+_TAIL = 0.025
 
 
 class Estimate(NamedTuple):
+    """One sample gives no interval."""
+
     mean: float
-    margin: float | None  # half of Student's interval; None for one sample
+    margin: float | None = None  # half of Student's interval
+    low: float | None = None
+    high: float | None = None
 
     @property
     def sign(self) -> int:
-        """Of the mean, or 0 if the interval holds zero."""
-        return 0 if self.margin is None or abs(self.mean) <= self.margin else 1 if self.mean > 0 else -1
+        """Of the mean, or 0 if the interval holds zero. Seeds that all agree show no spread, which proves nothing."""
+        if self.low is None or self.high is None or self.low == self.high:
+            return 0
+        return 1 if self.low > 0 else -1 if self.high < 0 else 0
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(self.mean * factor, *(None if value is None else value * factor for value in self[1:]))
+
+    def interval(self, sign: str = "") -> str:
+        if self.low is None or self.high is None:
+            return "one sample"
+        if self.low == self.high:
+            return "alike in every seed"
+        # With enough digits to tell the ends apart.
+        digits = next((n for n in range(3, 17) if f"{self.low:.{n - 1}g}" != f"{self.high:.{n - 1}g}"), 17)
+        return f"{self.low:{sign}.{digits}g} to {self.high:{sign}.{digits}g}"
 
     def __str__(self) -> str:
-        return f"{self.mean:+.3g}" + ("" if self.margin is None else f" ± {self.margin:.2g}")
+        return f"{self.mean:+.3g} ({self.interval('+')})"
 
 
-def estimate(samples: Sequence[float]) -> Estimate:
-    values = np.array(samples, float)
+def estimate(samples: Values) -> Estimate:
+    """With Student's interval."""
+    values = np.asarray(samples, float)
+    mean = float(values.mean())
     if len(values) < 2:
-        return Estimate(float(values[0]), None)
-    return Estimate(
-        float(values.mean()), float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / len(values) ** 0.5)
+        return Estimate(mean)
+    if values.min() == values.max():  # rounding would give it a spread
+        return Estimate(mean, 0.0, mean, mean)
+    margin = float(stdtrit(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / len(values) ** 0.5)
+    return Estimate(mean, margin, mean - margin, mean + margin)
+
+
+def estimate_share(shares: Values, sizes: Values) -> Estimate:
+    """The mean of the seeds' shares, each of so many requests. Every seed weighs the same."""
+    values = np.asarray(shares, float)
+    plain = estimate(values)
+    if plain.margin is None:
+        return plain
+    low, high = _bounds(values, sizes, int((values < 1).sum()), int((values > 0).sum()))
+    return plain._replace(low=low, high=high)
+
+
+def estimate_difference(differences: Values, sizes: Values) -> Estimate:
+    """The mean of paired differences between shares. The interval holds Student's, within ±1.
+
+    It is the share by which one is above, less the share by which it is below. Their intervals are joined by
+    Newcombe's method, and the seeds in which the two differ give the degrees of freedom.
+    """
+    values = np.asarray(differences, float)
+    plain = estimate(values)
+    if plain.margin is None:
+        return plain
+    above, below, differing = np.maximum(values, 0), np.maximum(-values, 0), int((values != 0).sum())
+    (a, b), spread = (float(above.mean()), float(below.mean())), float(above.std() * below.std())
+    correlation = -a * b / spread if a and b else 0.0  # no seed is both above and below
+    (a_low, a_high), (b_low, b_high) = (_bounds(part, sizes, differing, differing) for part in (above, below))
+    down, up = (
+        max(plain.margin, sqrt(x * x + y * y - 2 * correlation * x * y))
+        for x, y in ((a - a_low, b_high - b), (a_high - a, b - b_low))
     )
+    return plain._replace(low=max(-1.0, plain.mean - down), high=min(1.0, plain.mean + up))
+
+
+def _bounds(shares: NDArray[np.float64], sizes: Values, seeds_low: int, seeds_high: int) -> tuple[float, float]:
+    seeds, mean = len(shares), min(1.0, float(shares.mean()))
+    variance = float(shares.var(ddof=1)) / seeds
+    independent = seeds**2 / float(np.sum(1 / np.asarray(sizes, float)))  # were there no clusters
+    effective = min(independent, mean * (1 - mean) / variance) if variance else independent
+    # At worst a seed's requests all share one fate, so there are never fewer trials than seeds.
+    n_low, n_high = (
+        max(seeds, effective * (ndtri(_TAIL) / stdtrit(max(1, informative - 1), _TAIL)) ** 2)
+        for informative in (seeds_low, seeds_high)
+    )
+    low = betaincinv(n_low * mean, n_low * (1 - mean) + 1, _TAIL) if mean > 0 else 0
+    high = betaincinv(n_high * mean + 1, n_high * (1 - mean), 1 - _TAIL) if mean < 1 else 1
+    return min(float(low), mean), max(float(high), mean)

@@ -80,12 +80,12 @@ def _estimates(plan: SweepPlan, point: int, done: _Done) -> Iterator[Row]:
                 if row[metric] is not None:
                     samples[row.get("scheduler"), metric][seed] = row[metric]
     for (scheduler, metric), own in samples.items():
-        mean, margin = estimate(list(own.values()))
+        mean, margin = estimate(list(own.values()))[:2]
         row = {"metric": metric, "samples": len(own), "mean": mean, "ci95": margin}
         if scheduler:
             base = samples.get((plan.baseline, metric), {})
             paired = [value - base[seed] for seed, value in own.items() if seed in base]
-            difference, margin = estimate(paired) if paired else (None, None)
+            difference, margin = estimate(paired)[:2] if paired else (None, None)
             row = {"scheduler": scheduler, **row}
             row |= {"baseline": plan.baseline, "difference": difference, "difference_ci95": margin}
         yield row
