@@ -22,7 +22,7 @@ from rsnc.analysis.summary import Reading
 from rsnc.running import bundled, runner
 from rsnc.running.outfolder import fresh_folder
 from rsnc.studies import codinggraph, generator
-from rsnc.studies.sweep import run_sweep
+from rsnc.studies.sweep import run_sweep, tabled
 from rsnc.studies.sweepfile import SweepPlan, load_plan
 from rsnc.views import tables, timeline
 
@@ -197,7 +197,8 @@ def sweep(
     plan = (
         SweepPlan(dict(spec), "sweep", Path(), True) if isinstance(spec, Mapping) else load_plan(Path(spec), allow_code)
     )
-    return Sweep(*run_sweep(plan, None if out is None else Path(out), workers, cluster, force))
+    runs, points = run_sweep(plan, None if out is None else Path(out), workers, cluster, force)
+    return Sweep(runs, tabled(points))
 
 
 def coding_graph(scenario: Scenario | PathLike, *, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":

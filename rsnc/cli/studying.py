@@ -1,7 +1,7 @@
 """Commands that compare schedulers."""
 
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 commands = Typer()
 
 _QUICK_SEEDS = 8
+_VERDICTS = "verdicts.csv"
+_GENERATED = "# A random batch: "
 
 
 @commands.command()
@@ -33,7 +35,7 @@ def generate(
     side_information: Annotated[str, Option("--side-information", help="fixed or learned.")] = "fixed",
     seed: Annotated[int, Option("--seed", min=0, max=2**63 - 1, metavar="N")] = 1,
     out: Annotated[Path | None, Option("--out", metavar="FILE", help="By default, standard output.")] = None,
-    force: Annotated[bool, Option("--force", help="Replace the file.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace the file, if it is a scenario.")] = False,
 ) -> None:
     """Write a random batch, as in the paper's simulations.
 
@@ -47,12 +49,35 @@ def generate(
 
     recipe = read_recipe(values, "generate")
     about = ", ".join(f"{key} {value}" for key, value in recipe.model_dump().items())
-    text = f"# A random batch: {about}.\n{dump_yaml(generate_tree(recipe, seed))}"
+    text = f"{_GENERATED}{about}.\n{dump_yaml(generate_tree(recipe, seed))}"
     if out:
+        if force:
+            _require_scenario(out)
         o.write_new(out, text, force)
         show(f"Wrote {out}. Next: {command('compare', out)}")
     else:
         show(text.rstrip())
+
+
+def _require_scenario(path: Path) -> None:
+    """--force is for a scenario: not for results, nor for a run folder's record of what was run."""
+    from common.log.writer import log_path
+    from common.names import RELAY
+    from common.scenario.textfile import read_text
+    from common.scenario.yamltree import parse_yaml
+    from rsnc.analysis.folder import SCENARIO_FILE
+
+    if not path.is_file() or not path.stat().st_size:
+        return
+    if path.name == SCENARIO_FILE and log_path(path.parent, RELAY).exists():
+        raise InputError(f"{path} is part of a run folder; choose another name")
+    with suppress(InputError):
+        text = read_text(path)
+        tree = None if text.startswith(_GENERATED) else parse_yaml(text, str(path))
+        keys = {str(key).lower() for key in tree} if isinstance(tree, dict) else set()
+        if text.startswith(_GENERATED) or ("receivers" in keys and "format" not in keys):  # a summary has both
+            return
+    raise InputError(f"{path} is not a scenario, so --force does not replace it; move it, or choose another name")
 
 
 @commands.command()
@@ -75,7 +100,7 @@ def compare(
     from common.parts import SCHEDULERS
     from rsnc.analysis.summary import cautions
     from rsnc.running import runner
-    from rsnc.views.figures import comparison
+    from rsnc.views.figures import comparison, limited_by
     from rsnc.views.text import columns
 
     mode = runner.Mode(runner.clock_named(clock), dilation)
@@ -92,7 +117,7 @@ def compare(
             runner.check(variant, mode)
         summaries = {name: runner.measure(variant, mode, folders[name], force) for name, variant in by_name.items()}
     if as_json:
-        show_json(summaries)
+        show_json({name: summary | {"limited_by": limited_by(summary)} for name, summary in summaries.items()})
     else:
         show(*columns(comparison(summaries, "scheduler")))
         if out:
@@ -136,12 +161,13 @@ def _sweep(
 
     try:
         with sweep_progress(name) as progress:
-            runs, points = run_sweep(plan, folder, workers, cluster, force, progress)
+            runs, points = run_sweep(plan, folder, workers, cluster, force, progress, complain)
     except KeyboardInterrupt:
         complain("Interrupted. The same command, without --force, resumes it.")
         raise
     for key, what in (
-        ("decisions_cut_short", "decisions were cut short"),
+        ("decisions_windowed", "decisions were limited by `window`"),
+        ("decisions_cut_short", "decisions were cut short by `search_steps`"),
         ("verdicts_changed", "misses are the host's"),
     ):
         if count := sum(row.get(key, 0) for row in runs):
@@ -166,16 +192,15 @@ def sweep(
     Example:
       rsnc sweep paper-rates --seeds 20
     """
+    from rsnc.studies.points import printed
     from rsnc.studies.sweepfile import load_plan
-    from rsnc.views.figures import sweep_rows
     from rsnc.views.text import columns
 
     plan = load_plan(file, allow_code, clock=clock, seeds=seeds and list(range(1, seeds + 1)))
     folder = out or Path("sweeps", Path(file).stem)
     _, points = _sweep(plan, Path(file).stem, folder, workers, cluster, force)
-    keys = list(plan.spec.vary)
-    shown = points if plan.one_frame else [row for row in points if row["metric"] in plan.spec.plot]
-    show(*columns(sweep_rows(shown, keys), left=len(keys) + 2), "", f"The tables and plots are in {folder}")
+    table = printed(plan, points)
+    show(*columns(table, left=len(table[0])), "", f"The tables and plots are in {folder}")
 
 
 @commands.command()
@@ -189,17 +214,35 @@ def reproduce(
     """Repeat the paper's experiments, and test each claim of its text."""
     from rsnc.running.bundled import SWEEPS
     from rsnc.studies.claims import EXPERIMENTS
+    from rsnc.studies.folder.journal import Journal
+    from rsnc.studies.folder.ledger import Ledger, has_near_start
+    from rsnc.studies.points import remarks
     from rsnc.studies.sweepfile import load_plan
+    from rsnc.views.figures import limited_by
     from rsnc.views.tables import write_csv
     from rsnc.views.text import columns
 
     folder, verdicts = out or Path("sweeps", "paper-quick" if quick else "paper"), []
-    for name, claims in EXPERIMENTS.items():
-        plan = load_plan(SWEEPS / f"{name}.yaml", seeds=list(range(1, _QUICK_SEEDS + 1)) if quick else None)
-        found = list(claims(_sweep(plan, name, folder / name, workers, cluster, force)[0]))
-        verdicts += [{"experiment": name, **asdict(verdict)} for verdict in found]
-        show(plan.spec.title, *columns([[f"  {v.verdict}", v.claim, v.evidence] for v in found], left=3), "")
-    write_csv(folder / "verdicts.csv", list(verdicts[0]), verdicts)
+    seeds = list(range(1, _QUICK_SEEDS + 1)) if quick else None
+    plans = {name: load_plan(SWEEPS / f"{name}.yaml", seeds=seeds) for name in EXPERIMENTS}
+    # Every refusal comes before the first run.
+    ledger = Ledger(folder, lambda: [_VERDICTS] * has_near_start(folder / _VERDICTS, b"experiment,claim,verdict,"))
+    ledger.check([_VERDICTS])
+    for name, plan in plans.items():
+        Journal(folder / name, plan, force)
+    for name, plan in plans.items():
+        runs, points = _sweep(plan, name, folder / name, workers, cluster, force)
+        found = list(EXPERIMENTS[name](runs))
+        limits = " ".join(dict.fromkeys(key for run in runs for key in limited_by(run)))
+        verdicts += [{"experiment": name, **asdict(verdict), "limited_by": limits} for verdict in found]
+        show(plan.spec.title, *columns([[f"  {v.verdict}", v.claim, v.evidence] for v in found], left=3))
+        for row in points:
+            if row["metric"] == next(iter(plan.metrics)) and (notes := remarks(row, len(plan.spec.seeds))):
+                place = ", ".join(f"{key} {row[key]}" for key in (*plan.spec.vary, "scheduler") if key in row)
+                show(f"  note: at {place}: {'; '.join(notes)}")
+        show("")
+    with ledger.writing(_VERDICTS) as path:
+        write_csv(path, list(verdicts[0]), verdicts)
     closing = (
         "These test the orderings and trends in the paper's text, with 95% intervals; 'not shown' means that the "
         "interval holds zero. Its plots were not available, so no plotted value is compared."

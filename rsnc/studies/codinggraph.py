@@ -59,7 +59,12 @@ def one_frame(scenario: ResolvedScenario, rate: int) -> dict[str, float]:
         candidate = graph.score(graph.search.heaviest(candidates, candidates)[0], rate, airtime, size)
         return {"satisfied": candidate.gain / graph.config.scale, "failed": candidate.loss / graph.config.scale}
 
-    return at_decision(scenario, look) or {"satisfied": 0.0, "failed": 0.0}
+    wants = [len(link.spec.wants) for link in scenario.links.values()]
+    return (at_decision(scenario, look) or {"satisfied": 0.0, "failed": 0.0}) | {
+        "requests": scenario.expected_requests or 0,
+        "decisions_cut_short": 0,
+        "decisions_windowed": int(max(wants) > scenario.window),
+    }
 
 
 def coding_graph(scenario: ResolvedScenario, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":

@@ -2,16 +2,20 @@
 
 import re
 from collections import defaultdict
-from pathlib import Path
+from math import nan
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from common.scenario.schema import fold_key
 from rsnc.studies.sweepfile import FRAME_RATE, SweepPlan, cell
-from rsnc.views.plotting import COLOURS, literal, new_figure, save_figure
+from rsnc.views.figures import LIMITS, limited_by
+from rsnc.views.plotting import COLOURS, literal, new_figure
 from rsnc.views.tables import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MARKERS = "osD^vPX"
 _DASHES = ("-", "--", "-.", ":")
@@ -20,42 +24,44 @@ _USUAL = ("rsnc", "lookahead", "dsf", "sin1", "edf", "cope", "optimal")
 _NAMES = {"receivers": "receivers, m", "packets": "packets, n", FRAME_RATE: "rate of the transmission"}
 
 
-def plot_sweep(plan: SweepPlan, points: list[Row], folder: Path) -> None:
+def plot_sweep(plan: SweepPlan, points: list[Row], metric: str) -> "Figure":
     keys = list(plan.spec.vary)
-    for metric in ["one_frame"] if plan.one_frame else plan.spec.plot:
-        panels: dict[str, list[Row]] = defaultdict(list)
-        for row in points:
-            if plan.one_frame or row["metric"] == metric:
-                panels[", ".join(f"{key}: {row[key]}" for key in keys[1:])].append(row)
-        if not panels:
-            continue
-        across = min(3, len(panels))
-        down = -(-len(panels) // across)
-        figure = new_figure(1.6 + 4.4 * across, 0.9 + 3.2 * down)
-        grid = figure.subplots(down, across, squeeze=False).ravel()
-        for axes, (title, rows) in zip(grid, panels.items(), strict=False):
-            _panel(axes, rows, plan, keys[0] if keys else None)
-            axes.set_title(literal(title), fontsize=10)
-        for axes in grid[len(panels) :]:
-            axes.set_axis_off()
-        for axes in grid[::across]:
-            axes.set_ylabel(plan.metrics.get(metric, "requests"))
-        series = dict(zip(*reversed(grid[0].get_legend_handles_labels()), strict=True))
-        note = (
-            f"mean of {len(plan.spec.seeds)} seeds, with its 95% interval" if len(plan.spec.seeds) > 1 else "one seed"
-        )
-        figure.legend(
-            series.values(),
-            series,
-            loc="outside lower center",
-            ncols=6,
-            frameon=False,
-            title=note,
-            title_fontsize=8,
-        )
-        figure.suptitle(literal(plan.spec.title), fontsize=12)
-        for suffix in ("png", "pdf"):
-            save_figure(figure, folder / f"{metric}.{suffix}")
+    shown = [row for row in points if plan.one_frame or row["metric"] == metric]
+    panels: dict[str, list[Row]] = defaultdict(list)
+    for row in shown:
+        panels[", ".join(f"{key}: {row[key]}" for key in keys[1:])].append(row)
+    across = min(3, len(panels))
+    down = -(-len(panels) // across)
+    figure = new_figure(1.6 + 4.4 * across, 0.9 + 3.2 * down)
+    grid = figure.subplots(down, across, squeeze=False).ravel()
+    for axes, (title, rows) in zip(grid, panels.items(), strict=False):
+        _panel(axes, rows, plan, keys[0] if keys else None)
+        axes.set_title(literal(title), fontsize=10)
+    for axes in grid[len(panels) :]:
+        axes.set_axis_off()
+    for axes in grid[::across]:
+        axes.set_ylabel(plan.metrics.get(metric, "requests"))
+    series = dict(zip(*reversed(grid[0].get_legend_handles_labels()), strict=True))
+    figure.legend(
+        series.values(),
+        series,
+        loc="outside lower center",
+        ncols=3 if across == 1 and len(series) > 4 else 6,
+        frameon=False,
+        title=_caption(shown, len(plan.spec.seeds)),
+        title_fontsize=8,
+    ).get_title().set_multialignment("center")
+    figure.suptitle(literal(plan.spec.title), fontsize=12)
+    return figure
+
+
+def _caption(rows: list[Row], seeds: int) -> str:
+    lines = [f"mean of {seeds} seeds, with its 95% interval" if seeds > 1 else "one seed"]
+    if lacking := seeds - min(row["samples"] for row in rows):
+        lines.append(f"runs with no such figure are left out: up to {lacking} at a point")
+    if limits := [key for count, key in LIMITS.items() if any(row[count] for row in rows)]:
+        lines.append(f"ringed: a decision was limited by {' or '.join(limits)}")
+    return "\n".join(lines)
 
 
 def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> None:
@@ -76,10 +82,15 @@ def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> N
     for scheduler, own in series.items():
         k = _USUAL.index(scheduler) if scheduler in _USUAL else next(spare)
         own.sort(key=lambda row: places[row[key or "scheduler"]])
+        along = [places[row[key or "scheduler"]] for row in own]
+        means, lows, highs = (
+            np.array([nan if row[column] is None else row[column] for row in own])
+            for column in ("mean", "ci_low", "ci_high")
+        )
         axes.errorbar(
-            [places[row[key or "scheduler"]] for row in own],
-            [row["mean"] for row in own],
-            [row["ci95"] or 0 for row in own],
+            along,
+            means,
+            [means - lows, highs - means],
             label=literal(scheduler).lstrip("_"),
             color=COLOURS[k % len(COLOURS)],
             marker=_MARKERS[k % len(_MARKERS)],
@@ -87,7 +98,13 @@ def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> N
             markersize=4.5,
             capsize=2.5,
             linewidth=1.4,
+            elinewidth=0.9,
         )
+        if ringed := [place for place, row in enumerate(own) if limited_by(row)]:
+            spots = [along[place] for place in ringed], means[ringed]
+            axes.plot(*spots, "o", markersize=12, fillstyle="none", color="black", markeredgewidth=0.8, clip_on=False)
+    axes.update_datalim([(place, 0) for place in places.values()], updatey=False)  # a point with no figure is a gap
+    axes.autoscale_view()
     axes.set_xlabel(literal(f"{name} ({unit})" if unit else name))
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.25)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from dataclasses import dataclass
 from itertools import product
@@ -22,9 +23,10 @@ from common.scenario.schema import Count, Fault, PositiveNumber, Section, fold_k
 from common.scenario.spec import SchedulerName
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
-from rsnc import __version__
+from relay.schedulers.interface.sources import scheduler_files
 from rsnc.running import bundled
 from rsnc.running.runner import CLOCKS, Mode, check, clock_named, require_consent
+from rsnc.studies.folder.fingerprint import file_hash
 from rsnc.studies.generator import Recipe, generate_tree, read_recipe
 
 METRICS = {
@@ -102,6 +104,11 @@ def cell(value: object) -> str | float:
     return json.loads(text) if re.fullmatch(r"(0|[1-9][0-9]{0,17})(\.[0-9]+)?", text) else text
 
 
+class HashedFile(NamedTuple):
+    path: Path
+    sha256: str
+
+
 @dataclass(frozen=True)
 class Job:
     """One instance, for every scheduler. It holds all that a worker needs but the scenario's files."""
@@ -115,6 +122,7 @@ class Job:
     folder: Path
     schedulers: list[str]
     mode: Mode
+    files: dict[str, HashedFile]
 
     def scenario(self) -> ResolvedScenario:
         values = {key: value for key, value in self.values.items() if key != FRAME_RATE}
@@ -166,10 +174,12 @@ class SweepPlan:
         spec = self.spec = spec.model_copy(update={key: value for key, value in overrides.items() if value is not None})
         self.one_frame = FRAME_RATE in spec.vary
         self.schedulers = ["edf"] if self.one_frame else spec.schedulers
+        self.names = [Path(name).name for name in self.schedulers]
+        self.plots = ["one_frame"] if self.one_frame else spec.plot
         self.metrics = FRAME_METRICS if self.one_frame else METRICS
         self.baseline = Path(spec.baseline or ("rsnc" if "rsnc" in self.schedulers else self.schedulers[0])).name
         self.points = [dict(zip(spec.vary, values, strict=True)) for values in product(*spec.vary.values())]
-        self._mode = Mode(clock_named(spec.clock), spec.dilation)
+        self.mode = Mode(clock_named(spec.clock), spec.dilation)
         self._base = _Base(generate=spec.generate or {}, tree=None, source="generate", folder=folder)
         for name in self.schedulers:
             require_consent(name, source, allow_code)
@@ -183,34 +193,38 @@ class SweepPlan:
                 self._base = _Base(generate=None, tree=written, source=str(path), folder=path.parent.absolute())
         except InputError as error:
             raise InputError(f"{locate(tree, source, ['scenario'])}: {error}") from None
-        self.digest = self._check_points(tree, source)
+        # What the results depend on, but for the software. A sweep is the same if either hash is: that of its text
+        # outlasts a release's new keys and defaults, and that of its scenarios outlasts a rewording.
+        self.files: dict[str, HashedFile] = {}
+        outline = [self.mode.clock, self.mode.dilation, self.names, self.points, spec.changes, self._base.generate]
+        self.as_written = hashlib.sha256(label([outline, self._base.tree]).encode()).hexdigest()
+        self.as_resolved = self._check_points(tree, source, label(outline))
 
     def job(self, point: int, seed: int) -> Job:
         values = self.spec.changes | self.points[point]
-        return Job(point, seed, values, *self._base, self.schedulers, self._mode)
+        return Job(point, seed, values, *self._base, self.schedulers, self.mode, self.files)
 
-    def _check_points(self, tree: Any, source: str) -> str:
-        """Refuses a bad point before any is run. Gives a hash of all that the results depend on."""
-        spec = self.spec
-        digest = hashlib.sha256(label([__version__, self._mode, self.schedulers, list(spec.vary)]).encode())
-        files = {Path(name.rpartition(":")[0]) for name in self.schedulers if name not in SCHEDULERS}
+    def _check_points(self, tree: Any, source: str, outline: str) -> str:
+        """Refuses a bad point before any is run. Fills `files`, and gives a hash of the scenarios."""
+        digest = hashlib.sha256(outline.encode())
+        files: dict[str, Path] = {}  # by names that stay the same when the whole is moved
         for index, point in enumerate(self.points):
             try:
-                job = self.job(index, 1)
-                scenario = job.scenario()
+                scenario = self.job(index, 1).scenario()
                 if self.one_frame and not units.parse_rate(point[FRAME_RATE]):
                     raise InputError(f"{FRAME_RATE} must be more than zero")
                 for name in self.schedulers:
-                    check(scenario.changed(scheduler=name), self._mode)
+                    check(scenario.changed(scheduler=name), self.mode)
             except ValueError as error:
                 at = ", ".join(f"{key} = {label(value)}" for key, value in point.items())
                 place = locate(tree, source, ["vary"]) if point else source
                 raise InputError(f"{place}: {f'at {at}: ' if at else ''}{error}") from None
-            digest.update(label([point, spec.changes, job.generate, scenario.spec.model_dump(mode="json")]).encode())
-            files.update(scenario.files)
-        for file in sorted(files):
-            with file.open("rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
+            digest.update(label(scenario.spec.model_dump(mode="json", exclude_defaults=True)).encode())
+            files |= {os.path.relpath(file, self._base.folder): file for file in scenario.files}
+        for name, scheduler in zip(self.names, self.schedulers, strict=True):
+            if scheduler not in SCHEDULERS:
+                files |= {f"{place} of {name}": file for place, file in scheduler_files(scheduler).items()}
+        self.files = {name: HashedFile(file, file_hash(file)) for name, file in files.items()}
         return digest.hexdigest()
 
 

@@ -4,7 +4,8 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from common.errors import InputError, InputWarning, RsncError
 from common.scenario.units import parse_rate
 from rsnc.running.runner import measure
 from rsnc.studies.codinggraph import one_frame
+from rsnc.studies.folder.fingerprint import SOFTWARE, file_hash, other_software, software_on_disk
 from rsnc.studies.sweepfile import FRAME_RATE, METRICS, Job, label
 
 
@@ -20,20 +22,28 @@ class Result(NamedTuple):
     point: int
     seed: int
     rows: list[dict[str, Any]]  # each scheduler's figures
+    software: dict[str, str] | None = None  # that played them; a worker with release 1.0.0 does not say
 
 
 def run_job(job: Job, parent: int = 0) -> Result:
     if parent not in (0, os.getpid()):
         _leave_with(parent)
+    rows = _play(job)
+    for file in job.files.values():
+        if file_hash(file.path) != file.sha256:
+            raise RsncError(f"{file.path} is not as it was when the sweep began: it was edited, or a worker's differs")
+    # On the other clocks each node is a new process, which reads the source again.
+    if job.mode.clock != "sim" and software_on_disk() != SOFTWARE:
+        raise RsncError("rsnc's source has changed since this process imported it; start it again")
+    return Result(job.point, job.seed, rows, SOFTWARE)
+
+
+def _play(job: Job) -> list[dict[str, Any]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # given once, when the sweep was checked
         scenario = job.scenario()
     if FRAME_RATE in job.values:
-        return Result(
-            job.point,
-            job.seed,
-            [one_frame(scenario.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))],
-        )
+        return [one_frame(scenario.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))]
     rows = []
     for name in job.schedulers:
         try:
@@ -43,7 +53,10 @@ def run_job(job: Job, parent: int = 0) -> Result:
         rows.append({"scheduler": Path(name).name, **{key: summary[key] for key in METRICS}})
         if "timing" in summary:
             rows[-1]["verdicts_changed"] = summary["timing"]["verdicts_changed"]
-    return Result(job.point, job.seed, rows)
+        rows[-1]["decisions_windowed"] = summary["decisions_windowed"]
+        if not summary["requests"]:  # its summary says 0, which would pull a mean down
+            rows[-1] |= {"miss_ratio": None, "goodput_bps": None}
+    return rows
 
 
 @cache
@@ -59,12 +72,18 @@ def _leave_with(parent: int) -> None:
 
 
 def run_jobs(jobs: Sequence[Job], workers: int | None, cluster: str | None) -> Iterator[Result]:
-    """In any order."""
+    """In any order. A result from other software than ours stops the sweep."""
     if not jobs:
         return
-    if cluster:
-        yield from _on_cluster(jobs, cluster)
-        return
+    with closing(_on_cluster(jobs, cluster) if cluster else _on_this_host(jobs, workers)) as results:
+        for result in results:
+            if other := other_software(result.software or {}):
+                cure = "install the same on every worker" if cluster else "start this process again"
+                raise RsncError(f"a worker runs {other}; {cure}")
+            yield result
+
+
+def _on_this_host(jobs: Sequence[Job], workers: int | None) -> Generator[Result, None, None]:
     import joblib
 
     # Real-time runs side by side would slow each other.
@@ -78,7 +97,7 @@ def run_jobs(jobs: Sequence[Job], workers: int | None, cluster: str | None) -> I
             raise RsncError("a worker died; run the sweep again to resume it") from None
 
 
-def _on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Result]:
+def _on_cluster(jobs: Sequence[Job], address: str) -> Generator[Result, None, None]:
     try:
         import distributed
     except ImportError:

@@ -1,10 +1,17 @@
 """A summary's figures as rows of text, for the terminal and for the page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from common.scenario.units import show_rate, show_size, show_time
 from rsnc.analysis.summary import Summary
+
+LIMITS = {"decisions_windowed": "window", "decisions_cut_short": "search_steps"}
+
+
+def limited_by(figures: Mapping[str, Any]) -> list[str]:
+    """The scenario's keys that limited a decision, so that the scheduler was not quite the one that it is named for."""
+    return [key for count, key in LIMITS.items() if figures[count]]
 
 
 def _micro(us: float | None) -> str:
@@ -12,6 +19,8 @@ def _micro(us: float | None) -> str:
 
 
 def _ratio(figures: Mapping[str, Any]) -> str:
+    if not figures["hits"] + figures["misses"]:
+        return "–"
     return f"{figures['miss_ratio']:.1%}" if not 0 < figures["miss_ratio"] < 0.001 else "<0.1%"
 
 
@@ -96,24 +105,7 @@ def comparison(summaries: Mapping[str, Summary], title: str) -> list[list[str]]:
                 _micro(s["scheduler_ms"] and s["scheduler_ms"] * 1000),
             ]
         )
+    limits = [", ".join(limited_by(summary)) for summary in summaries.values()]
+    if any(limits):
+        return [[*row, limit] for row, limit in zip(rows, ["limited by", *limits], strict=True)]
     return rows
-
-
-def sweep_rows(points: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> list[list[str]]:
-    def interval(mean: float | None, margin: float | None, sign: str = "") -> str:
-        return "" if mean is None else f"{mean:{sign}.4g}" + ("" if margin is None else f" ± {margin:.2g}")
-
-    baseline = next((row["baseline"] for row in points if "baseline" in row), None)
-    rows = [[*keys, "scheduler", "metric", "mean ± 95%", f"paired, less {baseline}"]]
-    for row in points:
-        paired = interval(row["difference"], row["difference_ci95"], "+") if row.get("scheduler") != baseline else ""
-        rows.append(
-            [
-                *(str(row[key]) for key in keys),
-                row.get("scheduler", ""),
-                row["metric"],
-                interval(row["mean"], row["ci95"]),
-                paired,
-            ]
-        )
-    return rows if baseline else [[*row[: len(keys)], "", *row[-3:-1]] for row in rows]

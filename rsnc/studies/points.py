@@ -1,0 +1,81 @@
+"""A point's estimates from its runs, as the rows of `points.csv` and as a table to print."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
+from typing import Any
+
+from rsnc.studies.statistics import Estimate, estimate, estimate_difference, estimate_share
+from rsnc.studies.sweepfile import SweepPlan
+from rsnc.views.figures import LIMITS, limited_by
+from rsnc.views.tables import Row
+
+
+def estimates(plan: SweepPlan, instances: Sequence[list[Row]]) -> Iterator[Row]:
+    """`instances` has each seed's rows, one for each scheduler. A figure that a run lacks is left out of its mean."""
+    by_scheduler = dict(zip(plan.names, zip(*instances, strict=True), strict=True))
+    for scheduler, runs in by_scheduler.items():
+        notes = {"empty": sum(not run["requests"] for run in runs)}
+        notes |= {key: sum(run[key] for run in runs) for key in LIMITS}
+        for metric in plan.metrics:
+            defined = [run for run in runs if run[metric] is not None]
+            mean, margin, low, high = _estimate(metric, [(run[metric], run["requests"]) for run in defined], False)
+            row = {"metric": metric, "samples": len(defined), "mean": mean, "ci95": margin}
+            if plan.one_frame:
+                yield row | {"ci_low": low, "ci_high": high} | notes
+                continue
+            pairs = [
+                (run[metric] - base[metric], run["requests"])
+                for run, base in zip(runs, by_scheduler[plan.baseline], strict=True)
+                if None not in (run[metric], base[metric])
+            ]
+            # The baseline less itself is zero for certain.
+            paired = _estimate("" if scheduler == plan.baseline else metric, pairs, True)
+            row = {"scheduler": scheduler, **row, "baseline": plan.baseline}
+            row |= {"difference": paired[0], "difference_ci95": paired[1], "ci_low": low, "ci_high": high}
+            yield row | {"difference_low": paired[2], "difference_high": paired[3], "pairs": len(pairs)} | notes
+
+
+def _estimate(metric: str, samples: list[tuple[float, int]], paired: bool) -> tuple[float | None, ...]:
+    """Each sample is a value, and the requests of its run."""
+    if not samples:
+        return None, None, None, None
+    values, sizes = zip(*samples, strict=True)
+    of_shares = estimate_difference if paired else estimate_share
+    if metric == "miss_ratio":
+        return of_shares(values, sizes)
+    mean, margin, low, high = estimate(values)
+    if low is None or high is None:
+        return mean, margin, low, high
+    if metric in ("hits", "misses") and (usual := fmean(sizes)):
+        # As rare as the ratio is. Student's interval stays within it, for the number of requests may vary too.
+        _, _, least, most = of_shares([value / usual for value in values], [usual] * len(sizes)).times(usual)
+        low, high = min(low, least or 0.0), max(high, most or 0.0)
+    return mean, margin, low if paired else max(0.0, low), high
+
+
+def remarks(row: Mapping[str, Any], seeds: int) -> list[str]:
+    """What a reader must know about a row's mean."""
+    notes = [f"limited by {' and '.join(limits)}"] if (limits := limited_by(row)) else []
+    if row["empty"]:
+        notes.append(f"{row['empty']:,} of {seeds:,} instances empty")
+    if (lacking := seeds - row["samples"] - row["empty"]) > 0:
+        notes.append(f"no hit in {lacking:,} of {seeds:,} runs")
+    if row.get("pairs", row["samples"]) < row["samples"]:
+        notes.append(f"paired in {row['pairs']:,}")
+    return notes
+
+
+def printed(plan: SweepPlan, points: Sequence[Row]) -> list[list[str]]:
+    keys = list(plan.spec.vary)
+    table = [[*keys, "scheduler", "metric", "mean", "95% interval", f"paired, less {plan.baseline}", "note"]]
+    for row in points:
+        if plan.one_frame or row["metric"] in plan.spec.plot:
+            own, paired = ["–", ""], ""
+            if row["samples"]:
+                own = [f"{row['mean']:.4g}", Estimate(row["mean"], None, row["ci_low"], row["ci_high"]).interval()]
+            if row.get("pairs") and row["scheduler"] != plan.baseline:
+                paired = str(Estimate(row["difference"], None, row["difference_low"], row["difference_high"]))
+            names = [*(str(row[key]) for key in keys), row.get("scheduler", ""), row["metric"]]
+            table.append([*names, *own, paired, "; ".join(remarks(row, len(plan.spec.seeds)))])
+    used = [column for column in zip(*table, strict=True) if any(column[1:]) or len(table) == 1]
+    return [list(row) for row in zip(*used, strict=True)]
