@@ -81,6 +81,7 @@ def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> N
     spare = iter(k for k in range(len(series) + len(_USUAL)) if k >= len(_USUAL) or _USUAL[k] not in series)
     for scheduler, own in series.items():
         k = _USUAL.index(scheduler) if scheduler in _USUAL else next(spare)
+        colour = COLOURS[k % len(COLOURS)]
         own.sort(key=lambda row: places[row[key or "scheduler"]])
         along = [places[row[key or "scheduler"]] for row in own]
         means, lows, highs = (
@@ -92,7 +93,7 @@ def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> N
             means,
             [means - lows, highs - means],
             label=literal(scheduler).lstrip("_"),
-            color=COLOURS[k % len(COLOURS)],
+            color=colour,
             marker=_MARKERS[k % len(_MARKERS)],
             linestyle=_DASHES[k % len(_DASHES)],
             markersize=4.5,
@@ -102,7 +103,7 @@ def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> N
         )
         if ringed := [place for place, row in enumerate(own) if limited_by(row)]:
             spots = [along[place] for place in ringed], means[ringed]
-            axes.plot(*spots, "o", markersize=12, fillstyle="none", color="black", markeredgewidth=0.8, clip_on=False)
+            axes.plot(*spots, "o", markersize=12, fillstyle="none", color=colour, markeredgewidth=0.8, clip_on=False)
     axes.update_datalim([(place, 0) for place in places.values()], updatey=False)  # a point with no figure is a gap
     axes.autoscale_view()
     axes.set_xlabel(literal(f"{name} ({unit})" if unit else name))

@@ -46,11 +46,11 @@ class Estimate(NamedTuple):
         if self.low == self.high:
             return "alike in every seed"
         # With enough digits to tell the ends apart.
-        digits = next((n for n in range(3, 17) if f"{self.low:.{n - 1}g}" != f"{self.high:.{n - 1}g}"), 17)
+        digits = next((n for n in range(4, 17) if f"{self.low:.{n - 1}g}" != f"{self.high:.{n - 1}g}"), 17)
         return f"{self.low:{sign}.{digits}g} to {self.high:{sign}.{digits}g}"
 
     def __str__(self) -> str:
-        return f"{self.mean:+.3g} ({self.interval('+')})"
+        return f"{self.mean:+.4g} ({self.interval('+')})"
 
 
 def estimate(samples: Values) -> Estimate:
