@@ -102,3 +102,42 @@ def write_inputs(folder, configs):
     (folder / "table.txt").write_text("0 12\n0.03 0\n0.05 7\n0.09 7\n0.12 26\n")
     (folder / "opportunities.txt").write_text("".join(f"{ms}\n" for ms in (*range(1, 60), *range(90, 120, 3))))
     (folder / "synthetic.pcap").write_bytes((configs / "synthetic.pcap").read_bytes())
+
+
+def random_predictable(rng: random.Random, side=None, buckets=True, most=5):
+    """A batch that `optimal` accepts, with any of the keys that it does not refuse."""
+    names = [f"p{k}" for k in range(rng.randint(1, most))]
+    sizes = rng.choice([[1250], [200, 700, 1250]])
+    benefits = rng.choice([[1], [1, 1, 2, 0.3, 7.25]])
+    odds, latest = rng.choice(["wwhhn", "wwwh", "whh"]), rng.choice([12, 30, 6 * most])
+    limits = buckets and rng.random() < 0.4
+    receivers = {}
+    for k in range(rng.randint(1, most)):
+        roles = {name: rng.choice(odds) for name in names}
+        link = receivers[f"d{k}"] = {
+            "rate": f"{rng.choice([1, 2, 3, 5, 10])} Mbps",
+            "has": [name for name, role in roles.items() if role == "h"],
+            "wants": {name: f"{rng.randint(0, latest)} ms" for name, role in roles.items() if role == "w"},
+            "delay": f"{rng.choice([0, 0, 1, 4])} ms",
+        }
+        if limits and rng.random() < 0.5:
+            link |= {"limit": f"{rng.choice([400, 900, 2000])} kbps", "burst": f"{rng.choice([1250, 2000])} B"}
+        link |= {key: 0 for key in ("loss", "report_loss") if rng.random() < 0.1}
+    used = {name for link in receivers.values() for name in (*link["has"], *link["wants"])}
+    optional = {
+        "window": max(1, *(len(link["wants"]) for link in receivers.values())),
+        "search_steps": rng.choice([1, 5]),
+        "store": rng.choice([1, 2]),
+        "queue": 1,
+        "repair": False,
+        "report_interval": f"{rng.choice([1, 7, 100])} ms",
+        "duration": "1 ms",
+    }
+    return {key: value for key, value in optional.items() if rng.random() < 0.25} | {
+        "side_information": side or rng.choice(["fixed", "learned"]),
+        "margin": f"{rng.choice([0, 0, 0, 1, 2, 5, 9])} ms",
+        "packets": {
+            name: {"size": f"{rng.choice(sizes)} B", "benefit": rng.choice(benefits)} for name in names if name in used
+        },
+        "receivers": receivers,
+    }

@@ -13,6 +13,26 @@ from rsnc.running.bundled import CONFIGS
 from rsnc.running.sim import Simulation
 from rsnc.studies.generator import generate_tree, read_recipe
 
+# After q, the relay gives up b's request for p. But the frame for `a` reaches `b` too, within the margin.
+WITHIN_THE_MARGIN = {
+    "side_information": "fixed",
+    "margin": "2 ms",
+    "receivers": {
+        "a": {"rate": "5 Mbps", "wants": {"p": "8 ms"}},
+        "b": {"rate": "5 Mbps", "wants": {"p": "5 ms", "q": "4 ms"}},
+    },
+}
+# `a` and `c` are given up at once. Both are met only if the first frame is one that `b` cannot decode.
+DECOY = {
+    "side_information": "fixed",
+    "margin": "2 ms",
+    "receivers": {
+        "a": {"rate": "10 Mbps", "has": ["q"], "wants": {"p": "1 ms"}},
+        "b": {"rate": "10 Mbps", "wants": {"p": "30 ms", "q": "30 ms"}},
+        "c": {"rate": "1 Mbps", "wants": {"p": "11 ms"}},
+    },
+}
+
 
 def bundled(name):
     return json.loads(json.dumps(parse_yaml(read_text(CONFIGS / f"{name}.yaml"), name)))

@@ -14,7 +14,7 @@ from common.radio.bucket import PER_BYTE, wait_for
 from common.times import NEVER
 from relay.graph.coding_graph import CodingGraph
 from relay.links import KnownLink
-from relay.queues.requests import GIVEN_UP
+from relay.queues.requests import GIVEN_UP, OpenRequest
 from relay.schedulers.planning.moves import Move, make_move
 
 
@@ -77,13 +77,16 @@ class Model:
     def _is_charged(self, link: KnownLink, state: State, move: Move) -> bool:
         for packet in move.packets:
             request = packet.requests.get(link.index)
-            if (
-                request
-                and request.deadline > state.time
-                and (request.vertex & state.unmet or request.state is GIVEN_UP)
-            ):
+            if request and request.deadline > state.time and self.is_owed(request, state):
                 return True
         return False
+
+    def is_owed(self, request: OpenRequest, state: State) -> bool:
+        return bool(request.vertex & state.unmet) or request.state is GIVEN_UP
+
+    def sendable(self, state: State) -> int:
+        """A packet may be sent if it has a request among these."""
+        return state.unmet
 
     def wait(self, state: State) -> State | None:
         """Until some bucket next comes to hold a packet's worth."""
@@ -109,7 +112,8 @@ class Model:
         """What is left of a plan that was made on an earlier graph."""
         graph, state = self.graph, self.start
         for before, move, _ in steps:
-            packets = tuple(packet for packet in move.packets if graph.of_packet.get(packet, 0) & state.unmet)
+            sendable = self.sendable(state)
+            packets = tuple(packet for packet in move.packets if graph.of_packet.get(packet, 0) & sendable)
             if packets:
                 waited = (
                     self._after(state, before.time - state.time) if state.levels and before.time > state.time else state

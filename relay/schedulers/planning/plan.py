@@ -8,6 +8,10 @@ from relay.schedulers.interface.view import Decision, View, Wait
 from relay.schedulers.planning.model import Model, State, Step, steps_to
 
 
+def reason(kind: str, frames: int, benefit: float) -> str:
+    return f"it was next in {kind}, which had {frames} frame{'s' * (frames > 1)} left to gain {benefit:g}"
+
+
 class Plan:
     def __init__(self) -> None:
         self.steps: deque[Step] = deque()
@@ -42,7 +46,6 @@ class Plan:
         if graph.now < before.time:
             return Wait(before.time)
         served = self._next_serves()
-        frames, benefit = len(self.steps), (self._gain - before.gain) / graph.config.scale
+        why = reason(kind, len(self.steps), (self._gain - before.gain) / graph.config.scale)
         self.steps.popleft()
-        why = f"it was next in {kind}, which had {frames} frame{'s' * (frames > 1)} left to gain {benefit:g}"
         return fast.send(view, graph.assess(served, move.rate), why)
