@@ -17,6 +17,7 @@ class RelayConfig(Struct, frozen=True, kw_only=True):
     margin: int
     report_interval: int
     queue: int
+    store: int  # each receiver's
     window: int
     search_steps: int
     effort: int | None
@@ -25,6 +26,7 @@ class RelayConfig(Struct, frozen=True, kw_only=True):
     flows: int  # how many, beside the batch
     waits_for_partners: bool  # some flow has a `hold`
     has_batch: bool
+    wants: tuple[dict[str, int], ...]  # each receiver's deadlines in the batch, by packet
     most_wants: int  # of one receiver, in the batch
     predictable: bool  # a batch on steady links that neither lose nor jitter
 
@@ -43,6 +45,7 @@ def relay_config(scenario: ResolvedScenario) -> RelayConfig:
         margin=spec.margin,
         report_interval=scenario.report_interval,
         queue=spec.queue,
+        store=spec.store,
         window=scenario.window,
         search_steps=spec.search_steps,
         effort=spec.effort,
@@ -51,6 +54,7 @@ def relay_config(scenario: ResolvedScenario) -> RelayConfig:
         flows=len(scenario.flows),
         waits_for_partners=any(flow.spec.hold for flow in scenario.flows),
         has_batch=bool(scenario.packets),
+        wants=tuple(receiver.wants for receiver in spec.receivers.values()),
         most_wants=max(len(receiver.wants) for receiver in spec.receivers.values()),
         predictable=scenario.predictable,
     )

@@ -10,8 +10,8 @@ from relay.schedulers.interface import fast
 from relay.schedulers.interface.view import Decision, Scheduler, View, Wait
 from relay.schedulers.planning.beam import BATCH, STREAM, beam_search
 from relay.schedulers.planning.forecast import forecast
-from relay.schedulers.planning.model import Model, State
-from relay.schedulers.planning.moves import list_moves
+from relay.schedulers.planning.model import Model, State, steps_to
+from relay.schedulers.planning.moves import list_moves, make_move
 from relay.schedulers.planning.plan import Plan
 from relay.schedulers.rsnc import Rsnc
 
@@ -32,9 +32,24 @@ def _best_player(graph: CodingGraph) -> Scheduler:
     planner = _Planner(graph.config)
     if graph.config.predictable:
         rival = forecast(graph, Rsnc())
-        if planner.replan(graph).gain < rival and forecast(graph, _Planner(graph.config)) < rival:
+        end = planner.replan(graph)
+        if (end.gain < rival or not _is_certain(graph, end)) and forecast(graph, _Planner(graph.config)) < rival:
             return Rsnc()
     return planner
+
+
+def _is_certain(graph: CodingGraph, end: State) -> bool:
+    """Whether nothing can upset the plan that leads to `end`. A plan that replaces it may gain less in the end."""
+    if graph.config.learned or graph.limited or graph.config.most_wants > graph.config.window:
+        return False
+    model = Model(graph)
+    for before, move, after in steps_to(end):
+        # A frame goes without its packets that serve no one, and more receivers may then decode it.
+        packets = tuple(graph.packets(before.unmet ^ after.unmet))
+        sent = model.send(before, make_move(graph, packets, move.rate, graph.decoders(packets)))
+        if not sent or sent.unmet != after.unmet:
+            return False
+    return True
 
 
 class _Planner:
@@ -45,9 +60,12 @@ class _Planner:
         # A stream or a lossy link upsets the plan at almost every frame, so each new one must be cheap.
         self._later_effort = effort // (4 if config.predictable else 16)
         self._effort = effort if config.has_batch else self._later_effort
+        self._must_plan = config.predictable  # so that the one in a forecast starts as the one that plays does
 
     def choose(self, view: View) -> Decision | Wait | None:
         graph = fast.graph_of(view)
+        if self._must_plan:
+            self.replan(graph)
         if not self._plan.is_current(graph):
             greedy = Rsnc().choose(view)
             if greedy is None:
@@ -70,5 +88,5 @@ class _Planner:
             # The last frames of a short plan were chosen with no view of what follows.
             while len(self._plan.steps) > 2:
                 self._plan.steps.pop()
-        self._effort = self._later_effort
+        self._effort, self._must_plan = self._later_effort, False
         return best

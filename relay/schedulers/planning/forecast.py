@@ -1,120 +1,173 @@
 """What a scheduler would gain on a loss-free batch, worked out from what the relay now believes.
 
-Unlike the planning model, it follows what receivers overhear and when their reports would tell of it.
+Unlike the planning model, it follows what receivers overhear and evict, and when their reports would tell of it. It
+plays a copy of the batch through the station's own parts, to stand-ins for the receivers.
 """
 
+from collections import deque
 from copy import copy
-from heapq import heappop, heappush
-from itertools import count
-from typing import NamedTuple
 
+from common.bitmap import to_bytes
+from common.coding.decoder import Decoder
+from common.event_queue import ARRIVAL, DELIVERY, REPORT, EventQueue
+from common.protocol.messages import Entry, FlowReport, Frame, Report
+from common.radio.bucket import wait_for
+from common.radio.driver import OutgoingFrame
 from common.times import NEVER
+from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
+from relay.queues.expiry import Expiry
 from relay.queues.observer import Observer
-from relay.queues.requests import CLOSED, SENT, WAITING, OpenRequest, Packet
-from relay.schedulers.interface.fast import Choice
-from relay.schedulers.interface.view import Scheduler, View, Wait
-
-
-class _Report(NamedTuple):
-    time: int
-    serial: int
-    link: KnownLink
-    packet: Packet
+from relay.queues.requests import OpenRequest, Packet
+from relay.reports.knowledge import Knowledge
+from relay.reports.loss_detector import LossDetector
+from relay.schedulers.interface.checked import CheckedScheduler
+from relay.schedulers.interface.view import Scheduler
+from relay.transmitter import Transmitter
 
 
 def forecast(graph: CodingGraph, scheduler: Scheduler) -> int:
-    """Call at time 0, for a scheduler whose decisions come from `fast`."""
-    return _Forecast(graph).play(scheduler)
+    """Call at time 0."""
+    return _Forecast(graph, scheduler).play()
 
 
 class _Forecast:
-    def __init__(self, graph: CodingGraph) -> None:
-        self._config = graph.config
-        self._gain = 0
-        self._links = [link.copy() for link in graph.links]
-        self._backlog = Backlog(graph.config, self._links, [], Observer())
-        self._held: dict[Packet, int] = {}
-        self._wanted: dict[Packet, dict[int, OpenRequest]] = {}
-        self._kept: list[list[list[Packet]]] = [[] for _ in self._links]
-        self._reports: list[_Report] = []
-        self._last_report = [-NEVER] * len(self._links)
-        self._serial = count()
-        for original in graph.batch:
-            packet = copy(original)
-            packet.requests = {
-                index: OpenRequest(packet, self._links[index], request.deadline, graph.config.margin)
-                for index, request in original.requests.items()
-            }
-            self._held[packet], self._wanted[packet] = packet.holders, dict(packet.requests)
-            self._backlog.register(packet)
+    def __init__(self, graph: CodingGraph, scheduler: Scheduler) -> None:
+        config, observer = graph.config, Observer()
+        self._events = events = EventQueue()
+        self._free_at = 0
+        self._links = links = [link.copy() for link in graph.links]
+        self._backlog = backlog = Backlog(config, links, [], observer)
+        self._knowledge = knowledge = Knowledge(config, links, backlog)
+        self._detector = detector = LossDetector(
+            config, links, backlog, knowledge, event_queue=events, log=[], request_access=self._request_access
+        )
+        checked = CheckedScheduler(scheduler, "forecast")
+        self._transmitter = Transmitter(
+            checked, links, backlog.window, knowledge, detector, log=[], observer=observer, stopwatch=int
+        )
+        expiry = Expiry(backlog, events, on_expiry=lambda _: None, request_access=self._request_access)
+        packets = [self._twin(original) for original in graph.batch]
+        self._listeners = [_Listener(config, link, packets) for link in links]
+        for packet in packets:
+            backlog.register(packet)
+            expiry.watch(packet)
             for request in packet.requests.values():
-                self._backlog.admit(request, 0)
+                backlog.admit(request, 0)
+        for listener in self._listeners:
+            knowledge.read(listener.link, listener.report(0), 0)
 
-    def play(self, scheduler: Scheduler) -> int:
-        backlog, now = self._backlog, 0
-        buckets = [link.bucket for link in self._links if link.bucket]
-        while backlog.waiting and now < NEVER:
-            while self._reports and self._reports[0].time <= now:
-                _, _, link, packet = heappop(self._reports)
-                if request := packet.requests.get(link.index):
-                    backlog.close(request)
-                backlog.window.believe(packet, link, self._config.learned)
-            for bucket in buckets:
-                bucket.refill(now)
-            graph = backlog.window.refresh(now)
-            choice = scheduler.choose(View(graph)) if graph.ready else None
-            if isinstance(choice, Choice):
-                self._send(
-                    graph,
-                    choice.scoring.candidate.clique,
-                    choice.scoring.candidate.rate,
-                    now + choice.scoring.candidate.airtime,
-                )
-                now += choice.scoring.candidate.airtime
-            else:
-                asked = choice.until_ns if isinstance(choice, Wait) else NEVER
-                now = min(asked, backlog.window.next_chance(now), *(report.time for report in self._reports[:1]))
-        return self._gain
+    def _twin(self, original: Packet) -> Packet:
+        packet = copy(original)
+        packet.requests = {
+            index: OpenRequest(packet, self._links[index], r.deadline, r.deadline - r.link.delay - r.due)
+            for index, r in original.requests.items()
+        }
+        return packet
 
-    def _send(self, graph: CodingGraph, clique: int, rate: int, end: int) -> None:
-        packets = graph.packets(clique)
-        size, decoders = max(packet.size for packet in packets), graph.decoders(packets)
+    def play(self) -> int:
+        events = self._events
+        events.on_access = self._poll
+        self._request_access()
+        while events.timer < NEVER:
+            events.step()
+        return sum(listener.gain for listener in self._listeners)
+
+    def _request_access(self) -> None:
+        self._events.access_at = max(self._events.now, self._free_at)
+
+    def _poll(self) -> None:
+        if not self._backlog.waiting:
+            return
+        now, before = self._events.now, {}
         for link in self._links:
-            wanted = [request for packet in packets if (request := packet.requests.get(link.index))]
-            charged = any(request.state is not SENT and request.deadline > graph.now for request in wanted)
-            if rate > link.rate or (link.bucket and charged and not link.bucket.charge(size)):
-                continue
-            for request in wanted:
-                if request.state is WAITING and request.vertex & decoders and end + link.delay <= request.deadline:
-                    self._backlog.move(request, SENT)
-                    self._backlog.window.believe(request.packet, link, self._config.learned)
-            self._hear(link, packets, end + link.delay)
+            if link.bucket:
+                link.bucket.refill(now)
+                before[link] = link.bucket.level, link.bucket.fill, link.bucket.depth
+        answer = self._transmitter.next_frame(now, 0)
+        if not isinstance(answer, OutgoingFrame):
+            self._events.access_at = answer.until
+            return
+        frame = answer.frame
+        self._events.access_at = self._free_at = now + answer.airtime
+        for listener in self._listeners:
+            link = listener.link
+            unpaid = link in before and answer.addressed & link.bit and wait_for(len(frame.payload), *before[link])
+            if frame.rate <= link.rate and not unpaid:
+                self._events.add(self._free_at + link.delay, DELIVERY, 0, self._deliver, listener, frame)
 
-    def _hear(self, link: KnownLink, packets: list[Packet], now: int) -> None:
-        kept_frames, frames = self._kept[link.index], [packets]
-        while frames:
-            frame = frames.pop()
-            lacking = [packet for packet in frame if not self._held[packet] & link.bit]
-            if len(lacking) == 1:
-                if self._decode(link, lacking[0], now):
-                    frames += (other for other in kept_frames if lacking[0] in other)
-                    kept_frames[:] = (other for other in kept_frames if lacking[0] not in other)
-            elif lacking and self._config.learned:
-                kept_frames.append(frame)
+    def _deliver(self, listener: "_Listener", frame: Frame) -> None:
+        now = self._events.now
+        if listener.hear(frame, now) and not listener.reporting:
+            listener.reporting = True
+            self._events.add(max(now, listener.may_report), ARRIVAL, 0, self._report, listener)
 
-    def _decode(self, link: KnownLink, packet: Packet, now: int) -> bool:
-        """True if the receiver keeps it."""
-        request = self._wanted[packet].pop(link.index, None)
-        if request and now <= request.deadline:
-            self._gain += packet.weight
-        kept = self._config.learned and packet.entry.expires >= now
-        if kept:
-            self._held[packet] |= link.bit
-        if kept or (request and request.state is not CLOSED):
-            last = self._last_report[link.index]
-            sent = self._last_report[link.index] = last if last > now else max(now, last + self._config.report_interval)
-            heappush(self._reports, _Report(sent + (link.delay or 1), next(self._serial), link, packet))
-        return kept
+    def _report(self, listener: "_Listener") -> None:
+        now, link = self._events.now, listener.link
+        self._events.add(now + (link.delay or 1), REPORT, link.index, self._read, link, listener.report(now), now)
+
+    def _read(self, link: KnownLink, report: Report, sent: int) -> None:
+        self._knowledge.read(link, report, sent)
+        self._detector.reported(link, report.heard)
+        if self._backlog.waiting:
+            self._request_access()
+
+
+class _Listener:
+    """A receiver, as far as a loss-free batch can tell."""
+
+    def __init__(self, config: RelayConfig, link: KnownLink, packets: list[Packet]) -> None:
+        self.link = link
+        self.gain = self.may_report = 0
+        self.reporting = False
+        self._config = config
+        self._wants = config.wants[link.index]
+        self._weights = {p.name: p.weight for p in packets if link.index in p.requests}
+        self._payloads = {(0, p.entry.seq): p.payload for p in packets if p.holders & link.bit}
+        self._held = sum(1 << seq for _, seq in self._payloads)
+        self._stored: deque[Entry] = deque()
+        self._decoder = Decoder(self._payloads, keeps_frames=config.learned, needs=self._needs)
+        self._ended = self._reports = self._horizon = 0
+        self._heard = -1
+
+    def _needs(self, entry: Entry) -> bool:
+        return self._config.learned or entry.name in self._wants
+
+    def hear(self, frame: Frame, now: int) -> bool:
+        """True if that calls for a report."""
+        self._heard, self._horizon, news = now, frame.start, False
+        for entry, payload in ((d.entry, d.payload) for d in self._decoder.decode(frame, now) if not d.failure):
+            if weight := self._weights.pop(entry.name, 0):
+                self._ended |= 1 << entry.seq
+                self.gain += weight if now <= self._wants[entry.name] else 0
+            if self._config.learned and entry.expires >= now:
+                self._store(entry, payload)
+                news = True
+        return news or any(entry.name in self._wants for entry in frame.entries)
+
+    def _store(self, entry: Entry, payload: bytes) -> None:
+        if len(self._stored) == self._config.store:
+            self._forget_expired()
+        if len(self._stored) == self._config.store:
+            self._drop_oldest()
+        self._stored.append(entry)
+        self._payloads[0, entry.seq] = payload
+        self._held |= 1 << entry.seq
+
+    def _forget_expired(self) -> None:
+        while self._stored and self._stored[0].expires < self._horizon:
+            self._drop_oldest()
+
+    def _drop_oldest(self) -> None:
+        seq = self._stored.popleft().seq
+        del self._payloads[0, seq]
+        self._held ^= 1 << seq
+
+    def report(self, now: int) -> Report:
+        self._forget_expired()
+        self.may_report = now + self._config.report_interval if self._reports else 0
+        self.reporting = False
+        self._reports += 1
+        return Report(self._reports, self._heard, [FlowReport(0, 0, to_bytes(self._ended), 0, to_bytes(self._held))])

@@ -13,7 +13,7 @@ from relay.schedulers import lookahead
 from relay.schedulers.planning.forecast import forecast
 from relay.schedulers.rsnc import Rsnc
 from rsnc.studies.codinggraph import at_decision
-from tests.generators import STREAM_SCHEDULERS, random_batch
+from tests.generators import STREAM_SCHEDULERS, random_batch, random_predictable
 from tests.processes import DATA
 from tests.scenarios import Played, base_instance, bundled, resolved
 
@@ -59,6 +59,41 @@ def test_the_forecast_is_what_then_happens(seed, side):
     tree = base_instance(seed, side_information=side)
     scenario = resolved(tree)
     assert at_decision(scenario, lambda graph, _: forecast(graph, Rsnc())) == Played(tree)["hits"]
+
+
+def any_batch(seed):
+    """Steady and loss-free, with keys that `optimal` would refuse too."""
+    rng = random.Random(seed)
+    tree = random_predictable(rng, most=rng.choice([5, 8, 10]))
+    if rng.random() < 0.3:
+        tree["window"] = rng.choice([1, 2, 3])
+    return tree | ({"effort": rng.choice([1, 60, 400])} if rng.random() < 0.5 else {})
+
+
+# The last ones turn on a small `window`, on when the graph is rebuilt, and on evictions.
+@pytest.mark.parametrize("seed", [*range(20), 191, 1658, 268, 1959])
+def test_lookahead_is_never_worse_than_rsnc_whatever_the_keys(seed):
+    tree = any_batch(seed)
+    assert Played(tree, scheduler="lookahead")["benefit_lost"] <= Played(tree)["benefit_lost"]
+
+
+class Noting:
+    def __init__(self):
+        self.asked = []
+
+    def choose(self, view):
+        self.asked.append((view.now_ns, view.requests, set(map(frozenset, view.graph.edges))))
+        return Rsnc().choose(view)
+
+
+@pytest.mark.parametrize("seed", [*range(30), 279, 417, 2101, 2440])
+def test_the_forecast_asks_what_the_run_then_asks_whatever_the_keys(seed):
+    tree, foreseen, real = any_batch(seed), Noting(), Noting()
+    gain = at_decision(resolved(tree), lambda graph, _: forecast(graph, foreseen) / graph.config.scale)
+    run = Played(tree, around=lambda _: real)
+    assert foreseen.asked == real.asked
+    total = sum(run.scenario.packets[name].benefit for link in tree["receivers"].values() for name in link["wants"])
+    assert (gain or 0) == pytest.approx(total - run["benefit_lost"])
 
 
 def test_lookahead_misses_far_less_than_rsnc():
