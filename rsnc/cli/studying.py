@@ -134,23 +134,9 @@ def solve(
     as_json: o.JsonOpt = False,
 ) -> None:
     """Solve the paper's integer programme for a batch. Needs OR-Tools."""
-    from rsnc.studies import programme
-    from rsnc.views.text import columns, listed, plural, speed, when, xored
+    from rsnc.cli.solving import solve_and_show
 
-    resolved = o.load(scenario, "edf")
-    found = programme.solve(resolved, o.time_flag("--time-limit", time_limit) / 1e9)
-    if as_json:
-        show_json(asdict(found))
-        return
-    rows = [["frame", "packets", "for", "rate", "from", "until"]]
-    for number, frame in enumerate(found.frames, 1):
-        span = when(frame.start_ns), when(frame.start_ns + frame.airtime_ns)
-        rows.append([str(number), xored(frame.packets, 99), listed(frame.receivers, 99), speed(frame.rate_bps), *span])
-    proof = "This is proved optimal." if found.proved else f"Not proved: no schedule loses less than {found.bound:g}."
-    outcome = f"{plural(found.misses, 'miss')} of {plural(found.requests, 'request')}, losing {found.benefit_lost:g}."
-    show(*columns(rows, left=3), "", f"{outcome} {proof}")
-    if resolved.learned:
-        show("As in the paper, receivers decode with their first `has` alone (side_information: fixed).")
+    solve_and_show(o.load(scenario, "edf"), o.time_flag("--time-limit", time_limit), as_json)
 
 
 def _sweep(

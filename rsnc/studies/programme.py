@@ -1,20 +1,22 @@
-"""The paper's integer programme, on OR-Tools CP-SAT.
+"""Gives the paper's integer programme to OR-Tools CP-SAT, and says what came of it."""
 
-x[v, h] puts request v in the h-th frame, which lasts T[h]; z[v] is 1 if v misses. The paper sends its
-misses last, where they harm no one, and here they are left unsent. Enforced constraints stand for its ξ.
-"""
-
-from dataclasses import dataclass
-from itertools import accumulate, combinations
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from common.bitmap import members
-from common.errors import InputError
+from common.errors import InputError, RsncError
 from common.scenario.resolved import ResolvedScenario
+from relay.config import relay_config
 from relay.graph.coding_graph import CodingGraph
+from relay.schedulers.planning.margin import MarginModel, has_margin
+from relay.schedulers.planning.model import Model, State, steps_to
+from relay.schedulers.planning.moves import make_move
 from rsnc.studies.codinggraph import at_decision
+from rsnc.studies.formulation import Formulation, Slot
 
 _MOST_REQUESTS = 150
+_LARGEST = 2**50  # the solver gives its bound as a float
 
 
 @dataclass(frozen=True)
@@ -28,90 +30,151 @@ class PlannedFrame:
 
 @dataclass(frozen=True)
 class Solution:
+    """With no schedule found, `misses` and `benefit_lost` are None and there are no frames."""
+
     requests: int
-    misses: int
-    benefit_lost: float
+    misses: int | None
+    benefit_lost: float | None
     proved: bool
     bound: float  # no schedule loses less
     frames: list[PlannedFrame]
+    status: str = "optimal"  # or unproved, or no_solution
+    interrupted: bool = False
+    notes: list[str] = field(default_factory=list)  # where the programme is not the scenario as it would be run
+
+
+class SolveInterrupted(KeyboardInterrupt):
+    def __init__(self, so_far: Solution) -> None:
+        super().__init__()
+        self.so_far = so_far
 
 
 class _Found(NamedTuple):
+    """Gains are in the relay's whole-number weights."""
+
     frames: list[PlannedFrame]
-    gain: float
-    most: float  # that any schedule could gain
-    proved: bool
+    gain: int
+    most: int  # that any schedule could gain
+    interrupted: bool = False
 
 
 def solve(scenario: ResolvedScenario, seconds: float) -> Solution:
+    """Ctrl-C stops the solver, and raises `SolveInterrupted`."""
     if not scenario.predictable or any(link.limited for link in scenario.links.values()):
         raise InputError(
-            "the paper's programme covers a batch on steady, loss-free links with `phy: ideal` and no `limit` or "
-            "small `burst`; for token buckets use --scheduler optimal, and otherwise --scheduler lookahead"
+            "the paper's programme covers a batch on steady, loss-free links with `phy: ideal` and no jitter, `limit` "
+            "or small `burst`; for token buckets use --scheduler optimal, and otherwise --scheduler lookahead"
         )
     wanted = [name for link in scenario.links.values() for name in link.spec.wants]
     if len(wanted) > _MOST_REQUESTS:
         raise InputError(f"{len(wanted):,} requests are over the programme's limit of {_MOST_REQUESTS}")
-    total = sum(scenario.packets[name].benefit for name in wanted)
+    config = relay_config(scenario)
+    total = sum(config.weights[scenario.packets[name].benefit] for name in wanted)
     whole = scenario.changed(scheduler="edf", window=_MOST_REQUESTS)
-    found = at_decision(whole, lambda graph, _: _Programme(graph).solve(seconds))
-    frames, gain, most, proved = found or _Found([], gain=0.0, most=0.0, proved=True)
-    misses = len(wanted) - sum(len(frame.receivers) for frame in frames)
-    return Solution(len(wanted), misses, round(total - gain, 9), proved, round(total - most, 9), frames)
+    found = at_decision(whole, lambda graph, _: _search(graph, seconds)) or _Found([], gain=0, most=0)
+    proved = found.gain == found.most
+    known = proved or bool(found.frames)  # to send nothing is no finding, unless nothing can be met
+    solution = Solution(
+        requests=len(wanted),
+        misses=len(wanted) - sum(len(frame.receivers) for frame in found.frames) if known else None,
+        benefit_lost=(total - found.gain) / config.scale if known else None,
+        proved=proved,
+        bound=(total - found.most) / config.scale,
+        frames=found.frames,
+        status="optimal" if proved else "unproved" if known else "no_solution",
+        interrupted=found.interrupted,
+        notes=_notes(scenario, config.most_wants),
+    )
+    if found.interrupted:
+        raise SolveInterrupted(solution)
+    return solution
 
 
-class _Programme:
-    def __init__(self, graph: CodingGraph) -> None:
-        try:
-            from ortools.sat.python import cp_model
-        except ImportError:
-            raise InputError(
-                "rsnc solve needs OR-Tools; install rsnc's `solve` extra, or: pip install ortools"
-            ) from None
-        if sum(graph.weights) > 2**50:
-            raise InputError("the benefits have too many digits for the solver; round them")
-        self._graph = graph
-        self._solver = cp_model.CpSolver()
-        model: Any = cp_model.CpModel()
-        vertices = list(members(graph.pending))
-        alone = {v: graph.assess(1 << v).airtime for v in vertices}
-        horizon = min(max(graph.dues), len(vertices) * graph.config.airtime(graph.sizes[0], graph.rates[-1][0], 1))
-        slots = range(sum(end <= horizon for end in accumulate(sorted(alone.values()))))
-        x = {(v, h): model.new_bool_var(f"x{v}_{h}") for v in vertices for h in slots}
-        z = {v: model.new_bool_var(f"z{v}") for v in vertices}
-        lasts = [model.new_int_var(0, horizon, f"T{h}") for h in slots]
-        for v in vertices:
-            model.add_exactly_one(z[v], *(x[v, h] for h in slots))
-            for h in slots:
-                model.add(lasts[h] >= alone[v] * x[v, h])
-                model.add(sum(lasts[: h + 1]) <= min(horizon, graph.dues[v])).only_enforce_if(x[v, h])
-        for u, v in combinations(vertices, 2):
-            together = graph.assess(1 << u | 1 << v).airtime
-            for h in slots:
-                if not graph.adjacent[u] >> v & 1:
-                    model.add_at_most_one(x[u, h], x[v, h])
-                elif together > max(alone[u], alone[v]):  # one has the long packet, the other the slow link
-                    model.add(lasts[h] >= together).only_enforce_if(x[u, h], x[v, h])
-        for h in slots[1:]:  # empty frames come last
-            for v in vertices:
-                model.add_bool_or(~x[v, h], *(x[u, h - 1] for u in vertices))
-        model.minimize(sum(graph.weights[v] * z[v] for v in vertices))
-        self._model, self._x, self._slots, self._vertices = model, x, slots, vertices
+def _notes(scenario: ResolvedScenario, most_wants: int) -> list[str]:
+    notes = []
+    if scenario.learned:
+        notes.append(
+            "As in the paper, receivers decode with their first `has` alone (side_information: fixed). "
+            "This scenario is `learned`, so a run of it can lose less."
+        )
+    if scenario.spec.margin:
+        notes.append("As in a run, a frame that arrives within the `margin` is a hit, and the schedule may use that.")
+    if scenario.window < most_wants:
+        notes.append(
+            "The programme sees every request, whatever the `window`, so no scheduler may be able to match it."
+        )
+    return notes
 
-    def solve(self, seconds: float) -> _Found:
-        graph, solver = self._graph, self._solver
-        solver.parameters.max_time_in_seconds = seconds
-        solver.parameters.num_workers = 8  # its portfolio of strategies, whatever the cores
-        status = solver.status_name(solver.solve(self._model))
-        frames, now, gain = [], 0, 0
-        for h in self._slots if status in ("OPTIMAL", "FEASIBLE") else ():
-            if clique := sum(1 << v for v in self._vertices if solver.value(self._x[v, h])):
-                candidate = graph.assess(clique)
-                packets = sorted(graph.packets(clique), key=lambda packet: packet.number)
-                receivers = [graph.requests[v].link.name for v in members(clique)]
-                frames.append(
-                    PlannedFrame(now, candidate.airtime, candidate.rate, [p.name for p in packets], receivers)
-                )
-                now, gain = now + candidate.airtime, gain + graph.search.weigh(clique)
-        most = graph.search.weigh(graph.pending) - max(0, round(solver.best_objective_bound))
-        return _Found(frames, gain / graph.config.scale, most / graph.config.scale, proved=status == "OPTIMAL")
+
+def _search(given: CodingGraph, seconds: float) -> _Found:
+    try:
+        from ortools.sat.python import cp_model
+    except ImportError:
+        raise InputError("rsnc solve needs OR-Tools; install rsnc's `solve` extra, or: pip install ortools") from None
+    model = MarginModel(given) if has_margin(given) else Model(given)
+    graph = model.graph
+    if sum(graph.weights) > _LARGEST:
+        raise InputError("the benefits have too many digits for the solver; round them")
+    programme, solver = cp_model.CpModel(), cp_model.CpSolver()
+    formulation = Formulation(programme, graph, model.waits_until if isinstance(model, MarginModel) else None)
+    solver.parameters.max_time_in_seconds = seconds
+    solver.parameters.num_workers = 8  # its portfolio of strategies, whatever the cores
+    status, interrupted = _run(solver, programme)
+    if status not in ("OPTIMAL", "FEASIBLE", "UNKNOWN"):  # to miss everything is always feasible
+        raise RsncError(f"the solver ended with the status {status}; this is a bug in rsnc")
+    end = model.start if status == "UNKNOWN" else _play(model, _trimmed(model, formulation.read(solver.value)))
+    most = graph.search.weigh(graph.pending) - round(max(0, solver.best_objective_bound))
+    return _Found(_frames(graph, end), end.gain, most, interrupted)
+
+
+def _run(solver: Any, programme: Any) -> tuple[str, bool]:
+    """The solver's status, and whether it was interrupted."""
+    # It would take Ctrl-C for its time limit. And Python hears a signal only while the solver is in another thread.
+    solver.parameters.catch_sigint_signal = False
+    interrupted = False
+    with ThreadPoolExecutor(1) as pool:
+        solving = pool.submit(solver.solve, programme)
+        while not solving.done():
+            try:
+                if interrupted:
+                    solver.stop_search()  # again and again, as it does nothing before the search has begun
+                wait([solving], timeout=0.05)
+            except KeyboardInterrupt:
+                interrupted = True
+    return solver.status_name(solving.result()), interrupted
+
+
+def _play(model: Model, slots: list[Slot]) -> State:
+    """A frame serves all who can use it in time, of whom a solution that is not the best may leave some out."""
+    graph, state = model.graph, model.start
+    for slot in slots:
+        if clique := slot.clique & state.unmet:
+            packets = tuple(sorted(slot.packets.union(graph.packets(clique)), key=lambda packet: packet.number))
+            state = (
+                model.send(state, make_move(graph, packets, graph.slowest(clique), graph.decoders(packets))) or state
+            )
+    return state
+
+
+def _trimmed(model: Model, slots: list[Slot]) -> list[Slot]:
+    """Without the packets that the solver was free to put in, to no purpose."""
+    gain = _play(model, slots).gain
+    for h, slot in enumerate(slots):
+        for packet in sorted(slot.packets, key=lambda packet: packet.number):
+            fewer = [*slots[:h], Slot(slot.clique, slots[h].packets - {packet}), *slots[h + 1 :]]
+            if _play(model, fewer).gain >= gain:
+                slots = fewer
+    return slots
+
+
+def _frames(graph: CodingGraph, end: State) -> list[PlannedFrame]:
+    return [
+        PlannedFrame(
+            before.time,
+            move.airtime,
+            move.rate,
+            [packet.name for packet in move.packets],
+            [graph.requests[v].link.name for v in members(before.unmet ^ after.unmet)],
+        )
+        for before, move, after in steps_to(end)
+    ]

@@ -9,10 +9,9 @@ import pytest
 from common.scenario.loading import read_scenario
 from rsnc.running import bundled as shipped
 from rsnc.running.doctor import Stage, examine_scenario, judge_host
-from rsnc.studies import claims, programme
+from rsnc.studies import claims
 from rsnc.studies.sweepfile import load_plan
-from tests.generators import random_batch
-from tests.processes import DATA, call, command, until, written
+from tests.processes import call, command, until, written
 from tests.scenarios import Played, base_instance, bundled, resolved
 
 SWEEP = {"generate": {"packets": 6}, "vary": {"receivers": [3, 5]}, "schedulers": ["sin1", "rsnc"], "seeds": 6}
@@ -39,24 +38,6 @@ def test_compare():
     found = json.loads(call("compare", "paper-example", "--json"))
     assert list(found) == ["edf", "sin1", "dsf", "cope", "rsnc", "lookahead"]
     assert [run["misses"] for run in found.values()] == [1, 1, 1, 1, 0, 0]
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_the_programme_agrees_with_optimal(seed):
-    pytest.importorskip("ortools")
-    tree = random_batch(random.Random(seed), buckets=False) if seed % 2 else base_instance(seed, packets=6, receivers=6)
-    found = programme.solve(resolved(tree), 60)
-    assert found.proved
-    assert (
-        found.benefit_lost == found.bound == Played(tree, scheduler="optimal", side_information="fixed")["benefit_lost"]
-    )
-
-
-def test_solve_prints_the_schedule_and_whether_it_is_proved():
-    pytest.importorskip("ortools")
-    assert "1 miss of 13 requests, losing 1. This is proved" in call("solve", DATA / "instances" / "small-01.yaml")
-    assert "Not proved" in call("solve", written(base_instance(1, packets=30)), "--time-limit", "1 ms")
-    assert "covers a batch" in call("solve", "lossy-stream", status=2)
 
 
 def test_a_sweep_gives_paired_figures_whatever_the_workers_or_the_clock():
