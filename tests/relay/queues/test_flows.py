@@ -72,6 +72,27 @@ def test_lost_and_repeated_frames_save_nothing(fault, saved):
     assert Played({"receivers": links})["frames_saved"] == saved
 
 
+@pytest.mark.parametrize("kind", ["batch", "burst"])
+def test_stopping_early_does_not_raise_goodput(kind):
+    class Quitter:
+        def __init__(self, inner):
+            self.inner = inner
+
+        def choose(self, view):
+            return None if view.now_ns else self.inner.choose(view)
+
+    links = {"fast": {"rate": "50 Mbps"}, "slow": {"rate": "1 Mbps"}}
+    if kind == "batch":
+        links["fast"]["wants"], links["slow"]["wants"] = {"p": "50 ms"}, {"q": "100 ms"}
+    flows = {
+        name: {"to": name, "every": "0 s", "count": 1, "deadline": f"{50 * k} ms"} for k, name in enumerate(links, 1)
+    }
+    tree = {"scheduler": "edf", "receivers": links, "flows": flows if kind == "burst" else {}}
+    whole, early = Played(tree), Played(tree, around=Quitter)
+    assert (whole["hits"], early["hits"], early["goodput_bps"]) == (2, 1, 100_000)
+    assert whole["goodput_bps"] == (200_000 if kind == "batch" else 1_960_784)
+
+
 def test_goodput_adds_up_over_receivers():
     played = Played(bundled("paper-example"))
     assert sum(own["goodput_bps"] for own in played["receivers"].values()) == pytest.approx(30_000 / 8, abs=2)
