@@ -106,6 +106,9 @@ class Audit:
                     of_receiver.get(kind, _misplaced)(links[place - 1], event)
             except Violation as violation:
                 self.fail(links[place - 1].name if place else RELAY, number, str(violation))
+            except LookupError:
+                if not self.problem:  # after a line has failed, the records may name what the scenario does not have
+                    raise
             if len(found) > 256:
                 yield from found
                 found.clear()
@@ -258,7 +261,7 @@ class Audit:
             raise Violation(f"no frame {event.frame} with {event.packet} in it was on its way")
 
     def _evict(self, link: LinkCheck, event: events.Evict) -> None:
-        self._decoding.evicted(link, self._packets.get(event.packet))
+        self._decoding.evicted(link, self._packets.get(event.packet), event.t_ns)
         if not (self._realtime or link.once_lost or self._demand.has_come(event.packet)):
             raise Violation(f"{event.packet} is not a packet of this run")
 

@@ -15,7 +15,10 @@ _NOT_FIGURES = {"rsnc", "gaps"}
 
 def changed_input(folder: RunFolder) -> str:
     digests = folder.start.get("inputs")
-    for name, digest in digests.items() if isinstance(digests, dict) else ():
+    digests = digests if isinstance(digests, dict) else {}
+    if folder.revision and SCENARIO_FILE not in digests:
+        return "relay.jsonl:1: it lacks the digest of the scenario"
+    for name, digest in digests.items():
         ours = name == SCENARIO_FILE or (name.startswith(f"{INPUTS}/") and ".." not in Path(name).parts)
         if (found := input_digest(folder.path, name) if ours else None) != digest:
             return f"{name} {'has changed since the run' if found else 'is missing'}"

@@ -31,7 +31,6 @@ class DecodingCheck:
         # The real network may have kept a frame from any receiver.
         self._watched = 0 if conditions.network_counted("lost", "reordered") else -1
         self._erratic = 0  # those whose holdings are not known for sure
-        self._stored: Counter[str] = Counter()
         self._groups: Counter[tuple[int, bool]] = Counter()  # the links that a frame has reached by the same time
         for link in medium.links:
             self._groups[link.latest, link.latest == link.soonest] += link.bit
@@ -120,7 +119,8 @@ class DecodingCheck:
         packet.had |= bit
         if self._learned and time <= packet.expires:
             packet.holders |= bit
-            self._stored[link.name] += 1
+            link.stored += 1
+            link.stored_at = time
             if packet.stuck & bit:
                 self._look_again(packet, bit, time)
         if link.name in frame.dropped:
@@ -165,13 +165,14 @@ class DecodingCheck:
         if self._learned:
             packet.holders |= link.bit
             packet.had |= link.bit
-            self._stored[link.name] += 1
+            link.stored += 1
+            link.stored_at = packet.born
 
-    def evicted(self, link: LinkCheck, packet: PacketRecord | None) -> None:
+    def evicted(self, link: LinkCheck, packet: PacketRecord | None, time: int) -> None:
         if self._realtime:
             self.doubt(link)
-        if not link.bit & self._erratic and self._stored[link.name] <= self._store:
-            raise Violation(f"{link.name}'s store was not full")
+        if not link.bit & self._erratic and (link.stored <= self._store or link.stored_at != time):
+            raise Violation(f"no packet came to a full store at {link.name} just then")
         if packet:
             held, packet.holders = packet.holders & ~packet.has & link.bit, packet.holders & ~link.bit
             if not (held or link.bit & self._erratic):

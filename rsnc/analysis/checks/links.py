@@ -49,11 +49,12 @@ class LinkCheck:
         self.soonest = max(0, link.delay - link.jitter)
         self.latest = link.delay + link.jitter
         self.last_decoded: FrameRecord | None = None
+        self.stored = self.stored_at = 0  # how many packets it has put in its store, and when the last
         self.lossy = link.lossy
         self.limited = link.limited
-        # The log does not always show whether a frame was charged, so the true bucket, and the relay's count of it,
-        # lie between these two.
-        self.fullest, self.emptiest = Meter(link), Meter(link)
+        # The log does not always show whether a frame was charged. The true bucket lies between the first and the
+        # second of these, and the relay's count of it between the first and the third.
+        self.emptiest, self.fullest, self.counted = Meter(link), Meter(link), Meter(link)
         self.offered = self.losses = 0  # of the frames that it could hear and pay for
         self._rate = self._rate_until = 0
 

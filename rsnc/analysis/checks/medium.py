@@ -88,6 +88,11 @@ class MediumCheck:
                 link.losses += 1
             elif reason == "loss" or (reason == "tokens" and not link.limited):
                 raise Violation(f"{link.name} has a {reason} drop, which its link cannot have")
+        for name, count in (frame.event.tokens or {}).items():
+            link = self.link(name)
+            least, most = (meter.held(now) // (8 * SECOND) for meter in (link.emptiest, link.counted))
+            if not (link.limited and least <= count <= most):
+                raise Violation(f"the relay cannot have counted {count} B in {name}'s bucket")
         frame.reached = reached
         for packet in frame.packets:
             packet.reached |= reached
@@ -97,6 +102,8 @@ def _charge(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
     now, size = frame.event.t_ns, frame.event.size
     wanted = [packet for packet in frame.packets if packet.wanted & link.bit]
     short = wanted and link.emptiest.pay(size, now) < size * 8 * SECOND
+    if link.name in frame.event.receivers:
+        link.counted.pay(size, now)
     if refused:
         if not short:
             raise Violation(f"{link.name} has a tokens drop, though its bucket could pay or did not have to")

@@ -105,7 +105,7 @@ class QueueCheck:
             case "passed_over":
                 return hopeless and packet.usable is not None and not self._was_unreachable(packet, link, due)
             case "tokens":
-                return steady and link.limited and link.emptiest.may_be_short(size, now)
+                return steady and packet.usable is not None and link.limited and link.emptiest.may_be_short(size, now)
             case "overflow":
                 at_once = on_arrival or bool(packet.event.sender)
                 return at_once and packet.event.flow is not None and self._flow_packets > spec.queue
@@ -126,7 +126,10 @@ def _in_time(frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> bool:
 
 
 def _last_meant(packet: PacketRecord, link: LinkCheck) -> FrameRecord:
-    return next(f for f in reversed(packet.frames.values()) if f.meant[f.packets.index(packet)] & link.bit)
+    for frame in reversed(packet.frames.values()):
+        if frame.meant[frame.packets.index(packet)] & link.bit:
+            return frame
+    raise Violation(f"no frame with {packet.event.packet} was meant for {link.name}")
 
 
 def _untangle(frame: FrameRecord) -> None:

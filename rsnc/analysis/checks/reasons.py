@@ -27,7 +27,7 @@ def possible_reasons(packet: PacketRecord, link: LinkCheck, medium: MediumCheck,
         if frame.meant[place] & link.bit:
             fate = _fate(frame, packet, link, conditions)
             reasons = reasons | fate if packet.unsure & link.bit else fate
-        elif frame.waiting[place] & link.bit:
+        elif frame.waiting[place] & link.bit and frame.event.t_ns < packet.event.wants[link.name]:
             after = _after_mishap(reasons, frame, packet, link)
             # A coded frame counts only if the relay believed that this receiver could decode it.
             reasons = reasons | after if len(frame.packets) > 1 or packet.unsure & link.bit else after

@@ -21,9 +21,9 @@ class UplinkCheck:
         self._on_air: dict[str, list[events.UplinkTx]] = {name: [] for name in medium.by_name}
         self._just_lost: events.UplinkTx | None = None
         self._failures: Counter[str] = Counter()  # of each sender's present packet
-        self._trying: dict[str, str] = {}
-        # A packet's hash, from whichever of its sender's log and the relay's has been read first.
-        self._made: dict[str, str] = {}
+        self._trying: dict[str, PacketRecord] = {}
+        # A sender's packet, from whichever of its sender's log and the relay's has been read first.
+        self._made: dict[str, events.Sent] = {}
         self._taken: dict[str, PacketRecord] = {}
 
     def reported_at(self, name: str, time: int) -> bool:
@@ -46,8 +46,11 @@ class UplinkCheck:
             raise Violation(f"{link.name} had no {event.packet} to send up")
         if event.lost and not link.lossy:
             raise Violation(f"{link.name}'s link loses nothing")
-        if self._trying.get(link.name) != packet.event.packet:
-            self._trying[link.name], self._failures[link.name] = packet.event.packet, 0
+        if (last := self._trying.get(link.name)) is not packet:
+            self._trying[link.name], self._failures[link.name] = packet, 0
+            unfinished = last and last.usable is None and not last.given_up and event.t_ns < last.expires
+            if unfinished and not any(other.once_lost for other in self._medium.links):
+                raise Violation(f"{link.name} had neither got its last packet up nor given it up")
         if self._failures[link.name] > self._scenario.spec.flows[packet.event.flow or ""].retries:
             raise Violation(f"{event.packet} has used up its retries")
         self._failures[link.name] += 1
@@ -117,8 +120,14 @@ class UplinkCheck:
         name = packet.event.packet
         if name not in self._made:
             self._taken[name] = packet
-        elif self._made.pop(name) != packet.event.sha256:
-            raise Violation(f"the hash of {name} is not the one that {packet.event.sender} sent")
+        else:
+            self._compare(self._made.pop(name), packet)
+
+    def _compare(self, sent: events.Sent, packet: PacketRecord) -> None:
+        if sent.sha256 != packet.event.sha256:
+            raise Violation(f"the hash of {sent.packet} at {packet.event.sender} is not the one at the relay")
+        if sent.t_ns < packet.born or (sent.t_ns > packet.born and not self._realtime):
+            raise Violation(f"{sent.packet} was sent at {sent.t_ns} ns, and the relay has it made at {packet.born} ns")
 
     def made(self, link: LinkCheck, event: events.Sent) -> None:
         packet = self._taken.pop(event.packet, None)
@@ -126,16 +135,14 @@ class UplinkCheck:
         if flow is None or flow.sender != link.name:
             raise Violation(f"{event.packet} is not of a flow that {link.name} sends")
         if packet is None:
-            self._made[event.packet] = event.sha256
-        elif not link.once_lost and packet.event.sha256 != event.sha256:
-            raise Violation(f"the hash of {event.packet} is not the one that the relay got")
-        elif not (link.once_lost or self._realtime) and event.t_ns != packet.born:
-            raise Violation(f"by the relay's log, {event.packet} was made at {packet.born} ns")
+            self._made[event.packet] = event
+        elif not link.once_lost:
+            self._compare(event, packet)
 
     def restarted(self, link: LinkCheck) -> None:
         """What its last process sent and the relay never got is gone, and the new one uses those names again."""
         own = {flow.name for flow in self._scenario.flows if flow.spec.sender == link.name}
-        self._made = {name: digest for name, digest in self._made.items() if name.rpartition(".")[0] not in own}
+        self._made = {name: sent for name, sent in self._made.items() if name.rpartition(".")[0] not in own}
 
     def check_sender(self, link: LinkCheck, complete: bool) -> None:
         """Its log and the relay's have both ended in order."""

@@ -54,9 +54,11 @@ class Proxy:
 
 
 def relay_for(scenario, clock, folder="real", wait=30):
-    prepare(Path(folder), scenario, False)
+    inputs = prepare(Path(folder), scenario, False)
     sock = udp.bind(HERE)
-    return RelayDaemon(scenario, RelayOptions(folder, KEY, clock, wait=wait), sock, lambda _: None), sock.getsockname()
+    return RelayDaemon(
+        scenario, RelayOptions(folder, KEY, clock, wait=wait, inputs=inputs), sock, lambda _: None
+    ), sock.getsockname()
 
 
 def receiver_for(name, address, key=KEY, folder="real", wait=30):

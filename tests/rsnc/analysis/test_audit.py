@@ -111,12 +111,8 @@ def test_a_hit_that_could_not_be_decoded():
 def test_a_hit_that_needs_an_evicted_packet():
     run(bundled("two-way") | {"duration": "50 ms"})
     edit_scenario("store: 4096", "store: 1")
-    sent = log("run", "alice", "sent")
-    hit = next(hit for hit in log("run", "alice", "hit") if hit["t_ns"] > sent[1]["t_ns"])
-    held = next(name for name in log("run", "relay", "tx")[hit["frame"] - 1]["packets"] if name != hit["packet"])
-    evict = {"event": "evict", "t_ns": hit["t_ns"], "packet": held}
-    alter("alice", "hit", lambda hit: [evict, hit], which=log("run", "alice", "hit").index(hit))
-    assert f"did not hold {held}" in verdict()
+    alter("alice", "sent", lambda line: [line, {"event": "evict", "t_ns": line["t_ns"], "packet": "to-bob.1"}], which=1)
+    assert "did not hold to-bob.1" in verdict()
 
 
 def test_a_packet_that_changed_on_its_way_up():
