@@ -1,0 +1,239 @@
+"""A run folder that has been changed fails `verify`. Where it can, a case leaves the logs no witness but themselves."""
+
+import json
+import random
+import re
+import shutil
+import tracemalloc
+from pathlib import Path
+
+import pytest
+
+from rsnc.analysis.folder import RunFolder
+from rsnc.analysis.summary import Reading
+from tests import mutations
+from tests.processes import DATA, ROOT, call, log, summary, written
+from tests.scenarios import bundled
+
+STREAM = {
+    "receivers": {
+        "a": {"rate": "2 Mbps", "loss": 0.3, "delay": "1 ms"},
+        "b": {"rate": "2 Mbps", "loss": 0.3, "wants": {"p": "50 ms", "never": "1 us"}},
+    },
+    "duration": "100 ms",
+    "flows": {
+        "f": {"to": "all", "rate": "800 kbps", "size": "500 B", "deadline": "12 ms"},
+        "g": {"to": "a", "file": "data", "size": "4 B", "every": "10 ms", "deadline": "40 ms"},
+    },
+}
+
+
+def run(tree=STREAM, *flags):
+    Path("data").write_text("some bytes to carry")
+    call("run", written(tree), "--clock", "sim", "--out", "run", *flags)
+
+
+def rewrite(node, lines):
+    Path("run", f"{node}.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
+
+
+def as_first_released():
+    """With nothing that vouches for the scenario, or says that the run saved."""
+    start, *rest = log("run", "relay")
+    rewrite("relay", [{k: v for k, v in start.items() if k not in ("revision", "inputs", "save")}, *rest])
+
+
+def problem():
+    return Reading(RunFolder(Path("run"))).summary()["audit"]["problem"]
+
+
+@pytest.mark.parametrize("tree", [STREAM, bundled("paper-example")], ids=["stream", "batch"])
+@pytest.mark.parametrize("at_deadline", [True, False])
+def test_no_delivered_packet_can_pass_for_a_miss(tree, at_deadline):
+    run(tree)
+    node = next(iter(tree["receivers"]))
+    lines = log("run", node)
+    reasons = [*mutations.WORDS["reason"], "banana"]
+    for number, hit in enumerate(line for line in lines if line["event"] == "hit"):
+        for reason in reasons if number < 2 else [reasons[number % len(reasons)]]:
+            time = hit["deadline_ns" if at_deadline else "t_ns"]
+            miss = {"event": "miss", "t_ns": time, "packet": hit["packet"], "reason": reason}
+            others = [line for line in lines if line is not hit]
+            rewrite(node, sorted([miss | {"deadline_ns": hit["deadline_ns"]}, *others], key=lambda line: line["t_ns"]))
+            assert problem(), miss
+
+
+def test_a_miss_has_the_one_reason_that_the_logs_give():
+    run(STREAM | {"repair": False})
+    lines = log("run", "b")
+    misses = {line["reason"]: line for line in lines if line["event"] == "miss"}
+    assert misses.keys() >= {"loss", "unreachable"}
+    for true, miss in misses.items():
+        for reason in {*mutations.WORDS["reason"], "banana"} - {true}:
+            rewrite("b", [line | {"reason": reason} if line is miss else line for line in lines])
+            assert f"do not bear out the reason {reason!r} for {miss['packet']}; they give {true}" in problem()
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("loss: 0.3", "loss: 100%"),
+        ("loss: 0.3", "loss: 0"),
+        ("800 kbps", "900 kbps"),
+        ("2 Mbps", "1 Mbps"),
+        ("500 B", "501 B"),
+        ("duration: 100 ms", "duration: 200 ms"),
+        ("duration: 100 ms", "duration: 50 ms"),
+        ("delay: 1 ms", "delay: 2 ms"),
+        ("seed: 1", "seed: 2"),
+        ("repair: true", "repair: false"),
+        ("learned", "fixed"),
+        ("inputs/data", "inputs/other"),
+    ],
+)
+def test_the_logs_themselves_contradict_a_changed_scenario(old, new):
+    run()
+    as_first_released()
+    Path("run/summary.json").unlink()
+    call("verify", "run")
+    Path("run/inputs/other").write_text("SOME BYTES TO CARRY")
+    Path("run/scenario.yaml").write_text(Path("run/scenario.yaml").read_text().replace(old, new, 1))
+    assert ".jsonl:" in call("verify", "run", status=1)
+
+
+def test_any_change_to_the_scenario_or_an_input_is_noticed_and_a_comment_is_not():
+    Path("link.txt").write_text("0 5\n9 4\n")
+    run({"receivers": {"d": {"trace": "link.txt", "loss": 0.3, "wants": {"p": "1 s"}}}})
+    scenario = Path("run/scenario.yaml")
+    text = scenario.read_text()
+    scenario.write_bytes(f"# figure 3\n\n{text}".replace("\n", "\r\n").encode())
+    call("verify", "run")
+    scenario.write_text(text.replace("0.3", "0.31"))
+    assert "scenario.yaml has changed since the run" in call("verify", "run", status=1)
+    scenario.write_text(text)
+    Path("run/inputs/link.txt").write_text("0 5\n9 3\n")
+    assert "inputs/link.txt has changed since the run" in call("verify", "run", status=1)
+
+
+def swapped(data):
+    return data[500:1000] + data[:500] + data[1000:]
+
+
+@pytest.mark.parametrize("old_folder", [False, True])
+@pytest.mark.parametrize(
+    ("name", "change", "said"),
+    [
+        ("b/p", lambda data: data[:-1] + b"?", "does not have the bytes of p"),
+        ("b/p", None, "is missing"),
+        ("a/g", None, "is missing"),
+        ("a/f", swapped, "does not have the bytes of f."),
+        ("a/f", lambda data: data[:-500], "is cut short"),
+        ("a/f", lambda data: data + b"?", "has more than the log's hits"),
+        ("b/never", lambda _: b"?", "has more than the log's hits"),
+    ],
+)
+def test_saved_files_are_the_hits(name, change, said, old_folder):
+    run(STREAM, "--save")
+    if old_folder:
+        as_first_released()
+    Path("run/saved/a/notes.txt").write_text("mine")
+    call("verify", "run")
+    path = Path("run/saved", name)
+    path.write_bytes(change(path.read_bytes() if path.exists() else b"")) if change else path.unlink()
+    assert f"saved/{name} {said}" in call("verify", "run", status=1)
+
+
+def test_all_of_saved_is_missed():
+    run(STREAM, "--save")
+    shutil.rmtree("run/saved")
+    assert "is missing" in call("verify", "run", status=1)
+
+
+def numbers(tree, *path):
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from numbers(value, *path, key)
+        elif type(value) in (int, float) and key != "format":
+            yield (*path, key)
+
+
+@pytest.mark.parametrize("cut", [None, "relay", "a"])
+@pytest.mark.parametrize("disguise", [{}, {"rsnc": "0.9"}, {"status": "incomplete"}], ids=str)
+def test_a_false_summary_fails_whatever_else_is_amiss(cut, disguise):
+    shutil.copytree(DATA / "format-1" / "run", "run")
+    if cut:
+        rewrite(cut, log("run", cut)[:-1])
+    call("verify", "run")
+    paths = [path for path in numbers(summary("run")) if not (cut and path == ("duration_ns",))]
+    true = Path("run/summary.json").read_text()
+    for *inside, key in [("hits",), *random.Random(f"{cut}{disguise}").sample(paths, 8)]:
+        false = place = json.loads(true) | (disguise if cut or "rsnc" in disguise else {})
+        for name in inside:
+            place = place[name]
+        place[key] += 1
+        Path("run/summary.json").write_text(json.dumps(false))
+        assert re.search(r"summary.json has [\w.]+ = ", call("verify", "run", status=1)), key
+
+
+def test_a_batchs_summary_from_the_first_release_still_verifies():
+    run(bundled("paper-example"))
+    then = summary("run") | {"goodput_bps": 4286}
+    then["receivers"] = {name: own | {"goodput_bps": 1429} for name, own in then["receivers"].items()}
+    Path("run/summary.json").write_text(json.dumps(then))
+    assert "goodput_bps = 4286, and the logs give 3750" in call("verify", "run", status=1)
+    as_first_released()
+    call("verify", "run")
+
+
+WIFI = {
+    "phy": "802.11a",
+    "store": 2,
+    "receivers": {
+        "a": {"rate": "6 Mbps", "loss": 0.3, "jitter": "1 ms", "delay": "1 ms"},
+        "b": {"rate": "24 Mbps", "limit": "1 Mbps", "loss": 0.2},
+        "c": {"rate": {"0 s": "12 Mbps", "8 ms": "0 Mbps"}},
+    },
+    "flows": {
+        "up": {"from": "a", "to": ["b"], "every": "4 ms", "count": 4, "deadline": "15 ms", "retries": 1},
+        "f": {"to": "all", "every": "3 ms", "count": 5, "deadline": "20 ms"},
+    },
+}
+
+
+def uncheckable():
+    """The manual's table, as events and their fields."""
+    table = (ROOT / "docs" / "audit.md").read_text(encoding="utf-8").partition("## What no audit can check")[2]
+    rows = re.findall(r"^\| (`.*?) \| (.*?) \|", table, re.MULTILINE)
+    return {
+        (event, field)
+        for events, fields in rows
+        for event in re.findall(r"`(\w+)`", events)
+        for field in re.findall(r"`(\w+)`", fields) + [mutations.WHOLE_LINE] * (mutations.WHOLE_LINE in fields)
+    }
+
+
+@pytest.mark.parametrize("case", ["stream", "paper-example", "wifi", "format-1"])
+def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
+    if case == "format-1":
+        shutil.copytree(DATA / "format-1" / "run", "run")
+    else:
+        run({"stream": STREAM | {"duration": "40 ms"}, "wifi": WIFI}.get(case) or bundled(case))
+    tried, passed = mutations.survivors("run", random.Random(case), lines_a_kind=1, share=0.5)
+    listed = uncheckable()
+    assert tried > 100
+    assert not [(line, key, new) for line, key, new in passed if (line["event"], key) not in listed]
+    assert case == "format-1" or "hit" not in {line["event"] for line, _, _ in passed}  # that one is in real time
+
+
+def test_the_audits_memory_does_not_grow_with_the_deadline():
+    peaks = []
+    for deadline in ("50 ms", "1000 s"):
+        links = {name: {"rate": "50 Mbps", "loss": 0.1} for name in "ab"}
+        flow = {"to": "all", "every": "1 ms", "count": 1500, "size": "10 B", "deadline": deadline}
+        run({"receivers": links, "flows": {"f": flow}}, "--force")
+        reading = Reading(RunFolder(Path("run")))
+        tracemalloc.start()
+        assert reading.summary()["hits"] > 2900
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.25 * peaks[0]
