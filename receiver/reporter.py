@@ -1,7 +1,11 @@
-"""Reception reports: each one says all that is ended and all that is held, so any one is enough."""
+"""Reception reports: each one says all that is ended and all that is held, so any one is enough.
 
-from common.bitmap import Bitmap, SeqSet, to_bytes
-from common.protocol.messages import FlowReport, Report
+Only where that would not fit a datagram, the flows with the longest bitmaps send a page of them and say which. Reports
+then follow one another until every page has gone since the last news.
+"""
+
+from common.bitmap import Bitmap, SeqSet, ones, to_bytes
+from common.protocol.messages import FlowReport, Page, Report
 from common.times import NEVER
 
 _BITMAP_BYTES = 30_000  # with the flows' own fields, this keeps a report within one datagram
@@ -14,22 +18,55 @@ class Reporter:
         self._interval = interval
         self._allowed = 0
         self._number = 0
+        self._next_page: dict[int, int] = {}  # where each flow's begins
+        self._pages_left = 0
+        self._heard_when_paged: int | None = None
 
     def request(self, now: int) -> None:
         self.due = max(now, self._allowed)
+        self._heard_when_paged = None
 
     def write(self, now: int, ended: dict[int, SeqSet], held: dict[int, Bitmap]) -> Report:
         if self._number:
             self._allowed = now + self._interval
         self._number += 1
         self.due = NEVER
-        flow_ids = sorted(ended.keys() | held.keys())
-        room = _BITMAP_BYTES // max(2, 2 * len(flow_ids))
-        flows = []
-        for flow_id in flow_ids:
-            seqs = ended.get(flow_id) or SeqSet()
-            bitmap = held.get(flow_id) or Bitmap()
-            flows.append(
-                FlowReport(flow_id, seqs.floor, to_bytes(seqs.bits)[:room], bitmap.base, to_bytes(bitmap.bits)[:room])
-            )
+        flows, size = [], 0
+        for flow_id in sorted(ended.keys() | held.keys()):
+            seqs, bitmap = ended.get(flow_id) or SeqSet(), held.get(flow_id) or Bitmap()
+            flows.append(FlowReport(flow_id, seqs.floor, to_bytes(seqs.bits), bitmap.base, to_bytes(bitmap.bits)))
+            size += _size(flows[-1])
+        if size > _BITMAP_BYTES:
+            pages = self._cut(flows, ended, held)
+            self._pages_left = (self._pages_left if self._heard_when_paged == self.heard else pages) - 1
+            self._heard_when_paged = self.heard
+            if self._pages_left > 0:
+                self.due = max(now + 1, self._allowed)
         return Report(self._number, self.heard, flows)
+
+    def _cut(self, flows: list[FlowReport], ended: dict[int, SeqSet], held: dict[int, Bitmap]) -> int:
+        """Short flows stay whole, and the rest share what they leave. Gives the most pages that a flow now has."""
+        room, pages = _BITMAP_BYTES, 1
+        for place, flow in enumerate(sorted(flows, key=_size)):
+            share = room // (len(flows) - place)
+            room -= min(share, _size(flow))
+            if _size(flow) > share:
+                seqs = ended.get(flow.flow_id) or SeqSet()
+                bitmaps = Bitmap(seqs.floor, seqs.bits), held.get(flow.flow_id) or Bitmap()
+                pages = max(pages, self._page(flow, *bitmaps, length=share // 2 * 8))
+        return pages
+
+    def _page(self, flow: FlowReport, ended: Bitmap, held: Bitmap, length: int) -> int:
+        low = min(ended.base, held.base) if held.bits else ended.base
+        high = max(bitmap.base + bitmap.bits.bit_length() for bitmap in (ended, held))
+        first = self._next_page.get(flow.flow_id, low)
+        first = first if low <= first < high else low
+        stop = self._next_page[flow.flow_id] = first + length
+        parts = (to_bytes(bitmap.counted_from(first) & ones(length)) for bitmap in (ended, held))
+        flow.page = Page(first, stop if stop < high else None, *parts)
+        flow.ended = flow.held = b""
+        return (high - low) // length + 2  # the first may begin anywhere
+
+
+def _size(flow: FlowReport) -> int:
+    return len(flow.ended) + len(flow.held)

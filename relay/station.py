@@ -85,7 +85,7 @@ class RelayStation:
     def report_received(self, link: int, report: Report, sent: int) -> None:
         known = self.links[link]
         if self.knowledge.read(known, report, sent):
-            self.loss_detector.reported(known, report.heard)
+            self.loss_detector.reported(known, report)
         if self.backlog.waiting:
             self._request_access()
 

@@ -37,12 +37,22 @@ class Frame(_Array, tag=1):
     payload: bytes
 
 
+class Page(_Array):
+    """Both bitmaps, from `first` up to `stop`, of a flow that has no room for them whole."""
+
+    first: Number
+    stop: Number | None  # None if it runs to their end
+    ended: bytes
+    held: bytes
+
+
 class FlowReport(_Array):
     flow_id: Number
     ended_floor: Number
     ended: bytes
     held_base: Number
     held: bytes
+    page: Page | None = None  # in place of `ended` and `held`
 
 
 class Report(_Array, tag=2):

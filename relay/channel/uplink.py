@@ -26,7 +26,12 @@ class SentReport(Struct, gc=False):
     @property
     def size(self) -> int:
         """On the air: a number and a time, and for each flow its id, two floors, two lengths and two bitmaps."""
-        return phy.MAC_BYTES + 8 + sum([14 + len(flow.ended) + len(flow.held) for flow in self.report.flows])
+        size = phy.MAC_BYTES + 8
+        for flow in self.report.flows:
+            size += 14 + len(flow.ended) + len(flow.held)
+            if flow.page:
+                size += 8 + len(flow.page.ended) + len(flow.page.held)
+        return size
 
 
 class Uplink:

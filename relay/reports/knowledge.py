@@ -1,6 +1,7 @@
 """Reads reports into the relay's belief of what each receiver holds and which of its requests have ended.
 
 A report says all that its receiver has ended and holds, so the newest replaces the rest, and an old one is ignored.
+Where it has room only for a page of a flow, what was known outside that page stands.
 Between reports the relay assumes that a frame's intended receivers got it, and that a sender keeps what it sent. Each
 assumption ends with a report that bears it out, or with `LossDetector` finding it wrong.
 
@@ -12,8 +13,8 @@ from collections.abc import Sequence
 
 from msgspec import Struct, field
 
-from common.bitmap import Bitmap, SeqSet, from_bytes, members
-from common.protocol.messages import Report
+from common.bitmap import Bitmap, SeqSet, from_bytes, members, ones
+from common.protocol.messages import FlowReport, Page, Report
 from relay.config import RelayConfig
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
@@ -71,9 +72,13 @@ class Knowledge:
         before, reported.held = reported.held, {}
         for flow in report.flows:
             packets = backlog.flows[flow.flow_id]
-            held = reported.held[flow.flow_id] = Bitmap(flow.held_base, from_bytes(flow.held))
+            if flow.page:
+                held, bits = _with_page(flow, flow.page, before.get(flow.flow_id, _NOTHING))
+            else:
+                held, bits = Bitmap(flow.held_base, from_bytes(flow.held)), from_bytes(flow.ended)
+            reported.held[flow.flow_id] = held
             ended = reported.ended.get(flow.flow_id) or reported.ended.setdefault(flow.flow_id, SeqSet())
-            for seq in ended.merge(flow.ended_floor, from_bytes(flow.ended)):
+            for seq in ended.merge(flow.ended_floor, bits):
                 if (packet := packets.get(seq)) and (request := packet.requests.get(link.index)):
                     backlog.close(request)
                     if seq not in held:
@@ -95,3 +100,11 @@ class Knowledge:
         for offset in members(was ^ now):
             if packet := packets.get(first + offset):
                 self._believe(packet, link, bool((now >> offset) & 1))
+
+
+def _with_page(flow: FlowReport, page: Page, known: Bitmap) -> tuple[Bitmap, int]:
+    """What is held, and the bits of what has ended above the floor."""
+    base = flow.held_base
+    told = Bitmap(page.first, -1 if page.stop is None else ones(max(0, page.stop - page.first))).counted_from(base)
+    held = (known.counted_from(base) & ~told) | Bitmap(page.first, from_bytes(page.held)).counted_from(base)
+    return Bitmap(base, held), Bitmap(page.first, from_bytes(page.ended)).counted_from(flow.ended_floor)

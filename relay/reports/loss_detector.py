@@ -2,7 +2,8 @@
 
 Each link has the requests that were sent and are not yet reported on, oldest first. One is taken for lost when a report
 that has not ended it was written after a later frame arrived, or when no report has come in the longest that one could
-take. Both bounds allow for the link's whole jitter, so what may still be on its way is never sent again.
+take. Both bounds allow for the link's whole jitter, so what may still be on its way is never sent again. A report
+that had no room for a request says nothing of it, and the wait for the next one starts afresh.
 """
 
 from collections import deque
@@ -12,6 +13,7 @@ from msgspec import Struct
 
 from common.event_queue import TIMEOUT, EventQueue
 from common.log import events
+from common.protocol.messages import Report
 from common.radio import phy
 from relay.config import RelayConfig
 from relay.links import KnownLink
@@ -29,12 +31,13 @@ class _Unconfirmed(Struct, gc=False):
 
 
 class _Outstanding:
-    __slots__ = ("armed", "link", "unconfirmed")
+    __slots__ = ("armed", "link", "paged_at", "unconfirmed")
 
     def __init__(self, link: KnownLink) -> None:
         self.link = link
         self.unconfirmed: deque[_Unconfirmed] = deque()
         self.armed = False
+        self.paged_at = 0  # when a report last came that had more pages to follow
 
 
 class LossDetector:
@@ -81,20 +84,32 @@ class LossDetector:
                 outstanding.armed = True
                 self._event_queue.add(self._timeout(outstanding), TIMEOUT, link.index, self._check, outstanding)
 
-    def reported(self, link: KnownLink, heard: int) -> None:
-        """Call once the report is read. `heard` is when the latest frame came before it was written."""
-        unconfirmed = self._outstanding[link.index].unconfirmed
+    def reported(self, link: KnownLink, report: Report) -> None:
+        """Call once the report is read."""
+        outstanding = self._outstanding[link.index]
+        unconfirmed, untold = outstanding.unconfirmed, []
+        if pages := {flow.flow_id: flow.page for flow in report.flows if flow.page}:
+            outstanding.paged_at = self._event_queue.now
         while unconfirmed:
             oldest = unconfirmed[0]
             if oldest.request.state is SENT and oldest.request.frame == oldest.frame:
-                if oldest.latest >= heard:
+                if oldest.latest >= report.heard:
                     break
-                self._lost(oldest.request, "report")
+                entry = oldest.request.packet.entry
+                if (page := pages.get(entry.flow_id)) and not page.first <= entry.seq < (page.stop or entry.seq + 1):
+                    untold.append(oldest)
+                else:
+                    self._lost(oldest.request, "report")
             unconfirmed.popleft()
+        if untold:
+            unconfirmed.extendleft(reversed(untold))
 
     def _timeout(self, outstanding: _Outstanding) -> int:
         link, queueing = outstanding.link, self._longest_airtime if self._config.ofdm else 0
-        return outstanding.unconfirmed[0].latest + link.delay + link.jitter + self._patience + queueing
+        answered = outstanding.unconfirmed[0].latest + link.delay
+        if outstanding.paged_at:
+            answered = max(answered, outstanding.paged_at + link.jitter)
+        return answered + link.jitter + self._patience + queueing
 
     def _check(self, outstanding: _Outstanding) -> None:
         now, unconfirmed = self._event_queue.now, outstanding.unconfirmed

@@ -110,7 +110,7 @@ class _Forecast:
 
     def _read(self, link: KnownLink, report: Report, sent: int) -> None:
         self._knowledge.read(link, report, sent)
-        self._detector.reported(link, report.heard)
+        self._detector.reported(link, report)
         if self._backlog.waiting:
             self._request_access()
 

@@ -1,6 +1,6 @@
 import pytest
 
-from common.log.events import Evict, Hit, Retry, Tx
+from common.log.events import Evict, Hit, ReportReceived, Retry, Tx
 from common.protocol.messages import Report, decode
 from receiver.core import Receiver
 from relay.core import Relay
@@ -85,3 +85,25 @@ def test_an_eviction_reaches_the_relay():
     small = Played({"receivers": receivers}, store=1)
     assert small.events(Evict, "b")[0].packet == "x"
     assert ["x", "y"] not in sent(small)
+
+
+def busy_beside(quiet, count, **top):
+    flows = {f"f{k}": {"to": "all", "every": "1 s", "count": 1, "deadline": "1 s"} for k in range(quiet)}
+    flows["busy"] = {"to": "all", "every": "50 us", "count": count, "start": "100 ms", "deadline": "1 s"}
+    link = {"rate": "54 Mbps", "loss": 0.05, "report_loss": 0, "delay": "20 ms"}
+    return Played({"packet_size": "100 B", "receivers": {"d": link}, "flows": flows} | top)
+
+
+def test_quiet_flows_leave_their_room_in_a_report_to_a_busy_one():
+    played = busy_beside(399, 2000)
+    assert (played["misses"], played["repairs"]) == (0, played["drops"]["loss"])
+
+
+@pytest.mark.parametrize("interval", ["0 s", "2 ms", "20 ms"])
+@pytest.mark.parametrize("store", [40, 4096])
+def test_nothing_is_concluded_from_what_a_report_had_no_room_for(monkeypatch, interval, store):
+    monkeypatch.setattr("receiver.reporter._BITMAP_BYTES", 40)
+    monkeypatch.setattr("rsnc.analysis.checks.ledger._WHOLE_REPORT", 0)
+    played = busy_beside(3, 700, report_interval=interval, store=store)
+    assert max(report.size for report in played.events(ReportReceived)) <= 44 + 4 * 14 + 4 * 8 + 40
+    assert (played["misses"], played["repairs"]) == (0, played["drops"]["loss"])
