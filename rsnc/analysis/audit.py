@@ -16,12 +16,12 @@ from common.times import NEVER
 from rsnc.analysis.checks.decoding import DecodingCheck
 from rsnc.analysis.checks.demand import DemandCheck
 from rsnc.analysis.checks.endings import EndingCheck
-from rsnc.analysis.checks.ledger import Ledger, settle_lost
 from rsnc.analysis.checks.lifetimes import LifetimeCheck
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.queueing import QueueCheck
 from rsnc.analysis.checks.reasons import REASONS
+from rsnc.analysis.checks.retention import Retention, settle_lost
 from rsnc.analysis.checks.uplink import UplinkCheck
 from rsnc.analysis.logs import Line
 from rsnc.analysis.records import Conditions, FrameRecord, Outcome, PacketRecord, Violation
@@ -42,8 +42,8 @@ class Audit:
         self._uplink = UplinkCheck(scenario, medium, conditions)
         self._decoding = DecodingCheck(scenario, medium, conditions)
         self._endings = EndingCheck(medium, self._decoding, conditions)
-        self._ledger = Ledger(scenario, conditions, self._decoding.longest)
-        self._packets = self._ledger.packets
+        self._retention = Retention(scenario, conditions, self._decoding.longest)
+        self._packets = self._retention.packets
         self._frame: FrameRecord | None = None  # while its drops may follow
         self._frames = 0
         self._relay_time = self._relay_line = 0
@@ -70,7 +70,7 @@ class Audit:
             events.ReportLost: self._uplink.report_lost,
             events.UplinkTx: self._turn,
             events.Retry: self._retry,
-            events.GiveUp: lambda event: self._queues.give_up(self._ledger.known(event.packet), event),
+            events.GiveUp: lambda event: self._queues.give_up(self._retention.known(event.packet), event),
             events.Miss: self._written_off,
             events.NodeLost: self._presence,
             events.Rejoin: self._presence,
@@ -156,8 +156,8 @@ class Audit:
     # The relay's lines.
 
     def _packet(self, event: events.NewPacket) -> None:
-        if len(self._packets) >= self._ledger.full_at:
-            self._found += self._ledger.sweep(event.t_ns)
+        if len(self._packets) >= self._retention.full_at:
+            self._found += self._retention.sweep(event.t_ns)
         packet = PacketRecord(event, self._relay_line)
         packet.wanted = self._medium.bits(event.wants)
         packet.holders = packet.had = packet.has = self._has.get(event.packet, 0)
@@ -171,7 +171,7 @@ class Audit:
 
     def _tx(self, event: events.Tx) -> None:
         self._frames += 1
-        packets = [self._ledger.known(name) for name in event.packets]
+        packets = [self._retention.known(name) for name in event.packets]
         if not packets or len(set(event.packets)) < len(packets):
             raise Violation("a frame holds at least one packet, and each once")
         frame = self._frame = FrameRecord(event, self._relay_line, packets)
@@ -197,14 +197,14 @@ class Audit:
 
     def _report(self, event: events.ReportReceived) -> None:
         self._uplink.report(event)
-        self._ledger.reported(event)
+        self._retention.reported(event)
 
     def _turn(self, event: events.UplinkTx) -> None:
-        self._uplink.turn(event, None if event.packet is None else self._ledger.known(event.packet))
+        self._uplink.turn(event, None if event.packet is None else self._retention.known(event.packet))
 
     def _retry(self, event: events.Retry) -> None:
         reported = self._uplink.reported_at(event.receiver, event.t_ns)
-        self._queues.retry(self._ledger.known(event.packet), event, reported)
+        self._queues.retry(self._retention.known(event.packet), event, reported)
 
     def _presence(self, event: events.NodeLost | events.Rejoin) -> None:
         link = self._medium.link(event.receiver)
@@ -270,7 +270,7 @@ class Audit:
         raise Violation(f"{event.packet} failed its checksum")
 
     def _start(self, link: LinkCheck, event: events.LogStart) -> None:
-        self._ledger.started(link.name, event.revision)
+        self._retention.started(link.name, event.revision)
         self._uplink.restarted(link)
         for packet in self._packets.values():
             if packet.event.sender != link.name:

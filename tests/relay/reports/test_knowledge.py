@@ -103,7 +103,7 @@ def test_quiet_flows_leave_their_room_in_a_report_to_a_busy_one():
 @pytest.mark.parametrize("store", [40, 4096])
 def test_nothing_is_concluded_from_what_a_report_had_no_room_for(monkeypatch, interval, store):
     monkeypatch.setattr("receiver.reporter._BITMAP_BYTES", 40)
-    monkeypatch.setattr("rsnc.analysis.checks.ledger._WHOLE_REPORT", 0)
+    monkeypatch.setattr("rsnc.analysis.checks.retention._WHOLE_REPORT", 0)
     played = busy_beside(3, 700, report_interval=interval, store=store)
     assert max(report.size for report in played.events(ReportReceived)) <= 44 + 4 * 14 + 4 * 8 + 40
     assert (played["misses"], played["repairs"]) == (0, played["drops"]["loss"])

@@ -20,7 +20,7 @@ _LAST_WORD = 60 * SECOND
 _WHOLE_REPORT = 15_000
 
 
-class Ledger:
+class Retention:
     def __init__(self, scenario: ResolvedScenario, conditions: Conditions, longest_delay: int) -> None:
         self.packets: dict[str, PacketRecord] = {}
         self.full_at = _FEWEST
