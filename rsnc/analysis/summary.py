@@ -12,6 +12,7 @@ from common.log.events import FORMAT, Event, NewPacket
 from common.log.host import Host
 from common.log.ownership import SAVED
 from common.names import RELAY
+from common.scenario.guarantees import optimal_caveats
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from rsnc import __version__
@@ -155,6 +156,8 @@ def _summary(
         "network": host.network if host else {},
         "audit": {"ok": not audit.problem, "problem": audit.problem or None},
     }
+    if spec.scheduler == "optimal":
+        summary["caveats"] = optimal_caveats(scenario, summary["decisions_cut_short"])
     if head["clock"] == "realtime":
         summary["timing"] = _timing(summary, tally, host)
     summary["receivers"] = {
@@ -196,31 +199,3 @@ def failure(summary: Summary) -> str:
     if summary["status"] != "complete":
         return "the run is incomplete: " + "; ".join(summary["gaps"])
     return ""
-
-
-def cautions(summary: Summary) -> list[str]:
-    """What a reader must know before using the figures."""
-    notes = []
-    if changed := summary.get("timing", {}).get("verdicts_changed"):
-        notes.append(
-            f"The host was too slow for {changed:,} of the model's deliveries, which count as `host` misses. Use "
-            "--dilation, or --clock lockstep, or give the scenario a `margin`."
-        )
-    faults = {key: summary["network"].get(key) for key in ("lost", "repeated", "reordered")}
-    if summary["clock"] == "realtime" and any(faults.values()):
-        counted = ", ".join(f"{count:,} {key}" for key, count in faults.items() if count)
-        notes.append(f"The real network had faults, counted apart from emulated drops: datagrams {counted}.")
-    if ignored := sum(summary["network"].get(key, 0) for key in ("malformed", "wrong_key", "replayed")):
-        notes.append(f"{ignored:,} datagrams were malformed, had the wrong key or were replayed, and were ignored.")
-    if oversize := summary["network"].get("oversize"):
-        notes.append(f"{oversize:,} live datagrams were over 60,000 bytes, and were not carried.")
-    if cut := summary["decisions_cut_short"]:
-        notes.append(f"The clique search ran out of steps in {cut:,} decisions; raise `search_steps` to finish it.")
-    if summary["unfinished"]:
-        notes.append(f"{summary['unfinished']:,} requests never ended, and are left out of the miss ratio.")
-    if summary["scheduler"] == "optimal" and summary["side_information"] == "learned":
-        notes.append(
-            "Under `learned`, optimal is exact only among schedules that code with what the relay already knows; "
-            "another scheduler can beat it through what receivers go on to overhear."
-        )
-    return notes

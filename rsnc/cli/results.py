@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from common.errors import INTERRUPTED
-from rsnc.analysis.summary import Summary, cautions, failure
+from rsnc.analysis.cautions import cautions
+from rsnc.analysis.summary import Summary, failure
 from rsnc.cli.terminal import command, complain, prose, show, show_json
 from rsnc.views import figures
 from rsnc.views.text import columns

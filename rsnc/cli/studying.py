@@ -98,7 +98,7 @@ def compare(
     """Play one scenario, with the same channel draws, under each scheduler."""
     from common.names import file_name
     from common.parts import SCHEDULERS
-    from rsnc.analysis.summary import cautions
+    from rsnc.analysis.cautions import cautions
     from rsnc.running import runner
     from rsnc.views.figures import comparison, limited_by
     from rsnc.views.text import columns

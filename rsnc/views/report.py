@@ -11,8 +11,9 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from common.files import write_atomically
+from rsnc.analysis.cautions import cautions
 from rsnc.analysis.folder import RunFolder
-from rsnc.analysis.summary import Summary, cautions
+from rsnc.analysis.summary import Summary
 from rsnc.views import figures
 from rsnc.views.explain import REASONS
 from rsnc.views.pagedata import PageData

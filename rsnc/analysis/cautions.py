@@ -1,0 +1,39 @@
+"""What a reader must know before using a run's figures."""
+
+from collections.abc import Iterator
+
+from rsnc.analysis.summary import Summary
+
+
+def cautions(summary: Summary) -> list[str]:
+    return [*_of_the_host(summary), *_of_the_network(summary), *_of_the_model(summary)]
+
+
+def _of_the_host(summary: Summary) -> Iterator[str]:
+    if changed := summary.get("timing", {}).get("verdicts_changed"):
+        yield (
+            f"The host was too slow for {changed:,} requests, which count as `host` misses. Use "
+            "--dilation, or --clock lockstep, or give the scenario a `margin`."
+        )
+
+
+def _of_the_network(summary: Summary) -> Iterator[str]:
+    network = summary["network"]
+    faults = {key: network.get(key) for key in ("lost", "repeated", "reordered")}
+    if summary["clock"] == "realtime" and any(faults.values()):
+        counted = ", ".join(f"{count:,} {key}" for key, count in faults.items() if count)
+        yield f"The real network had faults, counted apart from emulated drops: datagrams {counted}."
+    if ignored := sum(network.get(key, 0) for key in ("malformed", "wrong_key", "replayed")):
+        yield f"{ignored:,} datagrams were malformed, had the wrong key or were replayed, and were ignored."
+    if oversize := network.get("oversize"):
+        yield f"{oversize:,} live datagrams were over 60,000 bytes, and were not carried."
+
+
+def _of_the_model(summary: Summary) -> Iterator[str]:
+    if (cut := summary["decisions_cut_short"]) and summary["scheduler"] != "optimal":
+        yield f"The clique search ran out of steps in {cut:,} decisions; raise `search_steps` to finish it."
+    if windowed := summary["decisions_windowed"]:
+        yield f"In {windowed:,} decisions the scheduler saw only the most urgent requests; raise `window` to show it more."
+    if summary["unfinished"]:
+        yield f"{summary['unfinished']:,} requests never ended, and are left out of the miss ratio."
+    yield from summary.get("caveats", ())
