@@ -14,7 +14,7 @@ class RelayConfig(Struct, frozen=True, kw_only=True):
     ofdm: bool  # 802.11a: it has eight rates, and headers and reports take airtime
     learned: bool
     repair: bool
-    margin: int
+    margin: int  # of the batch; a flow may have a larger one
     report_interval: int
     queue: int
     store: int  # each receiver's

@@ -9,8 +9,10 @@ from common.protocol.messages import Schedule
 from common.scenario.schema import Fault
 from common.scenario.spec import FlowSpec, ScenarioSpec
 from common.scenario.units import show_size
-from common.times import NEVER, SECOND
+from common.times import MS, NEVER, SECOND
 from common.traffic.sources import make_source
+
+_LIVE_MARGIN = 20 * MS  # several times the lag of a busy host
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,3 +79,24 @@ def _schedule(spec: ScenarioSpec, name: str) -> Schedule:
         start=keys.start,
         stop=spec.duration or NEVER,
     )
+
+
+def with_live_margins(spec: ScenarioSpec) -> ScenarioSpec:
+    """Where the user has set no margin, each flow to or from a real program gets one.
+
+    An overloaded relay sends each packet as late as it may, and with no margin the host's lag then makes it late.
+    """
+    live = [name for name, keys in spec.flows.items() if keys.listen or any((keys.to or {}).values())]
+    if "margin" in spec.model_fields_set or not live:
+        return spec
+    flows = dict(spec.flows)
+    for name in live:
+        keys = flows[name]
+        links = [
+            link for owner, link in spec.receivers.items() if owner != keys.sender and owner in (keys.to or [owner])
+        ]
+        way_up = spec.receivers[keys.sender].delay if keys.sender in spec.receivers else 0
+        slack = keys.deadline - way_up - max((link.delay for link in links), default=0)
+        margin = max(0, min(_LIVE_MARGIN + max((link.jitter for link in links), default=0), slack // 4))
+        flows[name] = keys if keys.margin is not None else keys.model_copy(update={"margin": margin})
+    return spec.model_copy(update={"flows": flows})

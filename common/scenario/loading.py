@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError, InputWarning
+from common.scenario.flows import with_live_margins
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.schema import Fault, locate, validate
 from common.scenario.spec import ScenarioSpec
@@ -28,7 +29,7 @@ def resolve_tree(tree: Any, source: str, folder: Path, changes: dict[str, Any] |
     spec = validate(ScenarioSpec, tree, source, folder)
     spec = spec.model_copy(update={k: v for k, v in (changes or {}).items() if v is not None})
     try:
-        scenario = ResolvedScenario(spec)
+        scenario = ResolvedScenario(with_live_margins(spec))
     except Fault as fault:
         raise InputError(f"{locate(tree, source, fault.keys)}: {fault}") from None
     for name in spec.packets.keys() - scenario.packets.keys():

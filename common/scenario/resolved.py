@@ -51,7 +51,7 @@ class ResolvedScenario:
 
     def margin(self, flow: str | None) -> int:
         """How early schedulers plan this flow's packets to be; None stands for the batch."""
-        return self.spec.margin
+        return max(self.spec.margin, self.spec.flows[flow].margin or 0) if flow else self.spec.margin
 
     @property
     def builtin_scheduler(self) -> bool:

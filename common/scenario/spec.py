@@ -217,6 +217,7 @@ class FlowSpec(Section):
     count: PositiveCount | None = None
     start: Time = 0
     hold: Time = 0
+    margin: Time | None = None
     retries: Count = 7
 
     @property

@@ -43,7 +43,7 @@ class PacketMaker:
             packet = Packet(
                 self.batch_payloads[name], name=name, flow_id=0, seq=given.seq, expires=expires, weight=weight
             )
-            self._announce(packet, wants[name], 0, given.benefit)
+            self._announce(packet, wants[name], 0, given.benefit, self._config.margin)
             packets.append(packet)
         return packets
 
@@ -53,15 +53,17 @@ class PacketMaker:
         packet = Packet(payload, name=name, flow_id=flow_id, seq=seq, expires=deadline, weight=weight)
         packet.born, packet.hold = born, flow.spec.hold
         self.counts[flow_id] += 1
-        event = self._announce(packet, dict.fromkeys(self._audience[flow_id], deadline), now, flow.spec.benefit)
+        wants = dict.fromkeys(self._audience[flow_id], deadline)
+        event = self._announce(packet, wants, now, flow.spec.benefit, self._scenario.margin(flow.name))
         event.flow, event.sender = flow.name, flow.spec.sender
         event.born_ns = born if born != now else None
         return packet
 
-    def _announce(self, packet: Packet, wants: dict[KnownLink, int], now: int, benefit: float) -> events.NewPacket:
+    def _announce(
+        self, packet: Packet, wants: dict[KnownLink, int], now: int, benefit: float, margin: int
+    ) -> events.NewPacket:
         self._number += 1
         packet.number = self._number
-        margin = self._config.margin
         packet.requests = {link.index: OpenRequest(packet, link, deadline, margin) for link, deadline in wants.items()}
         deadlines = {link.name: deadline for link, deadline in wants.items()}
         event = events.NewPacket(now, packet.name, sha256(packet.payload).hexdigest(), packet.size, deadlines, benefit)

@@ -161,10 +161,10 @@ class Audit:
         packet = PacketRecord(event, self._relay_line)
         packet.wanted = self._medium.bits(event.wants)
         packet.holders = packet.had = packet.has = self._has.get(event.packet, 0)
-        packet.margin = self._scenario.margin(event.flow)
         self._packets.setdefault(event.packet, packet)
         self._queues.arrived(packet)
         self._demand.check(event, packet.born)
+        packet.margin = self._scenario.margin(event.flow)
         if event.sender:
             self._decoding.kept_own(self._medium.link(event.sender), packet)
             self._uplink.taken(packet)

@@ -120,7 +120,7 @@ def _summary(
     host: Host | None,
     first_release: bool = False,
 ) -> Summary:
-    """With `first_release`, goodput is as release 1.0.0 had it."""
+    """With `first_release`, the figures are those that release 1.0.0 gave."""
     spec = scenario.spec
     by_flow, by_receiver = defaultdict(list), defaultdict(list)
     for (flow, receiver), cell in tally.cells.items():
@@ -171,6 +171,8 @@ def _summary(
         | {"airtime_ns": round(tally.flow_airtime[name]), "report_bytes": round(flow_reports[name])}
         for name in spec.flows
     }
+    for name in () if first_release else scenario.live:
+        summary["flows"][name]["margin_ns"] = scenario.margin(name)
     return summary
 
 

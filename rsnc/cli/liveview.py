@@ -50,7 +50,8 @@ class RunView:
                         f"listening on {status.listening[flow.name]}" if flow.name in status.listening else "playing"
                     )
                     outlets = "".join(f", {name} sends to {address}" for name, address in flow.to.items() if address)
-                    complain(f"ready: {flow.name} is {inlet}{outlets}")
+                    margin = show_time(self._scenario.margin(flow.name), 3)
+                    complain(f"ready: {flow.name} is {inlet}{outlets}; its margin is {margin}")
 
     def _draw(self) -> None:
         if sys.platform == "linux":  # where a thread has a priority of its own

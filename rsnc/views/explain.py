@@ -114,7 +114,7 @@ class _Teller:
         if (airtime := self._alone(born)) is None:
             yield f"{who}'s link was down then."
             return
-        delay, margin = self._link.delay, self._scenario.spec.margin
+        delay, margin = self._link.delay, self._record.margin
         extra = (f", plus {when(delay)} of delay" if delay else "") + (
             f", with a {when(margin)} margin" if margin else ""
         )
@@ -209,7 +209,7 @@ class _Teller:
     def _give_up(self, event: events.GiveUp) -> str:
         cause = {
             "no_repair": "it had been lost, and repair is off",
-            "passed_over": "it could no longer arrive in time" + ", with the margin" * bool(self._scenario.spec.margin),
+            "passed_over": "it could no longer arrive in time" + ", with the margin" * bool(self._record.margin),
         }.get(event.reason) or REASONS.get(event.reason, event.reason)
         return f"At {when(event.t_ns)} the relay gave it up: {cause}."
 

@@ -37,6 +37,7 @@ class Turns(Mac):
         self._poll_at = NEVER  # when the relay or a sender is next to be offered the medium
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._flows = {flow.id: flow.spec for flow in scenario.flows}
+        self._margins = {flow.id: scenario.margin(flow.name) for flow in scenario.flows}
         by_name = {link.name: link for link in medium.links}
         self._audience = {flow.id: [by_name[name] for name in flow.to] for flow in scenario.flows if flow.spec.sender}
 
@@ -114,7 +115,7 @@ class Turns(Mac):
         if more and (hold := self._flows[entry.flow_id].hold):
             # With more to send, it skips a packet that could not wait for the others' turns.
             at_relay += min(hold, sum(self._turn_airtime(other) for other in self._queues if other is not link))
-        latest = entry.expires - self.scenario.spec.margin
+        latest = entry.expires - self._margins[entry.flow_id]
         return now >= entry.expires or not any(
             to.present and at_relay + self._airtime_over(entry, to) + to.delay <= latest
             for to in self._audience[entry.flow_id]
