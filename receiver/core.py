@@ -79,12 +79,12 @@ class Receiver:
             self._set_timer()
         self.now = max(self.now, until)
 
-    def inject(self, flow_id: int, payload: bytes, now: int) -> None:
-        """A live flow's datagram."""
-        self.advance(now)
+    def inject(self, flow_id: int, payload: bytes, born: int) -> None:
+        """A live flow's datagram. A slow host may hand it in after the time at which it came."""
+        self.advance(born)
         feed = self.feeds[flow_id]
-        if feed.accepts(self.now):
-            self._send(flow_id, feed.number(payload, self.now))
+        if feed.accepts(born):
+            self._send(flow_id, feed.number(payload, born))
             self._set_timer()
 
     def _set_timer(self) -> None:

@@ -123,14 +123,14 @@ class Relay:
             self.station.knowledge.assume_kept(packet, self.station.links[index])
             self.channel.send_packet(index, packet.entry)
 
-    def inject(self, flow_id: int, payload: bytes, now: int) -> None:
-        """A live flow's datagram."""
+    def inject(self, flow_id: int, payload: bytes, born: int) -> None:
+        """A live flow's datagram. A slow host may hand it in after the time at which it came."""
         self._arriving += 1
-        self.event_queue.add(now, ARRIVAL, flow_id, self._from_program, flow_id, payload)
+        self.event_queue.add(born, ARRIVAL, flow_id, self._from_program, flow_id, payload, born)
 
-    def _from_program(self, flow_id: int, payload: bytes) -> None:
+    def _from_program(self, flow_id: int, payload: bytes, born: int) -> None:
         self._arriving -= 1
-        self.station.ingress.from_program(flow_id, payload)
+        self.station.ingress.from_program(flow_id, payload, born)
 
     def step(self) -> None:
         self.event_queue.step()

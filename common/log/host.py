@@ -16,3 +16,4 @@ class Host(Struct):
     late_reports: int = 0
     network: dict[str, int] = field(default_factory=dict)
     offsets: dict[str, ClockOffset] = field(default_factory=dict)
+    buffer_limit: int | None = None  # on a socket's bytes, where it is below what was asked for and could matter

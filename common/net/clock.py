@@ -47,6 +47,10 @@ class WallClock:
     def now(self) -> int:
         return int((monotonic_ns() - self.epoch) / self.dilation)
 
+    def at(self, host_time: int) -> int:
+        """What came before time 0 counts as coming then."""
+        return max(0, int((host_time - self.epoch) / self.dilation))
+
     def host_time(self, t: int) -> int:
         return NEVER if t >= NEVER else min(NEVER, self.epoch + int(t * self.dilation) + 1)
 

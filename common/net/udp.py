@@ -18,10 +18,10 @@ from typing import cast
 import asyncio_dgram
 
 from common.errors import InputError, RsncError
+from common.net import kernel
 from common.net.address import Address, show_address
 from common.times import MS, SECOND
 
-_BUFFER_BYTES = 4 * 2**20
 _BUNCH = 128  # read at one turn of the loop
 _LONGEST_BLOCK = 20 * MS
 _READ_BYTES = 2**16
@@ -59,7 +59,7 @@ def bind(address: Address) -> Socket:
     sock = _socket_for(address)
     try:
         for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
-            sock.setsockopt(socket.SOL_SOCKET, option, _BUFFER_BYTES)
+            sock.setsockopt(socket.SOL_SOCKET, option, kernel.BUFFER_BYTES)
         sock.bind(address)
     except OSError as error:
         sock.close()
@@ -84,14 +84,29 @@ class Port:
         # Set where the loop has nothing else to do until the host time that this gives. The next datagram is then
         # waited for in place, with the loop blocked.
         self.block_until: Callable[[], int] | None = None
+        self.arrived = 0  # with `stamp_arrivals`: the host's time at which the datagram that is being handed on came
         self._stream = stream
         self._socket = sock
-        self._read = super(Socket, sock).recvfrom
+        self._read: Callable[[int], tuple[bytes, Address]] = super(Socket, sock).recvfrom
         self._sending: set[asyncio.Task[None]] = set()
 
     @classmethod
     async def open(cls, sock: Socket) -> "Port":
         return cls(cast(asyncio_dgram.aio.DatagramServer, await asyncio_dgram.from_socket(sock)), sock)
+
+    @property
+    def drops(self) -> int:
+        return kernel.drops(self._socket)
+
+    def stamp_arrivals(self) -> None:
+        """From now on, `arrived` is by the kernel's timestamps."""
+        kernel.ask_for_stamps(self._socket)
+        self._read = self._read_stamped
+
+    def _read_stamped(self, size: int) -> tuple[bytes, Address]:
+        data, ancillary, _, address = self._socket.recvmsg(size, kernel.STAMP_BYTES)
+        self.arrived = kernel.arrival(ancillary)
+        return data, address
 
     async def receive(self) -> tuple[bytes, Address]:
         while True:
@@ -116,7 +131,7 @@ class Port:
                 if self.block_until:
                     self._read_blocking(take, then, self.block_until)
                 else:
-                    self._read_bunch(take)
+                    self.read_bunch(take)
                     then()
             except Exception as error:
                 failure.set_exception(error)
@@ -127,13 +142,15 @@ class Port:
         finally:
             self._socket.on_readable = None
 
-    def _read_bunch(self, take: Callable[[bytes, Address], None]) -> None:
+    def read_bunch(self, take: Callable[[bytes, Address], None]) -> bool:
+        """True if more may be waiting."""
         for _ in range(_BUNCH):
             try:
                 data, address = self._read(_READ_BYTES)
             except OSError:
-                return
+                return False
             take(data, address[:2])
+        return True
 
     def _read_blocking(
         self, take: Callable[[bytes, Address], None], then: Callable[[], object], until: Callable[[], int]

@@ -205,6 +205,7 @@ class Bye(_Array, tag=17):
     network: dict[str, int]
     offset: int
     uncertainty: int
+    buffer_limit: int | None = None
 
 
 class Listening(_Array, tag=18):

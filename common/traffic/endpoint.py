@@ -22,6 +22,8 @@ from common.times import NEVER
 
 _TAKEN_FOR_ENDLESS = 200_000  # packets; a longer source needs a `count` or a `duration`
 
+Take = Callable[[bytes, int], None]  # of a packet, and the time on the host's monotonic clock at which it came
+
 
 class Delivery(Struct, gc=False):
     """A hit, on its way out of the emulation."""
@@ -65,8 +67,17 @@ class Endpoint:
         """Get ready, before time 0. Gives the address at which it listens, if it has one."""
         return ""
 
-    async def listen(self, take: Callable[[bytes], None], then: Callable[[], object], counts: Counter[str]) -> None:
+    async def listen(self, take: Take, then: Callable[[], object], counts: Counter[str]) -> None:
         """Hand each packet to `take` as it comes, and call `then` after each bunch. Count what is turned away."""
+
+    def read_waiting(self) -> int:
+        """While it listens: hand on a bunch now. Gives the host's time up to which nothing is left unread."""
+        return NEVER
+
+    @property
+    def drops(self) -> int:
+        """The packets that the host had no room for."""
+        return 0
 
     def write(self, hit: Delivery) -> None:
         """Take a packet out of the emulation. This is on a frame's path, so leave slow work to `flush`."""

@@ -26,6 +26,7 @@ class Feed:
         self.next_seq = next_seq
         self.open = True
         self.due = 0
+        self._last = 0
         self._schedule = schedule
         self._arrivals = source.scheduled(schedule)
         if after:
@@ -52,6 +53,7 @@ class Feed:
         return self.open and now < self.due
 
     def number(self, payload: bytes, now: int) -> FlowPacket:
+        self._last = now = max(now, self._last)  # a flow's deadlines never fall, whatever the host's clocks do
         packet = FlowPacket(self.next_seq, flow_packet(self._schedule.name, self.next_seq), payload, now)
         self.next_seq += 1
         self._look_ahead(now)

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable
+from time import monotonic_ns
 
 from common import limits
 from common.net import udp
 from common.net.address import Address, parse_address, show_address
 from common.protocol.messages import Schedule
-from common.traffic.endpoint import Delivery, Endpoint, Survey
+from common.times import NEVER
+from common.traffic.endpoint import Delivery, Endpoint, Survey, Take
 
 
 class UdpPort(Endpoint):
@@ -18,6 +20,7 @@ class UdpPort(Endpoint):
         self._address = parse_address(address)
         self._listens = listens
         self._port: udp.Port | None = None
+        self._screen: Callable[[bytes, Address], None] | None = None
 
     def survey(self, schedule: Schedule) -> Survey:
         return Survey(None, limits.PACKET_BYTES)
@@ -26,17 +29,34 @@ class UdpPort(Endpoint):
         if not self._listens:
             self._address = udp.resolve(self._address)
         self._port = await udp.Port.open((udp.bind if self._listens else udp.bind_towards)(self._address))
+        self._port.stamp_arrivals()
         return show_address(self._port.address)
 
-    async def listen(self, take: Callable[[bytes], None], then: Callable[[], object], counts: Counter[str]) -> None:
+    async def listen(self, take: Take, then: Callable[[], object], counts: Counter[str]) -> None:
+        port = self._port
+        assert port, "it is opened first"
+
         def screen(payload: bytes, _: Address) -> None:
             if len(payload) > limits.PACKET_BYTES:
                 counts["oversize"] += 1
             else:
-                take(payload)
+                take(payload, port.arrived)
 
-        assert self._port, "it is opened first"
-        await self._port.listen(screen, then)
+        self._screen = screen
+        try:
+            await port.listen(screen, then)
+        finally:
+            self._screen = None
+
+    def read_waiting(self) -> int:
+        if not (self._port and self._screen):
+            return NEVER
+        now = monotonic_ns()
+        return self._port.arrived if self._port.read_bunch(self._screen) else now
+
+    @property
+    def drops(self) -> int:
+        return self._port.drops if self._port else 0
 
     def write(self, hit: Delivery) -> None:
         assert self._port, "it is opened first"

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from common.errors import INTERRUPTED, InputError, RsncError
 from common.log import events, ownership
 from common.log.writer import EventLog, close_torn_line, holds_results, log_path
-from common.net import udp
+from common.net import kernel, udp
 from common.net.address import parse_address, show_address
 from common.net.clock import Timer, WallClock, first_of, freeze_collector
 from common.net.options import ReceiverOptions
@@ -63,6 +63,7 @@ class ReceiverDaemon:
         self._capture: Capture | None = None
         self._jobs: asyncio.Queue[Coroutine[Any, Any, None]] = asyncio.Queue()
         self._before_start: list[Callable[[], None]] = []
+        self._live: list[Endpoint] = []
         self._epoch = 0
         self._ready = False
         self._armed = NEVER
@@ -153,6 +154,8 @@ class ReceiverDaemon:
                 core.receive(message, stamp, stamp)
                 self._answer(core)
             elif core and clock:
+                if self._live and stamp >= core.timer:
+                    self._read_live(clock.host_time(stamp))
                 core.receive(message, stamp, max(stamp, clock.now()))
             else:
                 self._before_start.append(partial(self._handle, message, stamp))
@@ -198,10 +201,11 @@ class ReceiverDaemon:
         listeners = []
         for sink in sinks.all:
             await sink.open()
-            listeners.append(sink.listen(lambda _: None, int, Counter()))  # a program's replies have nowhere to go
+            listeners.append(sink.listen(lambda *_: None, int, Counter()))  # a program's replies have nowhere to go
         for flow_id, feed in core.feeds.items():
             if feed.source.live:
                 self._session.send_reliably(encode(messages.Listening(flow_id, await feed.source.open())))
+                self._live.append(feed.source)
                 listeners.append(self._take_in(feed.source, core, flow_id))
         while len(self._offset) < _FIRST_SAMPLES:
             await asyncio.sleep(0.002)
@@ -218,9 +222,9 @@ class ReceiverDaemon:
     async def _take_in(self, source: Endpoint, core: Receiver, flow_id: int) -> None:
         await self._started.wait()  # the relay may say "ready" before its Start is here
 
-        def inject(payload: bytes) -> None:
+        def inject(payload: bytes, arrived: int) -> None:
             if self._clock and not self._status:
-                core.inject(flow_id, payload, max(0, self._clock.now()))
+                core.inject(flow_id, payload, self._clock.at(arrived))
 
         await source.listen(inject, self._flush, self._counts)
 
@@ -234,7 +238,9 @@ class ReceiverDaemon:
         self._status = status
         self._log.events.append(events.LogEnd(stamp, status))
         self._write()
-        bye = messages.Bye(dict(+self._counts), self._offset.value, self._offset.uncertainty)
+        self._counts["overrun"] += self._port.drops
+        self._counts["kernel_drops"] += sum(source.drops for source in self._live)
+        bye = messages.Bye(dict(+self._counts), self._offset.value, self._offset.uncertainty, kernel.buffer_limit())
         self._session.send_reliably(encode(bye), stamp)
 
     def _flush(self) -> None:
@@ -257,8 +263,16 @@ class ReceiverDaemon:
     def _now(self, virtual: int) -> int:
         return self._clock.now() if self._clock else max(virtual, self._core.now if self._core else 0)
 
+    def _read_live(self, until: int) -> None:
+        """What a program sent while this host was away comes before a timer that may end its flow."""
+        until = min(until, monotonic_ns())
+        for source in self._live:
+            while source.read_waiting() < until:
+                pass
+
     def _on_timer(self) -> None:
         if self._core and self._clock and not self._status:
+            self._read_live(self._clock.host_time(self._core.timer))
             # Only as far as the timer: frames from before now may be waiting in the socket.
             self._core.advance(min(self._core.timer, self._clock.now()))
             self._armed = NEVER

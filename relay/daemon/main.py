@@ -21,7 +21,7 @@ from common.log import events
 from common.log.host import HOST_FILE, ClockOffset, Host
 from common.log.writer import EventLog
 from common.names import RELAY
-from common.net import udp
+from common.net import kernel, udp
 from common.net.address import show_address
 from common.net.clock import WallClock, first_of, freeze_collector
 from common.net.options import NodeStatus, RelayOptions, Status
@@ -91,9 +91,10 @@ class RelayDaemon:
         finally:
             done.set()
             for source in self._live.values():
+                self._sessions.counts["kernel_drops"] += source.drops
                 source.close()
             try:
-                await first_of(server.listen(), self._tell_watcher(), self._shut_down(status))
+                await first_of(server.listen(), self._tell_watcher(), self._shut_down(status, port))
             finally:
                 port.close()
         return INTERRUPTED if status == "interrupted" else int(bool(server.lost))
@@ -136,7 +137,7 @@ class RelayDaemon:
             server.tell(peer, encode(messages.Start(clock.epoch)))
         server.flush()
         self._begin()
-        pacer = Pacer(core, server, clock)
+        pacer = Pacer(core, server, clock, list(self._live.values()))
         live = [
             source.listen(partial(pacer.inject, flow_id), pacer.catch_up, self._sessions.counts)
             for flow_id, source in self._live.items()
@@ -171,7 +172,7 @@ class RelayDaemon:
                 await asyncio.sleep(0)
                 pause_at = monotonic_ns() + MS
 
-    async def _shut_down(self, status: str) -> None:
+    async def _shut_down(self, status: str, port: udp.Port) -> None:
         core, server, sessions = self._core, self._server, self._sessions
         wall = monotonic_ns() - self._began if self._began else 0
         self._phase, sessions.closed = "ending", True
@@ -189,12 +190,17 @@ class RelayDaemon:
         server.write()
         host = Host(core.station.transmitter.deciding_ns, wall, core.channel.uplink.late_reports)
         sessions.counts["replayed"] += sessions.unanswered_invitations()
+        sessions.counts["overrun"] += port.drops
+        limits = [kernel.buffer_limit()]
         for peer in sessions.present():
             if peer.bye:
+                limits.append(peer.bye.buffer_limit)
                 sessions.counts.update(peer.bye.network)
                 if not self._lockstep:
                     host.offsets[peer.name] = ClockOffset(peer.bye.offset, peer.bye.uncertainty)
         host.network = dict(+sessions.counts)
+        if self._scenario.live or (sessions.counts["overrun"] and not self._lockstep):
+            host.buffer_limit = min(filter(None, limits), default=None)
         write_atomically(self._folder / HOST_FILE, msgspec.json.encode(host))
 
     async def _await_byes(self) -> None:

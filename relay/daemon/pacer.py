@@ -5,10 +5,12 @@ socket until a frame's end, so each decision is worked out during its own frame'
 """
 
 import asyncio
+from collections.abc import Sequence
 from time import monotonic_ns
 
 from common.net.clock import Timer, WallClock, first_of
-from common.times import MS, US
+from common.times import MS, NEVER, US
+from common.traffic.endpoint import Endpoint
 from relay.core import Relay
 from relay.daemon.server import Server
 
@@ -19,7 +21,9 @@ _HURRY_WHEN_BEHIND = 20 * MS
 
 
 class Pacer:
-    def __init__(self, core: Relay, server: Server, clock: WallClock) -> None:
+    def __init__(self, core: Relay, server: Server, clock: WallClock, live: Sequence[Endpoint]) -> None:
+        self._live = live
+        self._read_until = 0 if live else NEVER  # the host's time up to which the live ports have been read
         self._core = core
         self._server = server
         self._clock = clock
@@ -34,14 +38,18 @@ class Pacer:
         finally:
             self._server.on_change = before
 
-    def inject(self, flow_id: int, payload: bytes) -> None:
-        self._core.inject(flow_id, payload, max(0, self._clock.now()))
+    def inject(self, flow_id: int, payload: bytes, arrived: int) -> None:
+        self._core.inject(flow_id, payload, self._clock.at(arrived))
 
     def catch_up(self) -> None:
         core, clock, event_queue = self._core, self._clock, self._core.event_queue
         pause_at = monotonic_ns() + _TURN
         while not core.finished and (now := clock.now()) >= (timer := event_queue.timer):
             behind = (now - timer) * clock.dilation
+            if behind > _TURN and clock.host_time(timer) - 1 > self._read_until:
+                # What came while the host was away belongs before this event.
+                self._read_until = min(source.read_waiting() for source in self._live)
+                continue
             if behind > _HURRY_WHEN_BEHIND or event_queue.behind:
                 # Once it sheds, it goes on until it has caught up.
                 shedding = behind > (_HURRY_WHEN_BEHIND if core.station.shed_before else _SHED_WHEN_BEHIND)

@@ -64,15 +64,15 @@ class Ingress:
         else:
             self.open_flows.discard(flow_id)
 
-    def from_program(self, flow_id: int, payload: bytes) -> None:
-        feed, now = self.feeds[flow_id], self._event_queue.now
-        if flow_id in self.open_flows and feed.accepts(now):
-            self._accept_own(flow_id, feed.number(payload, now))
+    def from_program(self, flow_id: int, payload: bytes, born: int) -> None:
+        feed = self.feeds[flow_id]
+        if flow_id in self.open_flows and feed.accepts(born):
+            self._accept_own(flow_id, feed.number(payload, born))
             self._from_feed(flow_id)  # it may have reached its count
 
     def _accept_own(self, flow_id: int, packet: FlowPacket) -> None:
         now = self._event_queue.now
-        self._accept(self._packets.of_flow(flow_id, packet.name, packet.payload, born=now, now=now))
+        self._accept(self._packets.of_flow(flow_id, packet.name, packet.payload, born=packet.born, now=now))
 
     def at_sender(self, message: UplinkPacket, born: int) -> Packet | None:
         """None if its flow has been stopped."""

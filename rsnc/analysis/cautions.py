@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from common.net.kernel import small_buffer
 from rsnc.analysis.summary import Summary
 
 
@@ -15,11 +16,21 @@ def _of_the_host(summary: Summary) -> Iterator[str]:
             f"The host was too slow for {changed:,} requests, which count as `host` misses. Use "
             "--dilation, or --clock lockstep, or give the scenario a `margin`."
         )
+    if dropped := summary["network"].get("kernel_drops"):
+        yield (
+            f"The kernel dropped {dropped:,} datagrams at a live port, whose buffer was full. They never entered the "
+            "emulation, and are neither requests nor misses; pace the program that sends them."
+        )
+    if (overrun := summary["network"].get("overrun")) and summary["clock"] == "realtime":
+        yield f"The kernel dropped {overrun:,} of the nodes' own datagrams, as a node did not read them in time."
+    if limit := summary.get("buffer_limit"):
+        yield small_buffer(limit)
 
 
 def _of_the_network(summary: Summary) -> Iterator[str]:
     network = summary["network"]
-    faults = {key: network.get(key) for key in ("lost", "repeated", "reordered")}
+    faults = {key: network.get(key, 0) for key in ("lost", "repeated", "reordered")}
+    faults["lost"] = max(0, faults["lost"] - network.get("overrun", 0))
     if summary["clock"] == "realtime" and any(faults.values()):
         counted = ", ".join(f"{count:,} {key}" for key, count in faults.items() if count)
         yield f"The real network had faults, counted apart from emulated drops: datagrams {counted}."

@@ -156,6 +156,8 @@ def _summary(
         "network": host.network if host else {},
         "audit": {"ok": not audit.problem, "problem": audit.problem or None},
     }
+    if host and host.buffer_limit:
+        summary["buffer_limit"] = host.buffer_limit
     if spec.scheduler == "optimal":
         summary["caveats"] = optimal_caveats(scenario, summary["decisions_cut_short"])
     if head["clock"] == "realtime":

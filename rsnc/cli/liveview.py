@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
+from common.net import kernel
 from common.net.options import Status
 from common.scenario.units import show_rate, show_time
 from rsnc.cli.terminal import complain
@@ -52,6 +53,8 @@ class RunView:
                     outlets = "".join(f", {name} sends to {address}" for name, address in flow.to.items() if address)
                     margin = show_time(self._scenario.margin(flow.name), 3)
                     complain(f"ready: {flow.name} is {inlet}{outlets}; its margin is {margin}")
+            if limit := kernel.buffer_limit():
+                complain(f"warning: {kernel.small_buffer(limit)}")
 
     def _draw(self) -> None:
         if sys.platform == "linux":  # where a thread has a priority of its own
