@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from itertools import pairwise
 from math import nan
 from typing import TYPE_CHECKING
 
@@ -79,16 +80,19 @@ def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> N
     elif all(number.is_integer() for number in numbers):
         axes.locator_params(axis="x", integer=True)
     spare = iter(k for k in range(len(series) + len(_USUAL)) if k >= len(_USUAL) or _USUAL[k] not in series)
-    for scheduler, own in series.items():
+    # Side by side, or the last interval drawn would hide the others.
+    gaps = [b - a for a, b in pairwise(sorted(set(places.values())))] if key else []
+    apart = min(gaps, default=0) * min(0.08, 0.3 / len(series))
+    for order, (scheduler, own) in enumerate(series.items()):
         k = _USUAL.index(scheduler) if scheduler in _USUAL else next(spare)
         colour = COLOURS[k % len(COLOURS)]
         own.sort(key=lambda row: places[row[key or "scheduler"]])
-        along = [places[row[key or "scheduler"]] for row in own]
+        along = [places[row[key or "scheduler"]] + apart * (order - (len(series) - 1) / 2) for row in own]
         means, lows, highs = (
             np.array([nan if row[column] is None else row[column] for row in own])
             for column in ("mean", "ci_low", "ci_high")
         )
-        axes.errorbar(
+        _, caps, bars = axes.errorbar(
             along,
             means,
             [means - lows, highs - means],
@@ -101,6 +105,8 @@ def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> N
             linewidth=1.4,
             elinewidth=0.9,
         )
+        for part in (*caps, *bars):
+            part.set_alpha(0.55)
         if ringed := [place for place, row in enumerate(own) if limited_by(row)]:
             spots = [along[place] for place in ringed], means[ringed]
             axes.plot(*spots, "o", markersize=12, fillstyle="none", color=colour, markeredgewidth=0.8, clip_on=False)
