@@ -81,6 +81,13 @@ def test_what_the_results_do_not_depend_on_may_change():
     assert column("hits") == ["999", "999", "1"]
 
 
+def test_a_plot_that_is_no_longer_asked_for_is_not_left_with_old_rows():
+    sweep(file=written(SWEEP | {"plot": "hits"}, "other.yaml"))
+    before = Path("out/hits.png").read_bytes()
+    sweep("--seeds", 3)
+    assert Path("out/hits.png").read_bytes() != before
+
+
 def test_a_helper_edited_during_a_sweep_stops_it():
     Path("helper.py").write_text("from deeper import RATE\nopen('deeper.py', 'a').write('0')")
     assert "deeper.py is not as it was" in sweep(status=1)
