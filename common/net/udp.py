@@ -115,6 +115,7 @@ class Port:
             except OSError:
                 continue  # an earlier send's ICMP error
             self._socket.in_stream -= 1
+            self.arrived = monotonic_ns()
             return data, cast(Address, address)[:2]
 
     async def listen(self, take: Callable[[bytes, Address], None], then: Callable[[], object] = int) -> None:

@@ -8,7 +8,6 @@ from common import limits
 from common.net import udp
 from common.net.address import Address, parse_address, show_address
 from common.protocol.messages import Schedule
-from common.times import NEVER
 from common.traffic.endpoint import Delivery, Endpoint, Survey, Take
 
 
@@ -49,10 +48,8 @@ class UdpPort(Endpoint):
             self._screen = None
 
     def read_waiting(self) -> int:
-        if not (self._port and self._screen):
-            return NEVER
         now = monotonic_ns()
-        return self._port.arrived if self._port.read_bunch(self._screen) else now
+        return self._port.arrived if self._port and self._screen and self._port.read_bunch(self._screen) else now
 
     @property
     def drops(self) -> int:

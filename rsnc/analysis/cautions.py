@@ -44,7 +44,7 @@ def _of_the_model(summary: Summary) -> Iterator[str]:
     if (cut := summary["decisions_cut_short"]) and summary["scheduler"] != "optimal":
         yield f"The clique search ran out of steps in {cut:,} decisions; raise `search_steps` to finish it."
     if windowed := summary["decisions_windowed"]:
-        yield f"In {windowed:,} decisions the scheduler saw only the most urgent requests; raise `window` to show it more."
+        yield f"In {windowed:,} decisions the scheduler saw only the most urgent requests; `window` sets how many."
     if summary["unfinished"]:
         yield f"{summary['unfinished']:,} requests never ended, and are left out of the miss ratio."
     yield from summary.get("caveats", ())

@@ -34,7 +34,7 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
             f"{name} did not use Algorithm 1" + (f"; it chose this frame because {tx.why}." if tx.why else ".")
         )
     if tx.cut_short:
-        lines.append("The clique search ran out of steps, so a heavier clique may have existed.")
+        lines.append("The search ran out of steps, so a better frame may have existed.")
     if tx.windowed:
         lines.append(f"The scheduler saw only the {scenario.window} most urgent requests of each receiver.")
     for reason in dict.fromkeys(found.dropped.values()):
