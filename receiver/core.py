@@ -111,7 +111,7 @@ class Receiver:
         for decoded in self._decoder.decode(frame, self.now):
             entry = decoded.entry
             if decoded.failure:
-                self._fail(decoded)
+                self._fail(decoded, seen > entry.expires >= model)
                 continue
             via = None if decoded.frame == frame.number else frame.number
             keep = self._learned and entry.expires >= self.now
@@ -130,10 +130,11 @@ class Receiver:
     def _needs(self, entry: Entry) -> bool:
         return (self._learned and entry.expires >= self.now) or self.judge.is_open(entry)
 
-    def _fail(self, decoded: Decoded) -> None:
+    def _fail(self, decoded: Decoded, held_up: bool) -> None:
+        """A frame that the host `held_up` may find the store without a packet that it would have had."""
         if decoded.failure == "corrupt" and self._needs(decoded.entry):
             self._log.append(events.Corrupt(self.now, decoded.entry.name, decoded.frame))
-        self.judge.doubt(decoded.entry, decoded.failure)
+        self.judge.doubt(decoded.entry, "host" if held_up and decoded.failure == "undecodable" else decoded.failure)
 
     def _report(self, reliably: bool = False) -> None:
         report = self._reporter.write(self.now, self.judge.ended, self._store.bitmaps())

@@ -4,7 +4,7 @@
     station, channel → control              for the reasons of misses
 
 Three things more are wired here, and none shows a scheduler a frame's fate before a report could: a sender's packet is
-on the station's books while it is still upstream; a receiver's death and return; and the grace for a slow host.
+on the station's books while it is still upstream; a receiver's death and return; and the allowance for a slow host.
 
 A driver hands it receivers' messages, calls `step` while `event_queue.timer` is due, and sends what is in `outbox`.
 """
@@ -14,10 +14,11 @@ from collections.abc import Callable
 from common.errors import RsncError
 from common.event_queue import ARRIVAL, EventQueue
 from common.log import events
-from common.protocol.messages import FlowEnd, Message, Outgoing, Report, UplinkPacket, encode
+from common.protocol.messages import Entry, FlowEnd, Message, Outgoing, Report, UplinkPacket, encode
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.channel.channel import Channel
+from relay.control.blame import Blame
 from relay.control.briefing import brief
 from relay.control.grace import ReportGrace
 from relay.control.history import History
@@ -44,6 +45,7 @@ class Relay:
         self._first_reports: dict[int, Report] = {}
         self._arriving = 0  # packets that have been handed in, and are in the event queue
         self._grace: ReportGrace | None = None
+        self._blame: Blame | None = None
         self._history = history = History(scenario)
         self._notifier = notifier = Notifier(history, event_queue, self.outbox, log)
         self.station = station = RelayStation(
@@ -63,12 +65,17 @@ class Relay:
             outbox=self.outbox,
             log=log,
             on_fates=history.crossed,
-            on_give_up=station.ingress.sender_gave_up,
+            on_give_up=self._sender_gave_up,
         )
         self._membership = Membership(scenario, station, history, notifier, event_queue=event_queue, log=log)
 
     def _request_access(self) -> None:
         self.channel.mac.request_access()
+
+    def _sender_gave_up(self, entry: Entry, reason: str) -> None:
+        if reason == "retries" and (packet := self.station.backlog.find(entry)):
+            self._history.used_up_retries(packet)
+        self.station.ingress.sender_gave_up(entry, "uplink" if reason == "retries" else reason)
 
     def setup(self, index: int) -> bytes:
         """Brief a receiver: before time 0, or when it comes back."""
@@ -86,6 +93,8 @@ class Relay:
             return
         self._membership.lose(self.station.links[index], logged)
         self.channel.detach(index)
+        if self._blame:
+            self._blame.forget(self.station.links[index])
         self._request_access()
 
     @property
@@ -103,20 +112,24 @@ class Relay:
     def allow_for_slow_host(self, longest: int) -> None:
         self._grace = ReportGrace(len(self.station.links), self._history, self.event_queue, longest)
         self.station.loss_detector.postpone = self._grace.postpone
+        self._blame = self._history.follower = self._notifier.blame = Blame(
+            self._scenario, self.station.links, self._history, self.event_queue, self.station.loss_detector.patience
+        )
 
     def receive(self, index: int, message: Message, stamp: int) -> None:
         if type(message) is Report and not self.started:
             self._first_reports[index] = message
         elif type(message) is Report:
-            if self._grace:
+            if self._grace and self._blame:
                 self._grace.reached_socket(self.station.links[index], message, stamp)
+                self._blame.report_came(self.station.links[index], message, stamp)
             self.channel.send_report(index, message, stamp)
         elif type(message) is UplinkPacket or type(message) is FlowEnd:
             self._arriving += 1
             self.event_queue.add(stamp, ARRIVAL, message.flow_id, self._from_sender, index, message, stamp)
 
     def _from_sender(self, index: int, message: UplinkPacket | FlowEnd, born: int) -> None:
-        self._arriving -= 1
+        self._take_in(born)
         if isinstance(message, FlowEnd):
             self.station.ingress.open_flows.discard(message.flow_id)
         elif packet := self.station.ingress.at_sender(message, born):
@@ -129,12 +142,19 @@ class Relay:
         self.event_queue.add(born, ARRIVAL, flow_id, self._from_program, flow_id, payload, born)
 
     def _from_program(self, flow_id: int, payload: bytes, born: int) -> None:
-        self._arriving -= 1
+        self._take_in(born)
         self.station.ingress.from_program(flow_id, payload, born)
+
+    def _take_in(self, born: int) -> None:
+        self._arriving -= 1
+        if self._blame:
+            self._blame.stalled(born)
 
     def step(self) -> None:
         self.event_queue.step()
         station = self.station
+        if self._blame and self.event_queue.access_at == NEVER and not station.backlog.waiting:
+            self._blame.medium_idle()
         if not (
             station.backlog.active or station.ingress.open_flows or self.channel.downlink.in_flight or self._arriving
         ):

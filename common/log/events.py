@@ -125,6 +125,8 @@ class GiveUp(Event, tag="give_up"):
     packet: str
     receiver: str
     reason: str
+    held_ns: Amount | None = None  # how long the host held it up, where that made it miss
+    instead_of: str | None = None  # the reason that the model alone would have given
 
 
 class NodeLost(Event, tag="node_lost"):

@@ -185,6 +185,7 @@ class ReceiverDaemon:
 
     def _set_up(self, setup: messages.Setup, stamp: int) -> None:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
+        self._core.judge.overrun = lambda: self._port.drops >= max(1, self._counts["lost"])
         if self._alone and not any(sending.listen for sending in setup.sending):
             self._block_until = lambda: 0 if self._status else self._timer.when
         self._sinks = Sinks(setup, self._options.name, self._folder if self._terms.save else None, self._resuming)

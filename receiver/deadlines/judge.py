@@ -5,6 +5,7 @@ packet is never decoded stays open until the relay's notice says why. Whichever 
 packet that was a hit changes nothing.
 """
 
+from collections.abc import Callable
 from hashlib import sha256
 
 from common.bitmap import SeqSet, from_bytes
@@ -22,6 +23,7 @@ class Judge:
         self.ended = {flow.flow_id: SeqSet(flow.ended_floor, from_bytes(flow.ended)) for flow in setup.wanting}
         self.hits = 0
         self.misses = 0
+        self.overrun: Callable[[], bool] = bool  # whether this host's full buffer explains all that has not come
         self._deadlines = setup.deadlines
         self._log = log
         self._output = output
@@ -75,8 +77,8 @@ class Judge:
             doubt = self._doubts.pop(notice.name, None)
             reason = notice.reason
             if reason == "delivered":
-                # The model brought a frame here in time. If none came, the real network lost it.
-                reason = doubt or "network"
+                # The model brought a frame here in time. If none came, this host or the real network lost it.
+                reason = doubt or ("host" if self.overrun() else "network")
             self.misses += 1
             self._log.append(events.Miss(now, notice.name, reason, notice.deadline))
             if notice.flow_id in self._output.early:

@@ -38,7 +38,7 @@ class Uplink:
     def __init__(
         self, medium: Medium, airtime: phy.Airtime, log: list[events.Event], on_give_up: Callable[[Entry, str], None]
     ) -> None:
-        self.give_up = on_give_up  # for the MAC to call, with the reason, when a sender gives a packet up
+        self.give_up = on_give_up  # for the MAC to call when a sender gives a packet up: overflow, retries or uplink
         self.late_reports = 0  # that a slow host kept from a decision which the model had them in time for
         self._medium = medium
         self._event_queue = medium.event_queue

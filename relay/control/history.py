@@ -17,6 +17,7 @@ from relay.queues.requests import UPSTREAM, OpenRequest, Packet
 class _Notes(Struct, gc=False):
     fates: dict[int, Fate]  # by link
     reached: int = 0  # the links that have let a frame with it through
+    out_of_retries: bool = False  # on its way up
 
 
 class History(Observer):
@@ -25,6 +26,7 @@ class History(Observer):
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._notes: dict[Packet, _Notes] = {}
         self._attempt = Attempt(packets=[])
+        self.follower: Observer | None = None  # hears all that this does, once this has taken it in
 
     def sending(self, attempt: Attempt) -> None:
         self._attempt = attempt
@@ -43,6 +45,18 @@ class History(Observer):
         for request in attempt.unpaid if attempt.intended else attempt.unpaid + attempt.too_fast:
             if (fate := fates[request.link.index]).drop:
                 notes[request.packet].fates.setdefault(request.link.index, fate)
+        if self.follower:
+            self.follower.sending(attempt)
+
+    def taken_for_lost(self, request: OpenRequest) -> None:
+        if self.follower:
+            self.follower.taken_for_lost(request)
+
+    def used_up_retries(self, packet: Packet) -> None:
+        self._notes_of(packet).out_of_retries = True
+
+    def ran_out_of_retries(self, packet: Packet) -> bool:
+        return self._notes_of(packet).out_of_retries
 
     def gave_up(self, request: OpenRequest, reason: str) -> None:
         fates = self._notes_of(request.packet).fates
@@ -51,6 +65,8 @@ class History(Observer):
 
     def retired(self, packet: Packet) -> None:
         self._notes.pop(packet, None)
+        if self.follower:
+            self.follower.retired(packet)
 
     def _notes_of(self, packet: Packet) -> _Notes:
         if packet not in self._notes:
@@ -65,6 +81,10 @@ class History(Observer):
         """Of the last frame that was meant for it, unless that was dropped."""
         fate = self._notes_of(request.packet).fates.get(request.link.index)
         return fate.arrival if fate and not fate.drop else None
+
+    def would_arrive(self, request: OpenRequest) -> int:
+        """The same, dropped or not. A frame must have been meant for it."""
+        return self._notes_of(request.packet).fates[request.link.index].arrival
 
     def reason(self, request: OpenRequest, now: int) -> str:
         """`delivered` leaves the reason to the receiver, should it have missed all the same."""

@@ -4,6 +4,7 @@ from common.event_queue import NOTICE, EventQueue
 from common.log import events
 from common.protocol.messages import Notice, Notices, Outgoing, encode
 from common.times import MS
+from relay.control.blame import Blame
 from relay.control.history import History
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest
@@ -15,6 +16,7 @@ class Notifier:
     def __init__(
         self, history: History, event_queue: EventQueue, outbox: list[Outgoing], log: list[events.Event]
     ) -> None:
+        self.blame: Blame | None = None  # under `realtime`
         self._history = history
         self._event_queue = event_queue
         self._outbox = outbox
@@ -31,6 +33,9 @@ class Notifier:
         if not self._waiting:
             self._event_queue.add(self._next, NOTICE, 0, self.flush)
         reason = self._history.reason(request, self._event_queue.now)
+        if self.blame and (held := self.blame.held_up(request, reason)):
+            self._log.append(events.GiveUp(self._event_queue.now, entry.name, link.name, "host", held, reason))
+            reason = "host"
         notice = Notice(entry.name, entry.flow_id, entry.seq, request.deadline, reason)
         self._waiting.setdefault(link.index, []).append(notice)
 

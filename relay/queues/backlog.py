@@ -97,6 +97,10 @@ class Backlog:
         if state.active != before.active:
             self.active += state.active - before.active
 
+    def send_again(self, request: OpenRequest, now: int) -> None:
+        self._observer.taken_for_lost(request)
+        self.enqueue(request, now)
+
     def give_up(self, request: OpenRequest, reason: str, now: int) -> None:
         self.move(request, GIVEN_UP)
         self._observer.gave_up(request, reason)

@@ -21,6 +21,9 @@ class Observer:
     def sending(self, attempt: Attempt) -> None:
         """The frame is about to go to the channel."""
 
+    def taken_for_lost(self, request: OpenRequest) -> None:
+        """Its last frame seems not to have arrived."""
+
     def gave_up(self, request: OpenRequest, reason: str) -> None:
         """The relay will send nothing more for it."""
 

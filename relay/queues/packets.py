@@ -51,7 +51,7 @@ class PacketMaker:
         flow, seq = self._scenario.flows[flow_id - 1], self.counts[flow_id]
         deadline, weight = born + flow.spec.deadline, self._config.weights[flow.spec.benefit]
         packet = Packet(payload, name=name, flow_id=flow_id, seq=seq, expires=deadline, weight=weight)
-        packet.born, packet.hold = born, flow.spec.hold
+        packet.born, packet.handed_in, packet.hold = born, now, flow.spec.hold
         self.counts[flow_id] += 1
         wants = dict.fromkeys(self._audience[flow_id], deadline)
         event = self._announce(packet, wants, now, flow.spec.benefit, self._scenario.margin(flow.name))

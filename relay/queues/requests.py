@@ -38,6 +38,7 @@ class Packet:
     __slots__ = (
         "born",
         "entry",
+        "handed_in",
         "hold",
         "holders",
         "name",
@@ -57,6 +58,7 @@ class Packet:
         self.weight = weight  # the benefit, scaled to a whole number
         self.number = 0  # in order of arrival
         self.born = 0
+        self.handed_in = 0  # later than that only if the host was slow
         self.hold = 0
         self.place = AT_RELAY
         self.holders = 0  # a bit for each receiver that the relay believes to hold it

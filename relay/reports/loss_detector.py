@@ -105,11 +105,14 @@ class LossDetector:
             unconfirmed.extendleft(reversed(untold))
 
     def _timeout(self, outstanding: _Outstanding) -> int:
-        link, queueing = outstanding.link, self._longest_airtime if self._config.ofdm else 0
-        answered = outstanding.unconfirmed[0].latest + link.delay
+        link, latest = outstanding.link, outstanding.unconfirmed[0].latest
         if outstanding.paged_at:
-            answered = max(answered, outstanding.paged_at + link.jitter)
-        return answered + link.jitter + self._patience + queueing
+            latest = max(latest, outstanding.paged_at - link.delay + link.jitter)
+        return latest + self.patience(link)
+
+    def patience(self, link: KnownLink) -> int:
+        """From the latest that a frame can arrive to the latest that a report of it can."""
+        return link.delay + link.jitter + self._patience + (self._longest_airtime if self._config.ofdm else 0)
 
     def _check(self, outstanding: _Outstanding) -> None:
         now, unconfirmed = self._event_queue.now, outstanding.unconfirmed
@@ -131,7 +134,7 @@ class LossDetector:
         self._knowledge.as_reported(request.packet, request.link)
         if self._config.repair:
             self._log.append(events.Retry(now, request.packet.name, request.link.name, learned_from))
-            self._backlog.enqueue(request, now)
+            self._backlog.send_again(request, now)
             self._request_access()
         else:
             self._backlog.give_up(request, "no_repair", now)

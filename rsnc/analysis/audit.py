@@ -70,7 +70,7 @@ class Audit:
             events.ReportLost: self._uplink.report_lost,
             events.UplinkTx: self._turn,
             events.Retry: self._retry,
-            events.GiveUp: lambda event: self._queues.give_up(self._retention.known(event.packet), event),
+            events.GiveUp: self._give_up,
             events.Miss: self._written_off,
             events.NodeLost: self._presence,
             events.Rejoin: self._presence,
@@ -205,6 +205,11 @@ class Audit:
     def _retry(self, event: events.Retry) -> None:
         reported = self._uplink.reported_at(event.receiver, event.t_ns)
         self._queues.retry(self._retention.known(event.packet), event, reported)
+
+    def _give_up(self, event: events.GiveUp) -> None:
+        # The host may be blamed for a request that, unknown to the relay, was a hit and has been forgotten here.
+        if event.packet in self._packets or not (event.held_ns and self._realtime):
+            self._queues.give_up(self._retention.known(event.packet), event)
 
     def _presence(self, event: events.NodeLost | events.Rejoin) -> None:
         link = self._medium.link(event.receiver)

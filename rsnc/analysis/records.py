@@ -13,7 +13,7 @@ class Conditions(Struct, frozen=True, kw_only=True):
     """How the run was played."""
 
     realtime: bool = False
-    host: Host | None = None  # None if the run left no account of it
+    host: Host | None = None  # None unless every node gave its account of it
 
     def network_counted(self, *faults: str) -> bool:
         """Whether the real network may have had one of these faults."""

@@ -40,7 +40,8 @@ class Reading:
     def __init__(self, folder: RunFolder) -> None:
         self.folder = folder
         self.logs = open_logs(folder.path, folder.nodes)
-        self.audit = Audit(folder.scenario, Conditions(realtime=folder.clock == "realtime", host=folder.host))
+        host = folder.host if folder.host and len(folder.host.offsets) == len(folder.scenario.links) else None
+        self.audit = Audit(folder.scenario, Conditions(realtime=folder.clock == "realtime", host=host))
         self._tally = Tally()
 
     def items(self) -> Iterator[Item]:

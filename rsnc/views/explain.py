@@ -8,6 +8,7 @@ from common.log import events
 from common.names import suggest
 from common.radio import phy
 from common.scenario.units import show_size
+from common.times import MS
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
@@ -101,6 +102,8 @@ class _Teller:
             f"{packet.packet} ({show_size(packet.size)}) {origin} at {when(born)}, "
             f"and {who} wanted it by {when(self._deadline)}."
         )
+        if packet.t_ns - born > MS:
+            yield f"The host handed it in only at {when(packet.t_ns)}."
         if uplinks := self._story.uplinks:
             lost = sum(turn.lost for turn in uplinks)
             after = f", after {plural(lost, 'lost attempt')}" if lost else ""
@@ -225,6 +228,8 @@ class _Teller:
         verdict = f"A miss ({ending.reason}): {REASONS.get(ending.reason, 'the log says no more')}."
         if ending.reason == "host" and ending.model_ns is not None:
             verdict += f" The model delivered it at {when(ending.model_ns)}, and {who} saw it at {when(ending.t_ns)}."
+        if (blamed := self._story.blamed) and ending.reason == "host":
+            verdict += f" The host held it up by {when(blamed.held_ns or 0)}, which would otherwise read as `{blamed.instead_of}`."
         if ending.reason == "host":
             return f"{verdict} Use --dilation, --clock lockstep or a `margin`."
         if ending.reason in ("network", "node_lost"):

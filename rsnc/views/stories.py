@@ -17,6 +17,7 @@ class Story:
     uplinks: list[events.UplinkTx] = field(default_factory=list)
     retries: list[events.Retry] = field(default_factory=list)
     give_up: events.GiveUp | None = None
+    blamed: events.GiveUp | None = None  # on the host
     # The frames that were sent while it waited, and the last of them.
     rivals: int = 0
     last_rival: FrameRecord | None = None
@@ -76,6 +77,8 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
             if isinstance(item, events.Retry):
                 own.retries.append(item)
                 own.waiting_since, own.turn_before = frames, turn
+            elif item.held_ns:
+                own.blamed = item
             else:
                 stop_waiting(own)
                 own.give_up = item

@@ -129,6 +129,6 @@ class Turns(Mac):
         else:
             first.failures += 1
             if first.failures > self._flows[first.entry.flow_id].retries:
-                self.uplink.give_up(queue.popleft().entry, "uplink")
+                self.uplink.give_up(queue.popleft().entry, "retries")
         if queue:
             self._queues[link] = queue  # at the back

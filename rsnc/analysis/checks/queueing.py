@@ -6,6 +6,7 @@ from common.log import events
 from common.scenario.resolved import ResolvedScenario
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
+from rsnc.analysis.checks.reasons import REASONS
 from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord, Violation
 
 
@@ -114,7 +115,7 @@ class QueueCheck:
             case "no_repair":
                 return not spec.repair
             case "host":
-                return self._realtime
+                return self._realtime and bool(event.held_ns) == (event.instead_of in REASONS)
         return False
 
     def _was_unreachable(self, packet: PacketRecord, link: LinkCheck, due: int) -> bool:
