@@ -164,6 +164,12 @@ class Evict(Event, tag="evict"):
     packet: str
 
 
+class Forward(Event, tag="forward"):
+    """A hit goes to its program's port, once those before it have ended."""
+
+    packet: str
+
+
 class Sent(Event, tag="sent"):
     packet: str
     sha256: str
@@ -171,5 +177,5 @@ class Sent(Event, tag="sent"):
 
 AnyEvent = (
     LogStart | LogEnd | Miss | NewPacket | Tx | Drop | ReportReceived | ReportLost | UplinkTx | Retry | GiveUp
-    | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Sent
+    | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Forward | Sent
 )  # fmt: skip

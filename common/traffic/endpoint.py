@@ -31,6 +31,7 @@ class Delivery(Struct, gc=False):
     flow_id: int
     name: str
     payload: bytes
+    deadline: int
 
 
 class Survey(Struct):

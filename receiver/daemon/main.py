@@ -237,6 +237,7 @@ class ReceiverDaemon:
 
     def _end(self, status: str, stamp: int) -> None:
         self._status = status
+        self._write()  # what is ready goes out before the log's last line
         self._log.events.append(events.LogEnd(stamp, status))
         self._write()
         self._counts["overrun"] += self._port.drops
@@ -247,19 +248,23 @@ class ReceiverDaemon:
     def _flush(self) -> None:
         session, core = self._session, self._core
         if core and self._sinks and core.output.ready:
-            self._sinks.drain(core.output.ready)
+            self._sinks.drain(core.output.ready, self._log_forward)
         if core and self._clock and not self._status:
             if core.outbox:
                 for message in core.outbox:
                     (session.send_reliably if message.reliable else session.send)(message.body, message.stamp)
                 core.outbox.clear()
-            if core.timer < self._armed:
-                self._armed = core.timer
-                self._timer.no_later_than(self._clock.host_time(core.timer))
+            due = min(core.timer, core.output.due) if self._sinks and self._sinks.forwarded else core.timer
+            if due < self._armed:
+                self._armed = due
+                self._timer.no_later_than(self._clock.host_time(due))
         if session.owes_ack or session.outgoing:
             self._connection.flush()
         if self._status and session.settled:
             self._finished.set()
+
+    def _log_forward(self, packet: str) -> None:
+        self._log.events.append(events.Forward(max(self._now(0), self._core.now if self._core else 0), packet))
 
     def _now(self, virtual: int) -> int:
         return self._clock.now() if self._clock else max(virtual, self._core.now if self._core else 0)
@@ -275,7 +280,10 @@ class ReceiverDaemon:
         if self._core and self._clock and not self._status:
             self._read_live(self._clock.host_time(self._core.timer))
             # Only as far as the timer: frames from before now may be waiting in the socket.
-            self._core.advance(min(self._core.timer, self._clock.now()))
+            if self._core.timer <= (now := self._clock.now()):
+                self._core.advance(self._core.timer)
+            if self._core.output.due <= now:
+                self._core.output.release_overdue(now)
             self._armed = NEVER
             self._flush()
 
@@ -310,7 +318,7 @@ class ReceiverDaemon:
 
     def _write(self) -> None:
         if self._sinks and self._core:
-            self._sinks.drain(self._core.output.ready)
+            self._sinks.drain(self._core.output.ready, self._log_forward)
         for sink in (self._log, self._sinks, self._capture):
             if sink:
                 sink.flush()

@@ -66,7 +66,7 @@ class Judge:
             self._log.append(events.Miss(seen, entry.name, reason, deadline, packet.frame, via, model))
         if flow_id in self._output.early:
             if hit:
-                self._output.add(entry.seq, Delivery(flow_id, entry.name, packet.payload))
+                self._output.add(entry.seq, Delivery(flow_id, entry.name, packet.payload, deadline))
             self._output.release(flow_id, range(floor, ended.floor))
         return True
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from common.times import NEVER
 from common.traffic.endpoint import Delivery
 
 
@@ -21,3 +22,13 @@ class ReorderBuffer:
         """These requests have ended, and so have all before them."""
         if early := self.early[flow_id]:
             self.ready += (early.pop(seq) for seq in seqs if seq in early)
+
+    @property
+    def due(self) -> int:
+        """When `release_overdue` next has something to do."""
+        return min((early[min(early)].deadline + 1 for early in self.early.values() if early), default=NEVER)
+
+    def release_overdue(self, now: int) -> None:
+        """No gap's deadline is after that of a hit behind it, so past its own a hit need wait for no notice."""
+        for early in self.early.values():
+            self.ready += (early.pop(seq) for seq in sorted(early) if early[seq].deadline < now)

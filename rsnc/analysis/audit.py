@@ -24,9 +24,9 @@ from rsnc.analysis.checks.reasons import REASONS
 from rsnc.analysis.checks.retention import Retention, settle_lost
 from rsnc.analysis.checks.uplink import UplinkCheck
 from rsnc.analysis.logs import Line
-from rsnc.analysis.records import Conditions, FrameRecord, Outcome, PacketRecord, Violation
+from rsnc.analysis.records import Conditions, FrameRecord, HandOver, Outcome, PacketRecord, Violation
 
-Item = Outcome | FrameRecord | Event
+Item = Outcome | HandOver | FrameRecord | Event
 
 
 class Audit:
@@ -83,6 +83,7 @@ class Audit:
             events.Overheard: self._overheard,
             events.Evict: self._evict,
             events.Sent: self._uplink.made,
+            events.Forward: self._forward,
             events.Corrupt: self._corrupt,
             events.LogStart: self._start,
             events.LogEnd: lambda link, event: self.lifetimes.end(link.name, event),
@@ -150,6 +151,8 @@ class Audit:
                 link.check_losses()
                 if link.name in status and RELAY in status:
                     self._uplink.check_sender(link, complete)
+                if link.name in status and complete and link.to_forward:
+                    raise Violation(f"{link.name} never handed {next(iter(link.to_forward))} to its program")
         except Violation as violation:
             self.fail(RELAY, self._relay_line, str(violation))
 
@@ -270,6 +273,10 @@ class Audit:
         if not (self._realtime or link.once_lost or self._demand.has_come(event.packet)):
             raise Violation(f"{event.packet} is not a packet of this run")
 
+    def _forward(self, link: LinkCheck, event: events.Forward) -> None:
+        if event.packet in link.to_forward or self._relay_log_ends == NEVER:
+            self._found.append(self._endings.forward(link, event))
+
     def _corrupt(self, link: LinkCheck, event: events.Corrupt) -> None:
         self._found.append(event)
         raise Violation(f"{event.packet} failed its checksum")
@@ -277,6 +284,8 @@ class Audit:
     def _start(self, link: LinkCheck, event: events.LogStart) -> None:
         self._retention.started(link.name, event.revision)
         self._uplink.restarted(link)
+        link.forwards = {flow.name for flow in self._scenario.flows if flow.to.get(link.name) and event.revision}
+        link.to_forward.clear()
         for packet in self._packets.values():
             if packet.event.sender != link.name:
                 packet.holders &= ~link.bit | packet.has

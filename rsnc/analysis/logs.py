@@ -110,9 +110,12 @@ def open_logs(folder: Path, nodes: Sequence[str]) -> list[LogFile]:
 
 
 def in_model_time(place: int, numbered: Sequence[tuple[int, Event]]) -> list[Line]:
+    """A `forward` has no time in the model, and so directly follows the line before it."""
     return [
         (
-            event.model_ns if type(event) is events.Hit else getattr(event, "model_ns", None) or event.t_ns,
+            event.model_ns
+            if type(event) is events.Hit
+            else (getattr(event, "model_ns", None) or event.t_ns) * (type(event) is not events.Forward),
             place,
             number,
             event,

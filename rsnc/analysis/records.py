@@ -89,5 +89,13 @@ class Outcome(Struct, gc=False):
     ending: events.Hit | events.Miss | None
 
 
+class HandOver(Struct, gc=False):
+    """A hit has gone to its program."""
+
+    packet: PacketRecord
+    receiver: str
+    t_ns: int
+
+
 class Violation(Exception):
     """A check did not hold at the line being read."""

@@ -8,14 +8,14 @@ from common.log import events
 from common.times import NEVER, SECOND
 from rsnc.analysis.audit import Item
 from rsnc.analysis.histogram import Histogram
-from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.records import FrameRecord, HandOver, Outcome
 
 
 class Cell:
     """The requests of one flow (None for the batch) at one receiver, or a sum of such cells."""
 
     __slots__ = (
-        "benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "last_born", "last_deadline", "reasons",
+        "benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "last_born", "last_deadline", "program_delays", "reasons",
         "unfinished",
     )  # fmt: skip
 
@@ -26,6 +26,7 @@ class Cell:
         self.benefit_lost = 0.0
         self.reasons: Counter[str] = Counter()
         self.delays = Histogram()
+        self.program_delays: Histogram | None = None  # of the hits that went to a program
         for part in parts:
             self.hits += part.hits
             self.hit_bytes += part.hit_bytes
@@ -36,6 +37,9 @@ class Cell:
             self.last_deadline = max(self.last_deadline, part.last_deadline)
             self.reasons.update(part.reasons)
             self.delays.absorb(part.delays)
+            if part.program_delays:
+                self.program_delays = self.program_delays or Histogram()
+                self.program_delays.absorb(part.program_delays)
 
     @property
     def requests(self) -> int:
@@ -52,7 +56,6 @@ class Cell:
     def figures(self, span: int) -> dict[str, Any]:
         """Goodput is taken over `span`."""
         misses = self.reasons.total()
-        delays = self.delays.percentiles(0.5, 0.95, 0.99, 1)
         return {
             "requests": self.requests,
             "hits": self.hits,
@@ -62,8 +65,14 @@ class Cell:
             "benefit_lost": round(self.benefit_lost, 9),
             "misses_by_reason": dict(sorted(self.reasons.items())),
             "goodput_bps": round(self.hit_bytes * 8 * SECOND / span) if span > 0 else 0,
-            **{f"delay_{name}_us": micro(ns) for name, ns in zip(("p50", "p95", "p99", "max"), delays, strict=True)},
+            **_percentiles("delay", self.delays),
+            **(_percentiles("program_delay", self.program_delays) if self.program_delays else {}),
         }
+
+
+def _percentiles(figure: str, histogram: Histogram) -> dict[str, float | None]:
+    values = histogram.percentiles(0.5, 0.95, 0.99, 1)
+    return {f"{figure}_{name}_us": micro(ns) for name, ns in zip(("p50", "p95", "p99", "max"), values, strict=True)}
 
 
 def micro(ns: int | None) -> float | None:
@@ -111,8 +120,17 @@ class Tally:
                     cell.last_born, cell.last_deadline = born, packet.expires
             elif type(item) is FrameRecord:
                 self._frame(item)
+            elif type(item) is HandOver:
+                self._hand_over(item)
             elif type(item) is not events.Tx and type(item) is not events.NewPacket:
                 self._event(item)
+
+    def _hand_over(self, item: HandOver) -> None:
+        cell = self.cells[item.packet.event.flow, item.receiver]
+        delays = cell.program_delays = cell.program_delays or Histogram()
+        delays.recent.append(item.t_ns - item.packet.born)
+        if len(delays.recent) > 5_000:
+            delays.fold()
 
     def _fold(self) -> None:
         for histogram in (self.lag, *(cell.delays for cell in self.cells.values())):

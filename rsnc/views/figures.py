@@ -41,6 +41,9 @@ def headline(summary: Summary) -> dict[str, str]:
         + f" in {show_time(s['duration_ns'], 4)}",
         "overhead": f"{show_size(s['header_bytes'], 3)} of headers, {show_size(s['report_bytes'], 3)} of reports",
     }
+    if "program_delay_p50_us" in s:
+        delays = (f"{name} {_micro(s[f'program_delay_{name}_us'])}" for name in ("p50", "p99", "max"))
+        rows["delay to the program"] = ", ".join(delays)
     if live := {name: own for name, own in s["flows"].items() if "margin_ns" in own}:
         rows["margin"] = ", ".join(f"{show_time(own['margin_ns'], 3)} for {name}" for name, own in live.items())
     if timing := s.get("timing"):

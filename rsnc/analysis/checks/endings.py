@@ -7,7 +7,7 @@ from rsnc.analysis.checks.decoding import DecodingCheck
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.reasons import possible_reasons
-from rsnc.analysis.records import Conditions, PacketRecord, Violation
+from rsnc.analysis.records import Conditions, HandOver, PacketRecord, Violation
 
 _NOTICE_GAP = MS
 
@@ -32,6 +32,14 @@ class EndingCheck:
             frame.delivered.append(event.packet)
         if event.t_ns != event.model_ns:
             self._check_lag(event.packet, event.t_ns - event.model_ns)
+        if link.forwards and packet.event.flow in link.forwards:
+            link.to_forward[event.packet] = packet, event.model_ns
+
+    def forward(self, link: LinkCheck, event: events.Forward) -> HandOver:
+        packet, arrived = link.to_forward.pop(event.packet, (None, 0))
+        if packet is None or event.t_ns < arrived:
+            raise Violation(f"{link.name} had no hit of {event.packet} waiting to go to a program")
+        return HandOver(packet, link.name, event.t_ns)
 
     def _check_lag(self, packet: str, lag: int) -> None:
         if lag < 0 or (lag and not self._realtime):

@@ -6,7 +6,7 @@ from math import inf, log
 from common.scenario.links import ResolvedLink
 from common.scenario.spec import Impairs
 from common.times import SECOND
-from rsnc.analysis.records import FrameRecord, Violation
+from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
 
 # A true link strays further from its `loss` than this with a chance below 1e-15 (Chernoff's bound).
 _DIVERGENCE = 36
@@ -50,6 +50,8 @@ class LinkCheck:
         self.latest = link.delay + link.jitter
         self.last_decoded: FrameRecord | None = None
         self.stored = self.stored_at = 0  # how many packets it has put in its store, and when the last
+        self.forwards: set[str | None] = set()  # the flows whose hits it must log handing to a program
+        self.to_forward: dict[str, tuple[PacketRecord, int]] = {}  # with when each arrived
         self.lossy = link.lossy
         self.limited = link.limited
         # The log does not always show whether a frame was charged. The true bucket lies between the first and the
