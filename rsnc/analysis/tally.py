@@ -15,8 +15,8 @@ class Cell:
     """The requests of one flow (None for the batch) at one receiver, or a sum of such cells."""
 
     __slots__ = (
-        "benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "last_born", "last_deadline", "program_delays", "reasons",
-        "unfinished",
+        "benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "last_born", "last_deadline",
+        "program_delays", "reasons", "unfinished",
     )  # fmt: skip
 
     def __init__(self, parts: Iterable["Cell"] = ()) -> None:
