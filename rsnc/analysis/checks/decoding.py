@@ -154,7 +154,8 @@ class DecodingCheck:
     def overheard(self, link: LinkCheck, packet: PacketRecord, event: events.Overheard) -> None:
         held = packet.holders & link.bit & ~self._erratic
         self.decoded(link, packet, event.frame, event.via, event.t_ns)
-        if not self._learned or held or event.t_ns > packet.expires or link.name in packet.open:
+        wanted = link.name in packet.open and link.name not in packet.lost  # a new process is excused from those
+        if not self._learned or held or event.t_ns > packet.expires or wanted:
             raise Violation(
                 f"{link.name} cannot have overheard {event.packet}: it held it, wanted it or would not keep it"
             )
