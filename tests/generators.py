@@ -141,3 +141,30 @@ def random_predictable(rng: random.Random, side=None, buckets=True, most=5):
         },
         "receivers": receivers,
     }
+
+
+def random_roomy_stream(rng: random.Random):
+    """Seldom a miss, unless the host makes one."""
+    ofdm, names = rng.random() < 0.3, [f"d{k}" for k in range(rng.randint(2, 4))]
+    receivers = {}
+    for name in names:
+        optional = {"loss": rng.choice([0.05, 0.2]), "delay": "4 ms", "jitter": "2 ms", "limit": "3 Mbps"}
+        receivers[name] = {"rate": f"{rng.choice([6, 12, 24])} Mbps"}
+        receivers[name] |= {key: value for key, value in optional.items() if rng.random() < 0.4}
+    flows = {}
+    for k in range(rng.randint(1, 2)):
+        sender = rng.choice([None, *names])
+        flows[f"f{k}"] = {
+            "to": [name for name in names if name != sender],
+            "every": f"{rng.choice([8, 10, 20])} ms",
+            "arrivals": rng.choice(["periodic", "poisson"]),
+            "deadline": f"{rng.choice([60, 100, 250])} ms",
+        } | ({"from": sender, "hold": f"{rng.choice([0, 5])} ms"} if sender else {})
+    return {
+        "phy": "802.11a" if ofdm else "ideal",
+        "duration": "1 s",
+        "seed": rng.randint(0, 999),
+        "scheduler": rng.choice(STREAM_SCHEDULERS[:-1]),
+        "receivers": receivers,
+        "flows": flows,
+    } | rng.choice([{}, {}, {"queue": 12}, {"store": 4}])

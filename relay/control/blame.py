@@ -1,11 +1,12 @@
 """Which misses a slow host caused, under `realtime`. See "When the host is slow" in docs/model.md.
 
 A **stall** is the time from when the model has a packet or a report at the relay to when the host hands it in. A miss
-that the model would explain otherwise is the host's in three cases:
+that the model would explain otherwise is the host's in four cases:
 
 - its packet came so late that it could not be sent, or came in an outage that it would have been ahead of;
 - stalls cost it a repair: without them there would have been time to send it once more;
-- it waited behind the work that a long stall let pile up, on a link that was not missing by waiting before.
+- it waited behind the work that a long stall let pile up, on a link that was not missing by waiting before;
+- on such a link it found the queue full, while a report that would have made room was overdue.
 
 This only relabels misses. Nothing here reaches a scheduler.
 """
@@ -42,11 +43,27 @@ class _Pileup(Struct, gc=False):
     excepted: int  # the links that were missing by waiting already
 
 
-class _Repairs(Struct, gc=False):
+class _Spells:
+    """When one link has lately been missing by waiting, through no fault of the host's."""
+
+    def __init__(self, lasting: int) -> None:
+        self._lasting = lasting
+        self._spells: deque[range] = deque(maxlen=16)
+
+    def missed(self, now: int) -> None:
+        start = self._spells.pop().start if self._spells and now in self._spells[-1] else now
+        self._spells.append(range(start, now + self._lasting))
+
+    def __contains__(self, time: int) -> bool:
+        return any(time in spell for spell in self._spells)
+
+
+class _Delays(Struct, gc=False):
     """Of one request."""
 
-    held: int = 0  # how long stalls have kept the relay from learning of its losses
+    held: int = 0  # how long stalls have kept the relay from learning of its losses, or from sending it
     learned: int = 0  # when it learned of the last
+    crowded: int = 0  # how long a report had been overdue when it found the queue full
 
 
 class _Reports:
@@ -92,17 +109,21 @@ class Blame(Observer):
         self._patience = patience
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._reports = [_Reports(link, scenario.report_interval) for link in links]
-        self._repairs: dict[Packet, dict[int, _Repairs]] = {}
+        self._delays: dict[Packet, dict[int, _Delays]] = {}
         self._pileups: deque[_Pileup] = deque(maxlen=256)
-        self._missed_at = [-NEVER] * len(links)  # when each link last missed by waiting, through no fault of the host's
         deadlines = [flow.spec.deadline for flow in scenario.flows]
         deadlines += (deadline for link in self._links for deadline in link.spec.wants.values())
         self._least_long = min(_ALWAYS_LONG, min(deadlines, default=NEVER) // 10)
-        self._memory = max(deadlines, default=0)
+        self._spells = [_Spells(max(deadlines, default=0)) for _ in links]
 
     def sending(self, attempt: Attempt) -> None:
         """Call once the history has the frame's fates."""
+        now = self._event_queue.now
+        piled_up = self._pileups and self._pileups[-1].until >= now
         for request in attempt.intended:
+            if piled_up:
+                record = self._record(request)
+                record.held += min(now - max(request.packet.handed_in, record.learned), self._pileup_stall(request))
             if (arrival := self._history.arrival(request)) is not None:
                 self._reports[request.link.index].unanswered.append(arrival)
 
@@ -119,12 +140,14 @@ class Blame(Observer):
         now = self._event_queue.now
         if (length := now - since) <= self._least_long:
             return
-        last, until = self._pileups[-1] if self._pileups else None, now + _DRAINING * length
-        if last and last.until >= now and last.stall >= length:
-            last.until = max(last.until, until)
-        else:
-            missing = (1 << index for index, time in enumerate(self._missed_at) if time > since - self._memory)
-            self._pileups.append(_Pileup(now, until, length, sum(missing)))
+        pileups, until = self._pileups, now + _DRAINING * length
+        if pileups and pileups[-1].until >= now and pileups[-1].stall >= length:
+            pileups[-1].until = max(pileups[-1].until, until)
+            return
+        excepted = sum(1 << index for index, spells in enumerate(self._spells) if since in spells)
+        while pileups and pileups[-1].stall <= length and pileups[-1].excepted == excepted:
+            pileups.pop()  # the new one covers it
+        pileups.append(_Pileup(now, until, length, excepted))
 
     def medium_idle(self) -> None:
         now = self._event_queue.now
@@ -140,11 +163,17 @@ class Blame(Observer):
         record.held += reports.longest(self._knowable(request), record.learned)
         self.stalled(reports.overdue_from)  # the relay is now repairing what may have arrived
 
-    def _record(self, request: OpenRequest) -> _Repairs:
-        return self._repairs.setdefault(request.packet, {}).setdefault(request.link.index, _Repairs())
+    def gave_up(self, request: OpenRequest, reason: str) -> None:
+        if reason == "overflow":  # what has been sent keeps its place in the queue until a report comes
+            index, now = request.link.index, self._event_queue.now
+            if now not in self._spells[index]:
+                self._record(request).crowded = max(0, now - self._reports[index].overdue_from)
+
+    def _record(self, request: OpenRequest) -> _Delays:
+        return self._delays.setdefault(request.packet, {}).setdefault(request.link.index, _Delays())
 
     def retired(self, packet: Packet) -> None:
-        self._repairs.pop(packet, None)
+        self._delays.pop(packet, None)
 
     def _knowable(self, request: OpenRequest) -> int:
         """The soonest that a report could tell of its last frame."""
@@ -166,9 +195,9 @@ class Blame(Observer):
                 return 0
             if not self._could_leave(request, packet.handed_in + way_up):
                 return late
-        if held := self._waited(request, late + record.held):
+        if held := record.crowded or self._waited(request, late + record.held):
             return held
-        self._missed_at[request.link.index] = self._event_queue.now
+        self._spells[request.link.index].missed(self._event_queue.now)
         return 0
 
     def _repair_lost(self, request: OpenRequest, held: int, learned: int) -> int:
@@ -183,11 +212,13 @@ class Blame(Observer):
         return held if self._could_leave(request, learned - held) else 0
 
     def _waited(self, request: OpenRequest, held: int) -> int:
+        held = max(held, self._pileup_stall(request))
+        return held if held > min(_ALWAYS_LONG, (request.deadline - request.packet.born) // 10) else 0
+
+    def _pileup_stall(self, request: OpenRequest) -> int:
+        """The longest stall whose work it has met."""
         born, bit = request.packet.born, request.link.bit
-        for pileup in reversed(self._pileups):
-            if pileup.until >= born and not pileup.excepted & bit:
-                held = max(held, pileup.stall)
-        return held if held > min(_ALWAYS_LONG, (request.deadline - born) // 10) else 0
+        return max((p.stall for p in self._pileups if p.until >= born and not p.excepted & bit), default=0)
 
     def _could_leave(self, request: OpenRequest, time: int) -> bool:
         rate = self._links[request.link.index].rate_at(max(0, time)).rate

@@ -62,6 +62,8 @@ class History(Observer):
         fates = self._notes_of(request.packet).fates
         if reason == "host" or request.link.index not in fates:
             fates[request.link.index] = Fate(NEVER, drop=reason)
+        if self.follower:
+            self.follower.gave_up(request, reason)
 
     def retired(self, packet: Packet) -> None:
         self._notes.pop(packet, None)
