@@ -2,11 +2,14 @@
 
 import json
 import os
+import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -88,3 +91,17 @@ def free_ports(count):
     for sock in sockets:
         sock.close()
     return ports
+
+
+@contextmanager
+def emulation(start, link, top=None, ends=False, **flow):
+    """A live flow's ports, in and out. Unless the run `ends` by itself, it is interrupted."""
+    [outlet] = free_ports(1)
+    flows = {"f": {"listen": "127.0.0.1:0", "to": {"d": f"127.0.0.1:{outlet}"}, "deadline": "2 s"} | flow}
+    tree = {"receivers": {"d": link, "other": {"rate": "50 Mbps"}}, "flows": flows} | (top or {})
+    launcher = start("run", written(tree), "--out", "run")
+    yield int(re.match(r"ready: f is listening on 127.0.0.1:(\d+)", launcher.stderr.readline())[1]), outlet
+    if not ends:
+        launcher.send_signal(signal.SIGINT)
+    assert launcher.wait(60) == (0 if ends else 130), launcher.stderr.read()
+    assert summary("run")["audit"]["ok"]

@@ -70,3 +70,20 @@ def test_any_one_report_says_it_all():
         core.receive(frame(number, seq), number, number)
     [flow] = decode(core.outbox[-1].body).flows
     assert (flow.ended_floor, flow.ended, flow.held_base, flow.held) == (1, b"\x02", 0, b"\x05")
+
+
+def test_a_frame_that_never_came_is_the_hosts_if_its_buffer_overran_and_otherwise_the_networks():
+    core, log = receiver()
+    core.receive(Notices([Notice("f.0", 1, 0, 100, "delivered")]), 100, 100)
+    core.judge.overrun = lambda: True
+    core.receive(Notices([Notice("f.1", 1, 1, 100, "delivered"), Notice("f.2", 1, 2, 100, "loss")]), 100, 100)
+    assert [miss.reason for miss in log] == ["network", "host", "loss"]
+
+
+def test_a_hit_waits_behind_a_gap_no_longer_than_its_own_deadline():
+    core, _ = receiver()
+    core.receive(frame(1, 1), 10, 10)
+    core.output.release_overdue(100)
+    assert (output(core), core.output.due) == ([], 101)
+    core.output.release_overdue(101)
+    assert output(core) == [PAYLOADS[1]]

@@ -8,12 +8,13 @@ from pathlib import Path
 import pytest
 
 from common.errors import InputError, RsncError
-from common.net import udp
+from common.net import kernel, udp
 from common.net.address import show_address
 from common.net.options import ReceiverOptions, RelayOptions
 from common.protocol.envelope import Envelope
 from receiver.daemon.main import ReceiverDaemon
 from relay.daemon.main import RelayDaemon
+from rsnc.analysis.cautions import cautions
 from rsnc.running.outfolder import prepare
 from rsnc.running.runner import Mode, conclude, play
 from tests.generators import random_batch, random_stream
@@ -150,3 +151,15 @@ async def test_a_wrong_name_or_key_is_told_apart_and_the_relay_names_who_is_abse
     with pytest.raises(RsncError, match="d1, d2, d3 did not join"):
         await serving
     assert log("real", "relay")[-1]["status"] == "failed"
+
+
+async def test_a_live_run_says_when_the_system_grants_a_smaller_buffer_than_it_asks_for(monkeypatch):
+    monkeypatch.setattr(kernel, "BUFFER_BYTES", 2**30)
+    flow = {"listen": "127.0.0.1:0", "to": ["d"], "deadline": "1 s"}
+    scenario = resolved({"duration": "100 ms", "receivers": {"d": {"rate": "1 Mbps"}}, "flows": {"f": flow}})
+    summary, _ = await through_proxies(scenario, "realtime")
+    limit = int(Path("/proc/sys/net/core/rmem_max").read_text())
+    assert summary["buffer_limit"] == limit
+    assert [f"limits a socket's buffer to {limit:,} B" in caution for caution in cautions(summary)] == [True]
+    monkeypatch.setattr(kernel, "BUFFER_BYTES", limit)
+    assert kernel.buffer_limit() is None
