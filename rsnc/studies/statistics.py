@@ -6,7 +6,8 @@ over the seeds allows for that, but fails where misses are rare, and has no widt
 So a share of requests gets Korn and Graubard's interval. It asks how many independent requests would give the spread
 that the seeds show, takes fewer where that spread is itself uncertain, and gives Clopper and Pearson's interval for so
 many. We depart from it in one way. Only seeds that had a miss show how large a burst can be, so only those count
-towards the upper bound's degrees of freedom; and likewise seeds that had a hit, for the lower.
+towards the upper bound's degrees of freedom; and likewise seeds that had a hit, for the lower. That allowance stops at
+unseen bursts of the square root of a run's requests, halfway in ratio between one request and the whole run.
 """
 
 from collections.abc import Sequence
@@ -96,16 +97,20 @@ def estimate_difference(differences: Values, sizes: Values) -> Estimate:
     return plain._replace(low=max(-1.0, plain.mean - down), high=min(1.0, plain.mean + up))
 
 
+def _discount(seeds: int) -> float:
+    """On the number of trials, for a spread that only so many seeds show."""
+    return float(ndtri(_TAIL) / stdtrit(max(1, seeds - 1), _TAIL)) ** 2
+
+
 def _bounds(shares: NDArray[np.float64], sizes: Values, seeds_low: int, seeds_high: int) -> tuple[float, float]:
     seeds, mean = len(shares), min(1.0, float(shares.mean()))
     variance = float(shares.var(ddof=1)) / seeds
     independent = seeds**2 / float(np.sum(1 / np.asarray(sizes, float)))  # were there no clusters
     effective = min(independent, mean * (1 - mean) / variance) if variance else independent
+    # Fewer than five seeds agree by chance too often for the allowance to stop.
+    least = min(_discount(seeds), sqrt(seeds / independent)) if seeds >= 5 else 0
     # At worst a seed's requests all share one fate, so there are never fewer trials than seeds.
-    n_low, n_high = (
-        max(seeds, effective * (ndtri(_TAIL) / stdtrit(max(1, informative - 1), _TAIL)) ** 2)
-        for informative in (seeds_low, seeds_high)
-    )
+    n_low, n_high = (max(seeds, effective * max(least, _discount(count))) for count in (seeds_low, seeds_high))
     low = betaincinv(n_low * mean, n_low * (1 - mean) + 1, _TAIL) if mean > 0 else 0
     high = betaincinv(n_high * mean + 1, n_high * (1 - mean), 1 - _TAIL) if mean < 1 else 1
     return min(float(low), mean), max(float(high), mean)

@@ -55,6 +55,7 @@ REGIMES = {
     "30% of 100, correlation 0.1": correlated(0.3, 100, 0.1),
     "99.5% of 30, independent": independent(0.995, 30, 30),
     "100% of 1 to 30": independent(1, 1, 30),
+    "1% of 30, correlation 0.3": correlated(0.01, 30, 0.3),
 }
 BEYOND = {"5% of runs miss all 1,000, the rest none": disasters(0.05, 1000)}
 
@@ -93,6 +94,13 @@ def test_coverage_is_not_bought_with_width_where_misses_are_common():
     shares, sizes = REGIMES["30% of 100, correlation 0.1"][1](np.random.default_rng(1), 20)
     found = estimate_share(shares, sizes)
     assert found.high - found.low == pytest.approx(2 * found.margin, rel=0.1)
+
+
+@pytest.mark.parametrize(("seeds", "size", "most"), [(8, 30, 0.09), (20, 30, 0.04), (100, 30, 0.007), (8, 1000, 0.015)])
+def test_no_misses_give_a_bound_that_is_wider_than_for_independent_requests_and_still_of_use(seeds, size, most):
+    found = estimate_share([0] * seeds, [size] * seeds)
+    assert found.low == 0
+    assert binomtest(0, seeds * size).proportion_ci().high < found.high < most
 
 
 def test_many_seeds_of_independent_requests_give_clopper_and_pearsons_interval():
