@@ -129,10 +129,12 @@ class Relay:
             self.event_queue.add(stamp, ARRIVAL, message.flow_id, self._from_sender, index, message, stamp)
 
     def _from_sender(self, index: int, message: UplinkPacket | FlowEnd, born: int) -> None:
-        self._take_in(born)
+        self._arriving -= 1
         if isinstance(message, FlowEnd):
             self.station.ingress.open_flows.discard(message.flow_id)
         elif packet := self.station.ingress.at_sender(message, born):
+            if self._blame:
+                self._blame.handed_in(packet)
             self.station.knowledge.assume_kept(packet, self.station.links[index])
             self.channel.send_packet(index, packet.entry)
 
@@ -142,13 +144,9 @@ class Relay:
         self.event_queue.add(born, ARRIVAL, flow_id, self._from_program, flow_id, payload, born)
 
     def _from_program(self, flow_id: int, payload: bytes, born: int) -> None:
-        self._take_in(born)
-        self.station.ingress.from_program(flow_id, payload, born)
-
-    def _take_in(self, born: int) -> None:
         self._arriving -= 1
-        if self._blame:
-            self._blame.stalled(born)
+        if (packet := self.station.ingress.from_program(flow_id, payload, born)) and self._blame:
+            self._blame.handed_in(packet)
 
     def step(self) -> None:
         self.event_queue.step()

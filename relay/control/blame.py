@@ -5,8 +5,8 @@ that the model would explain otherwise is the host's in four cases:
 
 - its packet came so late that it could not be sent, or came in an outage that it would have been ahead of;
 - stalls cost it a repair: without them there would have been time to send it once more;
-- it waited behind the work that a long stall let pile up, on a link that was not missing by waiting before;
-- on such a link it found the queue full, while a report that would have made room was overdue.
+- it waited behind the work that a long stall let pile up; see `pileups.py`;
+- it found the queue full while a report that would have made room was overdue, on a link that was not missing already.
 
 This only relabels misses. Nothing here reaches a scheduler.
 """
@@ -19,43 +19,22 @@ from msgspec import Struct
 from common.event_queue import EventQueue
 from common.protocol.messages import Report
 from common.radio import phy
+from common.scenario.links import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
-from common.times import MS, NEVER
+from common.times import MS, NEVER, SECOND
 from relay.control.history import History
+from relay.control.pileups import Pileups
 from relay.links import KnownLink
 from relay.queues.observer import Attempt, Observer
 from relay.queues.requests import SENT, OpenRequest, Packet
 
 _ALWAYS_LONG = 20 * MS  # a shorter stall is long for a request if it is a tenth of that request's time
-_DRAINING = 10  # times a stall's length: what it piles up is gone by then, if the medium is up to 90% loaded
 _FROM_WAITING = ("passed_over", "tokens", "overflow", "uplink", "late", "loss")
 
 
 class _Stall(Struct, gc=False):
     start: int
     end: int
-
-
-class _Pileup(Struct, gc=False):
-    start: int
-    until: int
-    stall: int
-    excepted: int  # the links that were missing by waiting already
-
-
-class _Spells:
-    """When one link has lately been missing by waiting, through no fault of the host's."""
-
-    def __init__(self, lasting: int) -> None:
-        self._lasting = lasting
-        self._spells: deque[range] = deque(maxlen=16)
-
-    def missed(self, now: int) -> None:
-        start = self._spells.pop().start if self._spells and now in self._spells[-1] else now
-        self._spells.append(range(start, now + self._lasting))
-
-    def __contains__(self, time: int) -> bool:
-        return any(time in spell for spell in self._spells)
 
 
 class _Delays(Struct, gc=False):
@@ -86,6 +65,9 @@ class _Reports:
     def overdue_from(self) -> int:
         return self.unanswered[0] + self._patience if self.unanswered else NEVER
 
+    def ended_since(self, time: int) -> int:
+        return max((stall.end - stall.start for stall in self._stalls if stall.end >= time), default=0)
+
     def longest(self, since: int, now: int) -> int:
         """Of the stalls' parts after `since`, the present one included."""
         stalls = (*self._stalls, _Stall(self.overdue_from, now))
@@ -110,64 +92,54 @@ class Blame(Observer):
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._reports = [_Reports(link, scenario.report_interval) for link in links]
         self._delays: dict[Packet, dict[int, _Delays]] = {}
-        self._pileups: deque[_Pileup] = deque(maxlen=256)
         deadlines = [flow.spec.deadline for flow in scenario.flows]
         deadlines += (deadline for link in self._links for deadline in link.spec.wants.values())
         self._least_long = min(_ALWAYS_LONG, min(deadlines, default=NEVER) // 10)
-        self._spells = [_Spells(max(deadlines, default=0)) for _ in links]
+        self._pileups = Pileups(len(links), max(deadlines, default=0))
 
     def sending(self, attempt: Attempt) -> None:
         """Call once the history has the frame's fates."""
         now = self._event_queue.now
-        piled_up = self._pileups and self._pileups[-1].until >= now
+        draining = self._pileups.is_draining(now)
         for request in attempt.intended:
-            if piled_up:
+            if draining and (pileup := self._pileups.met(request.link.index, request.packet.born)):
                 record = self._record(request)
-                record.held += min(now - max(request.packet.handed_in, record.learned), self._pileup_stall(request))
+                record.held += min(now - max(request.packet.handed_in, record.learned), pileup.work)
             if (arrival := self._history.arrival(request)) is not None:
                 self._reports[request.link.index].unanswered.append(arrival)
 
     def report_came(self, link: KnownLink, report: Report, stamp: int) -> None:
         stall = _Stall(stamp + link.delay + link.jitter, self._event_queue.now)
         self._reports[link.index].came(report.heard, stall)
-        self.stalled(stall.start)
 
     def forget(self, link: KnownLink) -> None:
         self._reports[link.index].unanswered.clear()
 
-    def stalled(self, since: int) -> None:
-        """The host has just handed in what the model had at `since`."""
-        now = self._event_queue.now
-        if (length := now - since) <= self._least_long:
-            return
-        pileups, until = self._pileups, now + _DRAINING * length
-        if pileups and pileups[-1].until >= now and pileups[-1].stall >= length:
-            pileups[-1].until = max(pileups[-1].until, until)
-            return
-        excepted = sum(1 << index for index, spells in enumerate(self._spells) if since in spells)
-        while pileups and pileups[-1].stall <= length and pileups[-1].excepted == excepted:
-            pileups.pop()  # the new one covers it
-        pileups.append(_Pileup(now, until, length, excepted))
+    def handed_in(self, packet: Packet) -> None:
+        """By a sender or a live port."""
+        if (stall := packet.handed_in - packet.born) > self._least_long and packet.handed_in < packet.entry.expires:
+            flow = self._scenario.flows[packet.entry.flow_id - 1]
+            work = max(self._work(packet, self._scenario.links[name]) for name in flow.to)
+            work += self._work(packet, self._scenario.links[flow.spec.sender]) if flow.spec.sender else 0
+            self._pileups.add(work, stall=stall, now=packet.handed_in)
 
     def medium_idle(self) -> None:
-        now = self._event_queue.now
-        for pileup in reversed(self._pileups):
-            if pileup.until <= now:
-                break
-            if pileup.start < now:
-                pileup.until = now
+        self._pileups.medium_idle(self._event_queue.now)
 
     def taken_for_lost(self, request: OpenRequest) -> None:
-        reports, record = self._reports[request.link.index], self._record(request)
-        record.learned = self._event_queue.now
-        record.held += reports.longest(self._knowable(request), record.learned)
-        self.stalled(reports.overdue_from)  # the relay is now repairing what may have arrived
+        index, record, now = request.link.index, self._record(request), self._event_queue.now
+        stall = self._reports[index].longest(self._knowable(request), now)
+        record.held, record.learned = record.held + stall, now
+        if stall > self._least_long:  # the repair is late, or is of what has arrived
+            self._pileups.add(self._work(request.packet, self._links[index]), stall=stall, now=now)
 
     def gave_up(self, request: OpenRequest, reason: str) -> None:
-        if reason == "overflow":  # what has been sent keeps its place in the queue until a report comes
-            index, now = request.link.index, self._event_queue.now
-            if now not in self._spells[index]:
-                self._record(request).crowded = max(0, now - self._reports[index].overdue_from)
+        index, now = request.link.index, self._event_queue.now
+        # What has been sent keeps its place in the queue until a report comes.
+        if reason == "overflow" and not self._pileups.was_missing(index, now):
+            reports = self._reports[index]
+            stall = reports.ended_since(now - self._patience(request.link))
+            self._record(request).crowded = max(now - reports.overdue_from, stall if stall > self._least_long else 0)
 
     def _record(self, request: OpenRequest) -> _Delays:
         return self._delays.setdefault(request.packet, {}).setdefault(request.link.index, _Delays())
@@ -195,9 +167,9 @@ class Blame(Observer):
                 return 0
             if not self._could_leave(request, packet.handed_in + way_up):
                 return late
-        if held := record.crowded or self._waited(request, late + record.held):
+        if held := record.crowded or self._waited(request, late + record.held, reason):
             return held
-        self._spells[request.link.index].missed(self._event_queue.now)
+        self._pileups.missed(request.link.index, self._event_queue.now)
         return 0
 
     def _repair_lost(self, request: OpenRequest, held: int, learned: int) -> int:
@@ -211,14 +183,23 @@ class Blame(Observer):
                 return max(1, held + request.deadline - learned)
         return held if self._could_leave(request, learned - held) else 0
 
-    def _waited(self, request: OpenRequest, held: int) -> int:
-        held = max(held, self._pileup_stall(request))
-        return held if held > min(_ALWAYS_LONG, (request.deadline - request.packet.born) // 10) else 0
+    def _waited(self, request: OpenRequest, held: int, reason: str) -> int:
+        packet, index = request.packet, request.link.index
+        long = min(_ALWAYS_LONG, (request.deadline - packet.born) // 10)
+        if held > long:
+            return held
+        # A pile-up leaves the medium before reports have cleared it from the queue.
+        since = packet.born - (self._patience(request.link) if reason == "overflow" else 0)
+        if (pileup := self._pileups.met(index, since)) and pileup.stall > long:
+            pileup.blamed[index] += self._work(packet, self._links[index])
+            return pileup.stall
+        return 0
 
-    def _pileup_stall(self, request: OpenRequest) -> int:
-        """The longest stall whose work it has met."""
-        born, bit = request.packet.born, request.link.bit
-        return max((p.stall for p in self._pileups if p.until >= born and not p.excepted & bit), default=0)
+    def _work(self, packet: Packet, link: ResolvedLink) -> int:
+        """How long it takes of a link, or of its bucket."""
+        rate, limit = link.rate_at(packet.born).rate, link.spec.limit
+        airtime = self._airtime(packet.size, rate, 1) if rate else 0
+        return max(1, airtime, packet.size * 8 * SECOND // limit if limit else 0)
 
     def _could_leave(self, request: OpenRequest, time: int) -> bool:
         rate = self._links[request.link.index].rate_at(max(0, time)).rate

@@ -64,15 +64,19 @@ class Ingress:
         else:
             self.open_flows.discard(flow_id)
 
-    def from_program(self, flow_id: int, payload: bytes, born: int) -> None:
+    def from_program(self, flow_id: int, payload: bytes, born: int) -> Packet | None:
+        """None if its flow has ended."""
         feed = self.feeds[flow_id]
-        if flow_id in self.open_flows and feed.accepts(born):
-            self._accept_own(flow_id, feed.number(payload, born))
-            self._from_feed(flow_id)  # it may have reached its count
+        if flow_id not in self.open_flows or not feed.accepts(born):
+            return None
+        packet = self._accept_own(flow_id, feed.number(payload, born))
+        self._from_feed(flow_id)  # it may have reached its count
+        return packet
 
-    def _accept_own(self, flow_id: int, packet: FlowPacket) -> None:
-        now = self._event_queue.now
-        self._accept(self._packets.of_flow(flow_id, packet.name, packet.payload, born=packet.born, now=now))
+    def _accept_own(self, flow_id: int, made: FlowPacket) -> Packet:
+        packet = self._packets.of_flow(flow_id, made.name, made.payload, born=made.born, now=self._event_queue.now)
+        self._accept(packet)
+        return packet
 
     def at_sender(self, message: UplinkPacket, born: int) -> Packet | None:
         """None if its flow has been stopped."""

@@ -26,7 +26,7 @@ REASONS = {
     "outage": "its link was down, or too slow, when it was due",
     "overflow": "the queue was full when it came",
     "uplink": "it did not get up to the relay before its retries or its time ran out",
-    "host": "the computer that ran the emulation fell behind; the model alone would not have missed it",
+    "host": "the computer that ran the emulation fell behind",
     "network": "the model delivered it, and the real network lost the datagram",
     "node_lost": "the receiver's process died or stopped answering",
     "corrupt": "the decoded bytes failed their checksum",

@@ -88,6 +88,17 @@ def test_a_pause_does_not_take_the_blame_for_what_the_model_would_miss(tree, rea
     assert SlowRun(tree, lag=300 * US).reasons[reason] >= 0.95 * modelled
 
 
+@pytest.mark.parametrize("node", ["a", "relay"])
+def test_a_pause_before_an_overload_shows_is_not_blamed_for_all_of_it(node):
+    tree = stream(
+        {"rate": "6 Mbps"}, {"to": "b", "every": "1100 us", "count": 1500, "deadline": "400 ms"}, margin="9 ms"
+    )
+    tree["flows"]["quiet"] = {"to": "a", "every": "100 ms", "count": 15, "deadline": "400 ms"}
+    modelled = Played(tree)["misses_by_reason"]["passed_over"]
+    assert modelled > 250
+    assert SlowRun(tree, {node: [(100, 400)]}, lag=300 * US).reasons["passed_over"] >= 0.95 * modelled
+
+
 def test_a_live_datagram_is_timed_from_when_it_came_though_the_relay_was_paused():
     flow = {"listen": "127.0.0.1:0", "to": ["a"], "deadline": "100 ms", "count": 150}
     times = [seq * 10 * MS for seq in range(150)]
