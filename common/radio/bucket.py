@@ -3,6 +3,8 @@
 The channel has the true one of each link, and the relay works out its own from what it has sent.
 """
 
+from copy import copy
+
 from common.radio.rates import RateProfile
 from common.times import NEVER, SECOND
 
@@ -36,6 +38,12 @@ class TokenBucket:
             self.fill, self._until = self._limit.at(self._time)
         self.level = min(self.depth, self.level + self.fill * (now - self._time))
         self._time = now
+
+    def at(self, time: int) -> "TokenBucket":
+        """A copy, filled until then if that is still to come."""
+        later = copy(self)
+        later.refill(max(time, self._time))
+        return later
 
     def wait(self, size: int, after_paying: int = 0) -> int:
         """At the present rate of fill: the future's is not known."""

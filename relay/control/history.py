@@ -96,9 +96,9 @@ class History(Observer):
         if request.state is UPSTREAM:
             return "uplink"
         link = self._links[known.index]
-        if not link.steady:
-            rate = link.rate_at(max(0, min(request.due, now) - 1)).rate
-            if not rate or packet.born + self._airtime(packet.size, rate, 1) > request.due:
-                return "outage"
-        throttled = link.spec.limit and known.bucket and known.bucket.wait(packet.size)
+        rate = link.rate_at(max(0, min(request.due, now) - 1)).rate
+        last_start = request.due - self._airtime(packet.size, rate, 1) if rate else -1
+        if not link.steady and packet.born > last_start:
+            return "outage"
+        throttled = link.spec.limit and known.bucket and known.bucket.at(last_start).wait(packet.size)
         return "tokens" if throttled else "passed_over"

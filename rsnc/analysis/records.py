@@ -13,6 +13,7 @@ class Conditions(Struct, frozen=True, kw_only=True):
     """How the run was played."""
 
     realtime: bool = False
+    revision: int = events.REVISION  # of the relay's log
     host: Host | None = None  # None unless every node gave its account of it
 
     def network_counted(self, *faults: str) -> bool:

@@ -41,7 +41,8 @@ class Reading:
         self.folder = folder
         self.logs = open_logs(folder.path, folder.nodes)
         host = folder.host if folder.host and len(folder.host.offsets) == len(folder.scenario.links) else None
-        self.audit = Audit(folder.scenario, Conditions(realtime=folder.clock == "realtime", host=host))
+        conditions = Conditions(realtime=folder.clock == "realtime", revision=folder.revision, host=host)
+        self.audit = Audit(folder.scenario, conditions)
         self._tally = Tally()
 
     def items(self) -> Iterator[Item]:

@@ -32,7 +32,8 @@ def possible_reasons(packet: PacketRecord, link: LinkCheck, medium: MediumCheck,
             # A coded frame counts only if the relay believed that this receiver could decode it.
             reasons = reasons | after if len(frame.packets) > 1 or packet.unsure & link.bit else after
     if _NOTHING in reasons:
-        reasons = reasons - {_NOTHING} | ({gave_up} if gave_up else _still_waiting(packet, link, medium))
+        reasons.remove(_NOTHING)
+        reasons |= {gave_up} if gave_up else _still_waiting(packet, link, medium, conditions.revision)
     return reasons
 
 
@@ -61,7 +62,7 @@ def _after_mishap(before: set[str], frame: FrameRecord, packet: PacketRecord, li
     return ({"late"} if late else set()) | (first if link.limited else set()) or before
 
 
-def _still_waiting(packet: PacketRecord, link: LinkCheck, medium: MediumCheck) -> set[str]:
+def _still_waiting(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, revision: int) -> set[str]:
     deadline, size, resolved = packet.event.wants[link.name], packet.event.size, link.resolved
     reasons = set()
     if packet.event.sender:
@@ -70,11 +71,12 @@ def _still_waiting(packet: PacketRecord, link: LinkCheck, medium: MediumCheck) -
             return {"uplink"}
         if packet.usable + sender.latest - sender.soonest > deadline:
             reasons.add("uplink")
-    if not resolved.steady:
-        due = deadline - resolved.delay - packet.margin
-        rate = resolved.rate_at(max(0, due - 1)).rate
-        if not rate or packet.born + medium.airtime(size, rate, 1) > due:
-            return reasons | {"outage"}
-    if resolved.spec.limit and link.limited and link.emptiest.may_be_short(size, min(deadline, link.emptiest.filled)):
+    due = deadline - resolved.delay - packet.margin
+    rate = resolved.rate_at(max(0, due - 1)).rate
+    last_start = due - medium.airtime(size, rate, 1) if rate else -1
+    if not resolved.steady and packet.born > last_start:
+        return reasons | {"outage"}
+    # Before revision 1 the relay went by its bucket as it had last looked at it, however long ago.
+    if resolved.spec.limit and link.limited and (not revision or link.emptiest.may_be_short(size, last_start)):
         reasons.add("tokens")
     return reasons | {"passed_over"}
