@@ -10,18 +10,21 @@ from rsnc.analysis.audit import Item
 from rsnc.analysis.histogram import Histogram
 from rsnc.analysis.records import FrameRecord, HandOver, Outcome
 
+_BY_CHOICE = {"passed_over", "tokens", "rate", "late", "undecodable"}  # the reasons that a scheduler's choice can give
+
 
 class Cell:
     """The requests of one flow (None for the batch) at one receiver, or a sum of such cells."""
 
     __slots__ = (
-        "benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "last_born", "last_deadline",
+        "benefit_lost", "delays", "first", "hit_bytes", "hits", "last", "last_deadline", "last_let_go",
         "program_delays", "reasons", "unfinished",
     )  # fmt: skip
 
     def __init__(self, parts: Iterable["Cell"] = ()) -> None:
         self.hits = self.hit_bytes = self.unfinished = 0
-        self.last = self.last_born = self.last_deadline = 0  # the first of these is of an arrival or a hit
+        self.last = self.last_deadline = 0  # the first of these is of an arrival or a hit
+        self.last_let_go = 0  # the last deadline of a miss that a scheduler could have chosen
         self.first = NEVER
         self.benefit_lost = 0.0
         self.reasons: Counter[str] = Counter()
@@ -33,7 +36,7 @@ class Cell:
             self.unfinished += part.unfinished
             self.benefit_lost += part.benefit_lost
             self.first, self.last = min(self.first, part.first), max(self.last, part.last)
-            self.last_born = max(self.last_born, part.last_born)
+            self.last_let_go = max(self.last_let_go, part.last_let_go)
             self.last_deadline = max(self.last_deadline, part.last_deadline)
             self.reasons.update(part.reasons)
             self.delays.absorb(part.delays)
@@ -47,11 +50,7 @@ class Cell:
 
     def end(self, batch: bool) -> int:
         """Of the span over which one flow's goodput is taken, such that giving up early cannot raise it."""
-        if batch:
-            return self.last_deadline
-        # A stream's arrivals set its span. A burst's do not, so it is timed to its last hit only if it had no miss.
-        is_burst = 10 * (self.last_born - self.first) <= self.last_deadline - self.last_born
-        return max(self.last, self.last_deadline) if is_burst and self.reasons else self.last
+        return self.last_deadline if batch else max(self.last, self.last_let_go)
 
     def figures(self, span: int) -> dict[str, Any]:
         """Goodput is taken over `span`."""
@@ -80,7 +79,8 @@ def micro(ns: int | None) -> float | None:
 
 
 class Tally:
-    def __init__(self) -> None:
+    def __init__(self, repair: bool) -> None:
+        self._by_choice = _BY_CHOICE | {"loss"} if repair else _BY_CHOICE
         self.cells: defaultdict[tuple[str | None, str], Cell] = defaultdict(Cell)
         self.totals: Counter[str] = Counter()
         self.lag = Histogram()
@@ -108,6 +108,8 @@ class Tally:
                 elif type(ending) is events.Miss:
                     cell.reasons[ending.reason] += 1
                     cell.benefit_lost += packet.event.benefit
+                    if packet.expires > cell.last_let_go and ending.reason in self._by_choice:
+                        cell.last_let_go = packet.expires
                     if ending.model_ns is not None:
                         lags.append(ending.t_ns - ending.model_ns)
                 else:
@@ -117,7 +119,7 @@ class Tally:
                 if last > cell.last:
                     cell.last = last
                 if packet.expires > cell.last_deadline:
-                    cell.last_born, cell.last_deadline = born, packet.expires
+                    cell.last_deadline = packet.expires
             elif type(item) is FrameRecord:
                 self._frame(item)
             elif type(item) is HandOver:

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.log.events import Hit, NewPacket, Tx
+from rsnc import Decision
 from tests.generators import random_batch, random_stream
 from tests.scenarios import Played, bundled
 
@@ -91,6 +92,28 @@ def test_stopping_early_does_not_raise_goodput(kind):
     whole, early = Played(tree), Played(tree, around=Quitter)
     assert (whole["hits"], early["hits"], early["goodput_bps"]) == (2, 1, 100_000)
     assert whole["goodput_bps"] == (200_000 if kind == "batch" else 1_960_784)
+
+
+def test_ignoring_a_slow_receiver_does_not_raise_a_streams_goodput():
+    class FastOnly:
+        def __init__(self, _):
+            pass
+
+        def choose(self, view):
+            return next((Decision([r.packet], r.rate_bps) for r in view.requests if r.receiver == "fast"), None)
+
+    links = {"fast": {"rate": "54 Mbps"}, "slow": {"rate": "1 Mbps"}}
+    flows = {name: {"to": name, "every": "2 ms", "count": 80, "deadline": "1 s"} for name in links}
+    tree = {"scheduler": "edf", "receivers": links, "flows": flows}
+    whole, partial = Played(tree), Played(tree, around=FastOnly)
+    assert (whole["hits"], partial["hits"], partial["goodput_bps"]) == (160, 80, round(80 * 10_000 / 1.158))
+    assert whole["goodput_bps"] > 2 * partial["goodput_bps"]
+
+
+def test_a_loss_that_no_scheduler_could_repair_does_not_lengthen_goodputs_span():
+    flow = {"to": "d", "every": "10 ms", "count": 100, "deadline": "10 s"}
+    played = Played({"repair": False, "receivers": {"d": {"rate": "10 Mbps", "loss": 0.2}}, "flows": {"f": flow}})
+    assert played["goodput_bps"] == pytest.approx(played["hits"] * 10_000, rel=0.02)
 
 
 def test_goodput_adds_up_over_receivers():
