@@ -14,6 +14,7 @@ from common.log import events
 from common.log.ownership import SAVED
 from common.names import file_name
 from common.scenario.resolved import ResolvedScenario
+from common.times import NEVER
 from rsnc.analysis.records import Outcome, Violation
 
 _BUNCH = 256  # packets that are compared for each opening of a file
@@ -25,6 +26,7 @@ class _File:
         self.path = run / self.name
         self.hits = bytearray()
         self.due: list[events.NewPacket] = []
+        self.first_open = NEVER  # of the requests that the logs do not end
         self.whole = True  # False if it may stop short
         self._offset = 0
 
@@ -70,8 +72,9 @@ class SavedCheck:
     def note(self, outcome: Outcome) -> None:
         packet = outcome.packet.event
         if file := self._files[packet.flow or packet.packet].get(outcome.receiver):
-            file.whole &= outcome.ending is not None  # the hits behind an open request wait for it
-            if type(outcome.ending) is events.Hit:
+            if outcome.ending is None:  # the hits behind it wait for it
+                file.whole, file.first_open = False, min(file.first_open, _seq(packet))
+            elif type(outcome.ending) is events.Hit:
                 file.mark(_seq(packet))
 
     def check(self, packets: Iterable[events.NewPacket], *, whole: Container[str], restarted: Container[str]) -> None:
@@ -82,8 +85,9 @@ class SavedCheck:
                 if receiver in restarted:
                     del files[receiver]
         for packet in packets:
-            for file in self._files[packet.flow or packet.packet].values():
-                if file.has(_seq(packet)):
+            for receiver, file in self._files[packet.flow or packet.packet].items():
+                # Past the end of a log, an open request may have been a hit, and moved all that follow it.
+                if file.has(_seq(packet)) and (receiver in whole or _seq(packet) < file.first_open):
                     file.due.append(packet)
                     if len(file.due) >= _BUNCH:
                         file.compare()

@@ -143,6 +143,18 @@ def test_saved_files_are_the_hits(name, change, said, old_folder):
     assert f"saved/{name} {said}" in call("verify", "run", status=1)
 
 
+def test_saved_files_may_go_on_past_a_killed_relays_log():
+    flow = {"to": "d", "every": "2 ms", "count": 30, "deadline": "1 s"}
+    run({"receivers": {"d": {"rate": "10 Mbps", "loss": 0.3, "delay": "5 ms"}}, "flows": {"f": flow}}, "--save")
+    lines = log("run", "relay")
+    repairs = [number for number, line in enumerate(lines) if line.get("repairs")]
+    for number in repairs[:6]:
+        rewrite("relay", lines[:number])
+        assert not problem()
+    Path("run/saved/d/f").write_bytes(b"?" * 50_000)
+    assert "saved/d/f does not have the bytes" in problem()
+
+
 def test_all_of_saved_is_missed():
     run(STREAM, "--save")
     shutil.rmtree("run/saved")
