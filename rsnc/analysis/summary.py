@@ -91,7 +91,7 @@ class Reading:
         summaries = [self._summary()]
         if not self.folder.revision:
             summaries.append(self._summary(first_release=True))
-        return disagreement(self.folder, summaries)
+        return disagreement(self.folder, summaries, relay_ended=bool(self.logs[0].status))
 
     def _summary(self, first_release: bool = False) -> Summary:
         folder, found = self.folder, self.gaps

@@ -9,7 +9,6 @@ from rsnc.analysis.folder import INPUTS, SCENARIO_FILE, SUMMARY_FILE, RunFolder,
 
 _COUNTS = {"requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"}
 _FROM_THE_HOST = {"scheduler_ms", "wall_ms", "network", "buffer_limit", "timing.late_reports", "timing.clock_offsets"}
-_FROM_THE_END_LINES = {"status", "duration_ns"}
 _NOT_FIGURES = {"rsnc", "gaps", "caveats"}
 
 
@@ -25,7 +24,7 @@ def changed_input(folder: RunFolder) -> str:
     return ""
 
 
-def disagreement(folder: RunFolder, summaries: Sequence[dict[str, Any]]) -> str:
+def disagreement(folder: RunFolder, summaries: Sequence[dict[str, Any]], relay_ended: bool) -> str:
     """Where summary.json is none of `summaries`, each of which some release would have worked out from the logs."""
     written, current = folder.written_summary, summaries[0]
     if not written:
@@ -33,8 +32,8 @@ def disagreement(folder: RunFolder, summaries: Sequence[dict[str, Any]]) -> str:
         return f"{SUMMARY_FILE} is not a summary; `rsnc summary` writes it again" if exists else ""
     skipped = _NOT_FIGURES | (set() if folder.host else _FROM_THE_HOST)
     if current["status"] == "incomplete":
-        skipped |= _FROM_THE_END_LINES
-    elif current["gaps"]:
+        skipped |= {"status"}
+    if not relay_ended:
         skipped |= {"duration_ns"}
     if folder.revision > REVISION:  # it may have defined the finer figures otherwise
         skipped = current.keys() - _COUNTS

@@ -176,9 +176,13 @@ def test_a_false_summary_fails_whatever_else_is_amiss(cut, disguise):
     if cut:
         rewrite(cut, log("run", cut)[:-1])
     call("verify", "run")
-    paths = [path for path in numbers(summary("run")) if not (cut and path == ("duration_ns",))]
+    paths = [path for path in numbers(summary("run")) if not (cut == "relay" and path == ("duration_ns",))]
     true = Path("run/summary.json").read_text()
-    for *inside, key in [("hits",), *random.Random(f"{cut}{disguise}").sample(paths, 8)]:
+    for *inside, key in [
+        ("hits",),
+        *[("duration_ns",)] * (cut != "relay"),
+        *random.Random(f"{cut}{disguise}").sample(paths, 8),
+    ]:
         false = place = json.loads(true) | (disguise if cut or "rsnc" in disguise else {})
         for name in inside:
             place = place[name]
