@@ -65,8 +65,8 @@ class _Search:
                 case ast.Attribute(ast.Name("sys" | "_sys"), "path") | ast.Attribute(_, "addsitedir"):
                     self.extends_path = True
                 case ast.Constant(str(text)) if text.endswith(".py") and not os.path.isabs(text):
-                    if os.path.isfile(file.parent / text):  # as for runpy, or spec_from_file_location
-                        self.add(Path(os.path.normpath(place.parent / text)), (file.parent / text).resolve(), package)
+                    for path in _files_named(text, file.parent):  # as for runpy, or spec_from_file_location
+                        self.add(Path(os.path.normpath(place.parent / path)), (file.parent / path).resolve(), package)
 
     def _follow_call(self, call: ast.Call, package: str) -> None:
         given = [*call.args, *(word.value for word in call.keywords), ast.Constant(None), ast.Constant(None)]
@@ -117,6 +117,14 @@ def _parsed(file: Path) -> ast.AST:
         if file.suffix == ".py":
             return ast.parse(file.read_bytes())
     return ast.Pass()
+
+
+def _files_named(text: str, folder: Path) -> list[str]:
+    """A path may be put together from pieces, so a file that is not where `text` says is looked for further down."""
+    if os.path.isfile(folder / text):
+        return [text]
+    paths = (f"{name.replace('.', '/')}.py" for name in _modules(folder, "", ""))
+    return [path for path in paths if path.endswith(f"/{text}") and os.path.isfile(folder / path)]
 
 
 def _absolute(name: str, package: str) -> str:

@@ -32,6 +32,11 @@ WAYS = {
     "by name": ("", "helper = importlib.import_module('helper')", {"helper.py": "RATE = {}"}),
     "computed": ("", "helper = importlib.import_module('HELPER'.lower())", {"helper.py": "RATE = {}"}),
     "plug-in": ("", "helper = importlib.import_module(f'lib.p{1}')", {"lib/p1.py": "RATE = {}"}),
+    "by its path": (
+        "import runpy, types",
+        "helper = types.SimpleNamespace(**runpy.run_path(os.path.join(os.path.dirname(__file__), 'lib', 'rate.py')))",
+        {"lib/rate.py": "RATE = {}"},
+    ),
     "own path": (
         "sys.path.insert(0, os.path.dirname(__file__) + '/../lib')",
         "import helper",
