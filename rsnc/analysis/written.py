@@ -29,7 +29,7 @@ def disagreement(folder: RunFolder, summaries: Sequence[dict[str, Any]], relay_e
     written, current = folder.written_summary, summaries[0]
     if not written:
         exists = (folder.path / SUMMARY_FILE).exists()
-        return f"{SUMMARY_FILE} is not a summary; `rsnc summary` writes it again" if exists else ""
+        return f"{SUMMARY_FILE} is not a summary; move it away, and `rsnc summary` writes it again" if exists else ""
     skipped = _NOT_FIGURES | (set() if folder.host else _FROM_THE_HOST)
     if current["status"] == "incomplete":
         skipped |= {"status"}

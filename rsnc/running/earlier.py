@@ -44,7 +44,8 @@ def clear(
         if source.resolve() in doomed:
             raise InputError(f"replacing {path} would delete the input {source}; choose another --out")
     # With no relay's log, it may be a copy that the user has made their own.
-    if not start or (digests and digests.get(SCENARIO_FILE) != input_digest(path, SCENARIO_FILE)):
+    edited = digests and digests.get(SCENARIO_FILE) != input_digest(path, SCENARIO_FILE)
+    if not start or edited or _has_notes(spec_file):
         _set_aside(spec_file)
     for entry in old:
         entry.unlink(missing_ok=True)
@@ -94,6 +95,11 @@ def _earlier_files(path: Path, digests: dict[str, str] | None) -> dict[Path, Non
 
 def _folders_of(file: Path, top: Path) -> list[Path]:
     return [folder for folder in file.parents if top in folder.parents]
+
+
+def _has_notes(spec_file: Path) -> bool:
+    """The digest leaves comment lines out."""
+    return any(line.lstrip().startswith(b"#") for line in spec_file.read_bytes().splitlines()[1:])
 
 
 def _set_aside(file: Path) -> None:

@@ -104,6 +104,24 @@ def test_force_keeps_the_users_edits_to_a_runs_scenario_and_inputs():
     assert (intact(mine), Path("run/scenario-edited-1.yaml").read_text(), summary("run")["seed"]) == (True, edited, 1)
 
 
+def test_force_keeps_a_scenario_that_the_user_has_put_a_note_in():
+    shutil.copytree(DATA / "format-1" / "run", "run")
+    noted = Path("run/scenario.yaml").read_text() + "# for figure 3\n"
+    Path("run/scenario.yaml").write_text(noted)
+    written(TREE)
+    with pytest.warns(InputWarning, match="kept as scenario-edited-1.yaml"):
+        call(*RUN, "--force")
+    assert Path("run/scenario-edited-1.yaml").read_text() == noted
+
+
+def test_summary_leaves_the_users_own_summary():
+    written(TREE)
+    call(*RUN)
+    mine = plant("run/summary.json")
+    assert "is not from rsnc" in call("summary", "run")
+    assert intact(mine)
+
+
 @pytest.mark.parametrize(
     ("words", "name"),
     [
