@@ -3,7 +3,11 @@
 from collections.abc import Iterator
 
 from common.net.kernel import small_buffer
+from common.scenario.units import show_time
+from common.times import US
 from rsnc.analysis.summary import Summary
+
+_USUAL_LAG_US = 10_000  # a hit that waits for the deadline of a gap just before it is always a little late
 
 
 def cautions(summary: Summary) -> list[str]:
@@ -15,6 +19,11 @@ def _of_the_host(summary: Summary) -> Iterator[str]:
         yield (
             f"The host was too slow for {changed:,} requests, which count as `host` misses. Use "
             "--dilation, or --clock lockstep, or give the scenario a `margin`."
+        )
+    if (worst := summary.get("timing", {}).get("late_to_program_max_us", 0)) > _USUAL_LAG_US:
+        yield (
+            f"{summary['timing']['late_to_program']:,} hits were decoded in time, and went to their program up to "
+            f"{show_time(round(worst * US), 3)} after their deadline: the host was slow while they waited behind a gap."
         )
     if dropped := summary["network"].get("kernel_drops"):
         yield (

@@ -183,11 +183,13 @@ def _summary(
 def _timing(summary: Summary, tally: Tally, host: Host | None) -> Summary:
     p50, p99, most = (micro(lag) for lag in tally.lag.percentiles(0.5, 0.99, 1))
     offsets = host.offsets if host else {}
+    late = {"late_to_program": tally.totals["late_to_program"], "late_to_program_max_us": micro(tally.latest_hand_over)}
     return {
         "lag_p50_us": p50,
         "lag_p99_us": p99,
         "lag_max_us": most,
         "verdicts_changed": summary["misses_by_reason"].get("host", 0),
+        **(late if "program_delay_max_us" in summary else {}),
         "late_reports": host.late_reports if host else None,
         "clock_offsets": {
             name: {"offset_us": micro(offset.offset_ns), "uncertainty_us": micro(offset.uncertainty_ns)}

@@ -84,6 +84,7 @@ class Tally:
         self.cells: defaultdict[tuple[str | None, str], Cell] = defaultdict(Cell)
         self.totals: Counter[str] = Counter()
         self.lag = Histogram()
+        self.latest_hand_over = 0  # the most that a hit's was past its deadline
         self.flow_airtime: defaultdict[str | None, float] = defaultdict(float)
         self.receiver_airtime: defaultdict[str, float] = defaultdict(float)
         self.report_bytes: Counter[str] = Counter()
@@ -131,6 +132,9 @@ class Tally:
         cell = self.cells[item.packet.event.flow, item.receiver]
         delays = cell.program_delays = cell.program_delays or Histogram()
         delays.recent.append(item.t_ns - item.packet.born)
+        if (late := item.t_ns - item.packet.expires) > 0:
+            self.totals["late_to_program"] += 1
+            self.latest_hand_over = max(self.latest_hand_over, late)
         if len(delays.recent) > 5_000:
             delays.fold()
 

@@ -69,6 +69,24 @@ def test_a_datagram_that_waited_for_a_paused_node_is_a_miss_and_is_not_handed_on
     assert found["misses"] >= 20
 
 
+def test_hits_that_a_paused_receiver_hands_on_late_are_counted(start):
+    link, top = {"rate": "24 Mbps", "loss": 0.3}, {"repair": False}
+    with (
+        emulation(start, link, top, deadline="1500 ms") as (inlet, _),
+        socket.socket(type=socket.SOCK_DGRAM) as program,
+    ):
+        for _ in range(20):
+            program.sendto(b"x", ("127.0.0.1", inlet))
+        until(lambda: log("run", "d", "hit"))
+        with stopped("d"):
+            time.sleep(1.6)
+        until(lambda: log("run", "d", "miss"))
+    deadlines = {line["packet"]: line["deadline_ns"] for line in log("run", "d", "hit")}
+    late = [line for line in log("run", "d", "forward") if line["t_ns"] > deadlines[line["packet"]]]
+    assert summary("run")["timing"]["late_to_program"] == len(late) > 0
+    assert f"{len(late)} hits were decoded in time" in call("summary", "run", status=1)
+
+
 @pytest.mark.parametrize("node", ["relay", "other"])
 def test_every_datagram_of_a_burst_is_a_request_or_a_counted_drop(start, node):
     sender = {"from": node} if node != "relay" else {}
