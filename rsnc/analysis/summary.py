@@ -14,6 +14,7 @@ from common.log.ownership import SAVED
 from common.names import RELAY
 from common.scenario.guarantees import optimal_caveats
 from common.scenario.resolved import ResolvedScenario
+from common.scenario.units import show_rate
 from common.times import NEVER
 from rsnc import __version__
 from rsnc.analysis.audit import Audit, Item
@@ -32,6 +33,9 @@ _TOTALS = (
     "decisions_windowed", "airtime_ns", "uplink_airtime_ns", "report_airtime_ns", "payload_bytes",
     "header_bytes", "reports", "reports_lost",
 )  # fmt: skip
+_OLD_GOODPUT = (
+    "This run is from release 1.0.0, whose goodput could reward giving up early. By the present rule it is {} in all."
+)
 
 
 class Reading:
@@ -83,8 +87,15 @@ class Reading:
         return gaps(self.logs)
 
     def summary(self) -> Summary:
+        """A folder from release 1.0.0 keeps the goodput that it was written with, and says what it would be now."""
         self._tally.count(self.items())
-        return self._summary()
+        now = self._summary()
+        if self.folder.revision:
+            return now
+        then = self._summary(first_release=True)
+        if then["goodput_bps"] != now["goodput_bps"]:
+            then["caveats"] = [*then.get("caveats", ()), _OLD_GOODPUT.format(show_rate(now["goodput_bps"], 3))]
+        return then
 
     def disagreement(self) -> str:
         """Where summary.json is not what the logs give. Call after `summary`."""

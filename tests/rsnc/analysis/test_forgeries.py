@@ -199,6 +199,8 @@ def test_a_batchs_summary_from_the_first_release_still_verifies():
     assert "goodput_bps = 4286, and the logs give 3750" in call("verify", "run", status=1)
     as_first_released()
     call("verify", "run")
+    assert json.loads(call("summary", "run", "--json").partition("\nwarning")[0])["goodput_bps"] == 4286
+    assert "By the present rule it is 3.75 kbps" in call("summary", "run")
 
 
 WIFI = {

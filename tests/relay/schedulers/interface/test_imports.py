@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import rsnc
+from common.errors import InputWarning
 from tests.processes import call, command, log, model_logs, written
 from tests.scenarios import bundled
 
@@ -155,7 +156,8 @@ def test_force_deletes_the_copies_and_nothing_of_the_users():
         scenario.write('# Its scheduler imports "inputs/../notes.py"\n')
     again = ["run", "paper-example", "--clock", "sim", "--out", "run", "--force", "--scheduler"]
     assert "delete the input" in call(*again, "run/inputs/mine.py:Mine", status=2)
-    call(*again, "edf")
+    with pytest.warns(InputWarning, match="kept as scenario-edited-1.yaml"):
+        call(*again, "edf")
     assert (files("run/inputs"), Path("run/notes.py").exists()) == (["helper/notes.py", "notes.py"], True)
     Path("run/inputs/helper.py").write_text("mine")
     assert "in the way" in call(*again, user("bob", 2000), status=2)
