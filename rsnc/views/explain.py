@@ -230,7 +230,7 @@ class _Teller:
             verdict += f" The model delivered it at {when(ending.model_ns)}, and {who} saw it at {when(ending.t_ns)}."
         if (blamed := self._story.blamed) and ending.reason == "host":
             held = when(blamed.held_ns or 0)
-            verdict += f" The host held it up by {held}, which would otherwise read as `{blamed.instead_of}`."
+            verdict += f" It was held up by {held}, and would otherwise read as `{blamed.instead_of}`."
         if ending.reason == "host":
             return f"{verdict} Use --dilation, --clock lockstep or a `margin`."
         if ending.reason in ("network", "node_lost"):
