@@ -1,11 +1,14 @@
 import pytest
 
-from common.log.events import Hit, Miss
+from common.log.events import Hit, Miss, Overheard
+from common.log.host import Host
+from common.log.writer import EventLog
 from common.protocol.messages import decode
 from common.times import MS
 from receiver.core import Receiver
 from relay.core import Relay
 from relay.schedulers.interface.loading import load_scheduler
+from rsnc.analysis.summary import summarise_events
 from tests.scenarios import resolved
 
 # Its reports never arrive, so the relay keeps each request open long after its hit.
@@ -15,31 +18,51 @@ UNHEARD = {
 }
 
 
+def play(relay, receiver, until):
+    while not relay.finished and relay.event_queue.timer < until:
+        relay.run_instant()
+        for message in relay.outbox:
+            if receiver and message.links:
+                receiver.receive(decode(message.body), message.stamp, message.stamp)
+        relay.outbox.clear()
+
+
 @pytest.mark.parametrize("on_disk", [0, 1, 2])
 def test_each_request_ends_once_across_a_death_and_a_return(on_disk):
     scenario, relay_log, log = resolved(UNHEARD), [], []
     relay = Relay(scenario, load_scheduler(scenario), relay_log)
 
-    def play(receiver, until):
-        while not relay.finished and relay.event_queue.timer < until:
-            relay.run_instant()
-            for message in relay.outbox:
-                if receiver and message.links:
-                    receiver.receive(decode(message.body), message.stamp, message.stamp)
-            relay.outbox.clear()
-
     first = Receiver(decode(relay.setup(0)), 0, log)
     relay.receive(0, decode(first.outbox[0].body), 0)
     relay.start()
-    play(first, until=60 * MS)
+    play(relay, first, until=60 * MS)
     assert [hit.packet for hit in log] == ["f.0", "f.1"]
     del log[on_disk:]
     relay.lose(0, {1: on_disk})
-    play(None, until=110 * MS)
-    play(Receiver(decode(relay.setup(0)), relay.event_queue.now, log), until=10**12)
+    play(relay, None, until=110 * MS)
+    play(relay, Receiver(decode(relay.setup(0)), relay.event_queue.now, log), until=10**12)
 
     written_off = [event.packet for event in relay_log if type(event) is Miss]
     assert written_off == ["f.0", "f.1"][on_disk:]
     assert [(type(event), event.packet) for event in log] == [
         (Hit, name) for name in [*["f.0", "f.1"][:on_disk], "f.2", "f.3"]
     ]
+
+
+def test_a_frame_that_was_on_its_way_at_a_return_is_overheard_and_passes_the_audit():
+    scenario = resolved(UNHEARD, receivers={"d": {"rate": "10 Mbps", "report_loss": 1, "delay": "20 ms"}})
+    relay_log, log = EventLog(None, "relay"), EventLog(None, "d")
+    relay_log.start(clock="lockstep")
+    log.start()
+    relay = Relay(scenario, load_scheduler(scenario), relay_log.events)
+    first = Receiver(decode(relay.setup(0)), 0, log.events)
+    relay.receive(0, decode(first.outbox[0].body), 0)
+    relay.start()
+    play(relay, first, until=10 * MS)
+    relay.lose(0, {})
+    log.start()
+    play(relay, Receiver(decode(relay.setup(0)), relay.event_queue.now, log.events), until=10**12)
+
+    assert [event.packet for event in log.events if type(event) is Overheard] == ["f.0"]
+    summary = summarise_events(scenario, [relay_log.events, log.events], Host())
+    assert (summary["audit"]["problem"], summary["misses_by_reason"]) == (None, {"node_lost": 1})
