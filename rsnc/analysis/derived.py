@@ -22,6 +22,10 @@ def is_derived(path: Path) -> bool:
     return _GRAPH_MARK in opening(path, 2**26) if path.suffix == ".svg" else MARKS[path.name] in opening(path, 512)
 
 
+def is_replaceable(path: Path) -> bool:
+    return is_vacant(path) or is_derived(path)
+
+
 def check_replaceable(path: Path) -> None:
-    if not (is_vacant(path) or is_derived(path)):
+    if not is_replaceable(path):
         raise InputError(f"{path} is not from rsnc, and would be lost; move it, or choose another --out")

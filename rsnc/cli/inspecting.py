@@ -57,8 +57,7 @@ def verify(run: o.RunArg) -> None:
 @commands.command(name="summary")
 def summarise(run: o.RunArg, as_json: o.JsonOpt = False) -> None:
     """Print a run's results from its logs, and write summary.json if it has no complete one."""
-    from common.log.ownership import is_vacant
-    from rsnc.analysis.derived import is_derived
+    from rsnc.analysis.derived import is_replaceable
     from rsnc.analysis.folder import SUMMARY_FILE
     from rsnc.analysis.summary import write_summary
     from rsnc.analysis.written import is_final
@@ -67,7 +66,7 @@ def summarise(run: o.RunArg, as_json: o.JsonOpt = False) -> None:
     reading = _read(run)
     summary = reading.summary()
     if not is_final(reading.folder.written_summary) and os.access(run, os.W_OK):
-        if is_vacant(run / SUMMARY_FILE) or is_derived(run / SUMMARY_FILE):
+        if is_replaceable(run / SUMMARY_FILE):
             write_summary(run, summary)
         else:
             complain(f"warning: {run / SUMMARY_FILE} is not from rsnc, so it is left as it is")
