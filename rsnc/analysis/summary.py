@@ -89,20 +89,19 @@ class Reading:
     def summary(self) -> Summary:
         """A folder from release 1.0.0 keeps the goodput that it was written with, and says what it would be now."""
         self._tally.count(self.items())
-        now = self._summary()
-        if self.folder.revision:
-            return now
-        then = self._summary(first_release=True)
-        if then["goodput_bps"] != now["goodput_bps"]:
-            then["caveats"] = [*then.get("caveats", ()), _OLD_GOODPUT.format(show_rate(now["goodput_bps"], 3))]
-        return then
+        summaries = self._summaries()
+        own, present = summaries[-1], summaries[0]["goodput_bps"]
+        if own["goodput_bps"] != present:
+            own["caveats"] = [*own.get("caveats", ()), _OLD_GOODPUT.format(show_rate(present, 3))]
+        return own
 
     def disagreement(self) -> str:
         """Where summary.json is not what the logs give. Call after `summary`."""
-        summaries = [self._summary()]
-        if not self.folder.revision:
-            summaries.append(self._summary(first_release=True))
-        return disagreement(self.folder, summaries, relay_ended=bool(self.logs[0].status))
+        return disagreement(self.folder, self._summaries(), relay_ended=bool(self.logs[0].status))
+
+    def _summaries(self) -> list[Summary]:
+        """By the present rules, and then by release 1.0.0's if the folder is from that."""
+        return [self._summary()] if self.folder.revision else [self._summary(), self._summary(first_release=True)]
 
     def _summary(self, first_release: bool = False) -> Summary:
         folder, found = self.folder, self.gaps
