@@ -37,10 +37,8 @@ def test_the_delay_to_the_program_has_the_wait_behind_a_gap(start):
         for _ in range(100):
             program.sendto(b"x", ("127.0.0.1", inlet))
             time.sleep(0.002)
-    found, born = (
-        summary("run"),
-        {line["packet"]: line.get("born_ns", line["t_ns"]) for line in log("run", "relay", "packet")},
-    )
+    found = summary("run")
+    born = {line["packet"]: line.get("born_ns", line["t_ns"]) for line in log("run", "relay", "packet")}
     waits = sorted(line["t_ns"] - born[line["packet"]] for line in log("run", "d", "forward"))
     assert len(waits) == found["hits"] < 100
     for figures in (found, found["flows"]["f"], found["receivers"]["d"]):
