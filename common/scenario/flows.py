@@ -6,6 +6,7 @@ from common import limits
 from common.names import suggest
 from common.net.address import parse_address
 from common.protocol.messages import Schedule
+from common.remarks import Remark
 from common.scenario.schema import Fault
 from common.scenario.spec import FlowSpec, ScenarioSpec
 from common.scenario.units import show_size
@@ -25,6 +26,7 @@ class ResolvedFlow:
     size: int  # of its largest packet
     count: int | None
     live: bool  # a real program sends its packets
+    remarks: tuple[Remark, ...]  # on its source
 
 
 def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
@@ -57,7 +59,15 @@ def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
     if not spec.duration and (count or 0) * (schedule.gap // schedule.gap_divisor) > limits.TIME_NS:
         raise Fault("this flow would last over the limit of 115 days", "flows", name)
     return ResolvedFlow(
-        name=name, id=flow_id, spec=keys, to=to, schedule=schedule, size=survey.largest, count=count, live=source.live
+        name=name,
+        id=flow_id,
+        spec=keys,
+        to=to,
+        schedule=schedule,
+        size=survey.largest,
+        count=count,
+        live=source.live,
+        remarks=survey.remarks,
     )
 
 

@@ -35,6 +35,8 @@ def resolve_tree(tree: Any, source: str, folder: Path, changes: dict[str, Any] |
     for name in spec.packets.keys() - scenario.packets.keys():
         place = locate(tree, source, ("packets", name))
         warnings.warn(f"{place}: no receiver has or wants it, so it is unused", InputWarning, stacklevel=2)
+    for warning in scenario.warnings:
+        warnings.warn(warning, InputWarning, stacklevel=2)
     return scenario
 
 

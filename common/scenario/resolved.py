@@ -4,12 +4,14 @@ A `ScenarioSpec` holds the keys as the user wrote them, each checked alone. A `R
 from several keys or from a file, and is what every run and every audit starts from.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from common import limits
 from common.names import RELAY, folded
 from common.parts import SCHEDULERS
+from common.remarks import Remark, gathered
 from common.scenario.flows import resolve_flow
 from common.scenario.links import ResolvedLink, resolve_link
 from common.scenario.schema import Fault
@@ -44,6 +46,9 @@ class ResolvedScenario:
         self.links = {name: self._link(name, receiver) for name, receiver in spec.receivers.items()}
         self.report_interval = self._report_interval()
         self.window = spec.window or self._window()
+        remarks = list(self._remarks())
+        self.readings = gathered(remarks, warnings=False)
+        self.warnings = gathered(remarks, warnings=True)
 
     def changed(self, **changes: object) -> "ResolvedScenario":
         """With these checked values of top-level keys."""
@@ -77,6 +82,10 @@ class ResolvedScenario:
             return None
         batch = sum(len(receiver.wants) for receiver in self.spec.receivers.values())
         return batch + sum((flow.count or 0) * len(flow.to) for flow in self.flows)
+
+    def _remarks(self) -> Iterator[tuple[str, Remark]]:
+        for flow in self.flows:
+            yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)
 
     def _report_interval(self) -> int:
         spec = self.spec

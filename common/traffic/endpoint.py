@@ -18,6 +18,7 @@ from msgspec import Struct
 from common import limits
 from common.errors import InputError
 from common.protocol.messages import Arrival, Schedule
+from common.remarks import Remark
 from common.times import NEVER
 
 _TAKEN_FOR_ENDLESS = 200_000  # packets; a longer source needs a `count` or a `duration`
@@ -37,6 +38,7 @@ class Delivery(Struct, gc=False):
 class Survey(Struct):
     count: int | None  # None if the source does not end by itself
     largest: int
+    remarks: tuple[Remark, ...] = ()
 
 
 class Endpoint:

@@ -11,7 +11,7 @@ _USUAL_LAG_US = 10_000  # a hit that waits for the deadline of a gap just before
 
 
 def cautions(summary: Summary) -> list[str]:
-    return [*_of_the_host(summary), *_of_the_network(summary), *_of_the_model(summary)]
+    return [*summary.get("warnings", ()), *_of_the_host(summary), *_of_the_network(summary), *_of_the_model(summary)]
 
 
 def _of_the_host(summary: Summary) -> Iterator[str]:

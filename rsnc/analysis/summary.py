@@ -170,6 +170,10 @@ def _summary(
     }
     if host and host.buffer_limit:
         summary["buffer_limit"] = host.buffer_limit
+    if scenario.readings:
+        summary["readings"] = scenario.readings
+    if scenario.warnings:
+        summary["warnings"] = scenario.warnings
     if spec.scheduler == "optimal":
         summary["caveats"] = optimal_caveats(scenario, summary["decisions_cut_short"])
     if head["clock"] == "realtime":

@@ -12,7 +12,7 @@ import typer
 from common.errors import INTERRUPTED, InputWarning, RsncError
 from rsnc import __version__
 from rsnc.cli import daemons, inspecting, running, studying
-from rsnc.cli.terminal import complain
+from rsnc.cli.terminal import complain, remark, warn
 
 _HELP = """A testbed for deadline-aware, XOR-coded wireless broadcast.
 
@@ -50,11 +50,11 @@ def _options(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    pass
+    remark.cache_clear()
 
 
 def _warn(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
-    complain(f"warning: {message}")
+    warn(str(message))
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from common.errors import InputError
 from common.parts import SCHEDULERS
+from rsnc.cli.terminal import remark
 
 if TYPE_CHECKING:
     from common.scenario.resolved import ResolvedScenario
@@ -39,6 +40,8 @@ def load(
     path = bundled.find(given)
     scenario = read_scenario(path, runner.overrides(scheduler, seed))
     runner.require_consent(scenario.spec.scheduler, str(path), allow_code or scheduler is not None)
+    for reading in scenario.readings:
+        remark(reading)
     return scenario
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from common.errors import INTERRUPTED
 from rsnc.analysis.cautions import cautions
 from rsnc.analysis.summary import Summary, failure
-from rsnc.cli.terminal import command, complain, prose, show, show_json
+from rsnc.cli.terminal import command, complain, remark, show, show_json, warn
 from rsnc.views import figures
 from rsnc.views.text import columns
 
@@ -32,8 +32,10 @@ def show_summary(summary: Summary, path: Path, as_json: bool) -> None:
                 left=2,
             )
         )
+    for reading in summary.get("readings", ()):
+        remark(reading)
     for note in cautions(summary):
-        complain(prose(f"warning: {note}"))
+        warn(note)
 
 
 def exit_status(summary: Summary) -> int:

@@ -10,7 +10,7 @@ from typer import Argument, Option, Typer
 
 from common.errors import InputError
 from rsnc.cli import options as o
-from rsnc.cli.terminal import command, complain, prose, show, show_json
+from rsnc.cli.terminal import command, complain, prose, show, show_json, warn
 
 if TYPE_CHECKING:
     from rsnc.studies.sweepfile import SweepPlan
@@ -124,7 +124,7 @@ def compare(
             show("", f"Next: {command('report', *folders.values())}")
     for name, summary in summaries.items():
         for note in cautions(summary):
-            complain(prose(f"warning: {name}: {note}"))
+            warn(note if note in resolved.warnings else f"{name}: {note}")
 
 
 @commands.command()

@@ -9,6 +9,7 @@ import sys
 import textwrap
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e]")
@@ -49,6 +50,16 @@ def prose(text: str) -> str:
 def complain(text: str) -> None:
     with suppress(OSError):
         print(harmless(text), file=sys.stderr, flush=True)
+
+
+@cache
+def remark(text: str) -> None:
+    """Once, though it may be known before a run and be in the summary after it."""
+    complain(text)
+
+
+def warn(text: str) -> None:
+    remark(prose(f"warning: {text}"))
 
 
 def command(*words: object) -> str:
