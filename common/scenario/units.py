@@ -17,9 +17,9 @@ _PREFIX |= {"giga": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 _TIMES = {
     spelling: scale
     for scale, spellings in {
-        1: "ns nsec nanosecond nanoseconds",
-        US: "us µs μs usec µsec μsec microsecond microseconds",
-        MS: "ms msec millisecond milliseconds",
+        1: "ns nsec nsecs nanos nanosecond nanoseconds",
+        US: "us µs μs usec usecs µsec μsec micros microsecond microseconds",
+        MS: "ms msec msecs millis millisecond milliseconds",
         SECOND: "s sec secs second seconds",
         60 * SECOND: "min mins minute minutes",
         3600 * SECOND: "h hr hour hours",
@@ -65,9 +65,15 @@ def unit_scale(unit: str) -> tuple[str, Fraction] | None:
     prefix, base, per_second = match.groups()
     if (base == "b" and not per_second) or (base == "B" and per_second == "PS"):
         bits, octets = ("bit/s", "B/s") if per_second else ("bit", "B")
-        raise ValueError(f"{unit!r} is ambiguous: bits or bytes? Write {prefix}{bits} or {prefix}{octets}")
+        in_tc = f"; tc's {unit} is {prefix.upper()}iB" if not per_second and len(prefix) == 1 else ""
+        raise ValueError(f"{unit!r} is ambiguous: bits or bytes? Write {prefix}{bits} or {prefix}{octets}{in_tc}")
     scale = _PREFIX[prefix.lower()] * (8 if base == "B" or base.lower().startswith("byte") else 1)
     return ("rate", Fraction(scale)) if per_second else ("size", Fraction(scale, 8))
+
+
+def spelled_as_rate(unit: str) -> str:
+    """As tc has it, and as people say it: where a rate is meant, `mbit` is megabits a second."""
+    return f"{unit}/s" if unit.lower().endswith(("bit", "bits")) else unit
 
 
 def _quantity(value: object, kind: str, most: int, show: Callable[[int], str]) -> Fraction:
@@ -77,7 +83,7 @@ def _quantity(value: object, kind: str, most: int, show: Callable[[int], str]) -
         raise ValueError(f"{value!r} is negative; {hint}")
     if not unit:
         raise ValueError(f"{value} is a bare number with no unit; {hint}")
-    known = unit_scale(unit)
+    known = unit_scale(spelled_as_rate(unit) if kind == "rate" else unit)
     if known is None:
         raise ValueError(f"unknown unit {unit!r}; {hint}")
     if known[0] != kind:
