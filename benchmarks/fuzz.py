@@ -19,7 +19,8 @@ with atheris.instrument_imports(include=["common", "rsnc"]):
     from common.scenario import units
     from common.scenario.loading import resolve_tree, spec_tree
     from common.scenario.textfile import decode_text
-    from common.scenario.traces import parse_trace
+    from common.scenario.traces.keys import TraceSpec
+    from common.scenario.traces.loading import parse_trace
     from common.scenario.yamltree import dump_yaml, parse_yaml
     from common.times import MS
     from rsnc.analysis.folder import RunFolder
@@ -72,7 +73,7 @@ def quantities(_: Path) -> Target:
 def traces(_: Path) -> Target:
     def attempt(data: bytes) -> None:
         with suppress(InputError):
-            trace = parse_trace(decode_text(data, ""), "", 100 * MS)
+            trace = parse_trace(decode_text(data, ""), TraceSpec.of(Path()), 100 * MS).capacity
             for time in (0, 10**8, 10**12):
                 rate, until = trace.at(time)
                 assert rate >= 0 and until > time

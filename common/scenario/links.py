@@ -8,7 +8,7 @@ from common.radio.bucket import TokenBucket
 from common.radio.rates import RateProfile, Span, Steps
 from common.scenario.schema import Fault
 from common.scenario.spec import Impairs, ReceiverSpec, ScenarioSpec
-from common.scenario.traces import load_trace
+from common.scenario.traces.loading import load_trace
 from common.scenario.units import show_rate
 from common.times import NEVER
 
@@ -64,7 +64,7 @@ def resolve_link(spec: ScenarioSpec, name: str, *, burst: int, largest: int, lar
 def _profile(name: str, receiver: ReceiverSpec, ofdm: bool, largest_known: int) -> RateProfile:
     if receiver.trace:
         try:
-            return load_trace(receiver.trace, receiver.trace_window)
+            return load_trace(receiver.trace, receiver.trace_window).capacity
         except InputError as error:
             raise Fault(str(error), "receivers", name, "trace") from None
     if receiver.snr is not None:

@@ -49,9 +49,15 @@ class Section(BaseModel):
         return {key: mark for key, mark in marks(type(self), kind).items() if given[key] != defaults[key]}
 
     @property
-    def files(self) -> dict[str, Path]:
-        """Its keys that name a file."""
-        return {key: value for key, value in vars(self).items() if isinstance(value, Path)}
+    def files(self) -> dict[tuple[str, ...], Path]:
+        """The files that it and its subsections name, each under the keys that lead to it."""
+        files: dict[tuple[str, ...], Path] = {}
+        for key, value in vars(self).items():
+            if isinstance(value, Path):
+                files[key,] = value
+            elif value is not None and isinstance(value, Section):
+                files |= {(key, *below): file for below, file in value.files.items()}
+        return files
 
     @model_validator(mode="before")
     @classmethod

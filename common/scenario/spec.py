@@ -35,6 +35,7 @@ from common.scenario.schema import (
     one_of,
     positive,
 )
+from common.scenario.traces.keys import TraceSpec
 from common.times import MS, US
 
 
@@ -152,7 +153,7 @@ class BurstsSpec(Section):
 
 class ReceiverSpec(Section):
     rate: LinkRate | None = None
-    trace: InputFile | None = None
+    trace: TraceSpec | None = None
     trace_window: Annotated[PositiveTime, AfterValidator(_whole_milliseconds)] = 100 * MS
     snr: Annotated[Decibels | None, Impairs.LOSS] = None
     reliability: Annotated[Chance, AfterValidator(positive)] = 0.9

@@ -58,8 +58,7 @@ def _relocate_inputs(tree: dict[str, Any], spec: ScenarioSpec) -> dict[str, Path
     names = {source: name for name, source in code.items()}
     taken = {Path(name).parts[1].casefold() for name in code}
 
-    def copy_of(text: str) -> str:
-        source = Path(text)
+    def copy_of(source: Path) -> str:
         if source not in names:
             numbered = (f"{number}-{source.name}" for number in count(len(names)))
             importable = code and source.suffix in (".py", ".pyc", ".so")
@@ -70,5 +69,14 @@ def _relocate_inputs(tree: dict[str, Any], spec: ScenarioSpec) -> dict[str, Path
 
     for section in ("packets", "receivers", "flows"):
         for name, entry in tree.get(section, {}).items():
-            entry.update({key: copy_of(entry[key]) for key in getattr(spec, section)[name].files})
+            for keys, file in getattr(spec, section)[name].files.items():
+                _put(entry, keys, copy_of(file))
     return code | {name: source for source, name in names.items()}
+
+
+def _put(tree: dict[str, Any], keys: tuple[str, ...], name: str) -> None:
+    """A section that only names a file is written as that name."""
+    if isinstance(tree[keys[0]], dict):
+        _put(tree[keys[0]], keys[1:], name)
+    else:
+        tree[keys[0]] = name

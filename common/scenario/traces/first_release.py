@@ -1,16 +1,16 @@
-"""Recorded link capacities: Mahimahi files, and tables of time and rate."""
+"""Traces as release 1.0.0 read them, misreadings included. Leave it as it is.
+
+That release's run folders are audited against the rates that were really played, and no file that it took is refused.
+"""
 
 import re
 import unicodedata
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import chain
-from pathlib import Path
 
 from common import limits
 from common.errors import InputError
-from common.radio.rates import Opportunities, RateProfile, Steps
-from common.scenario.textfile import read_text
+from common.radio.rates import Opportunities, Steps
 from common.scenario.units import unit_scale
 from common.times import MS, SECOND
 
@@ -19,23 +19,14 @@ _NUMERIC_START = re.compile(r"""(?i)["']?\s*[-+]?([.,]?[0-9]|(nan|inf|infinity)\
 _COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?).*")  # and not a spreadsheet's error
 _GROUPED = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _RATE_WORDS = re.compile(r"(?i)rate|bandwidth|throughput|capacity|bps|/s")
+_LATER_SPELLINGS = {"nsecs", "nanos", "usecs", "micros", "msecs", "millis"}
 
 
-class _BadLine(Exception):
+class _Refused(Exception):
     pass
 
 
-def load_trace(path: Path, window: int) -> RateProfile:
-    status = path.stat()
-    return _load(path, window, status.st_mtime_ns, status.st_size)
-
-
-@lru_cache(maxsize=32)
-def _load(path: Path, window: int, *version: int) -> RateProfile:
-    return parse_trace(read_text(path), str(path), window)
-
-
-def parse_trace(text: str, source: str, window: int) -> RateProfile:
+def parse_as_first_release(text: str, source: str, window: int) -> Steps | Opportunities:
     if text.count("\n") > limits.TRACE_ROWS:
         raise InputError(f"{source}: over the limit of {limits.TRACE_ROWS:,} lines")
     text = unicodedata.normalize("NFKC", text)
@@ -52,11 +43,11 @@ def parse_trace(text: str, source: str, window: int) -> RateProfile:
     separator = _separator(first[1])
     try:
         if len(cells := _cells(header, separator)) == 2 and _NUMBER.fullmatch(cells[1]):
-            raise _BadLine(header_line, f"{cells[0][:40]!r} is not a number; if this line is a title, start it with #")
+            raise _Refused(header_line, f"{cells[0][:40]!r} is not a number; if this line is a title, start it with #")
         if len(_cells(first[1], separator)) == 1:
             return _mahimahi(rows, header, window)
         return _table(rows, header, separator, text)
-    except _BadLine as fault:
+    except _Refused as fault:
         raise InputError(f"{source}:{fault.args[0]}: {fault.args[1]}") from None
     except ValueError as error:
         raise InputError(f"{source}: in the header: {error}") from None
@@ -82,28 +73,28 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 def _header_scale(label: str, kind: str, default: int) -> float:
     for word in re.findall(r"[^\W_]+(?:/s(?:ec)?)?", label):
-        if (known := unit_scale(word)) and known[0] == kind:
+        if word.lower() not in _LATER_SPELLINGS and (known := unit_scale(word)) and known[0] == kind:
             return float(known[1])
     return default
 
 
-def _mahimahi(rows: Iterator[tuple[int, str]], header: str, window: int) -> RateProfile:
+def _mahimahi(rows: Iterator[tuple[int, str]], header: str, window: int) -> Steps | Opportunities:
     times: list[int] = []
     for number, line in rows:
         whole = line if line.isdigit() else line.strip("\"' ").removesuffix(".0")
         if not (whole.isascii() and whole.isdigit() and len(whole) < 11):
-            raise _BadLine(number, f"{line[:40]!r} is not a whole number of milliseconds, as Mahimahi has it")
+            raise _Refused(number, f"{line[:40]!r} is not a whole number of milliseconds, as Mahimahi has it")
         times.append(int(whole))
         if len(times) > 1 and times[-1] < times[-2]:
-            raise _BadLine(number, "time goes backwards; a Mahimahi trace is in order")
+            raise _Refused(number, "time goes backwards; a Mahimahi trace is in order")
     if _RATE_WORDS.search(header) or _header_scale(header, "time", MS) != MS:
         raise ValueError("one column is a Mahimahi trace, in milliseconds; give rates a column of times")
     if not times[-1]:
-        raise _BadLine(number, "a Mahimahi trace must last at least 1 ms")
+        raise _Refused(number, "a Mahimahi trace must last at least 1 ms")
     return Opportunities(times, window)
 
 
-def _table(rows: Iterator[tuple[int, str]], header: str, separator: str | None, text: str) -> RateProfile:
+def _table(rows: Iterator[tuple[int, str]], header: str, separator: str | None, text: str) -> Steps | Opportunities:
     labels = _cells(header, _separator(header))
     if len(labels) != 2:
         labels = [header, header]
@@ -118,27 +109,27 @@ def _table(rows: Iterator[tuple[int, str]], header: str, separator: str | None, 
     for number, line in rows:
         cells = _cells(line, separator)
         if len(cells) != 2:
-            raise _BadLine(number, f"{line[:40]!r} is not two numbers, a time and a rate")
+            raise _Refused(number, f"{line[:40]!r} is not two numbers, a time and a rate")
         time, rate = (_number(cells[k], number, decimal_commas) for k in (swapped, not swapped))
         origin = origin if times else time
         time, rate = (time - origin) * time_scale, rate * rate_scale
         if time > limits.TIME_NS or rate > limits.RATE_BPS:
-            raise _BadLine(number, "the value is too large; the columns are seconds and Mbps")
+            raise _Refused(number, "the value is too large; the columns are seconds and Mbps")
         if time < 0 or (times and round(time) < times[-1]):
-            raise _BadLine(number, "time goes backwards; put the rows in order")
+            raise _Refused(number, "time goes backwards; put the rows in order")
         times.append(round(time))
         rates.append(round(rate))
     if len(times) == 1 and _GROUPED.fullmatch(line):
-        raise _BadLine(number, f"{line!r} is ambiguous: one number or two?")
+        raise _Refused(number, f"{line!r} is ambiguous: one number or two?")
     return Steps(times, rates)
 
 
 def _number(cell: str, line: int, decimal_commas: bool) -> float:
     if not _NUMBER.fullmatch(cell):
-        raise _BadLine(line, f"{cell[:40]!r} is not a finite number")
+        raise _Refused(line, f"{cell[:40]!r} is not a finite number")
     if not decimal_commas and _GROUPED.fullmatch(cell):
-        raise _BadLine(line, f"{cell!r} is ambiguous: the comma may mark thousands or decimals; use a point")
+        raise _Refused(line, f"{cell!r} is ambiguous: the comma may mark thousands or decimals; use a point")
     value = float(cell.replace(",", "."))
     if not 0 <= value < 1e30:
-        raise _BadLine(line, f"{cell[:40]!r} is negative or too large")
+        raise _Refused(line, f"{cell[:40]!r} is negative or too large")
     return value
