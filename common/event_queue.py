@@ -13,7 +13,7 @@ from typing import Any, TypeVarTuple
 from common.times import NEVER
 
 # The phases of one instant. They are plain numbers because an Enum's members are slow to look up.
-ARRIVAL, REPORT, TIMEOUT, DELIVERY, DEADLINE, NOTICE = range(6)
+CHANGE, ARRIVAL, REPORT, TIMEOUT, DELIVERY, DEADLINE, NOTICE = range(7)
 
 Arguments = TypeVarTuple("Arguments")
 

@@ -3,18 +3,21 @@
     station (belief) ⇄ channel (truth)      through `common.radio.driver`
     station, channel → control              for the reasons of misses
 
-Three things more are wired here, and none shows a scheduler a frame's fate before a report could: a sender's packet is
-on the station's books while it is still upstream; a receiver's death and return; and the allowance for a slow host.
+Four things more are wired here, and none shows a scheduler a frame's fate before a report could: a sender's packet is
+on the station's books while it is still upstream; a receiver's death and return; a change to a link during the run; and
+the allowance for a slow host.
 
 A driver hands it receivers' messages, calls `step` while `event_queue.timer` is due, and sends what is in `outbox`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
-from common.errors import RsncError
-from common.event_queue import ARRIVAL, EventQueue
+from common.errors import InputError, RsncError
+from common.event_queue import ARRIVAL, CHANGE, EventQueue
 from common.log import events
 from common.protocol.messages import Entry, FlowEnd, Message, Outgoing, Report, UplinkPacket, encode
+from common.scenario.links.changes import changed_link, show_settings
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.channel.channel import Channel
@@ -42,6 +45,7 @@ class Relay:
         self.event_queue = event_queue = EventQueue()
         self.started = self.finished = False
         self._scenario = scenario
+        self._log = log
         self._first_reports: dict[int, Report] = {}
         self._arriving = 0  # packets that have been handed in, and are in the event queue
         self._grace: ReportGrace | None = None
@@ -113,7 +117,7 @@ class Relay:
         self._grace = ReportGrace(len(self.station.links), self._history, self.event_queue, longest)
         self.station.loss_detector.postpone = self._grace.postpone
         self._blame = self._history.follower = self._notifier.blame = Blame(
-            self._scenario, self.station.links, self._history, self.event_queue, self.station.loss_detector.patience
+            self._scenario, self.station.links, self._history, self.event_queue, self.station.loss_detector
         )
 
     def receive(self, index: int, message: Message, stamp: int) -> None:
@@ -147,6 +151,28 @@ class Relay:
         self._arriving -= 1
         if (packet := self.station.ingress.from_program(flow_id, payload, born)) and self._blame:
             self._blame.handed_in(packet)
+
+    def change_link(
+        self, index: int, settings: Mapping[str, Any], time: int, done: Callable[[int | InputError], None]
+    ) -> None:
+        """From `time`, or the first instant that is still to come. `done` hears when that was, or what is wrong.
+
+        It replaces the link in the scenario, which must be one `with_own_links`.
+        """
+        self.event_queue.add(max(time, self.event_queue.now + 1), CHANGE, -1, self._change_link, index, settings, done)
+
+    def _change_link(self, index: int, settings: Mapping[str, Any], done: Callable[[int | InputError], None]) -> None:
+        known, links, now = self.station.links[index], self._scenario.links, self.event_queue.now
+        try:
+            link = links[known.name] = changed_link(links[known.name], now, settings)
+        except InputError as error:
+            done(error)
+            return
+        self._log.append(events.LinkChange(now, known.name, show_settings(settings)))
+        self.station.change(known, link)
+        self.channel.change(index, link)
+        self._request_access()
+        done(now)
 
     def step(self) -> None:
         self.event_queue.step()

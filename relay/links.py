@@ -1,24 +1,31 @@
-"""A link as the relay knows it: its configuration, the rate that the driver last gave, and its own count of tokens."""
+"""A link as the relay knows it: its settings and its rate as they now are, and its own count of tokens."""
 
 from copy import copy
 
-from common.scenario.links import ResolvedLink
+from common.radio.bucket import TokenBucket
+from common.scenario.links.resolved import ResolvedLink
 
 
 class KnownLink:
-    __slots__ = ("bit", "bucket", "delay", "index", "jitter", "name", "present", "rate", "steady")
+    __slots__ = ("bit", "bucket", "delay", "index", "jitter", "name", "present", "rate", "steady", "up", "up_rate")
 
     def __init__(self, index: int, link: ResolvedLink) -> None:
         self.index = index
         self.bit = 1 << index
         self.name = link.name
-        self.delay = link.delay
-        self.jitter = link.jitter
-        self.steady = link.steady  # its rate never changes
+        self.delay, self.jitter = link.latency.at(0)
+        self.up = link.up.latency.at(0)
         self.present = True
         self.rate = link.rate_at(0).rate
         # Charged only for frames that the relay addresses to the link. None if it can never hold one back.
-        self.bucket = link.full_bucket() if link.limited else None
+        self.bucket: TokenBucket | None = None
+        self.configure(link)
+
+    def configure(self, link: ResolvedLink) -> None:
+        self.steady = link.steady  # its rate, its limit and its delay never change
+        self.up_rate = link.up.rate_at(0).rate if link.up.steady else None  # None if it may change
+        if link.limited:
+            self.bucket = link.bucket_after(self.bucket)
 
     def copy(self) -> "KnownLink":
         twin = copy(self)

@@ -9,7 +9,8 @@ from collections.abc import Callable, Mapping
 from common.event_queue import EventQueue
 from common.log import events
 from common.protocol.messages import Entry, Report
-from common.radio.driver import OutgoingFrame, Silence
+from common.radio.driver import Latency, OutgoingFrame, Silence
+from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from relay.config import relay_config
@@ -44,13 +45,14 @@ class RelayStation:
         self.shed_before = 0
         self.links = links = [KnownLink(index, link) for index, link in enumerate(scenario.links.values())]
         self.packets = PacketMaker(scenario, config, links, log)
-        self.backlog = backlog = Backlog(config, links, log, observer)
+        self.backlog = backlog = Backlog(config, links, event_queue, log, observer)
         self.expiry = Expiry(backlog, event_queue, on_expiry=on_expiry, request_access=request_access)
         self.ingress = Ingress(scenario, self.packets, backlog, self.expiry, event_queue, request_access)
         self.knowledge = knowledge = Knowledge(config, links, backlog)
         self.loss_detector = LossDetector(
             config, links, backlog, knowledge, event_queue=event_queue, log=log, request_access=request_access
         )
+        self.loss_detector.next_up = lambda link, time, stop: scenario.links[link.name].up.next_up(time, stop)
         self.transmitter = Transmitter(
             scheduler,
             links,
@@ -81,6 +83,25 @@ class RelayStation:
         if self.shed_before:
             self.backlog.shed(self.shed_before, now)
         return self.transmitter.next_frame(now, next_turn) if self.backlog.waiting else Silence(NEVER)
+
+    def latency_changed(self, link: int, down: Latency, up: Latency) -> None:
+        known = self.links[link]
+        self.backlog.set_delay(known, down.delay)
+        known.jitter = down.jitter
+        self.loss_detector.set_way_up(known, up)
+        if self.backlog.waiting:
+            self._request_access()
+
+    def frame_aborted(self) -> None:
+        self.transmitter.take_back(self._event_queue.now)
+        self._request_access()
+
+    def change(self, link: KnownLink, resolved: ResolvedLink) -> None:
+        """Its operator has changed the link's settings."""
+        link.configure(resolved)
+        self._buckets = [link.bucket for link in self.links if link.bucket]
+        for part in (self.backlog.window, self.transmitter, self.loss_detector):
+            part.links_changed()
 
     def report_received(self, link: int, report: Report, sent: int) -> None:
         known = self.links[link]

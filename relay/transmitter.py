@@ -13,7 +13,7 @@ from common.errors import RsncError
 from common.log import events
 from common.protocol.messages import Frame
 from common.radio import phy
-from common.radio.bucket import PER_BYTE
+from common.radio.bucket import PER_BYTE, TokenBucket
 from common.radio.driver import OutgoingFrame, Silence
 from common.times import NEVER
 from relay.graph.coding_graph import Candidate, CodingGraph
@@ -46,7 +46,7 @@ class Transmitter:
         self.deciding_ns = 0
         self.encoder = Encoder()
         self._scheduler = scheduler
-        self._limited = [link for link in links if link.bucket]
+        self._links = links
         self._window = window
         self._knowledge = knowledge
         self._loss_detector = loss_detector
@@ -54,6 +54,12 @@ class Transmitter:
         self._observer = observer
         self._stopwatch = stopwatch
         self._fruitless = 0
+        self._last: tuple[OutgoingFrame, Attempt] | None = None
+        self._paid: list[TokenBucket] = []  # for the last frame
+        self.links_changed()
+
+    def links_changed(self) -> None:
+        self._limited = [link for link in self._links if link.bucket]
 
     def next_frame(self, now: int, next_turn: int) -> OutgoingFrame | Silence:
         window, began = self._window, self._stopwatch()
@@ -68,7 +74,9 @@ class Transmitter:
         packets = sorted(choice.scoring.contents, key=lambda packet: packet.number)
         frame = self.encoder.encode(packets, start=graph.now, rate=choice.scoring.candidate.rate)
         outgoing = _addressed(frame, packets, graph.config.airtime(len(frame.payload), frame.rate, len(packets)))
-        attempt = _expect(outgoing, packets, unpaid=self._charge(outgoing))
+        self._charge(outgoing)
+        attempt = _expect(outgoing, packets)
+        self._last = outgoing, attempt
         self._log.append(_tx_event(graph, choice, outgoing, attempt, self._window.windowed))
         self._observer.sending(attempt)
         self._loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
@@ -78,14 +86,23 @@ class Transmitter:
             raise RsncError(f"scheduler {self._scheduler.name}: {self._fruitless:,} frames in a row served no one")
         return outgoing
 
-    def _charge(self, outgoing: OutgoingFrame) -> int:
-        """Gives the links whose buckets cannot pay."""
-        frame, unpaid = outgoing.frame, 0
+    def _charge(self, outgoing: OutgoingFrame) -> None:
+        frame, self._paid = outgoing.frame, []
         for link in self._limited:
             offered = outgoing.addressed & link.bit and link.present and frame.rate <= link.rate
-            if offered and link.bucket and not link.bucket.charge(len(frame.payload)):
-                unpaid |= link.bit
-        return unpaid
+            if offered and link.bucket and link.bucket.charge(len(frame.payload)):
+                self._paid.append(link.bucket)
+            elif offered:
+                outgoing.unpaid |= link.bit
+
+    def take_back(self, now: int) -> None:
+        """The last frame was aborted, so its requests wait again and its tokens come back."""
+        assert self._last
+        outgoing, attempt = self._last
+        self._observer.aborted(attempt)
+        self._loss_detector.unsent(attempt.intended, outgoing.frame.number)
+        for bucket in self._paid:
+            bucket.refund(len(outgoing.frame.payload), now)
 
 
 def _addressed(frame: Frame, packets: list[Packet], airtime: int) -> OutgoingFrame:
@@ -101,7 +118,7 @@ def _addressed(frame: Frame, packets: list[Packet], airtime: int) -> OutgoingFra
     return OutgoingFrame(frame, airtime, addressed, unconfirmed)
 
 
-def _expect(outgoing: OutgoingFrame, packets: list[Packet], unpaid: int) -> Attempt:
+def _expect(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
     rate, end = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime
     attempt = Attempt(packets)
     for packet, decoders in zip(packets, _decoders(packets), strict=True):
@@ -111,12 +128,13 @@ def _expect(outgoing: OutgoingFrame, packets: list[Packet], unpaid: int) -> Atte
                 continue
             if rate > link.rate:
                 attempt.too_fast.append(request)
-            elif unpaid & link.bit:
+            elif outgoing.unpaid & link.bit:
                 attempt.unpaid.append(request)
             elif end + link.delay > request.deadline:
                 attempt.late.append(request)
             else:
                 attempt.intended.append(request)
+                outgoing.intended |= link.bit
     return attempt
 
 

@@ -101,6 +101,7 @@ def write_inputs(folder, configs):
     """The files that `random_hard_stream` names."""
     (folder / "table.txt").write_text("0 12\n0.03 0\n0.05 7\n0.09 7\n0.12 26\n")
     (folder / "opportunities.txt").write_text("".join(f"{ms}\n" for ms in (*range(1, 60), *range(90, 120, 3))))
+    (folder / "sparse.txt").write_text("0\n7\n7\n7\n19\n40\n")
     (folder / "synthetic.pcap").write_bytes((configs / "synthetic.pcap").read_bytes())
 
 
@@ -168,3 +169,50 @@ def random_roomy_stream(rng: random.Random):
         "receivers": receivers,
         "flows": flows,
     } | rng.choice([{}, {}, {"queue": 12}, {"store": 4}])
+
+
+def random_changing_stream(rng: random.Random):
+    """Settings that vary over time, traces as limits, dips, and ways up of their own. See `write_inputs`."""
+    tree = random_hard_stream(rng) if rng.random() < 0.5 else random_stream(rng)
+    ofdm = tree["phy"] == "802.11a"
+    choices = _link_values(ofdm)
+
+    def setting(key):
+        if key == "limit" and rng.random() < 0.5:
+            return {"trace": {"file": rng.choice(["table.txt", "opportunities.txt", "sparse.txt"]), "loop": True}}
+        if rng.random() < 0.3:
+            return choices[key][0]
+        return {f"{ms} ms": rng.choice(choices[key]) for ms in (0, *rng.sample(range(1, 120), rng.randint(1, 4)))}
+
+    for link in tree["receivers"].values():
+        keys = [key for key in choices if key not in ("rate", "snr") or key in link]
+        link |= {key: setting(key) for key in keys if rng.random() < 0.35}
+        if isinstance(link.get("snr"), dict):
+            link["snr"]["0 ms"] = choices["snr"][0]
+        if rng.random() < 0.4:
+            link["uplink"] = {key: setting(key) for key in choices if key != "snr" and rng.random() < 0.4}
+    for flow in tree["flows"].values():
+        flow |= {"size": "90 B"} if flow.get("size") == "1 B" else {}
+    return tree
+
+
+def random_link_changes(rng: random.Random, tree):
+    """For `SlowRun`. Some cannot be made."""
+    choices = _link_values(tree["phy"] == "802.11a")
+    changes = []
+    for _ in range(rng.randint(1, 6)):
+        keys = rng.sample(list(choices), rng.randint(1, 2))
+        settings = {rng.choice(["", "", "uplink."]) + key: rng.choice(choices[key]) for key in keys}
+        changes.append((rng.randint(0, 120), rng.choice(list(tree["receivers"])), settings))
+    return changes
+
+
+def _link_values(ofdm):
+    return {
+        "rate": ["6 Mbps", "54 Mbps", "0 bps", "24 Mbps"] if ofdm else ["5 Mbps", "10 Mbps", "0 bps", "40 kbps"],
+        "limit": ["900 kbps", "3 Mbps", "0 bps", "none"],
+        "loss": ["20%", "0", "0", "100%"],
+        "delay": ["3 ms", "0 s", "25 ms"],
+        "jitter": ["2 ms", "0 s", "7 ms"],
+        "snr": ["22 dB", "13.2 dB", "6.5 dB", "0 dB"],
+    }

@@ -60,7 +60,7 @@ def exhaustive(scenario):
 
     def waits(k, name, now, levels):
         size = packets[name].size
-        arrival = now + pause(k, size, levels) + size * _PER_BYTE // rates[k] + links[k].delay
+        arrival = now + pause(k, size, levels) + size * _PER_BYTE // rates[k] + links[k].spec.delay
         return arrival + scenario.spec.margin <= deadlines[k, name]
 
     def frames_at(now, unmet, levels):
@@ -73,7 +73,10 @@ def exhaustive(scenario):
                     wanted = [name for name in names if (k, name) in unmet and deadlines[k, name] > now]
                     if wanted and rate <= rates[k] and not pause(k, size, levels):
                         after[k] = max(0, after[k] - size * _PER_BYTE)
-                        if len(set(names) - set(link.spec.has)) == 1 and end + link.delay <= deadlines[k, wanted[0]]:
+                        if (
+                            len(set(names) - set(link.spec.has)) == 1
+                            and end + link.spec.delay <= deadlines[k, wanted[0]]
+                        ):
                             met.append((k, wanted[0]))
                 if met:
                     gain, rest = best(end, unmet - set(met), filled(after, end - now))

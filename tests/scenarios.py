@@ -1,8 +1,10 @@
 """Scenarios for tests, and a way to play them in memory."""
 
 import json
+import warnings
 from pathlib import Path
 
+from common.errors import InputWarning
 from common.scenario.loading import resolve_tree
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
@@ -39,7 +41,9 @@ def bundled(name):
 
 
 def resolved(tree, **changes):
-    return resolve_tree(dict(tree) | changes, "test", Path())
+    """Its warnings are left in its `warnings`."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return resolve_tree(dict(tree) | changes, "test", Path())
 
 
 def base_instance(seed, **recipe):

@@ -8,6 +8,7 @@ from common.log.host import Host
 from common.log.writer import EventLog
 from common.net.clock import WallClock
 from common.protocol.messages import decode
+from common.scenario.links.changes import read_settings
 from common.times import MS, NEVER
 from receiver.core import Receiver
 from relay.core import Relay
@@ -39,10 +40,14 @@ class _LivePort:
 
 
 class SlowRun:
-    """An audited run. `pauses` has spans in ms for each node, and `datagrams` the times of a live first flow's."""
+    """An audited run. `pauses` has spans in ms for each node, and `datagrams` the times of a live first flow's.
 
-    def __init__(self, tree, pauses=None, lag=0, datagrams=()):
-        self.scenario = scenario = resolved(tree)
+    Each of `changes` is a time in ms, a receiver and its new settings.
+    """
+
+    def __init__(self, tree, pauses=None, lag=0, datagrams=(), changes=()):
+        self.scenario = resolved(tree)
+        scenario = self.scenario.with_own_links()
         self._pauses, self._lag, self._clock = pauses or {}, lag, _Clock(0, 1)
         self._names = ["relay", *scenario.links]
         logs = [EventLog(None, name) for name in self._names]
@@ -62,6 +67,9 @@ class SlowRun:
         self._port.take = lambda payload, time: self._pacer.inject(1, payload, time)
         relay.start()
         relay.allow_for_slow_host(250 * MS)
+        self.answers = []
+        for time, name, settings in changes:
+            relay.change_link(self._names.index(name) - 1, read_settings(settings), time * MS, self.answers.append)
         self._play()
         for log in self.logs.values():
             log.append(events.LogEnd(relay.event_queue.now, "complete"))

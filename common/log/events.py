@@ -113,6 +113,18 @@ class UplinkTx(Event, tag="uplink"):
     airtime_ns: Amount
     lost: bool
     packet: str | None = None
+    aborted: bool = False  # after `airtime_ns`, to start again at a faster rate; it is `lost` too
+
+
+class Abort(Event, tag="abort"):
+    """The frame on the air is broken off, as starting again would end sooner."""
+
+    frame: int
+
+
+class LinkChange(Event, tag="link"):
+    receiver: str
+    settings: dict[str, str]
 
 
 class Retry(Event, tag="retry"):
@@ -177,5 +189,5 @@ class Sent(Event, tag="sent"):
 
 AnyEvent = (
     LogStart | LogEnd | Miss | NewPacket | Tx | Drop | ReportReceived | ReportLost | UplinkTx | Retry | GiveUp
-    | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Forward | Sent
+    | Abort | LinkChange | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Forward | Sent
 )  # fmt: skip

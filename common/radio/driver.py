@@ -6,11 +6,26 @@ scenario, and a set of them is an integer with a bit for each.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from msgspec import Struct
 
 from common.protocol.messages import Entry, Frame, Report
+
+
+class Latency(NamedTuple):
+    """From a transmission's end to its arrival."""
+
+    delay: int
+    jitter: int  # the most by which it differs from `delay`
+
+    @property
+    def soonest(self) -> int:
+        return max(0, self.delay - self.jitter)
+
+    @property
+    def latest(self) -> int:
+        return self.delay + self.jitter
 
 
 class OutgoingFrame(Struct, gc=False):
@@ -18,6 +33,8 @@ class OutgoingFrame(Struct, gc=False):
     airtime: int
     addressed: int  # the links that the relay believes still to lack a packet in it that they want
     unconfirmed: list[int]  # for each entry, the links that were sent it before and have not yet reported on it
+    unpaid: int = 0  # those of `addressed` for which the relay's own count has no tokens
+    intended: int = 0  # those that it is meant for
 
 
 class Silence(Struct, gc=False):
@@ -37,6 +54,11 @@ class Station(Protocol):
 
     def poll(self, next_turn: int) -> OutgoingFrame | Silence:
         """The medium is the station's. If it stays silent, another node has it for `next_turn`, or none if 0."""
+
+    def latency_changed(self, link: int, down: Latency, up: Latency) -> None: ...
+
+    def frame_aborted(self) -> None:
+        """The radio has broken off the frame that was on the air, so no one got it."""
 
     def report_received(self, link: int, report: Report, sent: int) -> None: ...
 

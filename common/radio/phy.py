@@ -13,6 +13,14 @@ ENTRY_BYTES = 16  # one packet of an XOR: identity 6, length 2, checksum 4, dead
 FRAME_BYTES = 4  # frame number and degree
 
 OFDM_RATES = tuple(mbps * 10**6 for mbps in (6, 9, 12, 18, 24, 36, 48, 54))
+MOST_PSDU = 4095  # the length in 802.11a's SIGNAL field has 12 bits
+
+
+def too_long(psdu: int) -> str:
+    return (
+        f"a frame of {psdu:,} B, headers included, is over 802.11a's limit of {MOST_PSDU:,} B. It goes out whole, as "
+        f"no radio's would; packets of up to {MOST_PSDU - header_bytes(1):,} B fit."
+    )
 
 
 def header_bytes(degree: int) -> int:

@@ -10,6 +10,7 @@ from common.remarks import Remark
 from common.scenario.schema import Fault
 from common.scenario.spec import FlowSpec, ScenarioSpec
 from common.scenario.units import show_size
+from common.scenario.varying import Varying, over_time
 from common.times import MS, NEVER, SECOND
 from common.traffic.sources import make_source
 
@@ -91,6 +92,10 @@ def _schedule(spec: ScenarioSpec, name: str) -> Schedule:
     )
 
 
+def _longest(times: list[int | Varying[int]]) -> int:
+    return max((time for setting in times for time in over_time(setting).values), default=0)
+
+
 def with_live_margins(spec: ScenarioSpec) -> ScenarioSpec:
     """Where the user has set no margin, each flow to or from a real program gets one.
 
@@ -105,8 +110,10 @@ def with_live_margins(spec: ScenarioSpec) -> ScenarioSpec:
         links = [
             link for owner, link in spec.receivers.items() if owner != keys.sender and owner in (keys.to or [owner])
         ]
-        way_up = spec.receivers[keys.sender].delay if keys.sender in spec.receivers else 0
-        slack = keys.deadline - way_up - max((link.delay for link in links), default=0)
-        margin = max(0, min(_LIVE_MARGIN + max((link.jitter for link in links), default=0), slack // 4))
+        way_up = []
+        if sender := spec.receivers.get(keys.sender or ""):
+            way_up = [sender.delay if sender.uplink is None or sender.uplink.delay is None else sender.uplink.delay]
+        slack = keys.deadline - _longest(way_up) - _longest([link.delay for link in links])
+        margin = max(0, min(_LIVE_MARGIN + _longest([link.jitter for link in links]), slack // 4))
         flows[name] = keys if keys.margin is not None else keys.model_copy(update={"margin": margin})
     return spec.model_copy(update={"flows": flows})

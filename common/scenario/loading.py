@@ -14,22 +14,24 @@ from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
 
 
-def read_scenario(path: Path, changes: dict[str, Any] | None = None) -> ResolvedScenario:
+def read_scenario(path: Path, changes: dict[str, Any] | None = None, first_release: bool = False) -> ResolvedScenario:
     collecting = gc.isenabled()
     gc.disable()  # it would walk a large file's tree again and again as it grows
     try:
-        return resolve_tree(parse_yaml(read_text(path), str(path)), str(path), path.parent, changes)
+        return resolve_tree(parse_yaml(read_text(path), str(path)), str(path), path.parent, changes, first_release)
     finally:
         if collecting:
             gc.enable()
 
 
-def resolve_tree(tree: Any, source: str, folder: Path, changes: dict[str, Any] | None = None) -> ResolvedScenario:
+def resolve_tree(
+    tree: Any, source: str, folder: Path, changes: dict[str, Any] | None = None, first_release: bool = False
+) -> ResolvedScenario:
     """`changes` are checked values of top-level keys; None leaves a key as it is."""
     spec = validate(ScenarioSpec, tree, source, folder)
     spec = spec.model_copy(update={k: v for k, v in (changes or {}).items() if v is not None})
     try:
-        scenario = ResolvedScenario(with_live_margins(spec))
+        scenario = ResolvedScenario(with_live_margins(spec), first_release)
     except Fault as fault:
         raise InputError(f"{locate(tree, source, fault.keys)}: {fault}") from None
     for name in spec.packets.keys() - scenario.packets.keys():

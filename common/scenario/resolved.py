@@ -5,17 +5,21 @@ from several keys or from a file, and is what every run and every audit starts f
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from pathlib import Path
 
 from common import limits
 from common.names import RELAY, folded
 from common.parts import SCHEDULERS
+from common.radio import phy
 from common.remarks import Remark, gathered
 from common.scenario.flows import resolve_flow
-from common.scenario.links import ResolvedLink, resolve_link
+from common.scenario.links.doubts import remarks_on
+from common.scenario.links.resolved import ResolvedLink, Surroundings, resolve_link
+from common.scenario.links.values import TracedLimit
 from common.scenario.schema import Fault
-from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec
+from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec, UplinkSpec
 from common.scenario.units import show_size
 from common.times import MS
 
@@ -32,9 +36,12 @@ class BatchPacket:
 class ResolvedScenario:
     """Raises `Fault` where the scenario contradicts itself or passes a limit."""
 
-    def __init__(self, spec: ScenarioSpec) -> None:
+    def __init__(self, spec: ScenarioSpec, first_release: bool = False) -> None:
+        """With `first_release`, traces are read as release 1.0.0 read them."""
         self.spec = spec
+        self.first_release = first_release
         self.learned = spec.side_information == "learned"
+        self._ofdm = spec.phy == "802.11a"
         _check_counts(spec)
         self.packets = _batch(spec)
         self.flows = [resolve_flow(spec, name, flow_id) for flow_id, name in enumerate(spec.flows, 1)]
@@ -51,8 +58,14 @@ class ResolvedScenario:
         self.warnings = gathered(remarks, warnings=True)
 
     def changed(self, **changes: object) -> "ResolvedScenario":
-        """With these checked values of top-level keys."""
-        return ResolvedScenario(self.spec.model_copy(update=changes)) if changes else self
+        """To be played now, with these checked values of top-level keys."""
+        return ResolvedScenario(self.spec.model_copy(update=changes)) if changes or self.first_release else self
+
+    def with_own_links(self) -> "ResolvedScenario":
+        """A copy whose `links` may be replaced as they are changed during a run."""
+        twin = copy(self)
+        twin.links = dict(self.links)
+        return twin
 
     def margin(self, flow: str | None) -> int:
         """How early schedulers plan this flow's packets to be; None stands for the batch."""
@@ -71,8 +84,9 @@ class ResolvedScenario:
     @property
     def predictable(self) -> bool:
         """A batch whose every frame's fate is known beforehand."""
-        luck = (link.lossy or link.spec.report_loss or link.jitter for link in self.links.values())
-        steady = all(link.steady for link in self.links.values())
+        ways = [way for link in self.links.values() for way in (link, link.way_up) if way]
+        luck = (way.lossy or way.spec.report_loss or any(step.jitter for step in way.latency.values) for way in ways)
+        steady = all(way.steady for way in ways)
         return steady and not self.flows and self.spec.phy == "ideal" and not any(luck)
 
     @property
@@ -84,6 +98,13 @@ class ResolvedScenario:
         return batch + sum((flow.count or 0) * len(flow.to) for flow in self.flows)
 
     def _remarks(self) -> Iterator[tuple[str, Remark]]:
+        for name, link in self.links.items():
+            if link.traces or link.way_up:
+                yield from ((f"receivers.{name}.{key}", remark) for key, remark in remarks_on(link))
+        sent = [self.packets[name].size for link in self.links.values() for name in link.spec.wants if self._ofdm]
+        largest = max([*sent, *(flow.size for flow in self.flows if not flow.live)], default=0)
+        if self._ofdm and (length := largest + phy.header_bytes(1)) > phy.MOST_PSDU:
+            yield "phy", Remark(phy.too_long(length), is_warning=True)
         for flow in self.flows:
             yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)
 
@@ -107,13 +128,26 @@ class ResolvedScenario:
         reaching = [flow for flow in self.flows if name in flow.to]
         wanted = [self.packets[packet].size for packet in receiver.wants]
         needed = max([*wanted, *(flow.size for flow in reaching if not flow.live)], default=1)
-        burst = receiver.burst
-        if burst is None:
-            burst = limits.PACKET_BYTES if any(f.live for f in reaching) else self._largest_known
-        elif burst < needed:
-            problem = f"a packet of {show_size(needed)} could never pass; write {show_size(needed)} or more"
-            raise Fault(problem, "receivers", name, "burst")
-        return resolve_link(self.spec, name, burst=burst, largest=self.largest, largest_known=self._largest_known)
+        sent = [flow for flow in self.flows if flow.spec.sender == name]
+        _check_burst(receiver, needed, name)
+        if receiver.uplink:
+            _check_burst(receiver.uplink, max((flow.size for flow in sent if not flow.live), default=1), name, "uplink")
+        surroundings = Surroundings(
+            ofdm=self._ofdm,
+            largest=self.largest,
+            largest_known=self._largest_known,
+            burst=limits.PACKET_BYTES if any(f.live for f in reaching) else self._largest_known,
+            largest_sent=max((flow.size for flow in sent), default=0),
+            first_release=self.first_release,
+        )
+        return resolve_link(name, receiver, surroundings)
+
+
+def _check_burst(way: ReceiverSpec | UplinkSpec, needed: int, *place: str) -> None:
+    """Behind a trace, a packet gathers its tokens as it waits."""
+    if way.burst is not None and way.burst < needed and not isinstance(way.limit, TracedLimit):
+        problem = f"a packet of {show_size(needed)} could never pass; write {show_size(needed)} or more"
+        raise Fault(problem, "receivers", *place, "burst")
 
 
 def _check_counts(spec: ScenarioSpec) -> None:

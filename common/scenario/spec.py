@@ -14,11 +14,10 @@ from common import limits
 from common.names import check_name, suggest
 from common.net.address import parse_address, show_address
 from common.parts import SCHEDULERS
-from common.scenario import units
+from common.scenario.links.values import Lateness, Limit, LinkRate, Loss, SignalToNoise
 from common.scenario.schema import (
     Chance,
     Count,
-    Decibels,
     Fault,
     InputFile,
     Name,
@@ -57,25 +56,6 @@ def _scheduler(value: object, info: ValidationInfo) -> str:
     return scheduler_name(value, (info.context or {}).get("folder", Path()))
 
 
-def _link_rate(value: Any) -> tuple[tuple[int, int], ...]:
-    if not isinstance(value, dict | list | tuple):
-        return ((0, int(positive(units.parse_rate(value)))),)
-    rows = list(value.items() if isinstance(value, dict) else value)
-    if not rows or not all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
-        raise ValueError("write one rate, or rates over time such as {0 s: 24 Mbps, 2 s: 6 Mbps}")
-    steps = sorted((units.parse_time(time), units.parse_rate(rate)) for time, rate in rows)
-    if steps[0][0] or len(dict(steps)) < len(steps):
-        raise ValueError("rates over time start at 0 s and name each time once")
-    if len(steps) == 1:
-        positive(steps[0][1])
-    return tuple(steps)
-
-
-def _show_link_rate(steps: tuple[tuple[int, int], ...]) -> str | dict[str, str]:
-    shown = {units.show_time(time): units.show_rate(rate) for time, rate in steps}
-    return shown if len(steps) > 1 else shown["0 s"]
-
-
 def _address(text: object) -> str:
     return show_address(parse_address(text))
 
@@ -100,7 +80,7 @@ def _whole_milliseconds(window: int) -> int:
     return window
 
 
-LinkRate = Annotated[tuple[tuple[int, int], ...], BeforeValidator(_link_rate), PlainSerializer(_show_link_rate)]
+_RATE_KEYS = ("rate", "trace", "snr")
 _FIRST_FAULT = FailFast()  # a million faults would fill the memory
 _FEW_PACKETS = at_most(limits.PACKETS, "packets")
 SchedulerName = Annotated[str, BeforeValidator(_scheduler)]
@@ -151,19 +131,43 @@ class BurstsSpec(Section):
         return self
 
 
+class UplinkSpec(Section):
+    """The way up. What it leaves out is as on the link itself, but for `limit` and `burst`."""
+
+    rate: LinkRate = None
+    trace: TraceSpec | None = None
+    snr: SignalToNoise = None
+    limit: Limit = None
+    burst: Size | None = None
+    loss: Loss | None = None
+    bursts: BurstsSpec | None = None
+    delay: Lateness | None = None
+    jitter: Lateness | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = [key for key in _RATE_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise Fault("give the way up at most one of `rate`, `trace` and `snr`", given[1])
+        if self.burst is not None and self.limit is None:
+            raise Fault("this is the depth of a bucket; give the way up a `limit` too", "burst")
+        return self
+
+
 class ReceiverSpec(Section):
-    rate: LinkRate | None = None
+    rate: LinkRate = None
     trace: TraceSpec | None = None
     trace_window: Annotated[PositiveTime, AfterValidator(_whole_milliseconds)] = 100 * MS
-    snr: Annotated[Decibels | None, Impairs.LOSS] = None
+    snr: Annotated[SignalToNoise, Impairs.LOSS] = None
     reliability: Annotated[Chance, AfterValidator(positive)] = 0.9
-    limit: PositiveRate | None = None
+    limit: Limit = None
     burst: Size | None = None
-    loss: Annotated[Chance, Impairs.LOSS] = 0.0
+    loss: Annotated[Loss, Impairs.LOSS] = 0.0
     bursts: Annotated[BurstsSpec | None, Impairs.LOSS] = None
     report_loss: Chance | None = None
-    delay: Annotated[Time, Impairs.DELAY] = 0
-    jitter: Annotated[Time, Impairs.JITTER] = 0
+    delay: Annotated[Lateness, Impairs.DELAY] = 0
+    jitter: Annotated[Lateness, Impairs.JITTER] = 0
+    uplink: UplinkSpec | None = None
     has: Annotated[
         tuple[Name, ...],
         _FIRST_FAULT,
@@ -179,7 +183,7 @@ class ReceiverSpec(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given = [key for key in ("rate", "trace", "snr") if getattr(self, key) is not None]
+        given = [key for key in _RATE_KEYS if getattr(self, key) is not None]
         if len(given) != 1:
             raise Fault("give the link one of `rate`, `trace` or `snr`, such as rate: 24 Mbps", *given[1:2])
         for name in self.has:

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 
-from common.event_queue import REPORT, EventQueue
+from common.event_queue import CHANGE, REPORT, EventQueue
 from common.log import events
 from common.protocol.messages import Entry, Outgoing, Report
 from common.radio import phy
 from common.radio.driver import Station
 from common.radio.fate import FrameFates
+from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
+from common.times import NEVER
 from relay.channel.downlink import Downlink
+from relay.channel.link import Link
 from relay.channel.mac.base import Mac
 from relay.channel.mac.turns import Turns
 from relay.channel.medium import Medium
@@ -35,10 +38,35 @@ class Channel:
         """`on_fates` hears what became of each frame, and `on_give_up` of each packet that a sender gives up."""
         self._medium = medium = Medium(scenario, event_queue, station)
         self._reports_take_airtime = scenario.spec.phy == "802.11a"
-        self.downlink = Downlink(medium, outbox, log, on_fates)
-        self.uplink = Uplink(medium, phy.AIRTIME[scenario.spec.phy], log, on_give_up)
+        airtime = phy.AIRTIME[scenario.spec.phy]
+        self.downlink = Downlink(medium, airtime, outbox=outbox, log=log, on_fates=on_fates)
+        self.uplink = Uplink(medium, airtime, log, on_give_up)
         self.mac = mac_for(scenario)(scenario, medium, self.downlink, self.uplink)
         event_queue.on_access = self.mac.access
+        for link in medium.links:
+            self._await_latency(link)
+
+    def _await_latency(self, link: Link) -> None:
+        event_queue, resolved = self._medium.event_queue, link.resolved
+        if (time := min(resolved.latency.until(event_queue.now), resolved.up.latency.until(event_queue.now))) < NEVER:
+            event_queue.add(time, CHANGE, link.index, self._read_latency, link, resolved)
+
+    def _read_latency(self, link: Link, resolved: ResolvedLink) -> None:
+        if resolved is link.resolved:
+            now = self._medium.event_queue.now
+            down, up = resolved.latency.at(now), resolved.up.latency.at(now)
+            link.delay, link.up_delay = down.delay, up.delay
+            self._medium.station.latency_changed(link.index, down, up)
+            self._await_latency(link)
+
+    def change(self, index: int, resolved: ResolvedLink) -> None:
+        """The link's settings have been changed from now on."""
+        link = self._medium.links[index]
+        link.change(resolved)
+        self._medium.links_changed()
+        self.downlink.links_changed()
+        self._read_latency(link, resolved)
+        self.uplink.release_report(link)
 
     def first_report(self, index: int, report: Report) -> None:
         """Time 0 begins with these in hand, so they cross no channel."""
@@ -62,3 +90,4 @@ class Channel:
         link = self._medium.links[index]
         link.present = False
         self.mac.remove(link)
+        self.uplink.release_report(link)

@@ -16,13 +16,20 @@ from common.radio.fate import Fate, FrameFates
 from relay.channel.impairments.base import Transmission
 from relay.channel.medium import Medium
 from relay.channel.payers import Payers
+from relay.channel.restart import Restarts
 
 _GONE = "gone"  # not a drop of the channel's: no one is at the other end
 
 
 class Downlink:
     def __init__(
-        self, medium: Medium, outbox: list[Outgoing], log: list[events.Event], on_fates: Callable[[FrameFates], None]
+        self,
+        medium: Medium,
+        airtime: phy.Airtime,
+        *,
+        outbox: list[Outgoing],
+        log: list[events.Event],
+        on_fates: Callable[[FrameFates], None],
     ) -> None:
         self.in_flight = 0
         self.drops = [0] * len(medium.links)
@@ -30,8 +37,16 @@ class Downlink:
         self._outbox = outbox
         self._log = log
         self._on_fates = on_fates
-        limited = sum(link.bit for link in medium.links if link.limited)
-        self._payers = Payers(limited) if limited else None
+        self._payers: Payers | None = None
+        self._restarts = Restarts(medium, airtime, self._abort)
+        self._deliveries: list[Outgoing] = []  # of the last frame
+        self.links_changed()
+
+    def links_changed(self) -> None:
+        if limited := sum(link.bit for link in self._medium.links if link.limited):
+            self._payers = self._payers or Payers(limited)
+            self._payers.limited = limited
+        self._restarts.plan()
 
     def transmit(self, outgoing: OutgoingFrame) -> None:
         medium, frame = self._medium, outgoing.frame
@@ -44,6 +59,7 @@ class Downlink:
             psdu=size + phy.header_bytes(len(frame.entries)),
             payload=size,
             payers=self._payers.of(outgoing) if self._payers else 0,
+            unpaid=outgoing.unpaid,
         )
         fates, reached, untouched = [], 0, Fate(end)
         arrivals: dict[int, list[int]] = {}
@@ -63,13 +79,31 @@ class Downlink:
 
         body = encode(frame)
         # One that no link got still leaves, for the capture.
-        for arrival, links in (arrivals or {end: []}).items():
+        self._deliveries = [Outgoing(body, arrival, links=links) for arrival, links in (arrivals or {end: []}).items()]
+        for delivery in self._deliveries:
             self.in_flight += 1
-            medium.event_queue.add(arrival, DELIVERY, 0, self._deliver, Outgoing(body, arrival, links=links))
+            medium.event_queue.add(delivery.stamp, DELIVERY, 0, self._deliver, delivery)
         if self._payers:
             self._payers.note(outgoing, reached, now)
         self._on_fates(FrameFates(fates, reached))
+        self._restarts.watch(outgoing)
+
+    def _abort(self, outgoing: OutgoingFrame) -> None:
+        """No one gets it, and no bucket pays for it."""
+        medium = self._medium
+        now = medium.occupy(0)
+        self._log.append(events.Abort(now, outgoing.frame.number))
+        self.in_flight -= len(self._deliveries)
+        for delivery in self._deliveries:
+            delivery.body = b""
+        for link in medium.links:
+            if link.downlink.bucket:
+                link.downlink.bucket.refund(now)
+        if self._payers:
+            self._payers.take_back()
+        medium.station.frame_aborted()
 
     def _deliver(self, outgoing: Outgoing) -> None:
-        self.in_flight -= 1
-        self._outbox.append(outgoing)
+        if outgoing.body:
+            self.in_flight -= 1
+            self._outbox.append(outgoing)

@@ -13,7 +13,11 @@ class Medium:
         self.station = station
         self.free_at = 0
         self.last_frame_at = -1  # the start of the relay's latest
-        self._changing = [link for link in self.links if not link.steady]
+        self.links_changed()
+
+    def links_changed(self) -> None:
+        self._changing = [link for link in self.links if not (link.steady and link.up_steady)]
+        self.changing = sum(link.bit for link in self._changing)
 
     def occupy(self, airtime: int) -> int:
         """From now. Gives the end."""
@@ -24,6 +28,8 @@ class Medium:
         """Read the links' rates, which hold for the transmission that starts now, and tell the station."""
         now, new_rates = self.event_queue.now, {}
         for link in self._changing:
+            if link.up_changes_at <= now:
+                link.up_rate, link.up_changes_at = link.up_rate_at(now)
             if link.changes_at <= now:
                 rate, link.changes_at = link.rate_at(now)
                 if rate != link.rate:

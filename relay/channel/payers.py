@@ -18,7 +18,8 @@ class _Dropped(Struct, gc=False):
 class Payers:
     def __init__(self, limited: int) -> None:
         """`limited` has a bit for each link whose bucket can hold a frame back."""
-        self._limited = limited
+        self.limited = limited
+        self._before: dict[str, _Dropped | None] = {}  # the last frame's packets, as they were
         self._dropped: dict[str, _Dropped] = {}  # by packet
         self._sweep_at = 64
 
@@ -30,11 +31,19 @@ class Payers:
         return payers
 
     def note(self, outgoing: OutgoingFrame, reached: int, now: int) -> None:
+        self._before = {}
         for entry, unconfirmed in zip(outgoing.frame.entries, outgoing.unconfirmed, strict=True):
-            before = self._dropped.pop(entry.name, None)
+            before = self._before[entry.name] = self._dropped.pop(entry.name, None)
             owed = (outgoing.addressed & ~unconfirmed) | (before.links if before else 0)
-            if links := owed & self._limited & ~reached:
+            if links := owed & self.limited & ~reached:
                 self._dropped[entry.name] = _Dropped(links, entry.expires)
         if len(self._dropped) > self._sweep_at:
             self._dropped = {name: dropped for name, dropped in self._dropped.items() if dropped.expires >= now}
             self._sweep_at = 64 + 2 * len(self._dropped)
+
+    def take_back(self) -> None:
+        """The last frame was aborted."""
+        for name, before in self._before.items():
+            self._dropped.pop(name, None)
+            if before:
+                self._dropped[name] = before

@@ -1,9 +1,11 @@
 """The way up to the relay, for reports and for the packets of flows that start at a receiver.
 
 The MAC says when one goes on the air. Here it meets its link's impairments, is logged, and reaches the station.
+A report that falls due while its link is down waits until the link is up, unless a newer one takes its place.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 from msgspec import Struct
 
@@ -12,10 +14,12 @@ from common.log import events
 from common.protocol.messages import Entry, Report
 from common.radio import phy
 from common.radio.fate import Fate
+from common.times import NEVER
 from relay.channel.impairments.base import Transmission
 from relay.channel.impairments.stack import Stack
 from relay.channel.link import Link
 from relay.channel.medium import Medium
+from relay.channel.restart import restart_time
 
 
 class SentReport(Struct, gc=False):
@@ -34,6 +38,12 @@ class SentReport(Struct, gc=False):
         return size
 
 
+class _Held(Struct, gc=False):
+    sent: SentReport
+    resume: Callable[[SentReport], None]
+    look_at: int = NEVER  # when its link's rate next changes
+
+
 class Uplink:
     def __init__(
         self, medium: Medium, airtime: phy.Airtime, log: list[events.Event], on_give_up: Callable[[Entry, str], None]
@@ -44,10 +54,25 @@ class Uplink:
         self._event_queue = medium.event_queue
         self._airtime = airtime
         self._log = log
+        self._held: dict[Link, _Held] = {}
+
+    def abort_packet(self, link: Link, entry: Entry) -> bool:
+        """If it would be broken off for a faster start, it occupies the medium until then, and this is True."""
+        now, airtime = self._event_queue.now, partial(self._packet_airtime, entry)
+        restart = (
+            NEVER if link.up_steady else restart_time([link.up_rate_at], airtime, now, now + airtime(link.up_rate))
+        )
+        if restart < NEVER:
+            self._medium.occupy(restart - now)
+            self._log.append(events.UplinkTx(now, link.name, link.up_rate, restart - now, True, entry.name, True))
+        return restart < NEVER
+
+    def _packet_airtime(self, entry: Entry, rate: int) -> int:
+        return self._airtime(entry.size, rate, 1)
 
     def transmit_packet(self, link: Link, entry: Entry) -> bool:
         """Occupies the medium. True if the link layer acknowledges it."""
-        airtime = self._airtime(entry.size, link.rate, 1)
+        airtime = self._packet_airtime(entry, link.up_rate)
         fate = self._transmit(link, link.uplink, airtime, entry.size + phy.header_bytes(1), entry.name)
         if not fate.drop:
             self._event_queue.add(fate.arrival, ARRIVAL, entry.flow_id, self._medium.station.packet_received, entry)
@@ -56,42 +81,67 @@ class Uplink:
     def transmit_report(self, sent: SentReport) -> None:
         """Occupies the medium."""
         link, size = sent.link, sent.size
-        fate = self._transmit(link, link.report_path, phy.psdu_airtime(size, link.rate), size)
+        self._held.pop(link, None)
+        fate = self._transmit(link, link.report_path, phy.psdu_airtime(size, link.up_rate), size)
         if fate.drop:
-            self.lose_report(sent)
+            self._lose_report(sent)
         else:
             self._event_queue.add(fate.arrival, REPORT, link.index, self.deliver_report, sent)
 
-    def lose_report(self, sent: SentReport) -> None:
+    def hold_report(self, sent: SentReport, resume: Callable[[SentReport], None]) -> None:
+        """Its link is down. `resume` gets it back when that is up."""
+        held = self._held.setdefault(sent.link, _Held(sent, resume))
+        if sent.stamp >= held.sent.stamp:
+            held.sent = sent
+        self.release_report(sent.link)
+
+    def release_report(self, link: Link) -> None:
+        if not (held := self._held.get(link)):
+            return
+        rate, until = link.up_rate_at(self._event_queue.now)
+        if rate or not link.present:
+            del self._held[link]
+            if link.present:
+                held.resume(held.sent)
+        elif until != held.look_at:
+            held.look_at = until
+            if until < NEVER:
+                self._event_queue.add(until, REPORT, link.index, self.release_report, link)
+
+    def _lose_report(self, sent: SentReport) -> None:
         self._log.append(events.ReportLost(self._event_queue.now, sent.link.name, sent.size))
 
     def _transmit(self, link: Link, stack: Stack, airtime: int, psdu: int, packet: str | None = None) -> Fate:
         now, end = self._event_queue.now, self._medium.occupy(airtime)
         fate = Fate(end)
-        stack.apply(Transmission(start=now, end=end, rate=link.rate, psdu=psdu), fate)
-        self._log.append(events.UplinkTx(now, link.name, link.rate, airtime, bool(fate.drop), packet))
+        stack.apply(Transmission(start=now, end=end, rate=link.up_rate, psdu=psdu), fate)
+        self._log.append(events.UplinkTx(now, link.name, link.up_rate, airtime, bool(fate.drop), packet))
         return fate
 
     def carry_report(self, sent: SentReport) -> None:
         """With no airtime, and so with no need of the MAC. It takes its link's delay, and at least 1 ns."""
         link = sent.link
-        if link.steady and not link.report_path.random:
-            self._deliver_after(sent, link.delay)
+        if link.up_steady and not link.report_path.random:
+            self._deliver_at(sent, sent.stamp + (link.up_delay or 1))
         else:
             # Its draws are made in the event queue's order, not the socket's.
-            self._event_queue.add(sent.stamp + 1, REPORT, link.index, self._draw_fate, sent)
+            self._event_queue.add(sent.stamp + 1, REPORT, link.index, self._send_off, sent, sent.stamp)
 
-    def _draw_fate(self, sent: SentReport) -> None:
+    def _send_off(self, sent: SentReport, leaves: int | None = None) -> None:
+        """It `leaves` now unless it is given a time."""
         link, now = sent.link, self._event_queue.now
+        if not link.up_rate_at(now).rate:
+            self.hold_report(sent, self._send_off)
+            return
+        self._held.pop(link, None)
         fate = Fate(now)
         link.report_path.apply(Transmission(start=now, end=now, rate=0, psdu=0), fate)
-        if fate.drop or not link.rate_at(now).rate:
-            self.lose_report(sent)
+        if fate.drop:
+            self._lose_report(sent)
         else:
-            self._deliver_after(sent, fate.arrival - now)
+            self._deliver_at(sent, fate.arrival if leaves is None else leaves + (fate.arrival - now or 1))
 
-    def _deliver_after(self, sent: SentReport, delay: int) -> None:
-        arrival = sent.stamp + (delay or 1)
+    def _deliver_at(self, sent: SentReport, arrival: int) -> None:
         self.late_reports += arrival <= self._medium.last_frame_at
         self._event_queue.add(arrival, REPORT, sent.link.index, self.deliver_report, sent)
 

@@ -12,14 +12,13 @@ This only relabels misses. Nothing here reaches a scheduler.
 """
 
 from collections import deque
-from collections.abc import Callable
 
 from msgspec import Struct
 
 from common.event_queue import EventQueue
 from common.protocol.messages import Report
 from common.radio import phy
-from common.scenario.links import ResolvedLink
+from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER, SECOND
 from relay.control.history import History
@@ -27,6 +26,7 @@ from relay.control.pileups import Pileups
 from relay.links import KnownLink
 from relay.queues.observer import Attempt, Observer
 from relay.queues.requests import SENT, OpenRequest, Packet
+from relay.reports.loss_detector import LossDetector
 
 _ALWAYS_LONG = 20 * MS  # a shorter stall is long for a request if it is a tenth of that request's time
 _FROM_WAITING = ("passed_over", "tokens", "overflow", "uplink", "late", "loss")
@@ -50,7 +50,7 @@ class _Reports:
 
     def __init__(self, link: KnownLink, interval: int) -> None:
         self.unanswered: deque[int] = deque()  # when frames for it arrived, that no report at the socket has heard
-        self._patience = interval + link.delay + link.jitter
+        self._link, self._interval = link, interval
         self._stalls: list[_Stall] = []  # each is longer than all that ended later
 
     def came(self, heard: int, stall: _Stall) -> None:
@@ -63,7 +63,7 @@ class _Reports:
 
     @property
     def overdue_from(self) -> int:
-        return self.unanswered[0] + self._patience if self.unanswered else NEVER
+        return self.unanswered[0] + self._interval + self._link.up.latest if self.unanswered else NEVER
 
     def ended_since(self, time: int) -> int:
         return max((stall.end - stall.start for stall in self._stalls if stall.end >= time), default=0)
@@ -81,19 +81,18 @@ class Blame(Observer):
         links: list[KnownLink],
         history: History,
         event_queue: EventQueue,
-        patience: Callable[[KnownLink], int],
+        loss_detector: LossDetector,
     ) -> None:
-        """`patience` is how long after a frame's latest arrival the relay takes silence for its loss."""
         self._scenario = scenario
-        self._links = list(scenario.links.values())
+        self._links = scenario.links
         self._history = history
         self._event_queue = event_queue
-        self._patience = patience
+        self._patience, self._timeout = loss_detector.patience, loss_detector.timeout
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._reports = [_Reports(link, scenario.report_interval) for link in links]
         self._delays: dict[Packet, dict[int, _Delays]] = {}
         deadlines = [flow.spec.deadline for flow in scenario.flows]
-        deadlines += (deadline for link in self._links for deadline in link.spec.wants.values())
+        deadlines += (deadline for link in self._links.values() for deadline in link.spec.wants.values())
         self._least_long = min(_ALWAYS_LONG, min(deadlines, default=NEVER) // 10)
         self._pileups = Pileups(len(links), max(deadlines, default=0))
 
@@ -108,8 +107,14 @@ class Blame(Observer):
             if (arrival := self._history.arrival(request)) is not None:
                 self._reports[request.link.index].unanswered.append(arrival)
 
+    def aborted(self, attempt: Attempt) -> None:
+        for request in attempt.intended:
+            unanswered = self._reports[request.link.index].unanswered
+            if unanswered and unanswered[-1] > self._event_queue.now and self._history.arrival(request) is not None:
+                unanswered.pop()
+
     def report_came(self, link: KnownLink, report: Report, stamp: int) -> None:
-        stall = _Stall(stamp + link.delay + link.jitter, self._event_queue.now)
+        stall = _Stall(stamp + link.up.latest, self._event_queue.now)
         self._reports[link.index].came(report.heard, stall)
 
     def forget(self, link: KnownLink) -> None:
@@ -119,8 +124,8 @@ class Blame(Observer):
         """By a sender or a live port."""
         if (stall := packet.handed_in - packet.born) > self._least_long and packet.handed_in < packet.entry.expires:
             flow = self._scenario.flows[packet.entry.flow_id - 1]
-            work = max(self._work(packet, self._scenario.links[name]) for name in flow.to)
-            work += self._work(packet, self._scenario.links[flow.spec.sender]) if flow.spec.sender else 0
+            work = max(self._work(packet, self._links[name]) for name in flow.to)
+            work += self._work(packet, self._links[flow.spec.sender].up) if flow.spec.sender else 0
             self._pileups.add(work, stall=stall, now=packet.handed_in)
 
     def medium_idle(self) -> None:
@@ -131,7 +136,7 @@ class Blame(Observer):
         stall = self._reports[index].longest(self._knowable(request), now)
         record.held, record.learned = record.held + stall, now
         if stall > self._least_long:  # the repair is late, or is of what has arrived
-            self._pileups.add(self._work(request.packet, self._links[index]), stall=stall, now=now)
+            self._pileups.add(self._work(request.packet, self._links[request.link.name]), stall=stall, now=now)
 
     def gave_up(self, request: OpenRequest, reason: str) -> None:
         index, now = request.link.index, self._event_queue.now
@@ -149,7 +154,7 @@ class Blame(Observer):
 
     def _knowable(self, request: OpenRequest) -> int:
         """The soonest that a report could tell of its last frame."""
-        return self._history.would_arrive(request) + request.link.delay
+        return self._history.would_arrive(request) + request.link.up.delay
 
     def held_up(self, request: OpenRequest, reason: str) -> int:
         """For a request that has expired: by how long the host held it up, if that made it miss, and otherwise 0."""
@@ -176,7 +181,7 @@ class Blame(Observer):
         if request.state is SENT:
             link, knowable = request.link, self._knowable(request)
             reports = self._reports[link.index]
-            timeout = self._history.would_arrive(request) + link.jitter + self._patience(link)
+            timeout = self._timeout(request, self._history.would_arrive(request) + link.jitter)
             # It never learned of the loss. But for the host, the overdue report or the timeout would have told it.
             learned = min(timeout, max(knowable, reports.overdue_from))
             if self._could_leave(request, learned):
@@ -191,21 +196,22 @@ class Blame(Observer):
         # A pile-up leaves the medium before reports have cleared it from the queue.
         since = packet.born - (self._patience(request.link) if reason == "overflow" else 0)
         if (pileup := self._pileups.met(index, since)) and pileup.stall > long:
-            pileup.blamed[index] += self._work(packet, self._links[index])
+            pileup.blamed[index] += self._work(packet, self._links[request.link.name])
             return pileup.stall
         return 0
 
     def _work(self, packet: Packet, link: ResolvedLink) -> int:
         """How long it takes of a link, or of its bucket."""
-        rate, limit = link.rate_at(packet.born).rate, link.spec.limit
+        rate, limit = link.rate_at(packet.born).rate, link.limit and link.limit.at(packet.born).rate
         airtime = self._airtime(packet.size, rate, 1) if rate else 0
         return max(1, airtime, packet.size * 8 * SECOND // limit if limit else 0)
 
     def _could_leave(self, request: OpenRequest, time: int) -> bool:
-        rate = self._links[request.link.index].rate_at(max(0, time)).rate
-        return bool(rate) and time + self._airtime(request.packet.size, rate, 1) <= request.due
+        link = self._links[request.link.name]
+        rate, due = link.rate_at(max(0, time)).rate, request.due + request.link.delay - link.latency.at(time).delay
+        return bool(rate) and time + self._airtime(request.packet.size, rate, 1) <= due
 
     def _way_up(self, packet: Packet) -> int:
-        link = self._scenario.links[self._scenario.flows[packet.entry.flow_id - 1].spec.sender or ""]
-        rate = link.rate_at(packet.born).rate
-        return link.delay + self._airtime(packet.size, rate, 1) if rate else packet.entry.expires
+        link = self._links[self._scenario.flows[packet.entry.flow_id - 1].spec.sender or ""].up
+        rate, delay = link.rate_at(packet.born).rate, link.latency.at(packet.born).delay
+        return delay + self._airtime(packet.size, rate, 1) if rate else packet.entry.expires

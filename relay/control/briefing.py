@@ -3,6 +3,7 @@
 from common.bitmap import SeqSet, to_bytes
 from common.protocol.messages import Held, Sending, Setup, Wanting
 from common.scenario.flows import ResolvedFlow
+from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
 from common.traffic.sources import make_source
 from relay.queues.packets import PacketMaker
@@ -20,12 +21,18 @@ def brief(scenario: ResolvedScenario, name: str, packets: PacketMaker, excused: 
         learned=scenario.learned,
         store=scenario.spec.store,
         report_interval=scenario.report_interval,
-        jitter=link.jitter,
+        jitter=_spread(link),
         has=[Held(batch[held].seq, packets.batch_payloads[held]) for held in dict.fromkeys(link.spec.has)],
         deadlines={batch[wanted].seq: deadline for wanted, deadline in link.spec.wants.items()},
         wanting=wanting,
         sending=[_sending(flow, packets.counts[flow.id]) for flow in scenario.flows if flow.spec.sender == name],
     )
+
+
+def _spread(link: ResolvedLink) -> int:
+    """A delay that falls lets frames overtake each other, as jitter does."""
+    delays = [step.delay for step in link.latency.values]
+    return max(step.jitter for step in link.latency.values) + (max(delays) - min(delays) + 1) // 2
 
 
 def _sending(flow: ResolvedFlow, next_seq: int) -> Sending:

@@ -32,7 +32,7 @@ class ReportGrace:
         self._newer: list[deque[_AtSocket]] = [deque() for _ in range(links)]
 
     def reached_socket(self, link: KnownLink, report: Report, stamp: int) -> None:
-        self._newer[link.index].append(_AtSocket(stamp + link.delay + link.jitter, report.heard))
+        self._newer[link.index].append(_AtSocket(stamp + link.up.latest, report.heard))
         self._heard_until(link.index)
 
     def _heard_until(self, index: int) -> int:

@@ -22,7 +22,7 @@ class _Notes(Struct, gc=False):
 
 class History(Observer):
     def __init__(self, scenario: ResolvedScenario) -> None:
-        self._links = list(scenario.links.values())
+        self._links = scenario.links
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._notes: dict[Packet, _Notes] = {}
         self._attempt = Attempt(packets=[])
@@ -47,6 +47,13 @@ class History(Observer):
                 notes[request.packet].fates.setdefault(request.link.index, fate)
         if self.follower:
             self.follower.sending(attempt)
+
+    def aborted(self, attempt: Attempt) -> None:
+        if self.follower:
+            self.follower.aborted(attempt)
+        for request in (*attempt.intended, *attempt.late):
+            if notes := self._notes.get(request.packet):
+                notes.fates[request.link.index] = Fate(NEVER, drop="passed_over")
 
     def taken_for_lost(self, request: OpenRequest) -> None:
         if self.follower:
@@ -95,10 +102,10 @@ class History(Observer):
             return fate.drop or ("delivered" if fate.arrival <= request.deadline else "late")
         if request.state is UPSTREAM:
             return "uplink"
-        link = self._links[known.index]
+        link = self._links[known.name]
         rate = link.rate_at(max(0, min(request.due, now) - 1)).rate
         last_start = request.due - self._airtime(packet.size, rate, 1) if rate else -1
         if not link.steady and packet.born > last_start:
             return "outage"
-        throttled = link.spec.limit and known.bucket and known.bucket.at(last_start).wait(packet.size)
+        throttled = link.limit and known.bucket and known.bucket.at(last_start).wait(packet.size)
         return "tokens" if throttled else "passed_over"

@@ -33,13 +33,17 @@ class Window:
         self._config = config
         self._size = config.window
         self._links = links
-        self._changing = [link for link in links if not link.steady]
         self._queues = queues
         self._batch = batch
         self._give_up = give_up
         # Where a queue is longer than the window: how many may leave before the graph takes in more.
         self._refill_after = [0] * len(links)
         self._last_visible = [0] * len(links)
+        self.links_changed()
+
+    def links_changed(self) -> None:
+        self._changing = [link for link in self._links if not link.steady]
+        self.stale = True
 
     def enter(self, request: OpenRequest) -> None:
         """It has joined its queue."""
@@ -144,6 +148,7 @@ class Window:
             if bucket := link.bucket:
                 vertices = graph.of_link[link] & graph.pending
                 times += (now + bucket.wait(size) for size in graph.sizes if graph.of_size[size] & vertices)
+        times += (link.bucket.until for link in self._changing if link.bucket and self._queues[link.index])
         return min((time for time in times if now < time < NEVER), default=NEVER)
 
     def waiting_on_rates(self) -> list[int]:

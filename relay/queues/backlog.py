@@ -11,6 +11,7 @@ from bisect import bisect_left, insort
 from collections.abc import Sequence
 from operator import attrgetter
 
+from common.event_queue import EventQueue
 from common.log import events
 from common.protocol.messages import Entry
 from relay.config import RelayConfig
@@ -35,12 +36,18 @@ _BY_URGENCY = attrgetter("order")
 
 class Backlog:
     def __init__(
-        self, config: RelayConfig, links: Sequence[KnownLink], log: list[events.Event], observer: Observer
+        self,
+        config: RelayConfig,
+        links: Sequence[KnownLink],
+        event_queue: EventQueue,
+        log: list[events.Event],
+        observer: Observer,
     ) -> None:
         self.flows: list[dict[int, Packet]] = [{} for _ in range(config.flows + 1)]  # open packets, by seq
         self.waiting = 0
         self.active = 0  # upstream, waiting or sent: something can still come of them
         self._config = config
+        self._event_queue = event_queue
         self._log = log
         self._observer = observer
         self._queues: list[list[OpenRequest]] = [[] for _ in links]
@@ -76,6 +83,8 @@ class Backlog:
         else:
             queue.append(request)
         self.waiting += 1
+        if link.bucket:
+            link.bucket.queue(request.packet.size, now)
         if not self.window.stale:
             self.window.enter(request)
         if hold := request.packet.hold:
@@ -90,6 +99,8 @@ class Backlog:
             queue = self._queues[index]
             del queue[0 if queue[0] is request else bisect_left(queue, request.order, key=_BY_URGENCY)]
             self.waiting -= 1
+            if request.link.bucket:
+                request.link.bucket.queue(-request.packet.size, self._event_queue.now)
             if request.vertex:
                 self.window.leave(request)
         if state.queued != before.queued and request.packet.entry.flow_id:
@@ -122,6 +133,15 @@ class Backlog:
 
     def open_requests(self) -> list[OpenRequest]:
         return [request for flow in self.flows for packet in flow.values() for request in packet.requests.values()]
+
+    def set_delay(self, link: KnownLink, delay: int) -> None:
+        """All of its requests fall due sooner or later by as much, so its queue keeps its order."""
+        for flow in self.flows if delay != link.delay else ():
+            for packet in flow.values():
+                if request := packet.requests.get(link.index):
+                    request.set_due(request.due + link.delay - delay)
+        self.window.stale |= delay != link.delay
+        link.delay = delay
 
     def shed(self, before: int, now: int) -> None:
         """Give up what a host that is far behind has already made late."""

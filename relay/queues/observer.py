@@ -21,6 +21,9 @@ class Observer:
     def sending(self, attempt: Attempt) -> None:
         """The frame is about to go to the channel."""
 
+    def aborted(self, attempt: Attempt) -> None:
+        """The last frame was broken off."""
+
     def taken_for_lost(self, request: OpenRequest) -> None:
         """Its last frame seems not to have arrived."""
 

@@ -79,3 +79,7 @@ class OpenRequest:
         self.hold_until = 0  # until when it may be held for a coding partner
         self.frame = 0  # the last one sent for it
         self.shown: Request | None = None  # as a view last showed it, to be used again
+
+    def set_due(self, due: int) -> None:
+        self.order += (due - self.due) << 48
+        self.due, self.shown = due, None

@@ -3,7 +3,8 @@
 Each link has the requests that were sent and are not yet reported on, oldest first. One is taken for lost when a report
 that has not ended it was written after a later frame arrived, or when no report has come in the longest that one could
 take. Both bounds allow for the link's whole jitter, so what may still be on its way is never sent again. A report
-that had no room for a request says nothing of it, and the wait for the next one starts afresh.
+that had no room for a request says nothing of it, and the wait for the next one starts afresh. Silence means nothing
+while the way up is down, so the wait then lasts until a report could have come.
 """
 
 from collections import deque
@@ -15,6 +16,8 @@ from common.event_queue import TIMEOUT, EventQueue
 from common.log import events
 from common.protocol.messages import Report
 from common.radio import phy
+from common.radio.driver import Latency
+from common.times import NEVER
 from relay.config import RelayConfig
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
@@ -28,15 +31,17 @@ class _Unconfirmed(Struct, gc=False):
     latest: int  # that its frame can arrive
     frame: int
     request: OpenRequest
+    frame_before: int  # that the request had
 
 
 class _Outstanding:
-    __slots__ = ("armed", "link", "paged_at", "unconfirmed")
+    __slots__ = ("armed", "link", "paged_at", "stragglers_until", "unconfirmed")
 
     def __init__(self, link: KnownLink) -> None:
         self.link = link
         self.unconfirmed: deque[_Unconfirmed] = deque()
-        self.armed = False
+        self.armed = NEVER  # the time of the check that counts
+        self.stragglers_until = 0  # reports that left under a longer delay may come until then
         self.paged_at = 0  # when a report last came that had more pages to follow
 
 
@@ -54,7 +59,10 @@ class LossDetector:
     ) -> None:
         # Under `realtime`: given a request and its timeout, a later one if the host is holding its report up.
         self.postpone: Callable[[OpenRequest, int], int] | None = None
+        # Given a link, a time and when to stop looking: the first time from then on at which its way up is not down.
+        self.next_up: Callable[[KnownLink, int, int], int] = lambda link, time, stop: time
         self._config = config
+        self._links = links
         self._backlog = backlog
         self._knowledge = knowledge
         self._event_queue = event_queue
@@ -62,10 +70,20 @@ class LossDetector:
         self._request_access = request_access
         self._outstanding = [_Outstanding(link) for link in links]
         self._longest_airtime = 0
-        self._patience = 2 * config.report_interval + 1
-        if config.ofdm:  # a report may wait behind one from every receiver
-            rates = [link.rate if link.steady else phy.OFDM_RATES[0] for link in links]
-            self._patience += sum(phy.psdu_airtime(_REPORT_BYTES, rate) for rate in rates)
+        self.links_changed()
+
+    def links_changed(self) -> None:
+        # A report may wait behind one from every receiver.
+        rates = [link.up_rate or phy.OFDM_RATES[0] for link in self._links if self._config.ofdm]
+        self._others_reports = sum(phy.psdu_airtime(_REPORT_BYTES, rate) for rate in rates)
+
+    def set_way_up(self, link: KnownLink, latency: Latency) -> None:
+        outstanding = self._outstanding[link.index]
+        if latency.latest < link.up.latest:
+            last_arrival = self._event_queue.now + link.up.latest + self._medium_wait
+            outstanding.stragglers_until = max(outstanding.stragglers_until, last_arrival)
+        link.up = latency
+        self._arm(outstanding)
 
     def forget(self, link: KnownLink) -> None:
         self._outstanding[link.index] = _Outstanding(link)
@@ -77,12 +95,30 @@ class LossDetector:
         for request in requests:
             link = request.link
             self._backlog.move(request, SENT)
-            request.frame = frame
             outstanding = self._outstanding[link.index]
-            outstanding.unconfirmed.append(_Unconfirmed(end + link.delay + link.jitter, frame, request))
-            if not outstanding.armed:
-                outstanding.armed = True
-                self._event_queue.add(self._timeout(outstanding), TIMEOUT, link.index, self._check, outstanding)
+            outstanding.unconfirmed.append(_Unconfirmed(end + link.delay + link.jitter, frame, request, request.frame))
+            request.frame = frame
+            if outstanding.armed == NEVER:
+                self._arm(outstanding)
+
+    def unsent(self, requests: list[OpenRequest], frame: int) -> None:
+        """The frame for these was aborted."""
+        for link in dict.fromkeys(request.link for request in requests):
+            outstanding = self._outstanding[link.index]
+            while outstanding.unconfirmed and outstanding.unconfirmed[-1].frame == frame:
+                last = outstanding.unconfirmed.pop()
+                if last.request.state is SENT:
+                    last.request.frame = last.frame_before
+                    self._knowledge.as_reported(last.request.packet, link)
+                    self._backlog.enqueue(last.request, self._event_queue.now)
+            self._arm(outstanding)
+
+    def _arm(self, outstanding: _Outstanding, time: int | None = None) -> None:
+        """Any check that was set before no longer counts."""
+        outstanding.armed = NEVER
+        if outstanding.unconfirmed:
+            time = outstanding.armed = max(self._event_queue.now, time or self._timeout(outstanding))
+            self._event_queue.add(time, TIMEOUT, outstanding.link.index, self._check, outstanding)
 
     def reported(self, link: KnownLink, report: Report) -> None:
         """Call once the report is read."""
@@ -105,17 +141,35 @@ class LossDetector:
             unconfirmed.extendleft(reversed(untold))
 
     def _timeout(self, outstanding: _Outstanding) -> int:
-        link, latest = outstanding.link, outstanding.unconfirmed[0].latest
-        if outstanding.paged_at:
-            latest = max(latest, outstanding.paged_at - link.delay + link.jitter)
-        return latest + self.patience(link)
+        oldest, up = outstanding.unconfirmed[0], outstanding.link.up
+        latest = (
+            max(oldest.latest, outstanding.paged_at - up.delay + up.jitter) if outstanding.paged_at else oldest.latest
+        )
+        return max(self.timeout(oldest.request, latest), outstanding.stragglers_until + 1)
+
+    def timeout(self, request: OpenRequest, latest: int) -> int:
+        """When silence shows that a frame was lost, if it could arrive no later than `latest`."""
+        link = request.link
+        timeout = latest + self.patience(link)
+        if link.up_rate is None:
+            written = latest + self._config.report_interval + 1
+            for leaves in (written, written + self._medium_wait):
+                if (up := self.next_up(link, leaves, request.deadline + 1)) > leaves:
+                    timeout = max(timeout, min(up, request.deadline + 1) + self._medium_wait + link.up.latest + 1)
+        return timeout
+
+    @property
+    def _medium_wait(self) -> int:
+        return self._others_reports + self._longest_airtime if self._config.ofdm else 0
 
     def patience(self, link: KnownLink) -> int:
         """From the latest that a frame can arrive to the latest that a report of it can."""
-        return link.delay + link.jitter + self._patience + (self._longest_airtime if self._config.ofdm else 0)
+        return link.up.latest + 2 * self._config.report_interval + 1 + self._medium_wait
 
     def _check(self, outstanding: _Outstanding) -> None:
         now, unconfirmed = self._event_queue.now, outstanding.unconfirmed
+        if now != outstanding.armed:
+            return
         while unconfirmed:
             request = unconfirmed[0].request
             if request.state is SENT and request.frame == unconfirmed[0].frame:
@@ -123,11 +177,11 @@ class LossDetector:
                 if timeout <= now and self.postpone:
                     timeout = self.postpone(request, timeout)
                 if timeout > now:
-                    self._event_queue.add(timeout, TIMEOUT, request.link.index, self._check, outstanding)
+                    self._arm(outstanding, timeout)
                     return
                 self._lost(request, "silence")
             unconfirmed.popleft()
-        outstanding.armed = False
+        outstanding.armed = NEVER
 
     def _lost(self, request: OpenRequest, learned_from: str) -> None:
         now = self._event_queue.now

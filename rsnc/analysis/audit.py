@@ -11,6 +11,7 @@ from typing import Any
 from common.log import events
 from common.log.events import Event
 from common.names import RELAY, file_name
+from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from rsnc.analysis.checks.decoding import DecodingCheck
@@ -42,9 +43,10 @@ class Audit:
         self._uplink = UplinkCheck(scenario, medium, conditions)
         self._decoding = DecodingCheck(scenario, medium, conditions)
         self._endings = EndingCheck(medium, self._decoding, conditions)
-        self._retention = Retention(scenario, conditions, self._decoding.longest)
+        self._retention = Retention(scenario, conditions)
         self._packets = self._retention.packets
         self._frame: FrameRecord | None = None  # while its drops may follow
+        self._last_frame: FrameRecord | None = None
         self._frames = 0
         self._relay_time = self._relay_line = 0
         self._relay_log_ends = NEVER
@@ -58,14 +60,20 @@ class Audit:
     def frames_saved(self) -> int:
         return self._endings.frames_saved
 
+    def link(self, name: str) -> ResolvedLink:
+        """With the changes that have been read so far."""
+        return self._medium.by_name[name].resolved
+
     def walk(self, lines: Iterable[Line], relay_log_ends: int = NEVER) -> Iterator[Item]:
         """Outcomes, frames and other events. A killed relay's log ends before its receivers' do."""
         self._relay_log_ends = relay_log_ends
-        found, links, decoding = self._found, self._medium.links, self._decoding
+        found, medium, links, decoding = self._found, self._medium, self._medium.links, self._decoding
         of_relay: dict[type, Callable[[Any], None]] = {
             events.NewPacket: self._packet,
             events.Tx: self._tx,
             events.Drop: lambda event: self._medium.drop(self._frame, event),
+            events.Abort: self._abort,
+            events.LinkChange: self._link_change,
             events.ReportReceived: self._report,
             events.ReportLost: self._uplink.report_lost,
             events.UplinkTx: self._turn,
@@ -92,6 +100,9 @@ class Audit:
             kind = type(event)
             if self._frame and kind is not events.Drop and (not place or time < relay_log_ends):
                 self._close_frame(self._frame)
+            if len(found) > 256 and time >= medium.free:  # until then the last frame may yet be aborted
+                yield from found
+                found.clear()
             if decoding.next_look < time:
                 decoding.catch_up(time)
             try:
@@ -110,9 +121,6 @@ class Audit:
             except LookupError:
                 if not self.problem:  # after a line has failed, the records may name what the scenario does not have
                     raise
-            if len(found) > 256:
-                yield from found
-                found.clear()
         self._finish()
         yield from found
 
@@ -148,7 +156,8 @@ class Audit:
             if complete:
                 self._demand.finish()
             for link in self._medium.links:
-                link.check_losses()
+                link.check_losses("frames")
+                link.up.check_losses("packets on the way up")
                 if link.name in status and RELAY in status:
                     self._uplink.check_sender(link, complete)
                 if link.name in status and complete and link.to_forward:
@@ -160,7 +169,7 @@ class Audit:
 
     def _packet(self, event: events.NewPacket) -> None:
         if len(self._packets) >= self._retention.full_at:
-            self._found += self._retention.sweep(event.t_ns)
+            self._found += self._retention.sweep(event.t_ns, self._medium.longest)
         packet = PacketRecord(event, self._relay_line)
         packet.wanted = self._medium.bits(event.wants)
         packet.holders = packet.had = packet.has = self._has.get(event.packet, 0)
@@ -168,6 +177,7 @@ class Audit:
         self._queues.arrived(packet)
         self._demand.check(event, packet.born)
         packet.margin = self._scenario.margin(event.flow)
+        self._queues.reached_relay(packet)
         if event.sender:
             self._decoding.kept_own(self._medium.link(event.sender), packet)
             self._uplink.taken(packet)
@@ -177,7 +187,7 @@ class Audit:
         packets = [self._retention.known(name) for name in event.packets]
         if not packets or len(set(event.packets)) < len(packets):
             raise Violation("a frame holds at least one packet, and each once")
-        frame = self._frame = FrameRecord(event, self._relay_line, packets)
+        frame = self._frame = self._last_frame = FrameRecord(event, self._relay_line, packets)
         for packet in packets:
             packet.frames[event.frame], packet.busy_until = frame, frame.end
         for packet in packets:
@@ -198,12 +208,30 @@ class Audit:
         except Violation as violation:
             self.fail(RELAY, frame.line, str(violation))
 
+    def _abort(self, event: events.Abort) -> None:
+        frame = self._last_frame
+        if not (frame and frame.event.frame == event.frame and event.t_ns < frame.end == self._medium.free):
+            raise Violation(f"frame {event.frame} is not on the air")
+        frame.end = event.t_ns
+        self._medium.abort(frame)
+        self._queues.aborted(frame)
+        self._medium.refund(frame)
+
+    def _link_change(self, event: events.LinkChange) -> None:
+        if not self._realtime:
+            raise Violation("a link can be changed by hand only under realtime")
+        self._medium.change(event)
+        self._decoding.group_links()
+
     def _report(self, event: events.ReportReceived) -> None:
         self._uplink.report(event)
         self._retention.reported(event)
 
     def _turn(self, event: events.UplinkTx) -> None:
-        self._uplink.turn(event, None if event.packet is None else self._retention.known(event.packet))
+        packet = None if event.packet is None else self._retention.known(event.packet)
+        self._uplink.turn(event, packet)
+        if packet and not event.lost:
+            self._queues.reached_relay(packet)
 
     def _retry(self, event: events.Retry) -> None:
         reported = self._uplink.reported_at(event.receiver, event.t_ns)
@@ -216,7 +244,8 @@ class Audit:
 
     def _presence(self, event: events.NodeLost | events.Rejoin) -> None:
         link = self._medium.link(event.receiver)
-        was_present, link.present, link.once_lost = link.present, type(event) is events.Rejoin, True
+        was_present, link.present = link.present, type(event) is events.Rejoin
+        link.lose_track()
         self._queues.excused |= link.bit
         self._decoding.excuse(link)
         self._demand.sender_lost(link.name)

@@ -56,4 +56,7 @@ def _of_the_model(summary: Summary) -> Iterator[str]:
         yield f"In {windowed:,} decisions the scheduler saw only the most urgent requests; `window` sets how many."
     if summary["unfinished"]:
         yield f"{summary['unfinished']:,} requests never ended, and are left out of the miss ratio."
+    if changes := summary.get("link_changes"):
+        names = ", ".join(dict.fromkeys(change["receiver"] for change in changes))
+        yield f"`rsnc link` changed {names} during the run, so its scenario alone does not give these figures."
     yield from summary.get("caveats", ())

@@ -51,11 +51,13 @@ class RunFolder:
                 raise InputError(
                     f"{path} is in format {version}, from a newer rsnc; this one reads up to {FORMAT}, so upgrade it"
                 )
+        self.revision = revision if type(revision := self.start.get("revision")) is int else 0
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
-            self.scenario = scenario or read_scenario(path / SCENARIO_FILE)
+            self.scenario = scenario or read_scenario(
+                path / SCENARIO_FILE, first_release=bool(self.start) and not self.revision
+            )
         self.nodes = [RELAY, *self.scenario.links]
-        self.revision = revision if type(revision := self.start.get("revision")) is int else 0
         self.clock = str(self.start.get("clock", "unknown"))
 
     @cached_property

@@ -25,7 +25,7 @@ class PacketRecord:
     __slots__ = (
         "born", "busy_until", "event", "expires", "forgotten", "frames", "gave_up", "given_up", "had", "has",
         "holders", "line", "lost", "margin", "open", "owed", "reached", "sent", "settled", "stuck", "tried", "unsure",
-        "usable", "wanted",
+        "usable", "usable_by", "wanted",
     )  # fmt: skip
 
     def __init__(self, event: events.NewPacket, line: int) -> None:
@@ -35,6 +35,7 @@ class PacketRecord:
         self.expires = max(event.wants.values(), default=0)
         self.margin = 0
         self.usable = None if event.sender else event.t_ns  # from when the relay has it
+        self.usable_by = event.t_ns  # the latest that that can be, if its sender's link jitters
         self.frames: dict[int, FrameRecord] = {}
         self.busy_until = event.t_ns  # when the last of them has arrived everywhere
         self.forgotten = False
@@ -64,8 +65,8 @@ class PacketRecord:
 
 class FrameRecord:
     __slots__ = (
-        "coded_before", "delivered", "dropped", "end", "event", "line", "meant", "packets", "reached", "stuck",
-        "waiting",
+        "aborted", "coded_before", "delivered", "dropped", "end", "event", "line", "meant", "packets", "paid",
+        "reached", "settled", "stuck", "waiting",
     )  # fmt: skip
 
     def __init__(self, event: events.Tx, line: int, packets: list[PacketRecord]) -> None:
@@ -73,13 +74,20 @@ class FrameRecord:
         self.line = line
         self.packets = packets
         self.end = event.t_ns + event.airtime_ns
+        self.aborted = False  # then `end` is when
+        self.settled = False  # it has arrived wherever it will
         self.dropped: dict[str, str] = {}
         self.reached = 0
+        self.paid = 0  # those whose buckets surely did
         self.stuck = 0  # those that lacked more than one of its packets
         self.coded_before = 0  # the coded frames that had arrived everywhere when it was sent
         self.delivered: list[str] = []  # the packets that it has given hits for
         # For each of its packets: the requests that were waiting, and those of them that it was meant for.
         self.waiting = self.meant = [0] * len(packets)
+
+    @property
+    def airtime(self) -> int:
+        return self.end - self.event.t_ns
 
 
 class Outcome(Struct, gc=False):

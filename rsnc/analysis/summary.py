@@ -12,6 +12,7 @@ from common.log.events import FORMAT, Event, NewPacket
 from common.log.host import Host
 from common.log.ownership import SAVED
 from common.names import RELAY
+from common.radio import phy
 from common.scenario.guarantees import optimal_caveats
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_rate
@@ -172,8 +173,15 @@ def _summary(
         summary["buffer_limit"] = host.buffer_limit
     if scenario.readings:
         summary["readings"] = scenario.readings
-    if scenario.warnings:
-        summary["warnings"] = scenario.warnings
+    if warnings := _warnings(scenario, tally):
+        summary["warnings"] = warnings
+    if tally.totals["aborted"]:
+        summary["aborted"] = tally.totals["aborted"]
+    if tally.link_changes:
+        summary["link_changes"] = [
+            {"t_ns": change.t_ns, "receiver": change.receiver, "settings": change.settings}
+            for change in tally.link_changes
+        ]
     if spec.scheduler == "optimal":
         summary["caveats"] = optimal_caveats(scenario, summary["decisions_cut_short"])
     if head["clock"] == "realtime":
@@ -192,6 +200,14 @@ def _summary(
     for name in () if first_release else scenario.live:
         summary["flows"][name]["margin_ns"] = scenario.margin(name)
     return summary
+
+
+def _warnings(scenario: ResolvedScenario, tally: Tally) -> list[str]:
+    """A live program's packets, or an XOR's headers, may make a frame too long where the scenario did not show it."""
+    unforeseen = scenario.spec.phy == "802.11a" and not any(line.startswith("phy: ") for line in scenario.warnings)
+    if unforeseen and tally.longest_frame > phy.MOST_PSDU:
+        return [*scenario.warnings, f"phy: {phy.too_long(tally.longest_frame)}"]
+    return scenario.warnings
 
 
 def _timing(summary: Summary, tally: Tally, host: Host | None) -> Summary:

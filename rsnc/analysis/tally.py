@@ -90,6 +90,8 @@ class Tally:
         self.report_bytes: Counter[str] = Counter()
         self.drops: Counter[tuple[str, str]] = Counter()
         self.nodes_lost: dict[str, None] = {}
+        self.link_changes: list[events.LinkChange] = []
+        self.longest_frame = 0  # with its headers
 
     def count(self, items: Iterable[Item]) -> None:
         cells, lags = self.cells, self.lag.recent
@@ -143,19 +145,24 @@ class Tally:
             histogram.fold()
 
     def _frame(self, frame: FrameRecord) -> None:
-        tx, totals = frame.event, self.totals
+        tx, totals, airtime = frame.event, self.totals, frame.end - frame.event.t_ns
         totals["transmissions"] += 1
-        totals["airtime_ns"] += tx.airtime_ns
-        totals["payload_bytes"] += tx.size
-        totals["header_bytes"] += tx.header_bytes
-        totals["coded_frames"] += len(tx.packets) > 1
-        totals["repairs"] += tx.repairs
+        totals["airtime_ns"] += airtime
+        if frame.aborted:
+            totals["aborted"] += 1
+        else:
+            totals["payload_bytes"] += tx.size
+            totals["header_bytes"] += tx.header_bytes
+            totals["coded_frames"] += len(tx.packets) > 1
+            totals["repairs"] += tx.repairs
+        if tx.size + tx.header_bytes > self.longest_frame:
+            self.longest_frame = tx.size + tx.header_bytes
         totals["decisions_cut_short"] += tx.cut_short
         totals["decisions_windowed"] += tx.windowed
         for packet in frame.packets:
-            self.flow_airtime[packet.event.flow] += tx.airtime_ns / len(frame.packets)
+            self.flow_airtime[packet.event.flow] += airtime / len(frame.packets)
         for receiver in tx.receivers:
-            self.receiver_airtime[receiver] += tx.airtime_ns / len(tx.receivers)
+            self.receiver_airtime[receiver] += airtime / len(tx.receivers)
 
     def _event(self, event: object) -> None:
         totals = self.totals
@@ -168,6 +175,8 @@ class Tally:
             totals["report_airtime_ns" if event.packet is None else "uplink_airtime_ns"] += event.airtime_ns
             if event.packet is not None:
                 self.flow_airtime[event.packet.rpartition(".")[0]] += event.airtime_ns
+        elif type(event) is events.LinkChange:
+            self.link_changes.append(event)
         elif type(event) is events.Corrupt:
             totals["corrupt"] += 1
         elif type(event) is events.NodeLost:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.log import events
-from common.scenario.resolved import ResolvedScenario
+from common.scenario.links.resolved import ResolvedLink
 from common.scenario.units import show_size
 from rsnc.analysis.records import FrameRecord
 from rsnc.analysis.summary import Reading
@@ -22,17 +22,24 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
     tx, scenario = found.event, reading.folder.scenario
     lines = [
         f"Frame {tx.frame}, at {when(tx.t_ns)}: {xored(tx.packets)} at {speed(tx.rate_bps)} "
-        f"for {listed(tx.receivers, 12)}, on the air for {when(tx.airtime_ns)}.",
+        f"for {listed(tx.receivers, 12)}, on the air for {when(found.airtime)}.",
         "Gain is the benefit of the requests that a frame meets, and loss that of those it makes impossible.",
     ]
     if tx.steps:
-        lines += ["", *_table(tx.steps, scenario, tx.t_ns), "", _winner(tx.steps)]
+        lines += [
+            "",
+            *_table(tx.steps, [reading.audit.link(name) for name in scenario.links], tx.t_ns),
+            "",
+            _winner(tx.steps),
+        ]
     else:
         name = Path(scenario.spec.scheduler).name
         lines.append(f"It had gain {tx.gain:g} and loss {tx.loss:g}, so U = {tx.gain - tx.loss:g}.")
         lines.append(
             f"{name} did not use Algorithm 1" + (f"; it chose this frame because {tx.why}." if tx.why else ".")
         )
+    if found.aborted:
+        lines.append("It was aborted, as the rate had risen and starting again would end sooner. No one got it.")
     if tx.cut_short:
         lines.append("The search ran out of steps, so a better frame may have existed.")
     if tx.windowed:
@@ -43,11 +50,9 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
     return lines
 
 
-def _table(steps: list[events.RateStep], scenario: ResolvedScenario, now: int) -> list[str]:
+def _table(steps: list[events.RateStep], links: list[ResolvedLink], now: int) -> list[str]:
     """A row for each rate of a link. One with no clique of its own has the next faster step's."""
-    rates = sorted(
-        {link.rate_at(now).rate for link in scenario.links.values()} - {0} | {step.rate_bps for step in steps}
-    )
+    rates = sorted({link.rate_at(now).rate for link in links} - {0} | {step.rate_bps for step in steps})
     caps = list(dict.fromkeys(step.cap for step in steps))
     rows = [["", "links from", "clique", "sent at", "longest", "gain", "loss", "U"]]
     for cap in caps:

@@ -9,11 +9,10 @@ from common.names import suggest
 from common.radio import phy
 from common.scenario.units import show_size
 from common.times import MS
-from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.views.stories import Story, gather
-from rsnc.views.text import listed, plural, speed, when, xored
+from rsnc.views.text import listed, plural, settings, speed, when, xored
 
 REASONS = {
     "unreachable": "even sent at once, at its link's own rate, it would have been late or within the margin",
@@ -40,7 +39,7 @@ def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
         hint = "the packet comes first" if packet in scenario.links else suggest(receiver, scenario.links)
         raise InputError(f"this run has no receiver {receiver!r}; {hint}")
     for story in list(gather(reading.items(), {(packet, receiver)})):
-        return tell(story, reading.folder)
+        return tell(story, reading)
     wants = [
         *scenario.links[receiver].spec.wants,
         *(f"{flow.name}.0" for flow in scenario.flows if receiver in flow.to),
@@ -49,20 +48,21 @@ def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
     raise InputError(f"the logs have no request of {receiver} for {packet!r}; {hint}")
 
 
-def tell(story: Story, folder: RunFolder) -> list[str]:
+def tell(story: Story, reading: Reading) -> list[str]:
     assert story.outcome
-    return list(_Teller(story, story.outcome, folder).sentences())
+    return list(_Teller(story, story.outcome, reading).sentences())
 
 
 class _Teller:
-    def __init__(self, story: Story, outcome: Outcome, folder: RunFolder) -> None:
+    def __init__(self, story: Story, outcome: Outcome, reading: Reading) -> None:
         self._story = story
+        self._link_of, folder = reading.audit.link, reading.folder
         self._scenario = scenario = folder.scenario
         self._late_reports = folder.host.late_reports if folder.host and folder.clock == "realtime" else 0
         self._record, self._who, self._ending = outcome.packet, outcome.receiver, outcome.ending
         self._packet = outcome.packet.event
         self._deadline = self._packet.wants[self._who]
-        self._link = scenario.links[self._who]
+        self._link = self._link_of(self._who)
         self._scheduler = Path(scenario.spec.scheduler).name
 
     def sentences(self) -> Iterator[str]:
@@ -83,13 +83,14 @@ class _Teller:
             idle = "No frame started while it waited: the medium was still busy, or the scheduler sent nothing."
             timed.append((-1, idle))
         timed += [(retry.t_ns - 1, self._retry(retry)) for retry in story.retries[:1]]
+        timed += [(change.t_ns - 1, self._change(change)) for change in story.changes[:_CARRIERS_TOLD]]
         if story.give_up:
             timed.append((story.give_up.t_ns - 1, self._give_up(story.give_up)))
         yield from (sentence for _, sentence in sorted(timed, key=lambda entry: entry[0]))
         yield self._verdict()
 
     def _rate(self, name: str, time: int) -> int:
-        return self._scenario.links[name].rate_at(time).rate
+        return self._link_of(name).rate_at(time).rate
 
     def _alone(self, time: int) -> int | None:
         rate = self._rate(self._who, time)
@@ -117,7 +118,7 @@ class _Teller:
         if (airtime := self._alone(born)) is None:
             yield f"{who}'s link was down then."
             return
-        delay, margin = self._link.delay, self._record.margin
+        delay, margin = self._link.latency.at(born).delay, self._record.margin
         extra = (f", plus {when(delay)} of delay" if delay else "") + (
             f", with a {when(margin)} margin" if margin else ""
         )
@@ -126,6 +127,8 @@ class _Teller:
         rate = speed(self._rate(who, born))
         carries = "carries" if self._link.steady else "then carried"
         yield f"{who}'s link {carries} {rate}, at which it takes {when(airtime)}{extra}, {verdict}."
+        if trace := self._link.traces.get("limit.trace"):
+            yield f"Before that, it had to wait for {trace.name} to let its bytes through."
 
     def _rival(self, frame: FrameRecord) -> str:
         tx, count = frame.event, self._story.rivals
@@ -164,11 +167,13 @@ class _Teller:
         coded = f", XORed with {listed(others)}," if others else ""
         return (
             f"Frame {tx.frame} carried it{coded} from {when(tx.t_ns)} at {speed(tx.rate_bps)}, "
-            f"which took {when(tx.airtime_ns)}. {self._fate(frame, who)}"
+            f"which took {when(frame.airtime)}. {self._fate(frame, who)}"
         )
 
     def _fate(self, frame: FrameRecord, who: str) -> str:
         tx, ending = frame.event, self._ending
+        if frame.aborted:
+            return "It was broken off then, as the rate had risen and starting again would end sooner."
         if reason := frame.dropped.get(who):
             return {
                 "rate": f"That is faster than {who} can hear ({speed(self._rate(who, tx.t_ns))}).",
@@ -176,7 +181,7 @@ class _Teller:
                 "loss": f"It was lost on {who}'s link.",
             }.get(reason, f"{who} was gone by then.")
         decoded = ending is not None and ending.frame == tx.frame
-        arrival = frame.end + self._link.delay
+        arrival = frame.end + self._link.latency.at(tx.t_ns).delay
         if ending and decoded and ending.via:
             return f"{who} lacked another packet in it, and kept it until frame {ending.via} brought that."
         if ending and decoded:
@@ -195,7 +200,7 @@ class _Teller:
         alone = self._alone(tx.t_ns)
         if alone is None or alone >= tx.airtime_ns:
             return ""
-        arrival = tx.t_ns + alone + self._link.delay
+        arrival = tx.t_ns + alone + self._link.latency.at(tx.t_ns).delay
         slower = [name for name in tx.receivers if self._rate(name, tx.t_ns) < self._rate(self._who, tx.t_ns)]
         cause = (
             f" A frame goes at its slowest receiver's rate, and this one was also for {listed(slower)}."
@@ -204,6 +209,9 @@ class _Teller:
         )
         chosen = f" The scheduler, {self._scheduler}, chose this frame because {tx.why}." if tx.why else ""
         return f"{cause} Sent alone at {self._who}'s own rate, it would have arrived at {when(arrival)}.{chosen}"
+
+    def _change(self, change: events.LinkChange) -> str:
+        return f"At {when(change.t_ns)} {change.receiver}'s link was changed to {settings(change.settings)}."
 
     def _retry(self, retry: events.Retry) -> str:
         how = "a report" if retry.learned_from == "report" else "the lack of a report"

@@ -66,11 +66,11 @@ class PageData:
                 tx = item.event
                 samples["frames"].add(
                     _ms(tx.t_ns),
-                    _ms(tx.airtime_ns),
+                    _ms(item.airtime),
                     tx.rate_bps,
                     len(tx.packets),
                     tx.frame,
-                    xored(tx.packets, 3),
+                    xored(tx.packets, 3) + ", aborted" * item.aborted,
                 )
                 for name, level in (tx.tokens or {}).items():
                     if name in self._tokens or len(self._tokens) < _BUCKETS:
@@ -108,9 +108,10 @@ class PageData:
         names = list(self._lanes)
         wanted = {(packet, names[lane]) for _, lane, packet, _ in self._samples["misses"].rows}
         stories = {}
-        for story in gather(Reading(self._folder).items(), wanted) if wanted else ():
+        reading = Reading(self._folder)
+        for story in gather(reading.items(), wanted) if wanted else ():
             if story.outcome:
-                stories[story.outcome.packet.event.packet, story.outcome.receiver] = tell(story, self._folder)
+                stories[story.outcome.packet.event.packet, story.outcome.receiver] = tell(story, reading)
         return {
             "lanes": names,
             "end": _ms(self.summary["duration_ns"]),

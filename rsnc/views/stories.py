@@ -16,6 +16,7 @@ class Story:
     carriers: list[FrameRecord] = field(default_factory=list)
     uplinks: list[events.UplinkTx] = field(default_factory=list)
     retries: list[events.Retry] = field(default_factory=list)
+    changes: list[events.LinkChange] = field(default_factory=list)  # to its link, while it was open
     give_up: events.GiveUp | None = None
     blamed: events.GiveUp | None = None  # on the host
     # The frames that were sent while it waited, and the last of them.
@@ -51,7 +52,7 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                     story.carriers.append(item)
                     was_waiting = story.waiting_since is not None
                     stop_waiting(story)
-                    if was_waiting and receiver not in item.event.receivers:
+                    if was_waiting and (item.aborted or receiver not in item.event.receivers):
                         story.waiting_since = frames + 1
             frames += 1
             recent.append(item)
@@ -70,9 +71,12 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
             }
         elif type(item) is events.UplinkTx:
             turn = item
-            for story in live.get(item.packet or "", {}).values():
+            for story in live.get(item.packet or "", {}).values() if not item.aborted else ():
                 story.uplinks.append(item)
                 story.waiting_since, story.turn_before = None if item.lost else frames, turn
+        elif type(item) is events.LinkChange:
+            for story in (stories[item.receiver] for stories in live.values() if item.receiver in stories):
+                story.changes.append(item)
         elif isinstance(item, events.Retry | events.GiveUp) and (own := live.get(item.packet, {}).get(item.receiver)):
             if isinstance(item, events.Retry):
                 own.retries.append(item)

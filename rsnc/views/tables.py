@@ -21,7 +21,7 @@ REQUEST_COLUMNS = (
 )  # fmt: skip
 FRAME_COLUMNS = (
     "frame", "start_ns", "airtime_ns", "rate_bps", "size_bytes", "degree", "packets", "receivers", "gain", "loss",
-    "repairs", "rate_drops", "tokens_drops", "loss_drops",
+    "repairs", "rate_drops", "tokens_drops", "loss_drops", "aborted",
 )  # fmt: skip
 
 
@@ -51,14 +51,14 @@ def frame_row(frame: FrameRecord) -> Row:
     values = [
         tx.frame,
         tx.t_ns,
-        tx.airtime_ns,
+        frame.airtime,
         tx.rate_bps,
         tx.size,
         len(tx.packets),
         tx.packets,
         tx.receivers,
     ]
-    values += [tx.gain, tx.loss, tx.repairs, *map(reasons.count, ("rate", "tokens", "loss"))]
+    values += [tx.gain, tx.loss, tx.repairs, *map(reasons.count, ("rate", "tokens", "loss")), frame.aborted]
     return dict(zip(FRAME_COLUMNS, values, strict=True))
 
 

@@ -43,3 +43,7 @@ def columns(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
         ).rstrip()
         for row in rows
     ]
+
+
+def settings(changed: dict[str, str]) -> str:
+    return ", ".join(f"{key} {value}" for key, value in changed.items())

@@ -15,7 +15,7 @@ from common.scenario.units import show_size
 from common.times import NEVER
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import Line, LogFile
-from rsnc.views.text import listed, speed, when, xored
+from rsnc.views.text import listed, settings, speed, when, xored
 
 EVENTS: dict[type, str] = {kind: kind.__struct_config__.tag for kind in get_args(AnyEvent)}
 _POLL_S = 0.2
@@ -36,7 +36,7 @@ class Selection:
             about = not self.packets or getattr(event, "packet", None) in self.packets
             if type(event) is events.Tx and any(name in self.packets for name in event.packets):
                 carrier, about = event.frame, True
-            elif type(event) is events.Drop and event.frame == carrier:
+            elif isinstance(event, events.Drop | events.Abort) and event.frame == carrier:
                 about = True
             wanted = (not self.nodes or place in self.nodes) and (not self.events or EVENTS[type(event)] in self.events)
             if about and wanted and self.since <= time <= self.until:
@@ -102,6 +102,10 @@ def describe(event: Event) -> str:
             )
         case events.Drop():
             return f"frame {event.frame} to {event.receiver}: {event.reason}"
+        case events.Abort():
+            return f"frame {event.frame}, to start again at a faster rate"
+        case events.LinkChange():
+            return f"{event.receiver}: {settings(event.settings)}"
         case events.Hit():
             return f"{event.packet} from frame {event.frame}, {when(event.deadline_ns - event.t_ns)} to spare"
         case events.Miss() | events.GiveUp():
@@ -109,7 +113,7 @@ def describe(event: Event) -> str:
         case events.ReportReceived() | events.ReportLost():
             return f"from {event.receiver}, {show_size(event.size)}"
         case events.UplinkTx():
-            fate = ", lost" if event.lost else ""
+            fate = ", aborted" if event.aborted else ", lost" if event.lost else ""
             return f"{event.packet or 'a report'} from {event.receiver} at {speed(event.rate_bps)}{fate}"
         case events.Retry():
             return f"{event.packet} for {event.receiver}, learned from {event.learned_from}"

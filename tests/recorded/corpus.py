@@ -3,6 +3,7 @@
 import hashlib
 import random
 import shutil
+import warnings
 from pathlib import Path
 
 import rsnc
@@ -33,7 +34,8 @@ def scenario_of(name):
     kind, _, seed = name.rpartition("-")
     if kind in RANDOM:
         generators.write_inputs(Path(), ROOT / "configs")
-        return rsnc.build_scenario(RANDOM[kind](random.Random(int(seed))))
+        with warnings.catch_warnings(action="ignore"):  # many are doubtful on purpose
+            return rsnc.build_scenario(RANDOM[kind](random.Random(int(seed))))
     if seed.isdigit():
         return rsnc.generate(seed=int(seed), side_information=("fixed", "learned")[int(seed) % 2])
     return rsnc.load_scenario(name)

@@ -152,7 +152,9 @@ class Layout:
         sheet = self._sheet
         if mention := labels.in_label(_uncapitalised(label, sheet.header), kind):
             return mention, "header"
-        for text in [sheet.title] * (sheet.title != sheet.header):
+        # A label over an empty column may have slipped from its own.
+        slipped = [label for k, label in enumerate(sheet.labels) if not self._cells(k)]
+        for text in slipped if sheet.title == sheet.header else [sheet.title]:
             for mention in labels.mentions(_uncapitalised(text, text)):
                 if mention.kind == kind and not mention.follows_number:
                     return mention, "header"

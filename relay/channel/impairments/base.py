@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from common.draws import uniforms
 from common.radio.fate import Fate
-from common.scenario.links import ResolvedLink
+from common.scenario.links.resolved import ResolvedLink
 
 
 class Hop(Struct, frozen=True, kw_only=True):
@@ -18,10 +18,11 @@ class Hop(Struct, frozen=True, kw_only=True):
     index: int
     direction: Literal["down", "up", "report"]
     seed: int
+    streams: dict[str, Iterator[float]] = field(default_factory=dict)  # they outlast a change to the link
 
     def draws(self, purpose: str) -> Iterator[float]:
         """Uniform on [0, 1), and independent of every other hop's and purpose's."""
-        return uniforms(self.seed, purpose, self.direction, self.link.name)
+        return self.streams.setdefault(purpose, uniforms(self.seed, purpose, self.direction, self.link.name))
 
 
 class Transmission(Struct, gc=False):
@@ -31,6 +32,7 @@ class Transmission(Struct, gc=False):
     psdu: int  # bytes on the air, headers included
     payload: int = 0  # of a frame, in bytes
     payers: int = 0  # a bit for each link whose bucket must pay for it
+    unpaid: int = 0  # and for each for which the relay's own count has no tokens
 
 
 class Impairment(ABC):
@@ -38,7 +40,7 @@ class Impairment(ABC):
 
     @abstractmethod
     def __init__(self, hop: Hop) -> None:
-        """Its key's value is in `hop.link.spec`."""
+        """Its key's value is in `hop.link.spec`. It is made anew when the link is changed during a run."""
 
     @abstractmethod
     def apply(self, transmission: Transmission, fate: Fate) -> None:

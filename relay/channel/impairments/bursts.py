@@ -4,6 +4,7 @@ import math
 
 from common.draws import uniforms
 from common.radio.fate import Fate
+from common.scenario.varying import over_time
 from relay.channel.impairments.base import Hop, Impairment, Transmission
 
 
@@ -12,7 +13,7 @@ class Bursts(Impairment):
         bursts = hop.link.spec.bursts
         assert bursts
         self._bursts = bursts
-        self._good_loss = hop.link.spec.loss
+        self._good_loss = over_time(hop.link.spec.loss)
         self._draws = uniforms(hop.seed, "bursts", hop.link.name)  # the same in both directions
         self._bad = next(self._draws) < bursts.bad / (bursts.good + bursts.bad)
         self._until = self._stay()
@@ -25,4 +26,4 @@ class Bursts(Impairment):
         while self._until <= transmission.start:
             self._bad = not self._bad
             self._until += self._stay()
-        fate.chance *= 1 - (self._bursts.loss if self._bad else self._good_loss)
+        fate.chance *= 1 - (self._bursts.loss if self._bad else self._good_loss.at(transmission.start))

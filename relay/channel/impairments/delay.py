@@ -1,12 +1,13 @@
-"""`delay`: every transmission arrives this long after its end."""
+"""`delay`: every transmission arrives this long after its end, by the delay at its start."""
 
 from common.radio.fate import Fate
+from common.scenario.varying import over_time
 from relay.channel.impairments.base import Hop, Impairment, Transmission
 
 
 class Delay(Impairment):
     def __init__(self, hop: Hop) -> None:
-        self._delay = hop.link.spec.delay
+        self._delay = over_time(hop.link.spec.delay)
 
     def apply(self, transmission: Transmission, fate: Fate) -> None:
-        fate.arrival += self._delay
+        fate.arrival += self._delay.at(transmission.start)

@@ -5,8 +5,11 @@ transmission on a hop gets the n-th draw, whatever it holds and whatever else ha
 same channel. Nothing arrives before it has been sent.
 """
 
+from msgspec.structs import replace
+
 from common.parts import find_part
 from common.radio.fate import Fate
+from common.scenario.links.resolved import ResolvedLink
 from common.scenario.spec import Impairs
 from relay.channel.impairments.base import Hop, Impairment, Transmission
 from relay.channel.impairments.bucket import Bucket
@@ -14,13 +17,25 @@ from relay.channel.impairments.bucket import Bucket
 
 class Stack:
     def __init__(self, hop: Hop) -> None:
+        self.bucket: Bucket | None = None
+        self._build(hop)
+
+    def change(self, link: ResolvedLink) -> None:
+        if self.bucket:
+            self.bucket.change(link)
+        self._build(replace(self._hop, link=link))
+
+    def _build(self, hop: Hop) -> None:
+        self._hop = hop
         keys = hop.link.impairments
         self._chance = 1.0
         if hop.direction == "report" and (report_loss := hop.link.spec.report_loss) is not None:
             # It replaces all of the link's own causes of loss.
             keys = {key: mark for key, mark in keys.items() if mark is not Impairs.LOSS}
             self._chance = 1 - report_loss
-        self._impairments: list[Impairment] = [Bucket(hop)] if hop.direction == "down" and hop.link.limited else []
+        if hop.direction == "down" and hop.link.limited and not self.bucket:
+            self.bucket = Bucket(hop)
+        self._impairments: list[Impairment] = [self.bucket] if self.bucket else []
         for key in keys:
             self._impairments.append(find_part("relay.channel.impairments", key)(hop))
         lossy = self._chance < 1 or Impairs.LOSS in keys.values()

@@ -39,7 +39,7 @@ class _Forecast:
         self._events = events = EventQueue()
         self._free_at = 0
         self._links = links = [link.copy() for link in graph.links]
-        self._backlog = backlog = Backlog(config, links, [], observer)
+        self._backlog = backlog = Backlog(config, links, events, [], observer)
         self._knowledge = knowledge = Knowledge(config, links, backlog)
         self._detector = detector = LossDetector(
             config, links, backlog, knowledge, event_queue=events, log=[], request_access=self._request_access
@@ -106,7 +106,7 @@ class _Forecast:
 
     def _report(self, listener: "_Listener") -> None:
         now, link = self._events.now, listener.link
-        self._events.add(now + (link.delay or 1), REPORT, link.index, self._read, link, listener.report(now), now)
+        self._events.add(now + (link.up.delay or 1), REPORT, link.index, self._read, link, listener.report(now), now)
 
     def _read(self, link: KnownLink, report: Report, sent: int) -> None:
         self._knowledge.read(link, report, sent)

@@ -31,19 +31,26 @@ class DecodingCheck:
         # The real network may have kept a frame from any receiver.
         self._watched = 0 if conditions.network_counted("lost", "reordered") else -1
         self._erratic = 0  # those whose holdings are not known for sure
-        self._groups: Counter[tuple[int, bool]] = Counter()  # the links that a frame has reached by the same time
-        for link in medium.links:
-            self._groups[link.latest, link.latest == link.soonest] += link.bit
-        self.longest = max(link.latest for link in medium.links)
         self._looks: list[tuple[int, int, FrameRecord, int, bool]] = []
         self._serial = count()
         self._coded = self._coded_arrived = 0
+        self.group_links()
+
+    def group_links(self) -> None:
+        """By when a frame has surely reached them, and whether that is exactly when."""
+        self._groups: Counter[tuple[int, bool]] = Counter()
+        self._varying = [link for link in self._medium.links if not link.fixed_reach]
+        for link in self._medium.links:
+            soonest, latest = link.fixed_reach or (0, link.longest)
+            self._groups[latest, latest == soonest] += link.bit if link.fixed_reach else 0
 
     def offered(self, frame: FrameRecord) -> None:
         frame.coded_before = self._coded_arrived
         self._coded += len(frame.packets) > 1
         for (latest, exact), links in self._groups.items():
             self._look(frame.end + latest, frame, links & frame.reached, exact)
+        for link in self._varying:
+            self._look(frame.end + link.reach(frame.event.t_ns)[1], frame, link.bit & frame.reached, False)
 
     def _look(self, time: int, frame: FrameRecord, links: int, on_arrival: bool) -> None:
         heappush(self._looks, (time, next(self._serial), frame, links, on_arrival))
@@ -54,13 +61,14 @@ class DecodingCheck:
         looks = self._looks
         while looks and looks[0][0] < now:
             time, _, frame, links, on_arrival = heappop(looks)
-            packets = frame.packets
+            packets, links = frame.packets, links & frame.reached  # none, if it has been aborted since
             if len(packets) == 1:
                 if due := links & self._watched & ~packets[0].had:
                     self._note_due(frame, packets[0], due, time)
                 continue
-            if time == frame.end + self.longest:
+            if time >= frame.end + self._medium.longest and not frame.settled:
                 self._coded_arrived += 1
+                frame.settled = True
             for packet, able in zip(packets, self._decoders(frame, links, time, on_arrival), strict=True):
                 if due := able & self._watched & ~packet.had:
                     self._note_due(frame, packet, due, time)
@@ -102,7 +110,7 @@ class DecodingCheck:
             return
         deadline, due = packet.event.wants[link.name], packet.owed & link.bit
         for frame in packet.frames.values():
-            arrived = frame.end + link.latest
+            arrived = frame.end + link.reach(frame.event.t_ns)[1]
             if frame.reached & link.bit and (arrived <= deadline or (arrived < now and not self._realtime)):
                 place = frame.packets.index(packet)
                 due |= len(frame.packets) == 1 or self._decoders(frame, link.bit, max(now, arrived), False)[place]
@@ -123,6 +131,8 @@ class DecodingCheck:
             link.stored_at = time
             if packet.stuck & bit:
                 self._look_again(packet, bit, time)
+        if frame.aborted:
+            raise Violation(f"frame {number} was aborted, and reached no one")
         if link.name in frame.dropped:
             raise Violation(f"frame {number} could not reach {link.name}: a {frame.dropped[link.name]} drop")
         if len(frame.packets) > 1:
@@ -141,9 +151,10 @@ class DecodingCheck:
     def check_arrival(self, link: LinkCheck, time: int) -> None:
         """Of the frame that has just been `decoded`."""
         assert link.last_decoded
-        end, number = link.last_decoded.end, link.last_decoded.event.frame
-        if not link.soonest <= time - end <= link.latest:
-            raise Violation(f"frame {number} ends at {end} ns, so it did not arrive at {time} ns")
+        frame = link.last_decoded
+        soonest, latest = link.fixed_reach or link.reach(frame.event.t_ns)
+        if not soonest <= time - frame.end <= latest:
+            raise Violation(f"frame {frame.event.frame} ends at {frame.end} ns, so it did not arrive at {time} ns")
 
     def _look_again(self, packet: PacketRecord, bit: int, time: int) -> None:
         packet.stuck &= ~bit

@@ -1,80 +1,131 @@
-"""A link as the auditor follows it: its rate, its bucket and its losses."""
+"""A link as the auditor follows it: each way's rate, delay and losses, and its buckets."""
 
-from copy import copy
+from collections import Counter
 from math import inf, log
 
-from common.scenario.links import ResolvedLink
+from common.scenario.links.resolved import ResolvedLink
 from common.scenario.spec import Impairs
-from common.times import SECOND
+from common.scenario.varying import over_time
+from rsnc.analysis.checks.buckets import QueueMeter, meter_for
 from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
 
 # A true link strays further from its `loss` than this with a chance below 1e-15 (Chernoff's bound).
 _DIVERGENCE = 36
 
 
-class Meter:
-    """A token bucket, in bit-nanoseconds, that is told what to pay and never refuses."""
-
+class WayCheck:
     def __init__(self, link: ResolvedLink) -> None:
-        self.filled = 0  # up to when
-        self._link = link
-        self._depth = self._tokens = link.burst * 8 * SECOND
-
-    def held(self, now: int) -> int:
-        limit = self._link.spec.limit
-        while self.filled < now:
-            fill, until = (limit, now) if limit else self._link.profile.at(self.filled)
-            reached = min(until, now)
-            self._tokens = min(self._depth, self._tokens + fill * (reached - self.filled))
-            self.filled = now if self._tokens == self._depth else reached
-        return self._tokens
-
-    def pay(self, size: int, now: int) -> int:
-        """Gives what it held before."""
-        held = self.held(now)
-        self._tokens = max(0, held - size * 8 * SECOND)
-        return held
-
-    def may_be_short(self, size: int, time: int) -> bool:
-        return time < self.filled or copy(self).held(time) < size * 8 * SECOND
-
-
-class LinkCheck:
-    def __init__(self, index: int, link: ResolvedLink) -> None:
         self.name = link.name
-        self.bit = 1 << index
+        self.offered = self.losses = 0  # of what it could hear and pay for, since `loss` last changed
+        self._loss = 0.0
+        self._offered: Counter[float] = Counter()  # before that, by the `loss` of their time
+        self._losses: Counter[float] = Counter()
+        self.follow(link)
+
+    def follow(self, link: ResolvedLink) -> None:
         self.resolved = link
+        self.lossy = link.lossy
+        self._reaches = [(max(0, delay - jitter), delay + jitter) for delay, jitter in link.latency.values]
+        self.fixed_reach = self._reaches[0] if len(set(self._reaches)) == 1 else None
+        self.longest = max(latest for _, latest in self._reaches)
+        self._rate = self._read_until = 0
+
+    def reach(self, start: int) -> tuple[int, int]:
+        """The soonest and the latest, after its end, that a transmission which starts then can arrive."""
+        if self.fixed_reach:
+            return self.fixed_reach
+        delay, jitter = self.resolved.latency.at(start)
+        return max(0, delay - jitter), delay + jitter
+
+    @property
+    def least_reach(self) -> tuple[int, int]:
+        return self.fixed_reach or (min(r[0] for r in self._reaches), min(r[1] for r in self._reaches))
+
+    def delay(self, time: int) -> int:
+        return self.resolved.latency.at(time).delay
+
+    def rate(self, now: int) -> int:
+        """For times that do not go back. Call it before counting a transmission."""
+        if now >= self._read_until:
+            self._rate, until = self.resolved.rate_at(now)
+            loss = over_time(self.resolved.spec.loss)
+            self._read_until = min(until, loss.until(now))
+            if loss.at(now) != self._loss:
+                self._put_by()
+                self._loss = loss.at(now)
+        return self._rate
+
+    def _put_by(self) -> None:
+        self._offered[self._loss] += self.offered
+        self._losses[self._loss] += self.losses
+        self.offered = self.losses = 0
+
+    def check_losses(self, what: str) -> None:
+        """Under each value that its `loss` took, and under all of them together."""
+        self._put_by()
+        counts = [(offered, self._losses[loss], *self._chances(loss)) for loss, offered in (+self._offered).items()]
+        if len(counts) > 1:
+            total = self._offered.total()
+            low, high = (sum(row[0] * row[k] for row in counts) / total for k in (2, 3))
+            counts.append((total, self._losses.total(), low, min(1, high)))
+        for offered, losses, low, high in counts:
+            nearest = min(max(losses / offered, low), high)
+            if offered * _divergence(losses / offered, nearest) > _DIVERGENCE:
+                raise Violation(f"{self.name} lost {losses:,} of {offered:,} {what}, and its loss is {nearest:.4g}")
+
+    def _chances(self, loss: float) -> tuple[float, float]:
+        bursts = self.resolved.spec.bursts
+        chances = [loss, bursts.loss] if bursts else [loss]
+        others = {key for key, mark in self.resolved.impairments.items() if mark is Impairs.LOSS} - {"loss", "bursts"}
+        return min(chances), 1 if others else max(chances)
+
+
+class LinkCheck(WayCheck):
+    def __init__(self, index: int, link: ResolvedLink) -> None:
+        super().__init__(link)
+        self.up = WayCheck(link.up)
+        self.bit = 1 << index
         self.present = True
         self.once_lost = False  # what a node did around its death is not all on disk
-        self.soonest = max(0, link.delay - link.jitter)
-        self.latest = link.delay + link.jitter
+        self.changed_at = -1  # when its settings were last changed by hand
         self.last_decoded: FrameRecord | None = None
         self.stored = self.stored_at = 0  # how many packets it has put in its store, and when the last
         self.forwards: set[str | None] = set()  # the flows whose hits it must log handing to a program
         self.to_forward: dict[str, tuple[PacketRecord, int]] = {}  # with when each arrived
-        self.lossy = link.lossy
         self.limited = link.limited
         # The log does not always show whether a frame was charged. The true bucket lies between the first and the
         # second of these, and the relay's count of it between the first and the third.
-        self.emptiest, self.fullest, self.counted = Meter(link), Meter(link), Meter(link)
-        self.offered = self.losses = 0  # of the frames that it could hear and pay for
-        self._rate = self._rate_until = 0
+        self.emptiest, self.fullest, self.counted = meter_for(link), meter_for(link), meter_for(link)
+        self.up_meter = meter_for(link.up)
 
-    def rate(self, now: int) -> int:
-        """For times that do not go back."""
-        if now >= self._rate_until:
-            self._rate, self._rate_until = self.resolved.rate_at(now)
-        return self._rate
+    def change(self, link: ResolvedLink, now: int) -> None:
+        self.follow(link)
+        self.up.follow(link.up)
+        self.limited, self.changed_at = link.limited, now
+        self.emptiest.link = self.fullest.link = self.counted.link = link
+        if not self.up_meter.link.limit:
+            self.up_meter = meter_for(link.up)
+        self.up_meter.link = link.up
 
-    def check_losses(self) -> None:
-        spec, share = self.resolved.spec, self.losses / max(1, self.offered)
-        chances = [spec.loss, spec.bursts.loss] if spec.bursts else [spec.loss]
-        others = {key for key, mark in self.resolved.impairments.items() if mark is Impairs.LOSS} - {"loss", "bursts"}
-        nearest = min(max(share, min(chances)), 1 if others else max(chances))
-        if self.offered and self.offered * _divergence(share, nearest) > _DIVERGENCE:
-            raise Violation(
-                f"{self.name} lost {self.losses:,} of {self.offered:,} frames, and its loss is {nearest:.4g}"
-            )
+    def queue(self, packet: PacketRecord, soonest: int, latest: int) -> None:
+        """Its request joins the relay's queue at some time between these."""
+        name, size, deadline = packet.event.packet, packet.event.size, packet.event.wants[self.name]
+        self.fullest.join(name, size, soonest, deadline + 1)
+        self.counted.join(name, size, soonest, deadline + 1)
+        # Once a frame has brought it, a report may close it at any time.
+        if not (packet.reached & self.bit or self.once_lost):
+            self.emptiest.join(name, size, latest + 1, deadline)
+
+    def unqueue(self, packet: PacketRecord, now: int, surely: bool) -> None:
+        for meter in (self.emptiest, self.fullest, self.counted) if surely else (self.emptiest,):
+            meter.leave(packet.event.packet, now)
+
+    def lose_track(self) -> None:
+        """The relay reopens a lost receiver's requests with no line."""
+        self.once_lost = True
+        for meter in (self.emptiest, self.fullest, self.counted):
+            if isinstance(meter, QueueMeter):
+                meter.lose_track(at_most=meter is not self.emptiest)
 
 
 def _divergence(share: float, chance: float) -> float:

@@ -1,14 +1,18 @@
 """The medium and each frame's fate on each link, worked out from the scenario and not from the relay's own code."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import or_
 
+from common.errors import InputError
 from common.log import events
 from common.radio import phy
+from common.scenario.links.changes import changed_link, read_settings
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_rate, show_size, show_time
-from common.times import SECOND
+from rsnc.analysis.checks.buckets import BYTE, Meter
 from rsnc.analysis.checks.links import LinkCheck
-from rsnc.analysis.records import FrameRecord, Violation
+from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
 
 DROPS = ("rate", "tokens", "loss")
 
@@ -21,6 +25,16 @@ class MediumCheck:
         self.ofdm = scenario.spec.phy == "802.11a"
         self.free = 0
         self._bits = {link.name: link.bit for link in self.links}
+        self.longest = max(link.longest for link in self.links)  # from a frame's end to its arrival
+        self.behind_traces = [link for link in self.links if link.resolved.bottleneck]
+
+    def change(self, event: events.LinkChange) -> None:
+        link = self.link(event.receiver)
+        try:
+            link.change(changed_link(link.resolved, event.t_ns, read_settings(event.settings)), event.t_ns)
+        except InputError as error:
+            raise Violation(f"this change cannot be made: {error}") from None
+        self.longest = max(self.longest, link.longest)
 
     def link(self, name: str | None) -> LinkCheck:
         if name not in self.by_name:
@@ -57,6 +71,24 @@ class MediumCheck:
         if event.header_bytes != phy.header_bytes(len(sizes)):
             raise Violation(f"the header of such a frame has {phy.header_bytes(len(sizes))} B")
 
+    def abort(self, frame: FrameRecord) -> None:
+        """Call with `end` set to when."""
+        tx, now = frame.event, frame.end
+        links = [self.link(name).resolved for name in tx.receivers]
+        before, rate = (min((link.rate_at(t).rate for link in links), default=0) for t in (tx.t_ns, now))
+        if before != tx.rate_bps or not rate or now + self.airtime(tx.size, rate, len(tx.packets)) >= self.free:
+            raise Violation(f"frame {tx.frame} would end no sooner for starting again")
+        self.free, frame.reached, frame.aborted = now, 0, True
+        for packet in frame.packets:
+            packet.reached = reduce(or_, (carrier.reached for carrier in packet.frames.values()))
+
+    def refund(self, frame: FrameRecord) -> None:
+        for link in self.links:
+            if link.bit & frame.paid:
+                link.fullest.refund(frame.event.size, frame.end)
+            if link.limited and link.name in frame.event.receivers:
+                link.counted.refund(frame.event.size, frame.end)
+
     def drop(self, frame: FrameRecord | None, event: events.Drop) -> None:
         if not frame or event.frame != frame.event.frame or event.t_ns != frame.event.t_ns:
             raise Violation(f"this drop does not follow frame {event.frame}")
@@ -90,7 +122,7 @@ class MediumCheck:
                 raise Violation(f"{link.name} has a {reason} drop, which its link cannot have")
         for name, count in (frame.event.tokens or {}).items():
             link = self.link(name)
-            least, most = (meter.held(now) // (8 * SECOND) for meter in (link.emptiest, link.counted))
+            least, most = (meter.held(now) // BYTE for meter in (link.emptiest, link.counted))
             if not (link.limited and least <= count <= most):
                 raise Violation(f"the relay cannot have counted {count} B in {name}'s bucket")
         frame.reached = reached
@@ -101,17 +133,25 @@ class MediumCheck:
 def _charge(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
     now, size = frame.event.t_ns, frame.event.size
     wanted = [packet for packet in frame.packets if packet.wanted & link.bit]
-    short = wanted and link.emptiest.pay(size, now) < size * 8 * SECOND
+    short = wanted and link.emptiest.pay(size, now) < size * BYTE
     if link.name in frame.event.receivers:
         link.counted.pay(size, now)
     if refused:
         if not short:
             raise Violation(f"{link.name} has a tokens drop, though its bucket could pay or did not have to")
         return
-    if link.name in frame.event.receivers or any(
-        packet.open.get(link.name, 0) > now and not packet.reached & link.bit for packet in wanted
-    ):
-        held, forgiven = link.fullest.pay(size, now), link.resolved.spec.limit or link.resolved.profile.at(now).rate
-        if size * 8 * SECOND > held + forgiven:
-            had = show_size(held // (8 * SECOND))
-            raise Violation(f"{link.name} passed its token bucket: the frame costs {show_size(size)} and it held {had}")
+    if link.name in frame.event.receivers or any(_is_owed(packet, link, now) for packet in wanted):
+        frame.paid |= link.bit
+        check_paid(link.name, link.fullest, size, now)
+
+
+def _is_owed(packet: PacketRecord, link: LinkCheck, now: int) -> bool:
+    if link.resolved.bottleneck:
+        return link.emptiest.is_waiting(packet.event.packet)
+    return packet.open.get(link.name, 0) > now and not packet.reached & link.bit
+
+
+def check_paid(name: str, meter: Meter, size: int, now: int) -> None:
+    if size * BYTE > (held := meter.pay(size, now)) + meter.forgiven(now):
+        had = show_size(held // BYTE)
+        raise Violation(f"{name} passed its token bucket: the frame costs {show_size(size)} and it held {had}")

@@ -1,9 +1,12 @@
 """The relay's own account of each request: it waits, is sent, is taken for lost and waits again, or is given up."""
 
+from functools import reduce
 from math import isclose
+from operator import or_
 
 from common.log import events
 from common.scenario.resolved import ResolvedScenario
+from common.times import NEVER
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.reasons import REASONS
@@ -16,11 +19,26 @@ class QueueCheck:
         self._scenario = scenario
         self._medium = medium
         self._realtime = conditions.realtime
+        self._revision = conditions.revision
         self._flow_packets = 0
-        self._longest_delay = max(link.resolved.delay for link in medium.links)
 
     def arrived(self, packet: PacketRecord) -> None:
         self._flow_packets += packet.event.flow is not None
+
+    def reached_relay(self, packet: PacketRecord) -> None:
+        """Or it is on its way up, and will."""
+        for link in self._medium.behind_traces:
+            if packet.wanted & link.bit and packet.usable is not None:
+                link.queue(packet, packet.usable, packet.usable_by)
+
+    def aborted(self, frame: FrameRecord) -> None:
+        for packet, meant in zip(frame.packets, frame.meant, strict=True):
+            packet.sent &= ~meant
+            others = (other.meant[other.packets.index(packet)] for other in packet.frames.values() if not other.aborted)
+            packet.tried = reduce(or_, others, 0)
+            for link in self._medium.behind_traces:
+                if meant & link.bit:
+                    link.queue(packet, frame.end, NEVER if packet.unsure & link.bit else frame.end)
 
     def send(self, frame: FrameRecord) -> None:
         tx, packets, excused = frame.event, frame.packets, self.excused
@@ -51,7 +69,10 @@ class QueueCheck:
             if reason == "rate" and name in tx.receivers:
                 raise Violation(f"it is meant for {name}, and is faster than that link")
         for packet, waiting, meant in zip(frame.packets, frame.waiting, frame.meant, strict=True):
-            if packet.event.flow is None or frame.end + self._longest_delay > packet.expires:
+            for link in self._medium.behind_traces:
+                if (meant | frame.reached) & link.bit:
+                    link.unqueue(packet, tx.t_ns, surely=bool(meant & ~packet.unsure & link.bit))
+            if packet.event.flow is None or frame.end + self._medium.longest > packet.expires:
                 for name in tx.receivers:
                     link = self._medium.link(name)
                     if meant & link.bit & ~packet.unsure and not _in_time(frame, packet, link):
@@ -73,11 +94,21 @@ class QueueCheck:
         packet.sent &= ~link.bit
         if event.learned_from not in ("report", "silence") or (event.learned_from == "report" and not reported):
             raise Violation(f"no {event.learned_from} told the relay of this loss")
-        wait = link.latest + (
-            link.latest + 2 * self._scenario.report_interval if event.learned_from == "silence" else 0
-        )
-        if not packet.unsure & link.bit and event.t_ns <= _last_meant(packet, link).end + wait:
+        link.queue(packet, event.t_ns, event.t_ns)
+        if packet.unsure & link.bit:
+            return
+        frame = _last_meant(packet, link)
+        known = frame.end + link.reach(frame.event.t_ns)[1]
+        if event.learned_from == "silence":
+            known = self._silent_until(link, known, event.t_ns)
+        if event.t_ns <= known:
             raise Violation(f"it is too soon for {event.learned_from} to show that {event.packet} was lost")
+
+    def _silent_until(self, link: LinkCheck, arrival: int, now: int) -> int:
+        """The latest that a report of a frame might come. Before revision 1, one on a link that was down never did."""
+        interval = self._scenario.report_interval
+        leaves = link.up.resolved.next_up(arrival + interval + 1, now) - 1 if self._revision else 0
+        return max(arrival + 2 * interval, leaves) + link.up.least_reach[1]
 
     def give_up(self, packet: PacketRecord, event: events.GiveUp) -> None:
         link = self._medium.link(event.receiver)
@@ -85,6 +116,7 @@ class QueueCheck:
             raise Violation(f"{link.name} has no request for {event.packet}")
         known = link.bit & ~(packet.unsure | self.excused)
         was_sent, again = bool(packet.sent & known), packet.given_up & known
+        link.unqueue(packet, event.t_ns, surely=True)
         packet.given_up |= link.bit
         packet.sent &= ~link.bit
         if event.reason == "host" or link.name not in packet.gave_up:
@@ -97,7 +129,7 @@ class QueueCheck:
     def _bears_out(self, event: events.GiveUp, packet: PacketRecord, link: LinkCheck) -> bool:
         now, size, spec = event.t_ns, packet.event.size, self._scenario.spec
         steady = link.resolved.steady
-        due = packet.event.wants[link.name] - link.resolved.delay - packet.margin
+        due = packet.event.wants[link.name] - link.delay(now) - packet.margin
         hopeless = steady and now + self._medium.airtime(size, link.rate(now), 1) > due
         on_arrival = now == packet.event.t_ns or link.once_lost
         match event.reason:
@@ -123,7 +155,7 @@ class QueueCheck:
 
 
 def _in_time(frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> bool:
-    return frame.end + link.resolved.delay <= packet.event.wants[link.name]
+    return frame.end + link.delay(frame.event.t_ns) <= packet.event.wants[link.name]
 
 
 def _last_meant(packet: PacketRecord, link: LinkCheck) -> FrameRecord:

@@ -38,11 +38,13 @@ def possible_reasons(packet: PacketRecord, link: LinkCheck, medium: MediumCheck,
 
 
 def _fate(frame: FrameRecord, packet: PacketRecord, link: LinkCheck, conditions: Conditions) -> set[str]:
+    if frame.aborted:
+        return {"passed_over"}
     if drop := frame.dropped.get(link.name):
         return {drop}
-    deadline = packet.event.wants[link.name]
-    reasons = {"late"} if frame.end + link.latest > deadline else set()
-    if frame.end + link.soonest <= deadline:
+    deadline, (soonest, latest) = packet.event.wants[link.name], link.reach(frame.event.t_ns)
+    reasons = {"late"} if frame.end + latest > deadline else set()
+    if frame.end + soonest <= deadline:
         if any(len(carrier.packets) > 1 and carrier.reached & link.bit for carrier in packet.frames.values()):
             reasons |= {"undecodable", "host"} if conditions.realtime else {"undecodable"}
         if conditions.network_counted("lost", "reordered"):
@@ -54,29 +56,32 @@ def _fate(frame: FrameRecord, packet: PacketRecord, link: LinkCheck, conditions:
 
 def _after_mishap(before: set[str], frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> set[str]:
     drop = frame.dropped.get(link.name)
-    late = frame.end + link.resolved.delay > packet.event.wants[link.name]
+    late = frame.event.t_ns + frame.event.airtime_ns + link.delay(frame.event.t_ns) > packet.event.wants[link.name]
     first = {reason or drop or _NOTHING for reason in before}
     if drop == "rate":
         return before if frame.event.receivers else first
     # Either it would be late, or the relay's own count had no tokens for it.
-    return ({"late"} if late else set()) | (first if link.limited else set()) or before
+    return ({"passed_over" if frame.aborted else "late"} if late else set()) | (
+        first if link.limited else set()
+    ) or before
 
 
 def _still_waiting(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, revision: int) -> set[str]:
     deadline, size, resolved = packet.event.wants[link.name], packet.event.size, link.resolved
     reasons = set()
     if packet.event.sender:
-        sender = medium.link(packet.event.sender)
         if packet.usable is None or packet.usable > deadline:
             return {"uplink"}
-        if packet.usable + sender.latest - sender.soonest > deadline:
+        if packet.usable_by > deadline:
             reasons.add("uplink")
-    due = deadline - resolved.delay - packet.margin
+    if link.changed_at >= packet.born:  # the relay may have given the reason before the change, or after it
+        return reasons | {"outage", "tokens", "passed_over"}
+    due = deadline - link.delay(deadline) - packet.margin
     rate = resolved.rate_at(max(0, due - 1)).rate
     last_start = due - medium.airtime(size, rate, 1) if rate else -1
     if not resolved.steady and packet.born > last_start:
         return reasons | {"outage"}
     # Before revision 1 the relay went by its bucket as it had last looked at it, however long ago.
-    if resolved.spec.limit and link.limited and (not revision or link.emptiest.may_be_short(size, last_start)):
+    if resolved.limit and link.limited and (not revision or link.emptiest.may_be_short(size, last_start)):
         reasons.add("tokens")
     return reasons | {"passed_over"}

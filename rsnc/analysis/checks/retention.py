@@ -21,13 +21,12 @@ _WHOLE_REPORT = 15_000
 
 
 class Retention:
-    def __init__(self, scenario: ResolvedScenario, conditions: Conditions, longest_delay: int) -> None:
+    def __init__(self, scenario: ResolvedScenario, conditions: Conditions) -> None:
         self.packets: dict[str, PacketRecord] = {}
         self.full_at = _FEWEST
         self._flows = len(scenario.flows) + 1
         # Under `realtime` the nodes' clocks, and so the order of their lines, agree only roughly.
         self._slack = 100 * MS if conditions.realtime else 0
-        self._longest_delay = longest_delay
         self._told = dict.fromkeys(scenario.links, 0)  # when each wrote its latest whole report
         self._room = dict.fromkeys(scenario.links, 0)
 
@@ -44,7 +43,7 @@ class Retention:
         if event.size < self._room[name] and event.sent_ns > self._told[name]:
             self._told[name] = event.sent_ns
 
-    def sweep(self, now: int) -> Iterator[Outcome]:
+    def sweep(self, now: int, longest_delay: int) -> Iterator[Outcome]:
         """Gives the requests that the relay's word has now ended."""
         for packet in self.packets.values():
             if packet.lost and all(miss.t_ns + _LAST_WORD < now for miss in packet.lost.values()):
@@ -58,7 +57,7 @@ class Retention:
             for partner in frame.packets
         }
         for packet in [packet for packet in self.packets.values() if not packet.open and packet not in pinned]:
-            if packet.busy_until + self._longest_delay + self._slack < now and self._is_closed(packet, now):
+            if packet.busy_until + longest_delay + self._slack < now and self._is_closed(packet, now):
                 del self.packets[packet.event.packet]
                 packet.frames.clear()
                 packet.forgotten = True

@@ -1,12 +1,16 @@
 """The way up: senders' packets, and reports."""
 
 from collections import Counter
+from functools import partial
+from itertools import takewhile
 
 from common.log import events
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
-from rsnc.analysis.checks.links import LinkCheck
-from rsnc.analysis.checks.medium import MediumCheck
+from common.times import NEVER
+from rsnc.analysis.checks.buckets import QueueMeter
+from rsnc.analysis.checks.links import LinkCheck, WayCheck
+from rsnc.analysis.checks.medium import MediumCheck, check_paid
 from rsnc.analysis.records import Conditions, PacketRecord, Violation
 
 _EMPTY_REPORT = phy.MAC_BYTES + 8
@@ -17,6 +21,7 @@ class UplinkCheck:
         self._scenario = scenario
         self._medium = medium
         self._realtime = conditions.realtime
+        self._revision = conditions.revision
         self._last: dict[str, events.ReportReceived] = {}
         self._on_air: dict[str, list[events.UplinkTx]] = {name: [] for name in medium.by_name}
         self._just_lost: events.UplinkTx | None = None
@@ -32,20 +37,30 @@ class UplinkCheck:
     def turn(self, event: events.UplinkTx, packet: PacketRecord | None) -> None:
         link = self._medium.link(event.receiver)
         if packet and not event.lost and packet.usable is None:
-            packet.usable, again = event.t_ns + event.airtime_ns + link.soonest, False
+            packet.usable, packet.usable_by = (self._end(event) + late for late in link.up.reach(event.t_ns))
+            again = False
         else:
             again = packet is not None and packet.usable is not None
         self._medium.occupy(event)
-        if event.rate_bps != link.rate(event.t_ns):
+        if event.rate_bps != link.up.rate(event.t_ns):
             raise Violation(f"{link.name} does not send at its link's rate")
         if packet is None:
             self._report_turn(link, event)
             return
-        self._medium.check_airtime(event, [packet.event.size])
+        if event.aborted:
+            self._check_abort(link, event, packet.event.size)
+        else:
+            self._medium.check_airtime(event, [packet.event.size])
         if packet.event.sender != link.name or again:
             raise Violation(f"{link.name} had no {event.packet} to send up")
-        if event.lost and not link.lossy:
+        if event.aborted:
+            return
+        if event.lost and not link.up.lossy:
             raise Violation(f"{link.name}'s link loses nothing")
+        link.up.offered += 1
+        link.up.losses += event.lost
+        if link.up.resolved.limit:
+            self._charge(link, event, packet)
         if (last := self._trying.get(link.name)) is not packet:
             self._trying[link.name], self._failures[link.name] = packet, 0
             unfinished = last and last.usable is None and not last.given_up and event.t_ns < last.expires
@@ -55,7 +70,30 @@ class UplinkCheck:
             raise Violation(f"{event.packet} has used up its retries")
         self._failures[link.name] += 1
 
+    @staticmethod
+    def _end(turn: events.UplinkTx) -> int:
+        return turn.t_ns + turn.airtime_ns
+
+    def _check_abort(self, link: LinkCheck, event: events.UplinkTx, size: int) -> None:
+        airtime, now = self._medium.airtime, self._end(event)
+        rate = link.up.resolved.rate_at(now).rate
+        if not (event.lost and rate and now + airtime(size, rate, 1) < event.t_ns + airtime(size, event.rate_bps, 1)):
+            raise Violation(f"{event.packet} would get up no sooner for starting again")
+
+    def _charge(self, link: LinkCheck, event: events.UplinkTx, packet: PacketRecord) -> None:
+        meter, name = link.up_meter, packet.event.packet
+        if isinstance(meter, QueueMeter):
+            meter.held(event.t_ns)
+            # Its sender has let all that came before it go.
+            for earlier in list(takewhile(name.__ne__, meter.waiting)):
+                meter.leave(earlier, event.t_ns)
+        check_paid(link.name, meter, packet.event.size, event.t_ns)
+        if not event.lost:
+            meter.leave(name, event.t_ns)
+
     def _report_turn(self, link: LinkCheck, event: events.UplinkTx) -> None:
+        if event.aborted:
+            raise Violation("a report is never aborted")
         if not self._medium.ofdm:
             raise Violation("under this phy a report takes no airtime")
         if self._just_lost:
@@ -66,9 +104,12 @@ class UplinkCheck:
             self._on_air[link.name].append(event)
         self._check_arrived(link, event.t_ns)
 
+    def _last_arrival(self, link: LinkCheck, turn: events.UplinkTx) -> int:
+        return self._end(turn) + link.up.reach(turn.t_ns)[1]
+
     def _check_arrived(self, link: LinkCheck, now: int) -> None:
         on_air = self._on_air[link.name]
-        if on_air and on_air[0].t_ns + on_air[0].airtime_ns + link.latest < now:
+        if on_air and self._last_arrival(link, on_air[0]) < now:
             turn = on_air.pop(0)
             if not link.once_lost:
                 raise Violation(f"the report that {link.name} sent at {turn.t_ns} ns never came")
@@ -84,19 +125,27 @@ class UplinkCheck:
             return
         elif self._medium.ofdm:
             self._check_turn(link, event)
-        elif (
-            not max(1, link.soonest)
-            <= event.t_ns - event.sent_ns
-            <= (event.t_ns if self._realtime else link.latest or 1)
-        ):
+        elif not self._took_its_time(link.up, event):
             raise Violation(f"a report that {link.name} sent at {event.sent_ns} ns did not arrive at {event.t_ns} ns")
         if last and last.t_ns and abs(event.sent_ns - last.sent_ns) < self._scenario.report_interval:
             raise Violation(f"{link.name}'s reports are closer than the report_interval")
 
+    def _took_its_time(self, way: WayCheck, event: events.ReportReceived) -> bool:
+        sent = event.sent_ns
+        if self._realtime:
+            return event.t_ns - sent >= max(1, way.least_reach[0])
+        leaves = sent + 1 if way.resolved.steady else way.resolved.next_up(sent + 1, event.t_ns + 1)
+        soonest, latest = way.fixed_reach or way.reach(leaves)
+        if leaves > sent + 1:  # it waited for its link to come up
+            return soonest <= event.t_ns - leaves <= latest
+        return (soonest or 1) <= event.t_ns - sent <= (latest or 1)
+
     def _check_turn(self, link: LinkCheck, event: events.ReportReceived) -> None:
         on_air = self._on_air[link.name]
-        for turn in on_air:
-            in_time = link.soonest <= event.t_ns - turn.t_ns - turn.airtime_ns <= link.latest
+        # Where several turns could have brought it, it is taken for the one that could not come any later.
+        for turn in on_air if link.up.fixed_reach else sorted(on_air, key=partial(self._last_arrival, link)):
+            soonest, latest = link.up.reach(turn.t_ns)
+            in_time = soonest <= event.t_ns - self._end(turn) <= latest
             if in_time and event.sent_ns < turn.t_ns and turn.airtime_ns == phy.psdu_airtime(event.size, turn.rate_bps):
                 on_air.remove(turn)
                 return
@@ -111,13 +160,15 @@ class UplinkCheck:
             raise Violation("this is not the report that was just lost on the air")
         if turn and turn.airtime_ns != phy.psdu_airtime(event.size, turn.rate_bps):
             raise Violation("the report's airtime does not follow from its size")
-        by_chance = (link.lossy if report_loss is None else report_loss) and (turn or not self._medium.ofdm)
-        if not by_chance and link.rate(event.t_ns):
+        by_chance = (link.up.lossy if report_loss is None else report_loss) and (turn or not self._medium.ofdm)
+        # Before revision 1, a report was lost if its link was down.
+        if not (by_chance if link.up.rate(event.t_ns) else not self._revision):
             raise Violation(f"{link.name}'s link could not lose this report")
 
     def taken(self, packet: PacketRecord) -> None:
         """The relay's log has a sender's packet."""
         name = packet.event.packet
+        self._medium.link(packet.event.sender).up_meter.join(name, packet.event.size, packet.event.t_ns, NEVER)
         if name not in self._made:
             self._taken[name] = packet
         else:

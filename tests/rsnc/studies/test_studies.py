@@ -28,7 +28,7 @@ def test_generate_follows_its_parameters():
     scenario = read_scenario(Path("s.yaml"))
     receivers = scenario.spec.receivers.values()
     assert (len(receivers), len(scenario.packets), scenario.largest) == (30, 60, 100)
-    assert all(5e6 <= r.rate[0][1] <= 6e6 and all(1e9 <= t <= 2e9 for t in r.wants.values()) for r in receivers)
+    assert all(5e6 <= r.rate <= 6e6 and all(1e9 <= t <= 2e9 for t in r.wants.values()) for r in receivers)
     assert mean(len(r.wants) for r in receivers) == pytest.approx(12, abs=2)
     assert mean(len(r.has) for r in receivers) == pytest.approx(30, abs=2)
     assert "at most 1" in call("generate", "--want", 0.9, status=2)
