@@ -30,7 +30,7 @@ class ResolvedFlow:
     remarks: tuple[Remark, ...]  # on its source
 
 
-def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
+def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int, first_release: bool = False) -> ResolvedFlow:
     keys = spec.flows[name]
     to = keys.to or dict.fromkeys(other for other in spec.receivers if other != keys.sender)
     for key, receiver in [*(("to", receiver) for receiver in to), ("from", keys.sender)]:
@@ -48,7 +48,7 @@ def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int) -> ResolvedFlow:
             raise Fault(f"a sender's file is over the limit of {most}", "flows", name, "from")
     schedule = _schedule(spec, name)
     try:
-        source = make_source(keys, schedule)
+        source = make_source(keys, schedule, first_release)
         survey = source.survey(schedule)
     except ValueError as error:
         raise Fault(str(error), "flows", name, keys.source_key) from None

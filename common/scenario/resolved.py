@@ -37,14 +37,13 @@ class ResolvedScenario:
     """Raises `Fault` where the scenario contradicts itself or passes a limit."""
 
     def __init__(self, spec: ScenarioSpec, first_release: bool = False) -> None:
-        """With `first_release`, traces are read as release 1.0.0 read them."""
         self.spec = spec
-        self.first_release = first_release
+        self.first_release = first_release  # its files are read as release 1.0.0 read them, for a folder of that
         self.learned = spec.side_information == "learned"
         self._ofdm = spec.phy == "802.11a"
         _check_counts(spec)
         self.packets = _batch(spec)
-        self.flows = [resolve_flow(spec, name, flow_id) for flow_id, name in enumerate(spec.flows, 1)]
+        self.flows = [resolve_flow(spec, name, flow_id, first_release) for flow_id, name in enumerate(spec.flows, 1)]
         _check_names(spec, self.packets)
         known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if not f.live]
         self._largest_known = max(known, default=spec.packet_size)

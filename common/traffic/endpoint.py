@@ -66,6 +66,10 @@ class Endpoint:
             raise InputError(f"a packet of {largest:,} B is over the limit of {limits.PACKET_BYTES:,} B")
         return Survey(count, max(1, largest))
 
+    def as_first_released(self) -> "Endpoint":
+        """The source as release 1.0.0 read it, for that release's run folders."""
+        return self
+
     async def open(self) -> str:
         """Get ready, before time 0. Gives the address at which it listens, if it has one."""
         return ""

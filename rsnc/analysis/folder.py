@@ -54,9 +54,7 @@ class RunFolder:
         self.revision = revision if type(revision := self.start.get("revision")) is int else 0
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
-            self.scenario = scenario or read_scenario(
-                path / SCENARIO_FILE, first_release=bool(self.start) and not self.revision
-            )
+            self.scenario = scenario or read_scenario(path / SCENARIO_FILE, first_release=not self.revision)
         self.nodes = [RELAY, *self.scenario.links]
         self.clock = str(self.start.get("clock", "unknown"))
 

@@ -10,6 +10,6 @@ if TYPE_CHECKING:
     from common.scenario.spec import FlowSpec
 
 
-def make_source(flow: "FlowSpec", schedule: Schedule) -> Endpoint:
+def make_source(flow: "FlowSpec", schedule: Schedule, first_release: bool = False) -> Endpoint:
     source: Endpoint = find_part(__name__, flow.source)(flow, schedule)
-    return source
+    return source.as_first_released() if first_release else source

@@ -14,12 +14,12 @@ from rsnc.analysis.records import Violation
 
 
 class _FlowCheck:
-    def __init__(self, flow: ResolvedFlow) -> None:
+    def __init__(self, flow: ResolvedFlow, first_release: bool) -> None:
         self.flow = flow
         self.count = 0
         self.last_born = 0
         self.broken = False  # its sender died, and made nothing for a while
-        self.arrivals = make_source(flow.spec, flow.schedule).scheduled(flow.schedule)
+        self.arrivals = make_source(flow.spec, flow.schedule, first_release).scheduled(flow.schedule)
 
     def next_arrival(self, born: int) -> Arrival | None:
         for arrival in self.arrivals:
@@ -36,7 +36,7 @@ class DemandCheck:
         for owner, link in scenario.links.items():
             for name, deadline in link.spec.wants.items():
                 self._unseen[name][owner] = deadline
-        self._flows = {flow.name: _FlowCheck(flow) for flow in scenario.flows}
+        self._flows = {flow.name: _FlowCheck(flow, scenario.first_release) for flow in scenario.flows}
 
     def has_come(self, name: str) -> bool:
         flow, _, number = name.rpartition(".")
