@@ -1,19 +1,16 @@
 """`pcap`: the UDP datagrams of a pcap or pcapng file, at their own times."""
 
-import struct
-import warnings
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
 from common import limits
-from common.errors import InputError, InputWarning
+from common.errors import InputError
 from common.protocol.messages import Arrival, Schedule
+from common.remarks import Remark
 from common.scenario.spec import FlowSpec
-from common.times import SECOND
+from common.scenario.units import show_size
+from common.traffic.captures.datagrams import CaptureReader
+from common.traffic.captures.first_release import FirstReleaseCapture
 from common.traffic.endpoint import Endpoint, Survey
-
-_MORE_FRAGMENTS = "an IP fragment; capture on loopback, or send datagrams that fit the MTU"
 
 
 class Pcap(Endpoint):
@@ -21,67 +18,40 @@ class Pcap(Endpoint):
         assert flow.pcap
         self._path = flow.pcap
         self._port = flow.port
+        self._is_sent_to_sender = flow.sender is not None
+        self._then = FirstReleaseCapture(flow.pcap, flow.port)
 
     def read(self) -> Iterator[Arrival]:
-        return read_capture(self._path, self._port)
+        reader = CaptureReader(self._path, self._port)
+        yield from reader.arrivals()
+        if not reader.account.datagrams:
+            yield from self._then.read()
 
     def survey(self, schedule: Schedule) -> Survey:
-        """Of the whole file, so that a fault in it is found before the run."""
-        count, largest = 0, 1
-        for arrival in self.read():
-            count, largest = count + 1, max(largest, len(arrival.payload))
-        if not count:
-            raise InputError(
-                f"{self._path}: it holds no UDP datagram" + (f" to port {self._port}" if self._port else "")
-            )
-        return Survey(count, largest)
+        """Of the whole file, so that a fault in it is found before the run.
 
+        Release 1.0.0 overlooked some faults. What it accepted is still accepted, with a warning in place of the error.
+        """
+        reader = CaptureReader(self._path, self._port)
+        account = reader.account
+        is_empty = not sum(1 for _ in reader.arrivals())
+        faults = [account.why_empty()] if is_empty else list(account.faults())
+        if faults and not self._then.was_accepted():
+            raise InputError(f"{self._path}: {faults[0]}")
+        if self._is_sent_to_sender and account.bytes > limits.SENDER_FILE_BYTES:
+            most = show_size(limits.SENDER_FILE_BYTES, 3)
+            raise InputError(f"{self._path}: unpacked, it is over the limit of {most} on a sender's file")
+        if is_empty:
+            count, largest = self._then.measure()
+            reading = f"{account.format}, read as release 1.0.0 read it; datagrams: {count:,}"
+            warnings = [f"{faults[0]}; what release 1.0.0 took for its datagrams is played, and may be wrong"]
+        else:
+            count, largest = account.datagrams, account.largest
+            reading, warnings = account.reading(), [*faults, *account.warnings()]
+        name = self._path.name
+        remarks = Remark(f"{name}: {reading}"), *(Remark(f"{name}: {text}", is_warning=True) for text in warnings)
+        return Survey(count, largest, remarks)
 
-def read_capture(path: Path, port: int | None) -> Iterator[Arrival]:
-    """Each payload, with its time since the first."""
-    import dpkt
-
-    first, time = None, 0
-    with path.open("rb") as file:
-        try:
-            reader = dpkt.pcap.UniversalReader(file)
-            for number, (stamp, frame) in enumerate(reader, 1):
-                ip = _ip_layer(reader.datalink(), frame, path)
-                udp = getattr(ip, "data", None)
-                if not isinstance(udp, dpkt.udp.UDP) or port not in (None, udp.dport):
-                    continue
-                size = udp.ulen - 8
-                if len(udp.data) < size:
-                    cause = _MORE_FRAGMENTS if getattr(ip, "mf", 0) else "cut short; capture whole packets"
-                    raise InputError(f"{path}: packet {number} is {cause}")
-                if size > limits.PACKET_BYTES:
-                    raise InputError(f"{path}: packet {number} is over the limit of {limits.PACKET_BYTES:,} B")
-                first = stamp if first is None else first
-                # A float stamp is good to a microsecond, and captures are not always quite in order.
-                exact = not isinstance(stamp, float)
-                time = max(time, round((stamp - first) * SECOND, 0 if exact else -3).__trunc__())
-                yield Arrival(time, bytes(udp.data[:size]))
-        except InputError:
-            raise
-        except dpkt.NeedData:
-            if first is None:
-                raise InputError(f"{path}: the capture is empty or cut short") from None
-            warnings.warn(f"{path} ends in the middle of a packet", InputWarning, stacklevel=2)
-        except (ValueError, dpkt.Error, struct.error) as error:
-            raise InputError(f"{path}: not a readable pcap or pcapng file ({error})") from None
-
-
-def _ip_layer(link_type: int, frame: bytes, path: Path) -> Any:
-    import dpkt
-
-    framed = {1: dpkt.ethernet.Ethernet, 113: dpkt.sll.SLL, 276: dpkt.sll2.SLL2}
-    bare_offset = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0}
-    try:
-        if link_type in framed:
-            return framed[link_type](frame).data
-        if link_type not in bare_offset:
-            raise InputError(f"{path}: link type {link_type} is not Ethernet, Linux cooked, loopback or raw IP")
-        packet = frame[bare_offset[link_type] :]
-        return (dpkt.ip6.IP6 if packet[:1] >= b"\x60" else dpkt.ip.IP)(packet)
-    except dpkt.UnpackError:
-        return None
+    def as_first_released(self) -> Endpoint:
+        """A folder whose log lost its first line also passes for that release's, and may hold any capture."""
+        return self._then if self._then.was_accepted() else self

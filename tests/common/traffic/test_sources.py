@@ -7,8 +7,8 @@ from common.log.events import NewPacket
 from common.protocol.messages import Arrival, Schedule
 from common.times import MS, NEVER
 from common.traffic.endpoint import Endpoint, Survey
-from common.traffic.sources.pcap import read_capture
 from rsnc.running.bundled import CONFIGS
+from tests.common.traffic.captures.building import Read
 from tests.scenarios import Played
 
 
@@ -24,7 +24,7 @@ def test_poisson_arrivals_have_the_mean_and_the_spread():
 
 
 def test_a_capture_is_replayed_at_its_own_times():
-    recorded = [(time, len(payload)) for time, payload in read_capture(CONFIGS / "synthetic.pcap", None)]
+    recorded = [(time, len(payload)) for time, payload in Read(CONFIGS / "synthetic.pcap").datagrams]
     assert recorded[:2] == [(0, 19), (53 * MS, 38)]
     assert [(p.t_ns, p.size) for p in flow(pcap=str(CONFIGS / "synthetic.pcap")).events(NewPacket)] == recorded
 
