@@ -12,6 +12,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    GetPydanticSchema,
     PlainSerializer,
     ValidationError,
     ValidationInfo,
@@ -121,6 +122,10 @@ def at_most(most: int, what: str) -> BeforeValidator:
         return entries
 
     return BeforeValidator(count)
+
+
+# A million faults would fill the memory. pydantic's own `FailFast` takes no mapping before its release 2.14.
+FIRST_FAULT = GetPydanticSchema(lambda source, handler: {**handler(source), "fail_fast": True})
 
 
 def _packet_size(size: int) -> int:

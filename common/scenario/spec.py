@@ -8,7 +8,7 @@ from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, FailFast, Field, PlainSerializer, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
 
 from common import limits
 from common.names import check_name, suggest
@@ -16,6 +16,7 @@ from common.net.address import parse_address, show_address
 from common.parts import SCHEDULERS
 from common.scenario.links.values import Lateness, Limit, LinkRate, Loss, SignalToNoise
 from common.scenario.schema import (
+    FIRST_FAULT,
     Chance,
     Count,
     Fault,
@@ -81,7 +82,6 @@ def _whole_milliseconds(window: int) -> int:
 
 
 _RATE_KEYS = ("rate", "trace", "snr")
-_FIRST_FAULT = FailFast()  # a million faults would fill the memory
 _FEW_PACKETS = at_most(limits.PACKETS, "packets")
 SchedulerName = Annotated[str, BeforeValidator(_scheduler)]
 AddressText = Annotated[str, BeforeValidator(_address)]
@@ -170,13 +170,13 @@ class ReceiverSpec(Section):
     uplink: UplinkSpec | None = None
     has: Annotated[
         tuple[Name, ...],
-        _FIRST_FAULT,
+        FIRST_FAULT,
         _FEW_PACKETS,
         BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
     ] = ()
     wants: Annotated[
         dict[Name, Time],
-        _FIRST_FAULT,
+        FIRST_FAULT,
         _FEW_PACKETS,
         BeforeValidator(lambda wants: {} if wants == [] else _with_deadlines(wants)),
     ] = Field(default_factory=dict)
@@ -265,6 +265,6 @@ class ScenarioSpec(Section):
     window: PositiveCount | None = None
     search_steps: PositiveCount = 20_000
     effort: PositiveCount | None = None
-    packets: Annotated[dict[Name, PacketSpec], _FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
-    receivers: Annotated[dict[Name, ReceiverSpec], _FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
-    flows: Annotated[dict[Name, FlowSpec], _FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)
+    packets: Annotated[dict[Name, PacketSpec], FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
+    receivers: Annotated[dict[Name, ReceiverSpec], FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
+    flows: Annotated[dict[Name, FlowSpec], FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)
