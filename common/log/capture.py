@@ -1,8 +1,8 @@
 """Writes the datagrams that a node sent and received as a pcap file."""
 
 import io
-import socket
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ import dpkt
 from common.log.writer import append
 from common.names import file_name
 from common.net.address import Address
+from common.net.lookup import plain_ip
+from common.net.wildcard import Caller
 
 _RAW_IP = 101
 
@@ -34,14 +36,17 @@ class Capture:
             append(self._path, header)
 
     def sent(self, t: int, peer: Address, datagram: bytes) -> None:
-        self._records.append(_Record(t, self._address, peer, datagram))
+        self._records.append(_Record(t, self._as_known_to(peer), peer, datagram))
 
     def unheard(self, t: int, datagram: bytes) -> None:
         """A frame that every link dropped is shown as sent to nobody."""
         self.sent(t, ("0.0.0.0", self._address[1]), datagram)
 
     def received(self, t: int, peer: Address, datagram: bytes) -> None:
-        self._records.append(_Record(t, peer, self._address, datagram))
+        self._records.append(_Record(t, peer, self._as_known_to(peer), datagram))
+
+    def _as_known_to(self, peer: Address) -> Address:
+        return (peer.called, self._address[1]) if isinstance(peer, Caller) else self._address
 
     def flush(self) -> None:
         records, self._records = self._records, []
@@ -59,9 +64,13 @@ class Capture:
 
 def _ip_packet(source: Address, destination: Address, datagram: bytes) -> bytes:
     udp = dpkt.udp.UDP(sport=source[1], dport=destination[1], ulen=8 + len(datagram), data=datagram)
-    hosts = source[0], destination[0]
-    if ":" not in "".join(hosts):
-        src, dst = map(socket.inet_aton, hosts)
+    src, dst = _packed(source[0]), _packed(destination[0])
+    if len(src) == len(dst) == 4:
         return bytes(dpkt.ip.IP(src=src, dst=dst, p=dpkt.ip.IP_PROTO_UDP, data=udp))
-    src, dst = (socket.inet_pton(socket.AF_INET6, h.partition("%")[0] if ":" in h else "::") for h in hosts)
+    src, dst = (ip if len(ip) == 16 else bytes(16) for ip in (src, dst))
     return bytes(dpkt.ip6.IP6(src=src, dst=dst, nxt=dpkt.ip.IP_PROTO_UDP, hlim=64, plen=udp.ulen, data=udp))
+
+
+@cache
+def _packed(host: str) -> bytes:
+    return plain_ip(host).packed

@@ -8,18 +8,23 @@ Datagrams come out in the order in which they arrived: those that the stream alr
 """
 
 import asyncio
+import errno
 import socket
+import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
 from select import select
 from time import monotonic_ns
 from typing import cast
 
 import asyncio_dgram
 
-from common.errors import InputError, RsncError
-from common.net import kernel
-from common.net.address import Address, show_address
+from common.errors import RsncError
+from common.net import kernel, multicast, wildcard
+from common.net.address import Address
+from common.net.lookup import UdpAddress, look_up
 from common.times import MS, SECOND
 
 _BUNCH = 128  # read at one turn of the loop
@@ -31,63 +36,92 @@ class Socket(socket.socket):
     in_stream = 0  # datagrams that the stream has read, and not yet handed on
     on_readable: Callable[[], None] | None = None  # reads in the stream's place
 
+    def reader(self) -> Callable[[int], tuple[bytes, Address]]:
+        """Reads past the stream."""
+        return super().recvfrom
+
     def recvfrom(self, size: int, flags: int = 0, /) -> tuple[bytes, Address]:
         if self.on_readable:
             self.on_readable()
             raise BlockingIOError
-        received = super().recvfrom(size, flags)
+        received = self.reader()(size)
         self.in_stream += 1
         return received
 
 
-def resolve(address: Address) -> Address:
+class _WildcardSocket(Socket):
+    """Answers each peer from the address that it called."""
+
+    def reader(self) -> Callable[[int], tuple[bytes, Address]]:
+        return partial(wildcard.read, self)
+
+    def sendto(self, data: bytes, address: Address, /) -> int:  # type: ignore[override]
+        return self.sendmsg((data,), getattr(address, "source", ()), 0, address)
+
+
+def resolve(address: Address | UdpAddress) -> Address:
+    """Where to send, which is also where the answers come from."""
+    return look_up(address).as_destination().for_socket()
+
+
+def bind(address: Address | UdpAddress, *, answers: bool = True) -> Socket:
+    """A multicast group is joined. A socket that never `answers` need not learn which of our addresses was called."""
+    here = look_up(address)
+    kind = _WildcardSocket if answers and here.ip.is_unspecified and sys.platform == "linux" else Socket
     try:
-        found = socket.getaddrinfo(*address, type=socket.SOCK_DGRAM)
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"cannot resolve {show_address(address)}: {error}") from None
-    # "localhost" must mean the same to both ends, so IPv4 wins.
-    best = min(found, key=lambda entry: entry[0] != socket.AF_INET)[4]
-    return str(best[0]), int(best[1])
-
-
-def _socket_for(address: Address) -> Socket:
-    return Socket(socket.AF_INET6 if ":" in address[0] else socket.AF_INET, socket.SOCK_DGRAM)
-
-
-def bind(address: Address) -> Socket:
-    address = resolve(address)
-    sock = _socket_for(address)
-    try:
-        for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
-            sock.setsockopt(socket.SOL_SOCKET, option, kernel.BUFFER_BYTES)
-        sock.bind(address)
+        with ExitStack() as on_failure:
+            sock = on_failure.enter_context(kind(here.family, socket.SOCK_DGRAM))
+            for option in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+                sock.setsockopt(socket.SOL_SOCKET, option, kernel.BUFFER_BYTES)
+            if here.family == socket.AF_INET6:  # `::` takes IPv4 too, whatever the system's default
+                sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, False)
+            if kind is _WildcardSocket:
+                wildcard.ask_for_destinations(sock)
+            if here.ip.is_multicast:
+                multicast.join(sock, here)
+            else:
+                sock.bind(here.for_socket())
+            on_failure.pop_all()
     except OSError as error:
-        sock.close()
-        problem = f"cannot listen on {show_address(address)}: {error.strerror}"
-        raise RsncError(f"{problem}; choose another address or port") from None
+        trouble = _trouble(here, error, "; choose another address or port")
+        raise RsncError(f"cannot listen on {here}: {trouble}") from None
     return sock
 
 
-def bind_towards(peer: Address) -> Socket:
-    """A free port on the one interface that leads to `peer`."""
-    with _socket_for(peer) as probe:
-        try:
-            probe.connect(peer)
-        except OSError as error:
-            raise RsncError(f"cannot reach {show_address(peer)}: {error.strerror}") from None
-        return bind((probe.getsockname()[0], 0))
+def bind_towards(peer: Address | UdpAddress) -> Socket:
+    """A free port that sends by the one interface that leads to `peer`."""
+    there = look_up(peer).as_destination()
+    try:
+        with socket.socket(there.family, socket.SOCK_DGRAM) as probe:
+            if there.ip.is_multicast:
+                multicast.aim(probe, there)
+            probe.connect(there.for_socket())
+            if not there.ip.is_multicast:
+                return bind(replace(look_up(probe.getsockname()), port=0))
+        # The group's interface may have no address of its own to bind to.
+        sock = bind(("0.0.0.0" if there.ip.version == 4 else "::", 0), answers=False)
+        multicast.aim(sock, there)
+    except OSError as error:
+        raise RsncError(f"cannot reach {there}: {_trouble(there, error)}") from None
+    return sock
+
+
+def _trouble(address: UdpAddress, error: OSError, cure: str = "") -> str:
+    if address.ip.is_multicast and not address.interface and error.errno in (errno.ENODEV, errno.ENETUNREACH):
+        return f"no route leads to the group; name an interface, as in {replace(address, interface='eth0')}"
+    return f"{error.strerror}{cure}"
 
 
 class Port:
     def __init__(self, stream: asyncio_dgram.aio.DatagramServer, sock: Socket) -> None:
-        self.address: Address = sock.getsockname()[:2]
+        self.address: Address = sock.getsockname()
         # Set where the loop has nothing else to do until the host time that this gives. The next datagram is then
         # waited for in place, with the loop blocked.
         self.block_until: Callable[[], int] | None = None
         self.arrived = 0  # with `stamp_arrivals`: the host's time at which the datagram that is being handed on came
         self._stream = stream
         self._socket = sock
-        self._read: Callable[[int], tuple[bytes, Address]] = super(Socket, sock).recvfrom
+        self._read = sock.reader()
         self._sending: set[asyncio.Task[None]] = set()
 
     @classmethod
@@ -116,7 +150,7 @@ class Port:
                 continue  # an earlier send's ICMP error
             self._socket.in_stream -= 1
             self.arrived = monotonic_ns()
-            return data, cast(Address, address)[:2]
+            return data, cast(Address, address)
 
     async def listen(self, take: Callable[[bytes, Address], None], then: Callable[[], object] = int) -> None:
         """Hands each datagram to `take`, and calls `then` after each bunch. Ends only with an error of theirs."""
@@ -150,7 +184,7 @@ class Port:
                 data, address = self._read(_READ_BYTES)
             except OSError:
                 return False
-            take(data, address[:2])
+            take(data, address)
         return True
 
     def _read_blocking(
@@ -163,7 +197,7 @@ class Port:
                 data, address = read(_READ_BYTES)
             except OSError:
                 return
-            take(data, address[:2])
+            take(data, address)
             then()
             left = min(latest, until()) - monotonic_ns()
             if left <= 0 or not select(sockets, (), (), left / SECOND)[0]:

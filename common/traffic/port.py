@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from time import monotonic_ns
 
 from common import limits
 from common.net import udp
-from common.net.address import Address, parse_address, show_address
+from common.net.address import Address, parse_address
+from common.net.lookup import look_up
 from common.protocol.messages import Schedule
 from common.traffic.endpoint import Delivery, Endpoint, Survey, Take
 
@@ -16,7 +18,7 @@ class UdpPort(Endpoint):
 
     def __init__(self, address: str, *, listens: bool) -> None:
         """A source listens at `address`, and a sink sends to it."""
-        self._address = parse_address(address)
+        self._address: Address = parse_address(address)
         self._listens = listens
         self._port: udp.Port | None = None
         self._screen: Callable[[bytes, Address], None] | None = None
@@ -25,11 +27,14 @@ class UdpPort(Endpoint):
         return Survey(None, limits.PACKET_BYTES)
 
     async def open(self) -> str:
-        if not self._listens:
-            self._address = udp.resolve(self._address)
-        self._port = await udp.Port.open((udp.bind if self._listens else udp.bind_towards)(self._address))
-        self._port.stamp_arrivals()
-        return show_address(self._port.address)
+        address = look_up(self._address)
+        if self._listens:
+            self._port = await udp.Port.open(udp.bind(address, answers=False))
+            self._port.stamp_arrivals()
+            return str(replace(address, port=self._port.address[1]))
+        self._port = await udp.Port.open(udp.bind_towards(address))
+        self._address = udp.resolve(address)
+        return ""
 
     async def listen(self, take: Take, then: Callable[[], object], counts: Counter[str]) -> None:
         port = self._port
