@@ -24,6 +24,7 @@ from common.names import RELAY
 from common.net import kernel, udp
 from common.net.address import show_address
 from common.net.clock import WallClock, first_of, freeze_collector
+from common.net.loops import host_of
 from common.net.options import NodeStatus, RelayOptions, Status
 from common.protocol import messages
 from common.protocol.messages import encode
@@ -31,6 +32,7 @@ from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER, SECOND, US
 from relay.core import Relay
 from relay.daemon.pacer import Pacer
+from relay.daemon.ports import check_ports
 from relay.daemon.server import Server
 from relay.daemon.sessions import SessionTable
 from relay.schedulers.interface.loading import load_scheduler
@@ -121,6 +123,9 @@ class RelayDaemon:
             absent = ", ".join(link.name for link in core.station.links if not self._sessions.peers[link.index])
             problem = f"{absent or 'a receiver'} did not join within {self._options.wait:g} s"
             raise RsncError(f"{problem}; check each receiver's --relay and key") from None
+        if self._scenario.live:  # only now is it known which nodes share a host
+            hosts = {peer.name: host_of(peer.address) for peer in self._sessions.present()}
+            check_ports(self._scenario, hosts=hosts, relay=self._socket.getsockname(), listening=server.listening)
         core.start()
         if self._lockstep:
             self._begin()

@@ -23,10 +23,32 @@ WaitOpt = Annotated[str, Option("--wait", metavar="TIME", help="How long to wait
 
 
 def _address(flag: str, text: str) -> Address:
+    from common.net.lookup import look_up
+
     try:
-        return parse_address(text)
+        address = look_up(parse_address(text))
+        if address.ip.is_multicast:
+            raise ValueError(f"{address} is a multicast group; the relay needs an address of its own host")
+        if flag == "--relay" and not address.port:
+            raise ValueError("no relay is on port 0; write the port that it printed")
+        return address.for_socket()
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def _say_how_to_join(bound: Address, names: list[str], folder: Path) -> None:
+    from common.net.lookup import look_up
+
+    relay = look_up(bound)
+    address, note = str(relay), ""
+    if relay.ip.is_unspecified:
+        address, note = f"HOST:{relay.port}", "HOST is any address of this host that the receiver can reach."
+    elif relay.interface:
+        note = f"On another host, write that host's own interface in place of {relay.interface}."
+    complain(f"The relay is on {relay}. For each of {', '.join(names)}, start:")
+    complain(f"  {command('receiver', 'NAME', '--relay', address, '--out', folder)}")
+    if note:
+        complain(note)
 
 
 @commands.command()
@@ -70,13 +92,12 @@ def relay(
     resolved, patience = o.load(scenario, scheduler, seed, allow_code), o.time_flag("--wait", wait) / 1e9
     key, hinted = shared_key(key_file), False
     with redirect_stdout(sys.stderr):
-        runner.check(resolved, mode)
-        with udp.bind(_address("--listen", listen)) as sock, RunView(resolved) as view:
+        address = _address("--listen", listen)
+        runner.check(resolved, mode, relay=address)
+        with udp.bind(address) as sock, RunView(resolved) as view:
             path = out or fresh_folder(Path("runs"), Path(scenario).stem)
             inputs = prepare(path, resolved, force, save=save, pcap=pcap)
-            address = show_address(sock.getsockname())
-            complain(f"The relay is on {address}. For each of {', '.join(resolved.links)}, start:")
-            complain(f"  {command('receiver', 'NAME', '--relay', address, '--out', path)}")
+            _say_how_to_join(sock.getsockname(), list(resolved.links), path)
 
             def watch(status: "Status") -> None:
                 nonlocal hinted

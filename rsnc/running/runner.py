@@ -17,12 +17,15 @@ from common.errors import InputError, RsncError
 from common.files import write_atomically
 from common.log.host import HOST_FILE
 from common.names import suggest
+from common.net.address import Address
+from common.net.loops import HERE
 from common.net.options import RelayOptions
 from common.parts import SCHEDULERS
 from common.protocol.messages import Clock
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.spec import scheduler_name
 from common.scenario.units import parse_count
+from relay.daemon.ports import check_ports
 from rsnc.analysis.folder import RunFolder
 from rsnc.running.keys import given_key
 from rsnc.running.launcher import Launch, Watcher
@@ -73,8 +76,11 @@ def require_consent(scheduler: str, source: str, given: bool) -> None:
         )
 
 
-def check(scenario: ResolvedScenario, mode: Mode) -> None:
-    """Refuse, before anything starts, what this scenario cannot do in this mode."""
+def check(scenario: ResolvedScenario, mode: Mode, relay: Address | None = None) -> None:
+    """Refuse, before anything starts, what this scenario cannot do in this mode.
+
+    `relay` is the address of a relay that is started by hand. Without it, every node is on this host.
+    """
     if not (isinstance(mode.dilation, int | float) and 1e-3 <= mode.dilation <= 1e6):
         raise InputError(f"--dilation is how many times slower to run, from 0.001 to 1000000, not {mode.dilation!r}")
     if mode.dilation != 1 and mode.clock != "realtime":
@@ -84,6 +90,8 @@ def check(scenario: ResolvedScenario, mode: Mode) -> None:
             f"the flow {scenario.live[0]!r} is live: the programs at its ports keep the wall clock's time, "
             "so it needs --clock realtime with no dilation"
         )
+    if scenario.live:
+        check_ports(scenario, hosts={} if relay else dict.fromkeys(scenario.links, HERE), relay=relay)
     if mode.clock != "sim" and len(scenario.links) > limits.PROCESSES:
         raise InputError(f"over the limit of {limits.PROCESSES} receiver processes; use --clock sim")
     if scenario.spec.scheduler == "optimal" or not scenario.builtin_scheduler:  # the others play anything
