@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from common.errors import InputWarning
+from rsnc.studies.cluster import WorkersLost
 from rsnc.studies.folder.journal import PLOT_KINDS, POINTS, RUNS, Journal
 from rsnc.studies.sweepfile import SweepPlan, cell
 from rsnc.studies.workers import run_jobs
@@ -26,11 +27,19 @@ def run_sweep(
     keys = [(point, seed) for point in range(len(plan.points)) for seed in plan.spec.seeds]
     jobs = [plan.job(*key) for key in keys if key not in done]
     progress(len(keys) - len(jobs), len(keys))
-    for count, result in enumerate(run_jobs(jobs, workers, cluster), len(keys) - len(jobs) + 1):
-        done[result.point, result.seed] = result.rows
-        if journal:
-            journal.add(result.point, result.seed, result.rows)
-        progress(count, len(keys))
+    count = len(keys) - len(jobs)
+    try:
+        for result in run_jobs(jobs, workers, cluster, notify):
+            done[result.point, result.seed] = result.rows
+            if journal:
+                journal.add(result.point, result.seed, result.rows)
+            count += 1
+            progress(count, len(keys))
+    except WorkersLost as error:
+        if not journal:
+            raise
+        kept = f"{count:,} of {len(keys):,} instances are kept in {folder}"
+        raise WorkersLost(f"{error}\n{kept}. The same command, without --force, resumes it.") from None
 
     from rsnc.studies.points import estimates
 

@@ -4,15 +4,16 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from common.errors import InputError, InputWarning, RsncError
+from common.errors import InputWarning, RsncError
 from common.scenario.units import parse_rate
 from rsnc.running.runner import measure
+from rsnc.studies.cluster import Call, WorkersLost, on_cluster
 from rsnc.studies.codinggraph import one_frame
 from rsnc.studies.folder.fingerprint import SOFTWARE, file_hash, other_software, software_on_disk
 from rsnc.studies.sweepfile import FRAME_RATE, METRICS, Job, label
@@ -22,7 +23,7 @@ class Result(NamedTuple):
     point: int
     seed: int
     rows: list[dict[str, Any]]  # each scheduler's figures
-    software: dict[str, str] | None = None  # that played them; a worker with release 1.0.0 does not say
+    software: dict[str, str] | None = None  # that played them
 
 
 def run_job(job: Job, parent: int = 0) -> Result:
@@ -49,7 +50,7 @@ def _play(job: Job) -> list[dict[str, Any]]:
         try:
             summary = measure(scenario.changed(scheduler=name), job.mode)
         except RsncError as error:
-            raise type(error)(f"seed {job.seed} at {label(job.values)}: {error}") from None
+            raise type(error)(f"{_name(job)}: {error}") from None
         rows.append({"scheduler": Path(name).name, **{key: summary[key] for key in METRICS}})
         if "timing" in summary:
             rows[-1]["verdicts_changed"] = summary["timing"]["verdicts_changed"]
@@ -71,13 +72,16 @@ def _leave_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def run_jobs(jobs: Sequence[Job], workers: int | None, cluster: str | None) -> Iterator[Result]:
+def run_jobs(
+    jobs: Sequence[Job], workers: int | None, cluster: str | None, notify: Callable[[str], None]
+) -> Iterator[Result]:
     """In any order. A result from other software than ours stops the sweep."""
     if not jobs:
         return
-    with closing(_on_cluster(jobs, cluster) if cluster else _on_this_host(jobs, workers)) as results:
+    with closing(_on_cluster(jobs, cluster, notify) if cluster else _on_this_host(jobs, workers)) as results:
         for result in results:
-            if other := other_software(result.software or {}):
+            # A worker with release 1.0.0 gives a plain tuple.
+            if other := other_software(getattr(result, "software", None) or {}):
                 cure = "install the same on every worker" if cluster else "start this process again"
                 raise RsncError(f"a worker runs {other}; {cure}")
             yield result
@@ -94,20 +98,12 @@ def _on_this_host(jobs: Sequence[Job], workers: int | None) -> Generator[Result,
         try:
             yield from parallel(joblib.delayed(run_job)(job, os.getpid()) for job in jobs)
         except joblib.externals.loky.process_executor.TerminatedWorkerError:
-            raise RsncError("a worker died; run the sweep again to resume it") from None
+            raise WorkersLost("a worker died") from None
 
 
-def _on_cluster(jobs: Sequence[Job], address: str) -> Generator[Result, None, None]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('--cluster needs Dask; install it with: pip install "dask[distributed]"') from None
-    dask: Any = distributed
-    try:
-        client = dask.Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise RsncError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        futures = client.map(run_job, jobs, pure=False)
-        for _, result in dask.as_completed(futures, with_results=True, loop=client.loop):
-            yield result
+def _on_cluster(jobs: Sequence[Job], address: str, notify: Callable[[str], None]) -> Generator[Result, None, None]:
+    return on_cluster([Call(_name(job), run_job, job) for job in jobs], address, notify)
+
+
+def _name(job: Job) -> str:
+    return f"seed {job.seed} at {label(job.values)}"

@@ -137,9 +137,9 @@ def test_a_folder_from_the_first_release_opens_and_is_played_again():
 
 @pytest.mark.parametrize("software", [None, {"numpy": "1.0"}])
 def test_a_worker_with_other_software_is_refused(software, monkeypatch):
-    def elsewhere(jobs, address):
+    def elsewhere(jobs, address, notify):
         result = workers.run_job(jobs[0])
-        yield result._replace(software=software and result.software | software)
+        yield result._replace(software=result.software | software) if software else tuple(result)[:3]
 
     monkeypatch.setattr(workers, "_on_cluster", elsewhere)
     assert "install the same on every worker" in sweep("--cluster", "tcp://127.0.0.1:1", status=1)
