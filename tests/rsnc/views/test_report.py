@@ -19,7 +19,7 @@ def browse():
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
         page = browser.new_page(viewport={"width": 1280, "height": 1400})
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", trouble.append)
+        page.on("pageerror", lambda error: trouble.append(error))
         page.on("request", lambda request: request.is_navigation_request() or trouble.append(request.url))
 
         def browse(path):
