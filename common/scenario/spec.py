@@ -68,6 +68,8 @@ def _destinations(value: Any) -> Any:
         if len({check_name(name) for name in value}) < len(value):
             raise ValueError("a receiver is named twice")
         return dict.fromkeys(value)
+    if isinstance(value, dict):
+        return {name: None if address in ("null", "~") else address for name, address in value.items()}
     return value
 
 

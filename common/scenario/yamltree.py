@@ -14,6 +14,7 @@ from common import limits
 from common.errors import InputError
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NAME_TAG = "!name"
 
 
 class Mapping(dict[str, Any]):
@@ -39,9 +40,20 @@ def parse_yaml(text: str, source: str) -> Any:
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
 
 
-def dump_yaml(tree: Any) -> str:
-    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    return yaml.dump(tree, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=160)
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def text(self, text: str) -> Any:
+        """Such that `parse_yaml` gives it back: `<<` would merge, and a no-break space would become a space."""
+        tag = _NAME_TAG if text == "<<" else "tag:yaml.org,2002:str"
+        return self.represent_scalar(tag, text, style='"' if "\xa0" in text else None)
+
+
+_Dumper.add_representer(str, _Dumper.text)
+
+
+def dump_yaml(tree: Any, one_line: bool = False) -> str:
+    style, width = (True, 2**30) if one_line else (None, 160)
+    text = yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=style, width=width)
+    return text.replace("\xa0", "\\_")
 
 
 class _Builder:
@@ -100,7 +112,7 @@ class _Builder:
             if key in mapping:
                 raise self._fault(event, f"the key {key!r} is repeated; line {mapping.lines[key]} has it too")
             value = self._value(next(self._events), depth + 1)
-            if key == "<<":
+            if key == "<<" and getattr(event, "tag", None) != _NAME_TAG:
                 merged += value if isinstance(value, list) else [value]
                 if not all(isinstance(other, Mapping) for other in merged):
                     raise self._fault(event, "<< merges mappings only")
