@@ -33,7 +33,8 @@ class Link:
     def change(self, link: ResolvedLink) -> None:
         """Its draws and its tokens go on from where they are."""
         self._take(link)
-        self.changes_at = self.up_changes_at = 0
+        if not (self.steady and self.up_steady):
+            self.changes_at = self.up_changes_at = 0  # so that they are read again
         self.downlink.change(link)
         self.report_path.change(link.up)
         self.uplink.change(link.up)

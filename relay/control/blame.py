@@ -87,7 +87,7 @@ class Blame(Observer):
         self._links = scenario.links
         self._history = history
         self._event_queue = event_queue
-        self._patience, self._timeout = loss_detector.patience, loss_detector.timeout
+        self._detector = loss_detector
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._reports = [_Reports(link, scenario.report_interval) for link in links]
         self._delays: dict[Packet, dict[int, _Delays]] = {}
@@ -143,7 +143,7 @@ class Blame(Observer):
         # What has been sent keeps its place in the queue until a report comes.
         if reason == "overflow" and not self._pileups.was_missing(index, now):
             reports = self._reports[index]
-            stall = reports.ended_since(now - self._patience(request.link))
+            stall = reports.ended_since(now - self._detector.patience(request.link))
             self._record(request).crowded = max(now - reports.overdue_from, stall if stall > self._least_long else 0)
 
     def _record(self, request: OpenRequest) -> _Delays:
@@ -181,10 +181,12 @@ class Blame(Observer):
         if request.state is SENT:
             link, knowable = request.link, self._knowable(request)
             reports = self._reports[link.index]
-            timeout = self._timeout(request, self._history.would_arrive(request) + link.jitter)
+            timeout = self._detector.timeout(request, self._history.would_arrive(request) + link.jitter)
+            if self._detector.postponed_until(link) <= timeout:  # it was the model that put it off, if anything did
+                timeout = NEVER
             # It never learned of the loss. But for the host, the overdue report or the timeout would have told it.
             learned = min(timeout, max(knowable, reports.overdue_from))
-            if self._could_leave(request, learned):
+            if learned < NEVER and self._could_leave(request, learned):
                 return max(1, held + request.deadline - learned)
         return held if self._could_leave(request, learned - held) else 0
 
@@ -194,7 +196,7 @@ class Blame(Observer):
         if held > long:
             return held
         # A pile-up leaves the medium before reports have cleared it from the queue.
-        since = packet.born - (self._patience(request.link) if reason == "overflow" else 0)
+        since = packet.born - (self._detector.patience(request.link) if reason == "overflow" else 0)
         if (pileup := self._pileups.met(index, since)) and pileup.stall > long:
             pileup.blamed[index] += self._work(packet, self._links[request.link.name])
             return pileup.stall

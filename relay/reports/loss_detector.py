@@ -35,13 +35,14 @@ class _Unconfirmed(Struct, gc=False):
 
 
 class _Outstanding:
-    __slots__ = ("armed", "link", "paged_at", "stragglers_until", "unconfirmed")
+    __slots__ = ("armed", "link", "paged_at", "postponed_until", "stragglers_until", "unconfirmed")
 
     def __init__(self, link: KnownLink) -> None:
         self.link = link
         self.unconfirmed: deque[_Unconfirmed] = deque()
         self.armed = NEVER  # the time of the check that counts
         self.stragglers_until = 0  # reports that left under a longer delay may come until then
+        self.postponed_until = 0  # for a slow host
         self.paged_at = 0  # when a report last came that had more pages to follow
 
 
@@ -158,6 +159,9 @@ class LossDetector:
                     timeout = max(timeout, min(up, request.deadline + 1) + self._medium_wait + link.up.latest + 1)
         return timeout
 
+    def postponed_until(self, link: KnownLink) -> int:
+        return self._outstanding[link.index].postponed_until
+
     @property
     def _medium_wait(self) -> int:
         return self._others_reports + self._longest_airtime if self._config.ofdm else 0
@@ -176,6 +180,7 @@ class LossDetector:
                 timeout = self._timeout(outstanding)
                 if timeout <= now and self.postpone:
                     timeout = self.postpone(request, timeout)
+                    outstanding.postponed_until = timeout if timeout > now else outstanding.postponed_until
                 if timeout > now:
                     self._arm(outstanding, timeout)
                     return

@@ -93,6 +93,7 @@ class LinkCheck(WayCheck):
         self.forwards: set[str | None] = set()  # the flows whose hits it must log handing to a program
         self.to_forward: dict[str, tuple[PacketRecord, int]] = {}  # with when each arrived
         self.limited = link.limited
+        self.limited_from = 0
         # The log does not always show whether a frame was charged. The true bucket lies between the first and the
         # second of these, and the relay's count of it between the first and the third.
         self.emptiest, self.fullest, self.counted = meter_for(link), meter_for(link), meter_for(link)
@@ -101,6 +102,7 @@ class LinkCheck(WayCheck):
     def change(self, link: ResolvedLink, now: int) -> None:
         self.follow(link)
         self.up.follow(link.up)
+        self.limited_from = self.limited_from if self.limited else now
         self.limited, self.changed_at = link.limited, now
         self.emptiest.link = self.fullest.link = self.counted.link = link
         if not self.up_meter.link.limit:

@@ -148,7 +148,8 @@ def _charge(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
 def _is_owed(packet: PacketRecord, link: LinkCheck, now: int) -> bool:
     if link.resolved.bottleneck:
         return link.emptiest.is_waiting(packet.event.packet)
-    return packet.open.get(link.name, 0) > now and not packet.reached & link.bit
+    # The channel keeps no account of a link's drops until it has a bucket.
+    return packet.open.get(link.name, 0) > now and not packet.reached & link.bit and packet.born >= link.limited_from
 
 
 def check_paid(name: str, meter: Meter, size: int, now: int) -> None:

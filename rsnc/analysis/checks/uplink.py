@@ -1,7 +1,6 @@
 """The way up: senders' packets, and reports."""
 
 from collections import Counter
-from functools import partial
 from itertools import takewhile
 
 from common.log import events
@@ -24,6 +23,8 @@ class UplinkCheck:
         self._revision = conditions.revision
         self._last: dict[str, events.ReportReceived] = {}
         self._on_air: dict[str, list[events.UplinkTx]] = {name: [] for name in medium.by_name}
+        # Where the delay varies, the log does not show which of those a report came by, so they are only counted.
+        self._unmatched: Counter[str] = Counter()
         self._just_lost: events.UplinkTx | None = None
         self._failures: Counter[str] = Counter()  # of each sender's present packet
         self._trying: dict[str, PacketRecord] = {}
@@ -111,7 +112,9 @@ class UplinkCheck:
         on_air = self._on_air[link.name]
         if on_air and self._last_arrival(link, on_air[0]) < now:
             turn = on_air.pop(0)
-            if not link.once_lost:
+            if self._unmatched[link.name]:
+                self._unmatched[link.name] -= 1
+            elif not link.once_lost:
                 raise Violation(f"the report that {link.name} sent at {turn.t_ns} ns never came")
 
     def report(self, event: events.ReportReceived) -> None:
@@ -142,12 +145,14 @@ class UplinkCheck:
 
     def _check_turn(self, link: LinkCheck, event: events.ReportReceived) -> None:
         on_air = self._on_air[link.name]
-        # Where several turns could have brought it, it is taken for the one that could not come any later.
-        for turn in on_air if link.up.fixed_reach else sorted(on_air, key=partial(self._last_arrival, link)):
+        for turn in on_air if len(on_air) > self._unmatched[link.name] else ():
             soonest, latest = link.up.reach(turn.t_ns)
             in_time = soonest <= event.t_ns - self._end(turn) <= latest
             if in_time and event.sent_ns < turn.t_ns and turn.airtime_ns == phy.psdu_airtime(event.size, turn.rate_bps):
-                on_air.remove(turn)
+                if link.up.fixed_reach:
+                    on_air.remove(turn)
+                else:
+                    self._unmatched[link.name] += 1
                 return
         raise Violation(f"{link.name} had no turn on the medium for this report")
 

@@ -1,0 +1,127 @@
+"""`limit: {trace: …}`, beside a plain queue that Mahimahi's rule serves."""
+
+import random
+from collections import deque
+from itertools import count
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from common.log.events import Drop, Hit, NewPacket, Tx, UplinkTx
+from common.times import MS
+from relay.schedulers.interface.view import Decision
+from tests.scenarios import Played
+
+_rng = random.Random(5)
+FILES = {
+    "sparse": [200],
+    "gappy": [50, 60, 70, 300],
+    "bursty": sorted([0] * 30 + [_rng.choice([3, 4, 150, 151, 160]) for _ in range(30)] + [700]),
+}
+
+
+def trace(times):
+    Path("t.down").write_text("".join(f"{time}\n" for time in times))
+    return {"trace": "t.down"}
+
+
+def opportunities(times):
+    return (cycle * times[-1] + time for cycle in count() for time in times)
+
+
+def departures(times, packets):
+    """When each of `packets`, a time and a size, has had its last byte let through."""
+    to_come, queue, left = deque(packets), deque(), []
+    for now in (time * MS for time in opportunities(times)):
+        while to_come and to_come[0][0] <= now:
+            queue.append(to_come.popleft()[1])
+        room = 1500
+        while queue and room >= queue[0]:
+            room -= queue.popleft()
+            left.append(now)
+        if queue:
+            queue[0] -= room
+        elif not to_come:
+            break
+    return left
+
+
+@pytest.mark.parametrize(
+    ("name", "phy", "size", "scheduler"),
+    [(name, phy, 1500, "rsnc") for name in FILES for phy in ("ideal", "802.11a")]
+    + [
+        ("gappy", "802.11a", size, scheduler)
+        for size, scheduler in zip(
+            (400, 1250, 1400, 2100, 3999), ("edf", "sin1", "dsf", "cope", "lookahead"), strict=True
+        )
+    ],
+)
+def test_under_saturation_it_delivers_the_files_opportunities(name, phy, size, scheduler):
+    times = FILES[name]
+    span = times[-1] * (400 // len(times)) + 20
+    flow = {"to": "all", "every": "0 s", "count": 700_000 // size, "size": f"{size} B", "deadline": f"{span} ms"}
+    receivers = {"d": {"rate": "54 Mbps", "limit": trace(times)}}
+    played = Played({"phy": phy, "scheduler": scheduler, "window": 2, "receivers": receivers, "flows": {"f": flow}})
+    offered = 1500 * next(k for k, time in enumerate(opportunities(times)) if time >= span)
+    assert 0.99 * offered <= played["hits"] * size <= offered
+    assert played["transmissions"] == played["hits"]
+    assert played["misses_by_reason"].keys() == {"tokens"}
+
+
+@settings(max_examples=40)
+@given(st.lists(st.integers(0, 40), max_size=12), st.integers(0, 999), st.booleans())
+def test_each_packet_leaves_when_mahimahi_would_let_it(times, seed, upwards):
+    rng, times = random.Random(seed), [*sorted(times), 40]
+    size, gap = rng.choice([100, 1250, 1500, 4000]), rng.choice([1, 10, 70])
+    flow = {"to": ["b"], "every": f"{gap} ms", "count": 25, "size": f"{size} B", "deadline": "9 s"}
+    flow |= {"arrivals": rng.choice(["periodic", "poisson"])} | ({"from": "a"} if upwards else {})
+    fast, limit = {"rate": "1000 Gbps"}, {"limit": trace(times)}
+    receivers = {"a": fast | {"uplink": limit}, "b": fast} if upwards else {"b": fast | limit}
+    played = Played({"seed": seed, "receivers": receivers, "flows": {"f": flow}})
+    expected = departures(times, [(packet.t_ns, size) for packet in played.events(NewPacket)])
+    assert [hit.t_ns // MS * MS for hit in played.events(Hit, "b")] == expected
+
+
+def test_a_table_lets_bytes_through_at_its_rate_and_keeps_none_for_later():
+    Path("t.csv").write_text("0 1\n1 0\n2 2\n")
+    flow = {"to": "all", "every": "700 ms", "count": 4, "deadline": "1 s"}
+    played = Played({"receivers": {"d": {"rate": "1 Gbps", "limit": {"trace": "t.csv"}}}, "flows": {"f": flow}})
+    assert [round(tx.t_ns / MS, 3) for tx in played.events(Tx)] == [10, 710, 2005, 2105]
+
+
+def test_a_burst_is_kept_beside_what_waits():
+    flow = {"to": "all", "every": "0 s", "start": "900 ms", "count": 3, "size": "1500 B", "deadline": "1 s"}
+    link = {"rate": "1 Gbps", "limit": trace([200]), "burst": "3000 B"}
+    played = Played({"receivers": {"d": link}, "flows": {"f": flow}})
+    assert [tx.t_ns // MS for tx in played.events(Tx)] == [900, 900, 1000]
+
+
+def test_the_bottleneck_is_the_links_own():
+    flows = {name: {"to": [name], "every": "10 ms", "count": 200, "deadline": "20 ms"} for name in ("slow", "fast")}
+    receivers = {"slow": {"rate": "24 Mbps", "limit": trace([200])}, "fast": {"rate": "6 Mbps"}}
+    played = Played({"packet_size": "1500 B", "receivers": receivers, "flows": flows})
+    assert (played["receivers"]["fast"]["misses"], played["receivers"]["slow"]["hits"]) == (0, 10)
+
+
+def test_a_scheduler_that_does_not_wait_gets_nothing_through():
+    class Hasty:
+        def __init__(self, _):
+            pass
+
+        def choose(self, view):
+            return Decision([view.requests[0].packet], 1e6)
+
+    link = {"rate": "1 Mbps", "limit": trace([200]), "wants": {"p": "100 ms"}}
+    played = Played({"receivers": {"d": link}}, around=Hasty)
+    assert played["misses_by_reason"] == {"tokens": 1}
+    assert {drop.reason for drop in played.events(Drop)} == {"tokens"}
+
+
+def test_a_retry_on_the_way_up_pays_again():
+    sender = {"rate": "54 Mbps", "uplink": {"limit": trace([10]), "loss": 0.5}}
+    flow = {"from": "a", "to": "all", "every": "0 s", "count": 20, "size": "1500 B", "deadline": "9 s", "retries": 99}
+    turns = Played({"receivers": {"a": sender, "b": {"rate": "54 Mbps"}}, "flows": {"f": flow}}).events(UplinkTx)
+    assert len(turns) > 20
+    assert [turn.t_ns for turn in turns] == [10 * MS * (k + 1) for k in range(len(turns))]
