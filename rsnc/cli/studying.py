@@ -10,7 +10,7 @@ from typer import Argument, Option, Typer
 
 from common.errors import InputError
 from rsnc.cli import options as o
-from rsnc.cli.terminal import command, complain, prose, show, show_json, warn
+from rsnc.cli.terminal import command, complain, prose, remark, show, show_json, warn
 
 if TYPE_CHECKING:
     from rsnc.studies.sweepfile import SweepPlan
@@ -183,6 +183,8 @@ def sweep(
     from rsnc.views.text import columns
 
     plan = load_plan(file, allow_code, clock=clock, seeds=seeds and list(range(1, seeds + 1)))
+    for reading in plan.readings:
+        remark(reading)
     folder = out or Path("sweeps", Path(file).stem)
     _, points = _sweep(plan, Path(file).stem, folder, workers, cluster, force)
     table = printed(plan, points)

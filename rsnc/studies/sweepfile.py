@@ -196,6 +196,7 @@ class SweepPlan:
         # What the results depend on, but for the software. A sweep is the same if either hash is: that of its text
         # outlasts a release's new keys and defaults, and that of its scenarios outlasts a rewording.
         self.files: dict[str, HashedFile] = {}
+        self.readings: dict[str, None] = {}  # of its traces and captures
         outline = [self.mode.clock, self.mode.dilation, self.names, self.points, spec.changes, self._base.generate]
         self.as_written = hashlib.sha256(label([outline, self._base.tree]).encode()).hexdigest()
         self.as_resolved = self._check_points(tree, source, label(outline))
@@ -220,6 +221,7 @@ class SweepPlan:
                 place = locate(tree, source, ["vary"]) if point else source
                 raise InputError(f"{place}: {f'at {at}: ' if at else ''}{error}") from None
             digest.update(label(scenario.spec.model_dump(mode="json", exclude_defaults=True)).encode())
+            self.readings |= dict.fromkeys(scenario.readings)
             files |= {os.path.relpath(file, self._base.folder): file for file in scenario.files}
         for name, scheduler in zip(self.names, self.schedulers, strict=True):
             if scheduler not in SCHEDULERS:
