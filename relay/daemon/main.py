@@ -31,6 +31,7 @@ from common.protocol.messages import encode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER, SECOND, US
 from relay.core import Relay
+from relay.daemon.console import Console
 from relay.daemon.pacer import Pacer
 from relay.daemon.ports import check_ports
 from relay.daemon.server import Server
@@ -45,7 +46,7 @@ class RelayDaemon:
     def __init__(
         self, scenario: ResolvedScenario, options: RelayOptions, sock: udp.Socket, watcher: Callable[[Status], None]
     ) -> None:
-        self._scenario = scenario
+        self._scenario = scenario = scenario.with_own_links()
         self._options = options
         self._socket = sock
         self._watcher = watcher
@@ -54,6 +55,8 @@ class RelayDaemon:
         self._address = show_address(sock.getsockname())
         self._log = EventLog(self._folder, RELAY)
         dilation = None if self._lockstep else options.dilation
+        # Before the log's first line, by which a command finds it.
+        self._console = None if self._lockstep else Console(scenario, self._folder)
         self._log.start(
             clock=options.clock, dilation=dilation, address=self._address, save=options.save, inputs=options.inputs
         )
@@ -92,6 +95,8 @@ class RelayDaemon:
             status = "interrupted" if self._give_up_at < NEVER else "complete"
         finally:
             done.set()
+            if self._console:
+                self._console.close()
             for source in self._live.values():
                 self._sessions.counts["kernel_drops"] += source.drops
                 source.close()
@@ -147,7 +152,8 @@ class RelayDaemon:
             source.listen(partial(pacer.inject, flow_id), pacer.catch_up, self._sessions.counts)
             for flow_id, source in self._live.items()
         ]
-        await first_of(pacer.play(), self._run_out(), *live)
+        assert self._console
+        await first_of(pacer.play(), self._run_out(), self._console.serve(core, clock, pacer.catch_up), *live)
 
     async def _run_out(self) -> None:
         while monotonic_ns() < self._give_up_at:

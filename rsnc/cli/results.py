@@ -32,8 +32,8 @@ def show_summary(summary: Summary, path: Path, as_json: bool) -> None:
                 left=2,
             )
         )
-    for reading in summary.get("readings", ()):
-        remark(reading)
+    for line in figures.inputs(summary):
+        remark(line)
     for note in cautions(summary):
         warn(note)
 

@@ -5,8 +5,10 @@ from typing import Any
 
 from common.scenario.units import show_rate, show_size, show_time
 from rsnc.analysis.summary import Summary
+from rsnc.views.text import settings, when
 
 LIMITS = {"decisions_windowed": "window", "decisions_cut_short": "search_steps"}
+_CHANGES_TOLD = 12
 
 
 def limited_by(figures: Mapping[str, Any]) -> list[str]:
@@ -115,3 +117,11 @@ def comparison(summaries: Mapping[str, Summary], title: str) -> list[list[str]]:
     if any(limits):
         return [[*row, limit] for row, limit in zip(rows, ["limited by", *limits], strict=True)]
     return rows
+
+
+def inputs(summary: Summary) -> list[str]:
+    """How its files were read, and how its links were changed."""
+    changes = summary.get("link_changes", [])
+    told = [f"From {when(c['t_ns'])}, {c['receiver']} had {settings(c['settings'])}." for c in changes[:_CHANGES_TOLD]]
+    more = [f"{len(changes) - len(told):,} more changes are in summary.json."] * (len(changes) > len(told))
+    return [*summary.get("readings", ()), *told, *more]

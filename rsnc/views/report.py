@@ -49,6 +49,7 @@ def write_report(folders: Sequence[RunFolder], path: Path) -> list[Summary]:
             "headline": figures.headline(page.summary),
             "tables": [figures.breakdown(page.summary, by) for by in ("flows", "receivers") if page.summary[by]],
             "cautions": cautions(page.summary),
+            "inputs": figures.inputs(page.summary),
             "thinned": list(page.thinned()),
         }
         for label, name, page in zip(labels, names, pages, strict=True)

@@ -48,7 +48,9 @@ def _steps(way: ResolvedLink, time: int, settings: Mapping[str, Any]) -> dict[st
     spec = way.spec
     source = "trace" if spec.trace else "snr" if spec.rate is None else "rate"
     for key in settings.keys() & {"rate", "snr"} - {source}:
-        raise InputError(f"{key}: {way.name}'s rate comes from its `{source}`; a `limit` can hold it lower")
+        raise InputError(
+            f"{key}: {way.name}'s link is given by `{source}`, so change {'`limit`' if spec.trace else 'that'} instead"
+        )
     if "limit" in settings and isinstance(spec.limit, TracedLimit):
         raise InputError(f"limit: {way.name}'s limit is a trace, which cannot be replaced during a run")
     return {key: over_time(getattr(spec, key)).then(time, value) for key, value in settings.items()}

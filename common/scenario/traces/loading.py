@@ -62,4 +62,4 @@ def _as_first_release(text: str, keys: TraceSpec, window: int) -> Trace | None:
     if isinstance(old, Opportunities):
         return _read("\n".join(map(str, old.milliseconds)), keys, window)
     rows = "".join(f"{time} {rate}\n" for time, rate in zip(old.times, old.rates, strict=True))
-    return replace(_read(f"ns bps\n{rows}", keys, window), account="a table, as release 1.0.0 read it")
+    return replace(_read(f"ns bps\n{rows}", keys, window), account="a table, as release 1.0.0 read it", keys={})

@@ -37,7 +37,7 @@ def read_mahimahi(sheet: Sheet, keys: TraceSpec, window: int) -> Trace:
         mean=mean,
         least=min(windows),
         most=max(windows),
-        keys={"format": "mahimahi"},
+        keys={},
         doubts=[] if keys.format else list(_doubts(sheet, times, mean)),
     )
 

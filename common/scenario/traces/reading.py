@@ -20,7 +20,7 @@ class Trace:
     mean: int
     least: int
     most: int
-    keys: dict[str, str | bool]  # that would read it so with nothing assumed
+    keys: dict[str, str]  # that spell out its columns and units
     doubts: list[str] = field(default_factory=list)
     likelier: dict[str, str] = field(default_factory=dict)  # units that would make it plausible
 

@@ -153,18 +153,6 @@ class _Table:
         played = {*+lasting, *([] if loops and span else rates[-1:])}
         mean = sum(rate * time for rate, time in lasting.items()) // span if span else rates[-1]
         likelier = self._likelier_units(mean, gaps)
-        explicit: dict[str, str | bool] = {"format": "pensieve"} if pensieve else {}
-        explicit |= {"every": show_time(keys.every)} if keys.every else {}
-        for kind, column, cells in (("time", layout.time, self._time_cells), ("rate", layout.rate, self._rate_cells)):
-            if column and cells and (self._sheet.width > 2 or getattr(keys, kind)):
-                explicit[kind] = getattr(keys, kind) or column.name
-            if (
-                column
-                and cells
-                and not (cells.own_units and not column.stated_by)
-                and not (kind == "time" and self._calendar and not keys.time_unit)
-            ):
-                explicit[f"{kind}_unit"] = column.unit.name
         return Trace(
             name=keys.file.name,
             format="pensieve" if pensieve else "table",
@@ -176,10 +164,19 @@ class _Table:
             mean=mean,
             least=min(played),
             most=max(played),
-            keys=explicit | ({} if keys.loop is None else {"loop": keys.loop}),
+            keys=dict(self._spelled_out()),
             doubts=[*layout.doubts, *_implausible(likelier, span, mean), *self._doubts(gaps, max(played), mean)],
             likelier=likelier,
         )
+
+    def _spelled_out(self) -> Iterator[tuple[str, str]]:
+        layout = self._layout
+        for kind, column, cells in (("time", layout.time, self._time_cells), ("rate", layout.rate, self._rate_cells)):
+            if column and self._sheet.width > 2:
+                named = self._sheet.labels.count(column.name) == 1 and not column.name.isdigit()
+                yield kind, column.name if named else str(column.index + 1)
+            if column and cells and not (cells.own_units or (kind == "time" and self._calendar)):
+                yield f"{kind}_unit", column.unit.name
 
     def _account(self, repeated: int) -> str:
         layout, every, wide = self._layout, self._keys.every, self._sheet.width > 2
