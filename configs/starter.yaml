@@ -19,7 +19,7 @@ receivers:
     rate: 100 kbps
     has: [p1, p3]
     wants: {p2: 400 ms}
-    loss: 10%               # also: delay, jitter, bursts
+    loss: 10%               # or over time: {0 s: 1%, 1 s: 30%}. Also: delay, jitter, bursts, uplink
   d3:
     rate: 100 kbps
     limit: 80 kbps          # a token bucket, which holds up to `burst`

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from common.scenario import spec
+from common.scenario.traces.keys import TraceSpec
 from rsnc.views.explain import REASONS
 from rsnc.views.timeline import EVENTS
 from tests.processes import ENVIRONMENT, ROOT, RSNC, call, command, free_ports, log, model_logs, needs, summary, written
@@ -65,6 +66,22 @@ def test_the_api():
 def test_the_scenario():
     Path("s.yaml").write_text(blocks("scenario", "yaml")[0])
     assert "passed" in call("run", "s.yaml", "--clock", "sim")
+
+
+def test_traces():
+    assert "rate_unit: kbps" in shell(blocks("traces", "sh")[0])
+    Path("s.yaml").write_text(blocks("traces", "yaml")[0])
+    assert "passed" in call("run", "s.yaml", "--clock", "sim")
+    assert not [key for key in TraceSpec.model_fields if f"`{key}`" not in page("traces")]
+
+
+def test_links():
+    Path("s.yaml").write_text(blocks("links", "yaml")[0])
+    assert "passed" in call("run", "s.yaml", "--clock", "sim")
+    # Slowed, so that the commands come within the run on a busy host.
+    script = blocks("links", "sh")[0].replace("runs/demo &", "runs/demo --dilation 30 &")
+    assert "steady: loss 0.3" in shell(script.replace("wait", "kill $!; wait"))
+    assert summary("runs/demo")["audit"]["ok"]
 
 
 def test_daemons_by_hand():
