@@ -69,7 +69,7 @@ def test_the_scenario():
 
 
 def test_traces():
-    assert "rate_unit: kbps" in shell(blocks("traces", "sh")[0])
+    assert "mean 3.08 Mbps" in shell(blocks("traces", "sh")[0])
     Path("s.yaml").write_text(blocks("traces", "yaml")[0])
     assert "passed" in call("run", "s.yaml", "--clock", "sim")
     assert not [key for key in TraceSpec.model_fields if f"`{key}`" not in page("traces")]

@@ -30,6 +30,7 @@ STREAM = {
 
 def run(tree=STREAM, *flags):
     Path("data").write_text("some bytes to carry")
+    Path("t.down").write_text("3\n3\n9\n")
     call("run", written(tree), "--clock", "sim", "--out", "run", *flags)
 
 
@@ -216,6 +217,21 @@ WIFI = {
         "f": {"to": "all", "every": "3 ms", "count": 5, "deadline": "20 ms"},
     },
 }
+CHANGING = {
+    "receivers": {
+        "a": {
+            "rate": {"0 s": "4 Mbps", "7 ms": "50 kbps", "13 ms": "4 Mbps"},
+            "delay": {"0 s": "1 ms", "20 ms": "3 ms"},
+            "uplink": {"limit": "1 Mbps", "loss": 0.2},
+        },
+        "b": {"rate": "8 Mbps", "limit": {"trace": "t.down"}, "uplink": {"rate": {"0 s": "0 bps", "15 ms": "1 Mbps"}}},
+    },
+    "flows": {
+        "up": {"from": "a", "to": ["b"], "every": "4 ms", "count": 3, "deadline": "40 ms"},
+        "f": {"to": "a", "every": "4 ms", "start": "5 ms", "count": 4, "deadline": "900 ms"},
+        "g": {"to": "b", "every": "2 ms", "count": 4, "deadline": "30 ms"},
+    },
+}
 
 
 def uncheckable():
@@ -230,12 +246,12 @@ def uncheckable():
     }
 
 
-@pytest.mark.parametrize("case", ["stream", "paper-example", "wifi", "format-1"])
+@pytest.mark.parametrize("case", ["stream", "paper-example", "wifi", "changing", "format-1"])
 def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
     if case == "format-1":
         shutil.copytree(DATA / "format-1" / "run", "run")
     else:
-        run({"stream": STREAM | {"duration": "40 ms"}, "wifi": WIFI}.get(case) or bundled(case))
+        run({"stream": STREAM | {"duration": "40 ms"}, "wifi": WIFI, "changing": CHANGING}.get(case) or bundled(case))
     tried, passed = mutations.survivors("run", random.Random(case), lines_a_kind=1, share=0.5)
     listed = uncheckable()
     assert tried > 100
