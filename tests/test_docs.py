@@ -68,6 +68,7 @@ def test_the_scenario():
     assert "passed" in call("run", "s.yaml", "--clock", "sim")
 
 
+@pytest.mark.filterwarnings("ignore:.*missing cell")
 def test_traces():
     assert "mean 3.08 Mbps" in shell(blocks("traces", "sh")[0])
     Path("s.yaml").write_text(blocks("traces", "yaml")[0])

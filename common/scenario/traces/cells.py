@@ -27,7 +27,8 @@ def quantity(cell: str, decimal_commas: bool) -> tuple[float, str | None]:
     """Its number, and its unit if it has one. A whole number stays exact, as a count of nanoseconds needs."""
     found = QUANTITY.fullmatch(cell)
     if not found:
-        raise ValueError(f"{cell[:40]!r} is not a finite number")
+        grouped = "; write it with no mark between thousands" * bool(re.search(r"[0-9][ ,.'][0-9]{3}\b", cell))
+        raise ValueError(f"{cell[:40]!r} is not a finite number{grouped}")
     digits = found[1]
     if "," in digits:
         if not decimal_commas and GROUPED.fullmatch(digits):

@@ -194,7 +194,7 @@ def _uncapitalised(label: str, line: str) -> str:
 
 
 def _bare(label: str) -> str:
-    return label.partition("(")[0].partition("[")[0].strip().casefold()
+    return label.partition("(")[0].partition("[")[0].strip().casefold().replace("_", " ")
 
 
 def _is_unit(text: str, kind: str) -> bool:

@@ -60,6 +60,8 @@ def _tidied(text: str) -> str:
 
 @lru_cache(maxsize=256)
 def time_unit(text: str) -> Unit:
+    if text.strip().lower() in ("day", "days"):
+        return Unit("days", 86_400 * SECOND)
     with suppress(ValueError):
         if (known := unit_scale(word := _tidied(text))) and known[0] == "time":
             return Unit(word, int(known[1]))

@@ -17,7 +17,7 @@ _EDGES = " \t,;|"
 _STARTS_NUMERIC = re.compile(r"""(?i)["'\[]?\s*[-+]?([.,]?[0-9]|(nan|inf|infinity)\b)""")
 _BEFORE_COMMENT = re.compile(r'(?:"[^"]*"|#(?=N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|[^#])*')
 _RULE = re.compile(r"[-=:+| ]*(---|===)[-=:+| ]*")
-_ASIDE = ("%", "//")
+_ASIDE = ("%", "//", "```")
 
 
 def is_value(cell: str) -> bool:
@@ -113,8 +113,9 @@ class Sheet:
             if labels and (line is self.title or _names_columns(labels)):
                 self.header = line
                 above = self._fitted(plain[-2]) if line is self.title and len(plain) > 1 else []
-                if len(above) == len(labels) and all(_is_unit(label) for label in labels if label):
-                    labels = [f"{name} ({unit.strip('([])')})" for name, unit in zip(above, labels, strict=True)]
+                if len(above) == len(labels) and _is_units_row(above, labels):
+                    pairs = zip(above, (label.strip("([])") for label in labels), strict=True)
+                    labels = [name if is_missing(unit) else f"{name} ({unit})" for name, unit in pairs]
                 return labels
         return []
 
@@ -164,11 +165,24 @@ def _is_like(line: str, row: str) -> bool:
     cells, model = _split(line, separator), _split(row, separator)
     if line.startswith(_ASIDE) or len(cells) != len(model):
         return False
-    return any(NUMBER.fullmatch(cell) and is_value(other) for cell, other in zip(cells, model, strict=True))
+    return all(map(is_missing, cells)) or any(
+        (NUMBER.fullmatch(cell) and is_value(other)) or (_is_unit(cell) and _is_unit(other) and not is_value(other))
+        for cell, other in zip(cells, model, strict=True)
+    )
 
 
 def _is_unit(label: str) -> bool:
     return any(len(mention.word) >= len(label.strip("([])")) for mention in mentions(label))
+
+
+def _is_units_row(names: list[str], row: list[str]) -> bool:
+    if all(_is_unit(label) or is_missing(label) or label[0] in "([" for label in row):
+        return True
+    # Such a row may have units that are not ours, and then it is the row above that names the times or the rates.
+    names_them = [
+        any(is_of_times(label) or is_of_rates(label) for label in line if not _is_unit(label)) for line in (names, row)
+    ]
+    return names_them == [True, False]
 
 
 def _names_columns(labels: list[str]) -> bool:

@@ -1,13 +1,13 @@
 """A table of rates, with their times or at a fixed spacing.
 
 A row's rate holds from its time until the next row's. In Pensieve's reading it holds from the previous row's time until
-its own. Of rows with one time the last stands, as where a step is drawn with two points. A row with a missing cell is
-passed over, so its neighbour's rate covers for it.
+its own. Of rows with one time the last stands, as where a step is drawn with two points. A row with no time is passed
+over, and one with no rate takes its neighbour's.
 """
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from math import log
 from statistics import median_low
 
@@ -24,6 +24,7 @@ from common.times import MS, NEVER, SECOND
 
 # Where no unit is stated, a trace beyond these is more likely in another unit than true.
 _FASTEST_BPS, _SLOWEST_BPS, _WIDEST_GAP = 300 * 10**6, 10**4, 100 * SECOND
+_ABSENT = -1
 _EPOCHS = {"ms": 10**12, "us": 10**15, "ns": 10**18}  # about where each counts from 1970 to our time
 
 
@@ -66,6 +67,12 @@ def _cell(cells: list[str], column: Column) -> str:
     return " ".join(cells[k] for k in column.parts if k < len(cells) and cells[k].lower() not in MISSING)
 
 
+def _filled(rates: list[int]) -> list[int]:
+    """Each absent one takes the one before it, and those at the start take the first that there is."""
+    first = next(rate for rate in rates if rate != _ABSENT)
+    return list(accumulate(rates, lambda before, rate: before if rate == _ABSENT else rate, initial=first))[1:]
+
+
 class _Table:
     def __init__(self, sheet: Sheet, keys: TraceSpec, text: str) -> None:
         self._sheet, self._keys = sheet, keys
@@ -80,16 +87,18 @@ class _Table:
         self._needed = max(column.index for column in (layout.time, layout.rate) if column) + 1
         self._times: list[int] = []
         self._rates: list[int] = []
-        self._rows = self._missing = self._slots = self._short_line = self._last_line = 0
+        self._rows = self._missing = self._short_line = self._last_line = 0
         for self._last_line, cells in sheet.rows():
             try:
                 self._take(cells)
             except ValueError as error:
                 raise BadLine(self._last_line, str(error)) from None
-        if not self._times:
+        if max(self._rates, default=_ABSENT) == _ABSENT:
             raise BadLine(0, f"no row has both a time and a rate: column {layout.rate.name[:40]!r} may be empty")
         if self._rows == 1 and layout.time and GROUPED.fullmatch(line := next(sheet.lines())[1]):
             raise BadLine(self._last_line, f"{line!r} is ambiguous: one number or two?")
+        if self._missing:
+            self._rates = _filled(self._rates[::-1])[::-1] if keys.format == "pensieve" else _filled(self._rates)
 
     def _take(self, cells: list[str]) -> None:
         layout = self._layout
@@ -97,18 +106,16 @@ class _Table:
             self._check_width(cells)
         self._rows += 1
         rate_cell, time_cell = _cell(cells, layout.rate), _cell(cells, layout.time) if layout.time else "none"
-        if not (rate_cell and time_cell):
-            self._missing += 1
-            self._slots += bool(self._times)
+        self._missing += not (rate_cell and time_cell)
+        if not time_cell:
             return
-        time = self._slots * self._keys.every if self._keys.every else self._time(time_cell)
-        number, scale = self._rate_cells.read(rate_cell)
+        time = len(self._times) * self._keys.every if self._keys.every else self._time(time_cell)
+        number, scale = self._rate_cells.read(rate_cell) if rate_cell else (_ABSENT, 1)
         if time > limits.TIME_NS or number * scale > limits.RATE_BPS:
             key = "time_unit" if time > limits.TIME_NS else "rate_unit"
             raise ValueError(f"the value is too large; if the unit is wrong, give it with `{key}`")
         if time < 0 or (self._times and time < self._times[-1]):
             raise ValueError("time goes backwards; put the rows in order, or if these are not times, use `every`")
-        self._slots += 1
         self._times.append(time)
         self._rates.append(round(number * scale))
 
@@ -140,7 +147,7 @@ class _Table:
         loops = pensieve if keys.loop is None else keys.loop
         times, rates = self._times, self._rates
         gaps = [later - earlier for earlier, later in pairwise(times) if later > earlier]
-        span = self._slots * keys.every if keys.every else times[-1]
+        span = len(times) * keys.every if keys.every else times[-1]
         if pensieve and not keys.every:
             if not gaps:
                 raise BadLine(0, "Pensieve's reading needs two rows with different times")
@@ -165,7 +172,11 @@ class _Table:
             least=min(played),
             most=max(played),
             keys=dict(self._spelled_out()),
-            doubts=[*layout.doubts, *_implausible(likelier, span, mean), *self._doubts(gaps, max(played), mean)],
+            doubts=[
+                *layout.doubts,
+                *_implausible(likelier, span, mean),
+                *self._doubts(gaps, max(played), mean, likelier),
+            ],
             likelier=likelier,
         )
 
@@ -197,6 +208,8 @@ class _Table:
             first, usual = self._origin[0], median_low(gaps)
             if first >= 10**11:
                 likelier["time_unit"] = min(_EPOCHS, key=lambda unit: abs(log(first / _EPOCHS[unit])))
+            elif first > 20_000 and usual < MS:  # as a spreadsheet or MATLAB counts dates
+                likelier["time_unit"] = "days"
             elif usual >= _WIDEST_GAP or (usual >= _WIDEST_GAP // 10 and len(gaps) >= 100):
                 likelier["time_unit"] = "ms" if usual < 50_000 * SECOND else "us"
         if self._rate_cells.is_assumed and mean > _FASTEST_BPS:
@@ -205,13 +218,13 @@ class _Table:
             likelier["rate_unit"] = "Gbps"
         return likelier
 
-    def _doubts(self, gaps: list[int], most: int, mean: int) -> Iterator[str]:
+    def _doubts(self, gaps: list[int], most: int, mean: int, likelier: dict[str, str]) -> Iterator[str]:
         times, rates = self._times, self._rates
         if not most:
             yield "every rate is 0, so the link is always down"
         if mean > 100 * 10**9 and not self._rate_cells.is_assumed:
             yield f"no radio carries its mean of {show_rate(mean, 3)}; check `rate` and `rate_unit`"
-        if gaps and median_low(gaps) < MS // 100:
+        if gaps and median_low(gaps) < MS // 10 and not (self._keys.every or self._keys.time_unit or likelier):
             yield f"its rows are only {show_time(median_low(gaps), 3)} apart; check `time` and `time_unit`"
         if self._missing > (0 if self._keys.is_plain else self._rows // 10):
             yield f"{self._missing:,} of its {self._rows:,} rows have a missing cell, which is not read as an outage"

@@ -60,6 +60,8 @@ def in_ms_and_kbps(heading, separator=","):
         "0 1.5\n0.5 1.5\n0.5 0\n2 0\n2 3.25",
         "% made by a script\n0 1.5\n% a tunnel\n0.5 0\n2 3.25",
         "# 10 min on a 54 Mbps link, second run; it's the file(s) for us\n0,1.5\n0.5,0\n2,3.25",
+        "time,speed,rate\ns,km/h,Mbps\n0,9,1.5\n0.5,9,0\n2,9,3.25",
+        "```csv\ntime,rate\n0,1.5\n0.5,0\n2,3.25\n```",
         "time,bit rate\n0,1.5\n0.5,0\n2,3.25",
         "time,link B\n0,1.5\n0.5,0\n2,3.25",
         "time,bytes_per_second\n0,187500\n0.5,0\n2,406250",
@@ -161,6 +163,15 @@ def test_no_time_column(text, keys):
     assert rates(text, (4, 5, 6, 7, 8), every="1 s", loop=True, **keys) == [*expected, 4_200_000]
 
 
+@pytest.mark.parametrize("first", ["-,Mbits/sec", "NaN,Kbits/sec", ",Mbits/sec"])
+def test_a_missing_rate_keeps_its_rows_time(first):
+    assert read(f"{first}\n3,Mbits/sec\n2,Mbits/sec", every="1 s").capacity.rates == [3 * 10**6] * 2 + [2 * 10**6]
+    text = "0 -\n1 3\n2 -\n3 2\n5 -"
+    assert rates(text, (0, 1, 2, 3, 4)) == [n * 10**6 for n in (3, 3, 3, 2, 2)]
+    assert rates(text, (0, 1, 2, 3, 4), format="pensieve") == [n * 10**6 for n in (3, 2, 2, 2, 2)]
+    assert read(text).span == 5 * SECOND
+
+
 def test_a_loop_gives_the_last_row_as_long_as_the_one_before():
     assert rates("0 4\n1 3\n3 2", (0, 2.9, 3, 4.9, 5, 6), loop=True) == [n * 10**6 for n in (4, 3, 2, 2, 4, 3)]
 
@@ -206,6 +217,7 @@ def test_archives_and_files_that_unpack_too_far():
         ("15 3168.6\n474 3183.2\n905 3135.7", {}, "implausible.*`time_unit: ms` and `rate_unit: kbps`"),
         ("0 3000000\n1 4000000", {}, "`rate_unit: bps`"),
         ("1576496999000 4\n1576496999002 3", {}, "`time_unit: ms`"),
+        ("43815.493044 4\n43815.493056 3", {}, "`time_unit: days`"),
         ("0 0\n1 0", {}, "always down"),
         ("0 1\n1 nan\n2 3", {}, "1 of its 3 rows have a missing cell"),
         ("time,Mbps\nn/a,1\n1,2", {}, "missing cell"),
@@ -256,6 +268,8 @@ def test_stated_units_are_believed():
         ("0,4 Mbps\n1,3000", {}, "t:2: some rates have a unit"),
         ("0,4 MB\n1,3 MB", {}, "'MB' is not a unit of rate"),
         ("time,rate (kb)\n0,4", {}, "bits or bytes"),
+        ("inf,Mbits/sec\n3,Mbits/sec", {"every": "1 s"}, "t:1: .*not a finite"),
+        ("0;3.000,5", {}, "between thousands"),
         ("0,-\n1,-", {}, "no row has both"),
         ("11:00:00,4\n10:00:00,3", {}, "t:2: time goes backwards"),
         ("11:00:00,4\n12,3", {}, "t:2: '12' is not a date"),
