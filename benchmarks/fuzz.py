@@ -78,7 +78,17 @@ def traces(_: Path) -> Target:
                 rate, until = trace.at(time)
                 assert rate >= 0 and until > time
 
-    return attempt, [b"1\n1\n40\n", b"time (ms),rate (kbps)\n0,1.5\n2,0\n", b"0;1,5\r\n1;2", "0\t1".encode("utf-16")]
+    wide = [
+        b"# ms, kbit\n0 5 a\n1 - b",
+        b"t,n,rate,unit\n2019-12-16 11:49:59+01:00,x,4,Mbps\n17/12/2019 1:50 PM,y,3,kB/s",
+    ]
+    return attempt, [
+        *wide,
+        b"1\n1\n40\n",
+        b"time (ms),rate (kbps)\n0,1.5\n2,0\n",
+        b"0;1,5\r\n1;2",
+        "0\t1".encode("utf-16"),
+    ]
 
 
 def logs(scratch: Path) -> Target:
@@ -102,7 +112,12 @@ def scenario(_: Path) -> Target:
             return
         assert resolve_tree(parse_yaml(dump_yaml(spec_tree(first)), ""), "", FIXTURE).spec == first
 
-    return attempt, [(FIXTURE / "scenario.yaml").read_bytes(), b"receivers: {a: &l {rate: 1 Mbps}, b: {<<: *l}}"]
+    varying = b"receivers: {a: {rate: 8mbit, loss: {0 s: 1%, 1 s: 0}, uplink: {limit: {0 s: none, 1 s: 1kbit}}}}"
+    return attempt, [
+        (FIXTURE / "scenario.yaml").read_bytes(),
+        varying,
+        b"receivers: {a: &l {rate: 1 Mbps}, b: {<<: *l}}",
+    ]
 
 
 def main(name: str, seconds: str) -> None:
