@@ -2,12 +2,26 @@
 
 from copy import copy
 
+from common.radio.bottleneck import Bottleneck
 from common.radio.bucket import TokenBucket
 from common.scenario.links.resolved import ResolvedLink
 
 
 class KnownLink:
-    __slots__ = ("bit", "bucket", "delay", "index", "jitter", "name", "present", "rate", "steady", "up", "up_rate")
+    __slots__ = (
+        "bit",
+        "bottleneck",
+        "bucket",
+        "delay",
+        "index",
+        "jitter",
+        "name",
+        "present",
+        "rate",
+        "steady",
+        "up",
+        "up_rate",
+    )
 
     def __init__(self, index: int, link: ResolvedLink) -> None:
         self.index = index
@@ -26,6 +40,7 @@ class KnownLink:
         self.up_rate = link.up.rate_at(0).rate if link.up.steady else None  # None if it may change
         if link.limited:
             self.bucket = link.bucket_after(self.bucket)
+        self.bottleneck = self.bucket if isinstance(self.bucket, Bottleneck) else None
 
     def copy(self) -> "KnownLink":
         twin = copy(self)

@@ -90,6 +90,8 @@ class Transmitter:
         frame, self._paid = outgoing.frame, []
         for link in self._limited:
             offered = outgoing.addressed & link.bit and link.present and frame.rate <= link.rate
+            if offered and link.bottleneck:
+                link.bottleneck.focus(entry.name for entry in frame.entries)
             if offered and link.bucket and link.bucket.charge(len(frame.payload)):
                 self._paid.append(link.bucket)
             elif offered:

@@ -1,5 +1,6 @@
 """The link to one receiver, as it truly is."""
 
+from common.radio.bottleneck import Bottleneck
 from common.radio.bucket import TokenBucket
 from common.scenario.links.resolved import ResolvedLink
 from relay.channel.impairments.base import Hop
@@ -29,6 +30,7 @@ class Link:
         self.rate_at, self.up_rate_at = link.rate_at, link.up.rate_at
         if link.up.limit:
             self.up_bucket = link.up.bucket_after(self.up_bucket)
+        self.up_bottleneck = self.up_bucket if isinstance(self.up_bucket, Bottleneck) else None
 
     def change(self, link: ResolvedLink) -> None:
         """Its draws and its tokens go on from where they are."""

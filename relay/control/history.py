@@ -107,5 +107,5 @@ class History(Observer):
         last_start = request.due - self._airtime(packet.size, rate, 1) if rate else -1
         if not link.steady and packet.born > last_start:
             return "outage"
-        throttled = link.limit and known.bucket and known.bucket.at(last_start).wait(packet.size)
+        throttled = link.limit and known.bucket and known.bucket.was_short(packet.name, packet.size, last_start)
         return "tokens" if throttled else "passed_over"

@@ -204,7 +204,7 @@ class CodingGraph:
 
     def short_of_tokens(self, link: KnownLink, after_paying: int = 0) -> int:
         """Those on `link` whose tokens would come too late."""
-        if not (bucket := link.bucket) or not bucket.foreseeable:
+        if not (bucket := link.bucket) or link.bottleneck:  # when a trace will give more is not known
             return 0
         suspects = self.out_of_time(self.now + bucket.wait(self.sizes[0], after_paying))
         return sum(

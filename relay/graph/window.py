@@ -5,6 +5,7 @@ when a belief about one of its packets changes, or when a link's rate does; `ref
 queue is longer than the window, a quarter of the window must leave before more are taken in.
 
 After `refresh`, every pending vertex is a waiting request that could still be met alone, and has its `vertex` set.
+Behind a trace, a request is a vertex only once it has gathered its bytes.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -30,6 +31,7 @@ class Window:
         self.graph = CodingGraph([], config, 0, links=links, batch=())
         self.stale = True
         self.windowed = False  # some wait outside the graph
+        self._gathered_at = NEVER  # when a request behind a trace will next have its bytes
         self._config = config
         self._size = config.window
         self._links = links
@@ -43,6 +45,7 @@ class Window:
 
     def links_changed(self) -> None:
         self._changing = [link for link in self._links if not link.steady]
+        self._behind_traces = [link for link in self._links if link.bottleneck]
         self.stale = True
 
     def enter(self, request: OpenRequest) -> None:
@@ -77,6 +80,8 @@ class Window:
 
     def refresh(self, now: int, next_turn: int = 0) -> CodingGraph:
         """The graph at `now`, less what can no longer be met: Algorithm 2's update."""
+        for link in self._behind_traces:
+            self.stale |= bool(self._queues[link.index])
         while True:
             if self.stale:
                 self._rebuild(now)
@@ -104,7 +109,7 @@ class Window:
         for v in members(self.graph.pending):
             self.graph.requests[v].vertex = 0
         visible: list[OpenRequest] = []
-        self.windowed = False
+        self.windowed, self._gathered_at = False, NEVER
         for link, queue in zip(self._links, self._queues, strict=True):
             front = queue if link.steady else self._possible(link, queue, now)
             if len(front) > self._size:
@@ -115,17 +120,30 @@ class Window:
             else:
                 self._refill_after[link.index] = 0
                 visible += front
+            if link.bottleneck:
+                link.bottleneck.focus(request.packet.name for request in front[: self._size])
         self.graph = CodingGraph(visible, self._config, now, links=self._links, batch=self._batch)
         self.stale = False
 
     def _possible(self, link: KnownLink, queue: list[OpenRequest], now: int) -> list[OpenRequest]:
         possible: list[OpenRequest] = []
-        for request in queue if link.rate else ():
-            if now + self._config.airtime(request.packet.size, link.rate, 1) <= request.due:
+        bottleneck = link.bottleneck
+        if not (queue and link.rate) or (bottleneck and self._must_gather(bottleneck.least_wait(), now)):
+            return possible
+        for request in queue:
+            packet = request.packet
+            if now + self._config.airtime(packet.size, link.rate, 1) <= request.due:
+                if bottleneck and self._must_gather(bottleneck.wait_of(packet.name, packet.size), now):
+                    continue
                 possible.append(request)
                 if len(possible) > self._size:
                     break
         return possible
+
+    def _must_gather(self, wait: int, now: int) -> bool:
+        if wait:
+            self._gathered_at = min(self._gathered_at, now + wait)
+        return bool(wait)
 
     def _deferred(self, graph: CodingGraph, next_turn: int) -> int:
         """Those that have no coding partner yet, and can afford to let the next sender speak."""
@@ -140,7 +158,7 @@ class Window:
     def next_chance(self, now: int) -> int:
         """When the graph next changes by itself, but for a change of rate."""
         graph = self.graph
-        times = []
+        times = [self._gathered_at]
         if graph.pending:
             times.append(min(map(graph.latest.__getitem__, members(graph.pending))) + 1)
         times += (graph.requests[v].hold_until for v in members(graph.pending & ~graph.ready))

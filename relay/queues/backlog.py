@@ -83,8 +83,8 @@ class Backlog:
         else:
             queue.append(request)
         self.waiting += 1
-        if link.bucket:
-            link.bucket.queue(request.packet.size, now)
+        if link.bottleneck:
+            link.bottleneck.join(request.packet.name, request.packet.size, now)
         if not self.window.stale:
             self.window.enter(request)
         if hold := request.packet.hold:
@@ -99,8 +99,8 @@ class Backlog:
             queue = self._queues[index]
             del queue[0 if queue[0] is request else bisect_left(queue, request.order, key=_BY_URGENCY)]
             self.waiting -= 1
-            if request.link.bucket:
-                request.link.bucket.queue(-request.packet.size, self._event_queue.now)
+            if request.link.bottleneck:
+                request.link.bottleneck.leave(request.packet.name, self._event_queue.now)
             if request.vertex:
                 self.window.leave(request)
         if state.queued != before.queued and request.packet.entry.flow_id:

@@ -177,7 +177,6 @@ class Audit:
         self._queues.arrived(packet)
         self._demand.check(event, packet.born)
         packet.margin = self._scenario.margin(event.flow)
-        self._queues.reached_relay(packet)
         if event.sender:
             self._decoding.kept_own(self._medium.link(event.sender), packet)
             self._uplink.taken(packet)
@@ -228,10 +227,7 @@ class Audit:
         self._retention.reported(event)
 
     def _turn(self, event: events.UplinkTx) -> None:
-        packet = None if event.packet is None else self._retention.known(event.packet)
-        self._uplink.turn(event, packet)
-        if packet and not event.lost:
-            self._queues.reached_relay(packet)
+        self._uplink.turn(event, None if event.packet is None else self._retention.known(event.packet))
 
     def _retry(self, event: events.Retry) -> None:
         reported = self._uplink.reported_at(event.receiver, event.t_ns)
@@ -244,8 +240,7 @@ class Audit:
 
     def _presence(self, event: events.NodeLost | events.Rejoin) -> None:
         link = self._medium.link(event.receiver)
-        was_present, link.present = link.present, type(event) is events.Rejoin
-        link.lose_track()
+        was_present, link.present, link.once_lost = link.present, type(event) is events.Rejoin, True
         self._queues.excused |= link.bit
         self._decoding.excuse(link)
         self._demand.sender_lost(link.name)

@@ -23,8 +23,8 @@ class Conditions(Struct, frozen=True, kw_only=True):
 
 class PacketRecord:
     __slots__ = (
-        "born", "busy_until", "event", "expires", "forgotten", "frames", "gave_up", "given_up", "had", "has",
-        "holders", "line", "lost", "margin", "open", "owed", "reached", "sent", "settled", "stuck", "tried", "unsure",
+        "born", "busy_until", "event", "expires", "forgotten", "frames", "gave_up", "given_up", "had", "has", "holders",
+        "line", "lost", "margin", "open", "owed", "reached", "requeued", "sent", "settled", "stuck", "tried", "unsure",
         "usable", "usable_by", "wanted",
     )  # fmt: skip
 
@@ -53,6 +53,7 @@ class PacketRecord:
         self.given_up = 0
         self.unsure = 0  # a frame was for this packet or for another, and the log does not say which
         self.gave_up: dict[str, str] = {}  # the reasons
+        self.requeued: dict[str, int] = {}  # when each was last taken for lost
 
         # Where it has got to.
         self.reached = 0  # those whose link let a frame with it through

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from common.errors import InputError
 from common.radio import phy
-from common.radio.bucket import Bottleneck, TokenBucket
+from common.radio.bottleneck import Bottleneck
+from common.radio.bucket import TokenBucket
 from common.radio.driver import Latency
 from common.radio.rates import Capacity, Preferred, RateProfile, Span, Steps
 from common.scenario.links.values import TracedLimit

@@ -56,8 +56,8 @@ class Turns(Mac):
             self.uplink.give_up(entry, "overflow")
         else:
             self._queues.setdefault(link, deque()).append(_Queued(entry))
-            if link.up_bucket:
-                link.up_bucket.queue(entry.size, self.event_queue.now)
+            if link.up_bottleneck:
+                link.up_bottleneck.join(entry.name, entry.size, self.event_queue.now)
             self.request_access()
 
     def remove(self, link: Link) -> None:
@@ -68,8 +68,8 @@ class Turns(Mac):
 
     def _take_first(self, link: Link, queue: deque[_Queued]) -> Entry:
         entry = queue.popleft().entry
-        if link.up_bucket:
-            link.up_bucket.queue(-entry.size, self.event_queue.now)
+        if link.up_bottleneck:
+            link.up_bottleneck.leave(entry.name, self.event_queue.now)
         return entry
 
     def access(self) -> None:
@@ -114,7 +114,10 @@ class Turns(Mac):
         if not link.up_bucket:
             return 0
         link.up_bucket.refill(self.event_queue.now)
-        return link.up_bucket.wait(self._queues[link][0].entry.size)
+        entry = self._queues[link][0].entry
+        if link.up_bottleneck:
+            link.up_bottleneck.focus([entry.name])
+        return link.up_bucket.wait(entry.size)
 
     def _next_sender(self) -> Link | None:
         for link, queue in list(self._queues.items()):

@@ -1,13 +1,16 @@
 """Token buckets as the auditor follows them, in bit-nanoseconds. They are told what to pay, and never refuse."""
 
+from bisect import bisect_right
 from copy import copy
-from heapq import heappop, heappush
-from itertools import count
 
+from common.radio.rates import Capacity
 from common.scenario.links.resolved import ResolvedLink
-from common.times import NEVER, SECOND
+from common.scenario.units import show_size
+from common.times import SECOND
+from rsnc.analysis.records import Violation
 
 BYTE = 8 * SECOND
+_SPENT_KEPT = 4096
 
 
 class Meter:
@@ -30,91 +33,71 @@ class Meter:
         self._tokens = max(0, held - size * BYTE)
         return held
 
+    def check_pays(self, size: int, now: int) -> None:
+        """One nanosecond's refill is forgiven."""
+        if size * BYTE > (held := self.pay(size, now)) + (self.link.limit or self.link.profile).at(now).rate:
+            raise _passed(self.link.name, size, held)
+
     def refund(self, size: int, now: int) -> None:
         self._tokens = min(self.held(now) + size * BYTE, self._depth)
-
-    def forgiven(self, now: int) -> int:
-        """One nanosecond's refill."""
-        return (self.link.limit or self.link.profile).at(now).rate
 
     def may_be_short(self, size: int, time: int) -> bool:
         return time < self.filled or copy(self).held(time) < size * BYTE
 
-    def join(self, packet: str, size: int, start: int, stop: int) -> None:
-        """It waits for the link over this time, unless it leaves sooner."""
 
-    def leave(self, packet: str, now: int) -> None:
-        """It has stopped waiting, if it was."""
+class TraceMeter:
+    """For `limit: {trace: …}`: which of the trace's bytes are spent. A packet takes the first free ones of its wait."""
 
-    def is_waiting(self, packet: str) -> bool:
-        return False
-
-
-class QueueMeter(Meter):
-    """For `limit: {trace: …}`, whose depth is the bytes that wait."""
-
-    def __init__(self, link: ResolvedLink) -> None:
-        super().__init__(link)
-        assert link.bottleneck
-        self.waiting: dict[str, int] = {}  # their sizes, in order of joining
-        self._capacity = link.bottleneck
-        self._offered = 0
-        self._stays: dict[str, int] = {}  # a number for each packet's present one
-        self._to_come: list[tuple[int, int, str, int | None]] = []  # joinings, with a size, and leavings
-        self._numbers = count()
-
-    def _take(self, offered: int) -> None:
-        self._tokens = min(self._depth, self._tokens + max(0, offered - self._offered))
-        self._offered = max(offered, self._offered)
-
-    def _catch_up(self, now: int) -> None:
-        while self._to_come and self._to_come[0][0] <= now:
-            time, stay, packet, size = heappop(self._to_come)
-            if self._stays.get(packet) == stay // 2:
-                self._take(self._capacity.before(time))
-                if size is None:
-                    self._remove(packet)
-                elif packet not in self.waiting:
-                    self.waiting[packet] = size
-                    self._depth += size * BYTE
-
-    def _remove(self, packet: str) -> None:
-        self._stays.pop(packet, None)
-        self._depth -= self.waiting.pop(packet, 0) * BYTE
-        self._tokens = min(self._tokens, self._depth)
+    def __init__(self, name: str, capacity: Capacity, burst: int) -> None:
+        self._name = name
+        self._capacity = capacity
+        self._burst = burst * BYTE
+        self._paid = 0
+        self._edges: list[int] = []  # of the spent runs of bytes: a start, an end, a start and so on
+        self._last: tuple[int, list[int]] = (0, [])  # the tail of those that the last payment replaced, and its place
 
     def held(self, now: int) -> int:
-        self._catch_up(now)
-        self._take(self._capacity.by(now))
-        return self._tokens
+        """The most that any packet could have."""
+        return self._capacity.by(now) + self._burst - self._paid + self._capacity.flow(now).rate
 
-    def forgiven(self, now: int) -> int:
-        return self._capacity.flow(now).rate
+    def free(self, since: int, now: int) -> int:
+        first, edges = self._capacity.before(since), self._edges
+        later = edges[bisect_right(edges, first) // 2 * 2 :]
+        spent = sum(end - max(start, first) for start, end in zip(later[::2], later[1::2], strict=True))
+        return self._capacity.by(now) - first - spent
 
-    def may_be_short(self, size: int, time: int) -> bool:
-        return True
+    def spend(self, amount: int, since: int, now: int) -> None:
+        edges, point = self._edges, self._capacity.before(since)
+        if len(edges) > 2 * _SPENT_KEPT:
+            del edges[:_SPENT_KEPT]
+        amount = max(0, min(amount, self.free(since, now)))
+        place = (bisect_right(edges, point - 1) if edges else 0) // 2 * 2
+        self._last = place, edges[place:]
+        first, stop, end = min([point, *edges[place : place + 1]]), place, point + amount
+        # The run grows over each spent one that it meets.
+        while stop < len(edges) and edges[stop] <= end:
+            end += edges[stop + 1] - max(edges[stop], point)
+            stop += 2
+        edges[place:stop] = (first, end) if first < end else ()
 
-    def join(self, packet: str, size: int, start: int, stop: int) -> None:
-        if start < stop:
-            stay = self._stays[packet] = next(self._numbers)
-            heappush(self._to_come, (start, 2 * stay, packet, size))
-            if stop < NEVER:
-                heappush(self._to_come, (stop, 2 * stay + 1, packet, None))
+    def check_pays(self, size: int, since: int, now: int) -> None:
+        """Each packet is allowed the whole `burst`, and all of them together no more than the trace has offered."""
+        held = min(self.free(since, now) + self._burst + self._capacity.flow(now).rate, self.held(now))
+        if size * BYTE > held:
+            raise _passed(self._name, size, held)
+        self._paid += size * BYTE - self._capacity.flow(now).rate
+        self.spend(size * BYTE - self._burst - self._capacity.flow(now).rate, since, now)
 
-    def leave(self, packet: str, now: int) -> None:
-        self._catch_up(now)
-        self._take(self._capacity.before(now))
-        self._remove(packet)
-
-    def is_waiting(self, packet: str) -> bool:
-        return packet in self.waiting
-
-    def lose_track(self, *, at_most: bool) -> None:
-        """From now on it is only a bound: as if everything waited, or nothing."""
-        self._stays, self.waiting, self._to_come = {}, {}, []
-        self._depth = NEVER * BYTE if at_most else 0
-        self._tokens = min(self._tokens, self._depth)
+    def refund(self, size: int) -> None:
+        place, tail = self._last
+        self._edges[place:] = tail
+        self._paid -= size * BYTE
 
 
-def meter_for(link: ResolvedLink) -> Meter:
-    return QueueMeter(link) if link.bottleneck else Meter(link)
+def trace_meter(link: ResolvedLink) -> TraceMeter | None:
+    return TraceMeter(link.name, link.bottleneck, link.burst) if link.bottleneck else None
+
+
+def _passed(name: str, size: int, held: int) -> Violation:
+    had = show_size(max(0, held) // BYTE)
+    return Violation(f"{name} passed its token bucket: the frame costs {show_size(size)} and it held {had}")

@@ -6,7 +6,7 @@ from math import inf, log
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.spec import Impairs
 from common.scenario.varying import over_time
-from rsnc.analysis.checks.buckets import QueueMeter, meter_for
+from rsnc.analysis.checks.buckets import Meter, trace_meter
 from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
 
 # A true link strays further from its `loss` than this with a chance below 1e-15 (Chernoff's bound).
@@ -96,8 +96,10 @@ class LinkCheck(WayCheck):
         self.limited_from = 0
         # The log does not always show whether a frame was charged. The true bucket lies between the first and the
         # second of these, and the relay's count of it between the first and the third.
-        self.emptiest, self.fullest, self.counted = meter_for(link), meter_for(link), meter_for(link)
-        self.up_meter = meter_for(link.up)
+        self.emptiest, self.fullest, self.counted = Meter(link), Meter(link), Meter(link)
+        self.up_meter = Meter(link.up)
+        # In place of those, where the limit is a trace.
+        self.least_spent, self.most_spent, self.up_spent = trace_meter(link), trace_meter(link), trace_meter(link.up)
 
     def change(self, link: ResolvedLink, now: int) -> None:
         self.follow(link)
@@ -106,28 +108,8 @@ class LinkCheck(WayCheck):
         self.limited, self.changed_at = link.limited, now
         self.emptiest.link = self.fullest.link = self.counted.link = link
         if not self.up_meter.link.limit:
-            self.up_meter = meter_for(link.up)
+            self.up_meter = Meter(link.up)
         self.up_meter.link = link.up
-
-    def queue(self, packet: PacketRecord, soonest: int, latest: int) -> None:
-        """Its request joins the relay's queue at some time between these."""
-        name, size, deadline = packet.event.packet, packet.event.size, packet.event.wants[self.name]
-        self.fullest.join(name, size, soonest, deadline + 1)
-        self.counted.join(name, size, soonest, deadline + 1)
-        # Once a frame has brought it, a report may close it at any time.
-        if not (packet.reached & self.bit or self.once_lost):
-            self.emptiest.join(name, size, latest + 1, deadline)
-
-    def unqueue(self, packet: PacketRecord, now: int, surely: bool) -> None:
-        for meter in (self.emptiest, self.fullest, self.counted) if surely else (self.emptiest,):
-            meter.leave(packet.event.packet, now)
-
-    def lose_track(self) -> None:
-        """The relay reopens a lost receiver's requests with no line."""
-        self.once_lost = True
-        for meter in (self.emptiest, self.fullest, self.counted):
-            if isinstance(meter, QueueMeter):
-                meter.lose_track(at_most=meter is not self.emptiest)
 
 
 def _divergence(share: float, chance: float) -> float:

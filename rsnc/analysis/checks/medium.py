@@ -9,8 +9,8 @@ from common.log import events
 from common.radio import phy
 from common.scenario.links.changes import changed_link, read_settings
 from common.scenario.resolved import ResolvedScenario
-from common.scenario.units import show_rate, show_size, show_time
-from rsnc.analysis.checks.buckets import BYTE, Meter
+from common.scenario.units import show_rate, show_time
+from rsnc.analysis.checks.buckets import BYTE
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
 
@@ -26,7 +26,6 @@ class MediumCheck:
         self.free = 0
         self._bits = {link.name: link.bit for link in self.links}
         self.longest = max(link.longest for link in self.links)  # from a frame's end to its arrival
-        self.behind_traces = [link for link in self.links if link.resolved.bottleneck]
 
     def change(self, event: events.LinkChange) -> None:
         link = self.link(event.receiver)
@@ -84,6 +83,10 @@ class MediumCheck:
 
     def refund(self, frame: FrameRecord) -> None:
         for link in self.links:
+            if link.least_spent:
+                if link.bit & frame.paid:
+                    link.least_spent.refund(frame.event.size)
+                continue
             if link.bit & frame.paid:
                 link.fullest.refund(frame.event.size, frame.end)
             if link.limited and link.name in frame.event.receivers:
@@ -111,7 +114,7 @@ class MediumCheck:
                 fault = "has a rate drop" if reason == "rate" else "has no rate drop"
                 raise Violation(f"{link.name} hears {show_rate(link.rate(now))} and {fault} at {show_rate(rate)}")
             if link.limited and reason != "rate":
-                _charge(frame, link, reason == "tokens")
+                (_charge_trace if link.least_spent else _charge)(frame, link, reason == "tokens")
             if reason is None:
                 reached |= link.bit
                 link.offered += 1
@@ -122,7 +125,8 @@ class MediumCheck:
                 raise Violation(f"{link.name} has a {reason} drop, which its link cannot have")
         for name, count in (frame.event.tokens or {}).items():
             link = self.link(name)
-            least, most = (meter.held(now) // BYTE for meter in (link.emptiest, link.counted))
+            least = 0 if link.least_spent else link.emptiest.held(now) // BYTE
+            most = (link.least_spent or link.counted).held(now) // BYTE
             if not (link.limited and least <= count <= most):
                 raise Violation(f"the relay cannot have counted {count} B in {name}'s bucket")
         frame.reached = reached
@@ -142,17 +146,36 @@ def _charge(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
         return
     if link.name in frame.event.receivers or any(_is_owed(packet, link, now) for packet in wanted):
         frame.paid |= link.bit
-        check_paid(link.name, link.fullest, size, now)
+        link.fullest.check_pays(size, now)
 
 
 def _is_owed(packet: PacketRecord, link: LinkCheck, now: int) -> bool:
-    if link.resolved.bottleneck:
-        return link.emptiest.is_waiting(packet.event.packet)
     # The channel keeps no account of a link's drops until it has a bucket.
     return packet.open.get(link.name, 0) > now and not packet.reached & link.bit and packet.born >= link.limited_from
 
 
-def check_paid(name: str, meter: Meter, size: int, now: int) -> None:
-    if size * BYTE > (held := meter.pay(size, now)) + meter.forgiven(now):
-        had = show_size(held // BYTE)
-        raise Violation(f"{name} passed its token bucket: the frame costs {show_size(size)} and it held {had}")
+def _charge_trace(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
+    assert link.least_spent and link.most_spent
+    now, size = frame.event.t_ns, frame.event.size
+    wanted = [
+        (packet, bits) for packet, bits in zip(frame.packets, frame.waiting, strict=True) if packet.wanted & link.bit
+    ]
+    # The soonest and the latest that their waits began.
+    soonest = min((packet.requeued.get(link.name, packet.usable or 0) for packet, _ in wanted), default=now)
+    latest = max((packet.requeued.get(link.name, packet.usable_by) + 1 for packet, _ in wanted), default=now)
+    waiting = any(bits & link.bit and _surely_waits(packet, link, now) for packet, bits in wanted)
+    if refused:
+        if not wanted or (waiting and latest <= now and link.most_spent.free(latest, now) >= size * BYTE):
+            raise Violation(f"{link.name} has a tokens drop, though its bucket could pay or did not have to")
+        return
+    if wanted:
+        link.most_spent.spend(size * BYTE, min(latest, now), now)
+    if waiting or link.name in frame.event.receivers:
+        frame.paid |= link.bit
+        link.least_spent.check_pays(size, soonest, now)
+
+
+def _surely_waits(packet: PacketRecord, link: LinkCheck, now: int) -> bool:
+    """Once a frame has brought it, a report may close it at any time."""
+    doubtful = (packet.reached | packet.unsure) & link.bit or link.once_lost
+    return not doubtful and packet.usable_by <= now < packet.open.get(link.name, 0)

@@ -6,7 +6,6 @@ from operator import or_
 
 from common.log import events
 from common.scenario.resolved import ResolvedScenario
-from common.times import NEVER
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.reasons import REASONS
@@ -25,20 +24,11 @@ class QueueCheck:
     def arrived(self, packet: PacketRecord) -> None:
         self._flow_packets += packet.event.flow is not None
 
-    def reached_relay(self, packet: PacketRecord) -> None:
-        """Or it is on its way up, and will."""
-        for link in self._medium.behind_traces:
-            if packet.wanted & link.bit and packet.usable is not None:
-                link.queue(packet, packet.usable, packet.usable_by)
-
     def aborted(self, frame: FrameRecord) -> None:
         for packet, meant in zip(frame.packets, frame.meant, strict=True):
             packet.sent &= ~meant
             others = (other.meant[other.packets.index(packet)] for other in packet.frames.values() if not other.aborted)
             packet.tried = reduce(or_, others, 0)
-            for link in self._medium.behind_traces:
-                if meant & link.bit:
-                    link.queue(packet, frame.end, NEVER if packet.unsure & link.bit else frame.end)
 
     def send(self, frame: FrameRecord) -> None:
         tx, packets, excused = frame.event, frame.packets, self.excused
@@ -69,9 +59,6 @@ class QueueCheck:
             if reason == "rate" and name in tx.receivers:
                 raise Violation(f"it is meant for {name}, and is faster than that link")
         for packet, waiting, meant in zip(frame.packets, frame.waiting, frame.meant, strict=True):
-            for link in self._medium.behind_traces:
-                if (meant | frame.reached) & link.bit:
-                    link.unqueue(packet, tx.t_ns, surely=bool(meant & ~packet.unsure & link.bit))
             if packet.event.flow is None or frame.end + self._medium.longest > packet.expires:
                 for name in tx.receivers:
                     link = self._medium.link(name)
@@ -94,7 +81,7 @@ class QueueCheck:
         packet.sent &= ~link.bit
         if event.learned_from not in ("report", "silence") or (event.learned_from == "report" and not reported):
             raise Violation(f"no {event.learned_from} told the relay of this loss")
-        link.queue(packet, event.t_ns, event.t_ns)
+        packet.requeued[link.name] = event.t_ns
         if packet.unsure & link.bit:
             return
         frame = _last_meant(packet, link)
@@ -116,7 +103,6 @@ class QueueCheck:
             raise Violation(f"{link.name} has no request for {event.packet}")
         known = link.bit & ~(packet.unsure | self.excused)
         was_sent, again = bool(packet.sent & known), packet.given_up & known
-        link.unqueue(packet, event.t_ns, surely=True)
         packet.given_up |= link.bit
         packet.sent &= ~link.bit
         if event.reason == "host" or link.name not in packet.gave_up:

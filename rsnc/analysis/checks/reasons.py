@@ -82,6 +82,10 @@ def _still_waiting(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, r
     if not resolved.steady and packet.born > last_start:
         return reasons | {"outage"}
     # Before revision 1 the relay went by its bucket as it had last looked at it, however long ago.
-    if resolved.limit and link.limited and (not revision or link.emptiest.may_be_short(size, last_start)):
+    if (
+        resolved.limit
+        and link.limited
+        and (not revision or resolved.bottleneck or link.emptiest.may_be_short(size, last_start))
+    ):
         reasons.add("tokens")
     return reasons | {"passed_over"}

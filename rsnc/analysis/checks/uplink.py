@@ -1,15 +1,12 @@
 """The way up: senders' packets, and reports."""
 
 from collections import Counter
-from itertools import takewhile
 
 from common.log import events
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
-from common.times import NEVER
-from rsnc.analysis.checks.buckets import QueueMeter
 from rsnc.analysis.checks.links import LinkCheck, WayCheck
-from rsnc.analysis.checks.medium import MediumCheck, check_paid
+from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.records import Conditions, PacketRecord, Violation
 
 _EMPTY_REPORT = phy.MAC_BYTES + 8
@@ -60,8 +57,10 @@ class UplinkCheck:
             raise Violation(f"{link.name}'s link loses nothing")
         link.up.offered += 1
         link.up.losses += event.lost
-        if link.up.resolved.limit:
-            self._charge(link, event, packet)
+        if link.up_spent:
+            link.up_spent.check_pays(packet.event.size, packet.event.t_ns, event.t_ns)
+        elif link.up.resolved.limit:
+            link.up_meter.check_pays(packet.event.size, event.t_ns)
         if (last := self._trying.get(link.name)) is not packet:
             self._trying[link.name], self._failures[link.name] = packet, 0
             unfinished = last and last.usable is None and not last.given_up and event.t_ns < last.expires
@@ -80,17 +79,6 @@ class UplinkCheck:
         rate = link.up.resolved.rate_at(now).rate
         if not (event.lost and rate and now + airtime(size, rate, 1) < event.t_ns + airtime(size, event.rate_bps, 1)):
             raise Violation(f"{event.packet} would get up no sooner for starting again")
-
-    def _charge(self, link: LinkCheck, event: events.UplinkTx, packet: PacketRecord) -> None:
-        meter, name = link.up_meter, packet.event.packet
-        if isinstance(meter, QueueMeter):
-            meter.held(event.t_ns)
-            # Its sender has let all that came before it go.
-            for earlier in list(takewhile(name.__ne__, meter.waiting)):
-                meter.leave(earlier, event.t_ns)
-        check_paid(link.name, meter, packet.event.size, event.t_ns)
-        if not event.lost:
-            meter.leave(name, event.t_ns)
 
     def _report_turn(self, link: LinkCheck, event: events.UplinkTx) -> None:
         if event.aborted:
@@ -173,7 +161,6 @@ class UplinkCheck:
     def taken(self, packet: PacketRecord) -> None:
         """The relay's log has a sender's packet."""
         name = packet.event.packet
-        self._medium.link(packet.event.sender).up_meter.join(name, packet.event.size, packet.event.t_ns, NEVER)
         if name not in self._made:
             self._taken[name] = packet
         else:

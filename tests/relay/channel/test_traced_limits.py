@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from common.log.events import Drop, Hit, NewPacket, Tx, UplinkTx
 from common.times import MS
-from relay.schedulers.interface.view import Decision
 from tests.scenarios import Played
 
 _rng = random.Random(5)
@@ -105,18 +104,55 @@ def test_the_bottleneck_is_the_links_own():
     assert (played["receivers"]["fast"]["misses"], played["receivers"]["slow"]["hits"]) == (0, 10)
 
 
-def test_a_scheduler_that_does_not_wait_gets_nothing_through():
-    class Hasty:
-        def __init__(self, _):
-            pass
+def test_a_frame_for_another_link_is_no_way_round_it():
+    links = {"a": {"rate": "1 Mbps", "limit": trace([200])}, "b": {"rate": "1 Mbps"}}
+    played = Played({"receivers": {name: link | {"wants": {"p": "100 ms"}} for name, link in links.items()}})
+    assert (played["hits"], played["misses_by_reason"]) == (1, {"tokens": 1})
+    assert [(drop.receiver, drop.reason) for drop in played.events(Drop)] == [("a", "tokens")]
 
-        def choose(self, view):
-            return Decision([view.requests[0].packet], 1e6)
 
-    link = {"rate": "1 Mbps", "limit": trace([200]), "wants": {"p": "100 ms"}}
-    played = Played({"receivers": {"d": link}}, around=Hasty)
-    assert played["misses_by_reason"] == {"tokens": 1}
-    assert {drop.reason for drop in played.events(Drop)} == {"tokens"}
+@pytest.mark.parametrize("upwards", [False, True])
+@pytest.mark.parametrize("text", ["0 1\n", "4\n"])
+def test_bytes_that_came_before_a_packet_are_not_its_own(text, upwards):
+    """Each needs 12 ms of the trace and has 8, though the one before it has gathered most of that."""
+    Path("t").write_text(text)
+    fast, limit = {"rate": "1 Gbps"}, {"limit": {"trace": "t"}}
+    size = "1500 B" if " " in text else "4500 B"
+    flow = {"to": "b", "every": "4 ms", "count": 50, "size": size, "deadline": "7 ms"} | {
+        "from": "a" if upwards else None
+    }
+    receivers = {"a": fast | {"uplink": limit}, "b": fast} if upwards else {"b": fast | limit}
+    assert Played({"receivers": receivers, "flows": {"f": flow}})["misses_by_reason"] == {
+        "uplink" if upwards else "tokens": 50
+    }
+
+
+def test_nothing_crosses_an_outage_on_what_a_larger_packet_had_gathered():
+    Path("t").write_text("0 1\n0.1 0\n5 1\n")
+    bulk = {"to": "all", "every": "1 s", "count": 1, "size": "20 kB", "deadline": "9 s"}
+    voice = {"to": "all", "start": "1 s", "every": "20 ms", "count": 20, "size": "100 B", "deadline": "50 ms"}
+    played = Played(
+        {"receivers": {"d": {"rate": "1 Gbps", "limit": {"trace": "t"}}}, "flows": {"bulk": bulk, "voice": voice}}
+    )
+    assert [(hit.packet, hit.t_ns // MS) for hit in played.events(Hit, "d")] == [("bulk.0", 5060)]
+
+
+@pytest.mark.parametrize("size", [700, 1250])
+def test_an_overloaded_stream_with_short_deadlines_wastes_nothing(size):
+    flow = {"to": "all", "rate": "500 kbps", "size": f"{size} B", "deadline": "400 ms"}
+    link = {"rate": "54 Mbps", "limit": trace(FILES["gappy"])}
+    played = Played({"phy": "802.11a", "duration": "30 s", "receivers": {"d": link}, "flows": {"f": flow}})
+    offered = 1500 * next(
+        k for k, time in enumerate(opportunities(FILES["gappy"])) if time * MS >= played["duration_ns"]
+    )
+    assert 0.99 * offered <= played["hits"] * size <= offered
+    assert played["misses_by_reason"].keys() == {"tokens"}
+
+
+def test_an_aborted_frame_keeps_the_bytes_that_it_had_gathered():
+    link = {"rate": {"0 s": "10 kbps", "250 ms": "12 Mbps"}, "limit": trace([200]), "wants": {"p": "3 s"}}
+    played = Played({"packet_size": "1500 B", "receivers": {"d": link}})
+    assert [tx.t_ns // MS for tx in played.events(Tx)] == [200, 250]
 
 
 def test_a_retry_on_the_way_up_pays_again():

@@ -5,10 +5,12 @@ from pathlib import Path
 import pytest
 
 from common.log.events import Abort
-from common.radio.bucket import Bottleneck, TokenBucket
+from common.radio.bottleneck import Bottleneck
+from common.radio.bucket import TokenBucket
 from common.times import NEVER
 from relay.channel import restart, uplink
 from relay.channel.downlink import Downlink
+from relay.channel.impairments.bucket import Bucket
 from relay.channel.impairments.stack import Stack
 from relay.channel.uplink import Uplink
 from relay.reports.loss_detector import LossDetector
@@ -28,9 +30,12 @@ def tree(link, sends=False, every="10 ms"):
     return {"receivers": receivers, "flows": {"f": flow | ({"from": "a"} if sends else {})}}
 
 
-def keeps_unused(self, size, now, queue=Bottleneck.queue):
-    self.depth = max(self.depth, NEVER)
-    queue(self, size, now)
+def keeps_unused(self, packet, size, now):
+    self._marks[packet] = self._marks["never sent"] = self._smallest = 0
+
+
+def refuses(self, transmission, fate):
+    fate.drop = "tokens"
 
 
 def at_any_rise(rates, airtime, now, end):
@@ -43,8 +48,9 @@ def only_logs_it(self, outgoing):
 
 
 CASES = {
-    "unused opportunities are kept": (Bottleneck, "queue", keeps_unused, (TRACED,), "passed its token|have counted"),
-    "the same, on the way up": (Bottleneck, "queue", keeps_unused, ({"uplink": TRACED}, True), "passed its token"),
+    "unused opportunities are kept": (Bottleneck, "join", keeps_unused, (TRACED,), "passed its token"),
+    "the same, on the way up": (Bottleneck, "join", keeps_unused, ({"uplink": TRACED}, True), "passed its token"),
+    "bytes that came are refused": (Bucket, "apply", refuses, (TRACED,), "bucket could pay"),
     "a sender does not pay": (
         TokenBucket,
         "charge",

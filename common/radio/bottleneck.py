@@ -1,0 +1,132 @@
+"""A bucket that a trace fills, as Mahimahi's link does: a packet can use only the bytes that come while it waits.
+
+Think of all that the trace offers as one line, counted from time 0. A packet that joins the queue gets a mark, the
+point that the line has reached, and pays with the first unused stretches beyond its mark. So it gathers bytes over as
+many opportunities as it needs, keeps them until the medium is free, and never gains from an earlier packet's wait. One
+that comes at the very instant of an opportunity may use it. What no waiting packet can reach is gone, but for a reserve
+of up to `burst` that any may use.
+
+`level` is what the packets last given to `focus` can all reach.
+"""
+
+from collections import OrderedDict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from common.radio.bucket import PER_BYTE, TokenBucket, wait_for
+from common.radio.rates import Capacity
+from common.times import NEVER
+
+_BOUNDLESS = NEVER**2
+
+
+class _Stretch(NamedTuple):
+    start: int
+    end: int
+
+
+class _BeforePaying(NamedTuple):
+    unused: list[_Stretch]
+    reserve: int
+    offered: int
+    marks: dict[str, int]
+
+
+class Bottleneck(TokenBucket):
+    __slots__ = ("_before", "_burst", "_capacity", "_focus", "_marks", "_offered", "_reserve", "_smallest", "_unused")
+
+    def __init__(self, capacity: Capacity, burst: int) -> None:
+        super().__init__(capacity, burst)
+        self._reserve = self._burst = self.depth
+        self.depth = _BOUNDLESS
+        self.fill, self.until = capacity.flow(0)
+        self._capacity = capacity
+        self._offered = 0
+        self._unused: list[_Stretch] = []  # in order
+        self._marks: OrderedDict[str, int] = OrderedDict()  # of the packets that wait, oldest first
+        self._smallest = NEVER  # of all that have
+        self._focus: dict[str, int] = {}
+        self._before = _BeforePaying([], 0, 0, {})
+
+    def _take(self, offered: int) -> None:
+        if offered > self._offered:
+            adjoins = self._unused and self._unused[-1].end == self._offered
+            start = self._unused.pop().start if adjoins else self._offered
+            self._unused.append(_Stretch(start, offered))
+            self._offered = offered
+        oldest = self._oldest_mark
+        while self._unused and self._unused[0].start < oldest:
+            start, end = self._unused.pop(0)
+            self._reserve = min(self._burst, self._reserve + min(end, oldest) - start)
+            if end > oldest:
+                self._unused.insert(0, _Stretch(oldest, end))
+
+    @property
+    def _oldest_mark(self) -> int:
+        return next(iter(self._marks.values()), _BOUNDLESS)
+
+    def _beyond(self, mark: int) -> int:
+        total = self._reserve
+        for start, end in reversed(self._unused):
+            if end <= mark:
+                break
+            total += end - max(start, mark)
+        return total
+
+    def refill(self, now: int) -> None:
+        self._take(self._capacity.by(now))
+        if self.until <= now:
+            self.fill, self.until = self._capacity.flow(now)
+
+    def follow(self, limit: object) -> None:
+        """A trace is never replaced."""
+
+    def join(self, packet: str, size: int, now: int) -> None:
+        self._take(mark := self._capacity.before(now))
+        self._marks[packet] = mark
+        self._smallest = min(self._smallest, size)
+
+    def leave(self, packet: str, now: int) -> None:
+        self._take(self._capacity.before(now))
+        self._marks.pop(packet, None)
+
+    def least_wait(self) -> int:
+        """No packet can pay sooner, at the present rate of fill."""
+        return wait_for(self._smallest, self._beyond(self._oldest_mark), self.fill, self.depth)
+
+    def wait_of(self, packet: str, size: int) -> int:
+        return wait_for(size, self._beyond(self._marks[packet]), self.fill, self.depth)
+
+    def focus(self, packets: Iterable[str]) -> None:
+        self._focus = {name: self._marks[name] for name in packets if name in self._marks}
+        self.level = self._beyond(max(self._focus.values(), default=_BOUNDLESS))
+
+    def charge(self, size: int) -> bool:
+        if not super().charge(size):
+            return False
+        self._before = _BeforePaying(self._unused, self._reserve, self._offered, self._focus)
+        owed, mark = size * PER_BYTE - self._reserve, max(self._focus.values(), default=_BOUNDLESS)
+        self._reserve = max(0, -owed)
+        left: list[_Stretch] = []
+        for start, end in self._unused:
+            first = min(max(start, mark), end)
+            taken = min(max(0, owed), end - first)
+            owed -= taken
+            parts = (_Stretch(start, first), _Stretch(first + taken, end)) if taken else (_Stretch(start, end),)
+            left += (part for part in parts if part.start < part.end)
+        self._unused = left
+        return True
+
+    def refund(self, size: int, now: int) -> None:
+        """Call once its packets have joined again. They get their old marks back."""
+        unused, self._reserve, self._offered, marks = self._before
+        self._unused = list(unused)
+        restored = ((name, marks.get(name, mark)) for name, mark in self._marks.items())
+        self._marks = OrderedDict(sorted(restored, key=lambda entry: entry[1]))
+
+    def was_short(self, packet: str, size: int, time: int) -> bool:
+        """For one that still waits, and a time that may have passed."""
+        offered = self._capacity.by(max(0, time))
+        came_since = self._beyond(max(offered, self._marks.get(packet, 0))) - self._reserve
+        held = self._beyond(self._marks.get(packet, _BOUNDLESS)) - came_since + max(0, offered - self._offered)
+        return bool(wait_for(size, held, self.fill, self.depth))
