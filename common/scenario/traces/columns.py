@@ -1,5 +1,6 @@
 """Which columns of a sheet hold the times and the rates, and in what units. Where that is not plain, it asks."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -34,6 +35,21 @@ class Layout:
         time, rate = self._choose()
         self.time = None if time is None else self._column("time", time)
         self.rate = self._column("rate", rate)
+        if not keys.rate:
+            self.doubts += self._doubts_of_place(rate)
+        if time is not None and not keys.time and labels.is_of_something_else(label := self._label(time)):
+            self.doubts.append(
+                f"its column {label[:40]!r} was taken for times; say what is meant with `time` or `every`"
+            )
+
+    def _doubts_of_place(self, rate: int) -> Iterator[str]:
+        settle = "; say which column has the rates with `rate`"
+        if labels.is_of_something_else(label := self._label(rate)):
+            yield f"its column {label[:40]!r} was taken for rates{settle}"
+        elif self._sheet.rates_named_first and self.time and len(cells := self._cells(rate)) > 1:
+            values = [float(cell) for cell in cells if re.fullmatch(r"[0-9]+\.?[0-9]*", cell)]
+            if values == sorted(set(values)):  # they could be the times
+                yield f"a comment names the rates before the times, and the second column was taken for them{settle}"
 
     def _cells(self, index: int) -> list[str]:
         rows = self._sheet.sample if index >= 0 else ()
@@ -58,10 +74,13 @@ class Layout:
         of_times = [k for k in free if labels.is_of_times(self._label(k)) or self._all(k, is_clock_time)]
         of_times = of_times or [k for k in free if self._has_own_unit(k, "time")]
         of_rates = [k for k in free if self._has_own_unit(k, "rate") or labels.is_of_rates(self._label(k))]
+        of_rates = [k for k in of_rates if not labels.is_of_something_else(self._label(k))]
         if rate is None:
             others = [k for k in free if k not in of_times]
-            if len(of_rates) == 1 or len(others) == 1:
-                rate = of_rates[0] if len(of_rates) == 1 else others[0]
+            if len(of_rates) == 1 and self._stands_out(of_rates[0], others):
+                rate = of_rates[0]
+            elif len(others) == 1:
+                rate = others[0]
             elif len(free) == 2 and time is None and not keys.every:
                 rate = free[1]
             elif len(free) == 1 and (keys.every or time is not None):
@@ -84,6 +103,17 @@ class Layout:
         if time == rate:
             raise self._ask("`time` and `rate` are the same column")
         return time, rate
+
+    def _stands_out(self, index: int, others: list[int]) -> bool:
+        """Whether none of the other columns of numbers could be the rate that is meant."""
+        label = self._label(index)
+        rivals = [k for k in others if k != index and not labels.is_of_something_else(self._label(k))]
+        plain = (
+            labels.is_plainly_of_rates(label)
+            or self._has_own_unit(index, "rate")
+            or len(others) == self._sheet.width == 2
+        )
+        return plain or not rivals
 
     def _named(self, key: str, name: str | None) -> int | None:
         if name is None:
@@ -166,7 +196,7 @@ class Layout:
     def _other_mentions(self, kind: str) -> Iterator[Mention]:
         """Words for times are too common in prose to count."""
         sheet = self._sheet
-        for text in (sheet.title, *sheet.comments):
+        for text in (sheet.title, *sheet.comments, *sheet.later_comments):
             for mention in labels.mentions(text) if text != sheet.header else ():
                 in_title = text is sheet.title and mention.kind == kind
                 if in_title or (mention.kind == kind == "rate" and not mention.follows_number):
@@ -181,10 +211,10 @@ class Layout:
             yield f"its header has {mention.word}, which is an amount, and that was taken as {taken.name}"
         elif kind == "rate" and mention and "B/S" in label:
             yield f"its header is in capitals, and {label[:40]!r} was taken as bits and not bytes"
-        elif not mention:
+        elif not mention or self._sheet.header != self._sheet.title:
             for other in self._other_mentions(kind):
                 if _scales({other.word}, kind) != {taken.scale}:
-                    yield f"its heading mentions {other.word}, and its {kind}s were taken as {taken.name}"
+                    yield f"it mentions {other.word}, and its {kind}s were taken as {taken.name}"
                     break
 
 

@@ -38,9 +38,12 @@ def parse_trace(text: str, keys: TraceSpec, window: int, first_release: bool = F
         place = f":{fault.number}" if fault.number else ""
         if not (keys.is_plain and (old := _as_first_release(text, keys, window))):
             raise InputError(f"{keys.file}{place}: {fault}") from None
-        return replace(old, doubts=[f"it is read as release 1.0.0 read it, which may be wrong{place}: {fault}"])
+        line = f"line {fault.number}: " if fault.number else ""
+        return replace(old, doubts=[f"it is read as release 1.0.0 read it, which may be wrong ({line}{fault})"])
     if first_release and (old := _as_first_release(text, keys, window)) and old.capacity != trace.capacity:
-        return replace(old, doubts=[f"this run's release misread it, and should be repeated. Today, {trace.line}"])
+        return replace(
+            old, doubts=[f"this run's release read it otherwise, and may have misread it. Today, {trace.line}"]
+        )
     return trace
 
 

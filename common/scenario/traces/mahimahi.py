@@ -70,6 +70,7 @@ def _milliseconds(sheet: Sheet) -> list[int]:
 
 def _doubts(sheet: Sheet, times: list[int], mean: int) -> Iterator[str]:
     said = [m for text in sheet.comments for m in labels.in_prose(text, "time") if m.unit.scale != MS]
+    said += [m for text in sheet.comments for m in labels.in_prose(text, "rate")]
     if said or (sheet.labels and labels.is_of_rates(sheet.labels[0])):
         yield f"it was read as Mahimahi's milliseconds, though a comment says otherwise; {_IF_RATES}"
     elif len(times) > 2 and times[0] > times[-1] // 2:

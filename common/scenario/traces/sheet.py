@@ -67,6 +67,9 @@ class Sheet:
         plain = [content for line in above if (content := _content(line)) and not _RULE.fullmatch(content)]
         self.title = plain[-1] if plain else ""
         self.comments = [line.partition("#")[2].lstrip("#! ") for line in above if "#" in line] + plain[:-1]
+        below = (line.partition("#")[2] for line in islice(self._lines, self._first, None) if "#" in line)
+        self.later_comments = list(islice(below, _SAMPLE))
+        self.rates_named_first = False  # by a sentence, which is too weak a ground to swap two columns
         self.separator = self._choose_separator(sample)
         self._compact = False
         self.sample = [cells for _, cells in islice(self.rows(), _SAMPLE)]
@@ -111,6 +114,9 @@ class Sheet:
         for line in [self.title, *reversed(self.comments)]:
             labels = self._fitted(line)
             if labels and (line is self.title or _names_columns(labels)):
+                if line is not self.title and _is_loosely_reversed(labels):
+                    self.rates_named_first = True
+                    continue
                 self.header = line
                 above = self._fitted(plain[-2]) if line is self.title and len(plain) > 1 else []
                 if len(above) == len(labels) and _is_units_row(above, labels):
@@ -126,6 +132,9 @@ class Sheet:
             labels = _labels(line, separator) if self.width > 1 else [line.strip(_EDGES + "\"'")]
             if self._compact and len(labels) > 2:
                 labels = [label for label in labels if label]
+            counted = all(cells[0] == str(number) for number, cells in enumerate(self.sample, 1))
+            if counted and len(labels) == self.width - 1 > 1:  # R numbers its rows, and gives that column no label
+                labels = ["", *labels]
             unlabelled = any(is_value(cell) for cells in self.sample for cell in cells[len(labels) :])
             if line and (len(labels) == self.width or (separator and len(labels) > 1 and not unlabelled)):
                 return labels
@@ -175,6 +184,13 @@ def _is_unit(label: str) -> bool:
     return any(len(mention.word) >= len(label.strip("([])")) for mention in mentions(label))
 
 
+def _is_loosely_reversed(labels: list[str]) -> bool:
+    """As `bandwidth timeline` is, and `rate,time_s` is not."""
+    if len(labels) != 2 or not (is_of_rates(labels[0]) and is_of_times(labels[1])):
+        return False
+    return not re.fullmatch(r"(?i)(t|time|timestamp)(_\w+| ?[(\[]\w+[)\]])?", labels[1])
+
+
 def _is_units_row(names: list[str], row: list[str]) -> bool:
     if all(_is_unit(label) or is_missing(label) or label[0] in "([" for label in row):
         return True
@@ -188,6 +204,8 @@ def _is_units_row(names: list[str], row: list[str]) -> bool:
 def _names_columns(labels: list[str]) -> bool:
     """Whether a comment is a header, and not a sentence that happens to have as many parts."""
     meant = [is_of_times(label) or is_of_rates(label) or _is_unit(label) for label in labels]
+    if {"min", "h", "us", "second"} & set(labels) and not all(map(_is_unit, labels)):  # more often words than units
+        return False
     short = all(len(label.split()) <= 4 and not re.search(r"\b[0-9]+ ?[^\W\d]", label) for label in labels)
     terse = all(len(label.split()) <= 2 for label in labels)
     return short and sum(meant) >= min(2, len(labels)) and (terse or any(map(is_of_times, labels)))

@@ -46,6 +46,7 @@ def in_ms_and_kbps(heading, separator=","):
         "0\t\t1.5\n0.5\t0\n\t2\t3.25\t",
         "| time | rate |\n|---|---|\n| 0 | 1.5 |\n| 0.5 | 0 |\n| 2 | 3.25 |",
         "rate,time\n1.5,0\n0,0.5\n3.25,2",
+        "# rate,time\n1.5,0\n0,0.5\n3.25,2",
         "5G_rate,time\n1.5,0\n0,0.5\n3.25,2",
         'time,rate,note\n0,1.5,"start; slow, #1"\n0.5,0,\n2,3.25\n',
         "0 1.5 start\n0.5 0 in the tunnel\n2 3.25\n",
@@ -62,6 +63,14 @@ def in_ms_and_kbps(heading, separator=","):
         "# 10 min on a 54 Mbps link, second run; it's the file(s) for us\n0,1.5\n0.5,0\n2,3.25",
         "time,speed,rate\ns,km/h,Mbps\n0,9,1.5\n0.5,9,0\n2,9,3.25",
         "```csv\ntime,rate\n0,1.5\n0.5,0\n2,3.25\n```",
+        "# bandwidth in Mbps, time in seconds\n0,1.5\n0.5,0\n2,3.25",
+        "# RTT time (ms): 40\n# time resolution: ms\n# rate: bytes*8/1e6\n# min rate\n0 1.5\n0.5 0\n2 3.25",
+        "time;rxkB/s\n0;187.5\n0.5;0\n2;406.25",
+        "time,RxKBytes/s\n0,187.5\n0.5,0\n2,406.25",
+        "time,throughput_kBs\n0,187.5\n0.5,0\n2,406.25",
+        "time,Throughput (Mbps),loss_rate,rssi\n0,1.5,0,7\n0.5,0,0,7\n2,3.25,0,7",
+        "time,Data Rate (LTE)\n0,1.5\n0.5,0\n2,3.25",
+        '"time" "rate"\n"1" 0 1.5\n"2" 0.5 0\n"3" 2 3.25',
         "time,bit rate\n0,1.5\n0.5,0\n2,3.25",
         "time,link B\n0,1.5\n0.5,0\n2,3.25",
         "time,bytes_per_second\n0,187500\n0.5,0\n2,406250",
@@ -87,6 +96,7 @@ def test_a_table_in_any_spelling(text):
         "time,rate\nms,kbps",
         "time (ms),rate (kbit)",
         "timeMs,throughputKbps",
+        "time_ms,rate_k_bps",
         "timems,ratekbps",
         "t/ms,rate/kbit/s",
         "millis,kilobits per second",
@@ -122,6 +132,11 @@ def test_dates_and_clock_times(times):
     trace = read("".join(f"{time},{rate}\n" for time, rate in zip(times, (4, 3, 2), strict=True)))
     assert trace.capacity.times == [0, SECOND, 3 * SECOND]
     assert (trace.capacity.rates, trace.doubts) == ([4 * 10**6, 3 * 10**6, 2 * 10**6], [])
+
+
+def test_a_rate_of_loss_is_not_taken_for_the_links():
+    with pytest.raises(InputError, match="say which column has the rates"):
+        read("time,download,loss_rate\n0,4,0.01\n1,3,0.02")
 
 
 def test_a_date_and_a_time_among_spaces():
@@ -218,6 +233,21 @@ def test_archives_and_files_that_unpack_too_far():
         ("0 3000000\n1 4000000", {}, "`rate_unit: bps`"),
         ("1576496999000 4\n1576496999002 3", {}, "`time_unit: ms`"),
         ("43815.493044 4\n43815.493056 3", {}, "`time_unit: days`"),
+        ("# bandwidth timeline\n0 1\n10 2\n20 5", {}, "names the rates before the times"),
+        ("# video bitrate (kbps): 800\n0,4\n1,3", {}, "mentions kbps"),
+        ("# original rates in kbps, divided by 1000\n0,4\n1,3", {}, "mentions kbps"),
+        ("0,4 # kbit/s\n1,3", {}, "mentions kbit/s"),
+        ("# rates in kbps\n0,4\n1,3", {}, "only 4 kbps"),
+        ("time,peakkB/s\n0,400000\n1,300000", {}, "peakkB/s"),
+        ("time,RTT (ms)\n0,40\n1,30", {}, "'RTT \\(ms\\)' was taken for rates"),
+        ("s;kbit/s\n0;4.200\n1;850", {}, "point in 4.200"),
+        ("time,way,mbps\n0,down,4\n0,up,0.1\n1,down,3\n1,up,0.1", {}, "share a time"),
+        ("115958 4\n115959 3\n120000 2", {}, "clock time"),
+        ("0,1\n0.5,4.5\n1.0,3.0", {}, "pandas"),
+        ("rtt_ms,mbps\n20,4\n25,3", {}, "'rtt_ms' was taken for times"),
+        ("time,Mbps_x10\n0,42\n1,31", {}, "'x10'"),
+        ("# time (s), rate (Mbps)\n# source has time (s), rate (kbps)\n0,400\n1,300", {}, "mentions Mbps"),
+        ("# rate in Mbps, one a second\n1\n2\n5", {}, "comment says otherwise"),
         ("0 0\n1 0", {}, "always down"),
         ("0 1\n1 nan\n2 3", {}, "1 of its 3 rows have a missing cell"),
         ("time,Mbps\nn/a,1\n1,2", {}, "missing cell"),
@@ -270,6 +300,8 @@ def test_stated_units_are_believed():
         ("time,rate (kb)\n0,4", {}, "bits or bytes"),
         ("inf,Mbits/sec\n3,Mbits/sec", {"every": "1 s"}, "t:1: .*not a finite"),
         ("0;3.000,5", {}, "between thousands"),
+        ("time,dl,ul_kbps\n0,4,100\n1,3,100", {}, "say which column has the rates"),
+        ("start,seconds,bits_per_second\n0,1,4e6\n1,1,3e6", {}, "say which column has the times"),
         ("0,-\n1,-", {}, "no row has both"),
         ("11:00:00,4\n10:00:00,3", {}, "t:2: time goes backwards"),
         ("11:00:00,4\n12,3", {}, "t:2: '12' is not a date"),
