@@ -153,6 +153,8 @@ def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
     if head == "*" and not tree:
         raise InputError(f"{whole}: the scenario has nothing there for * to match")
     for name in list(tree) if head == "*" else [head]:
+        if dot and depth > 1 and fold_key(name) == "trace" and isinstance(tree.get(name), str):
+            tree[name] = {"file": tree[name]}
         tree[name] = _with(tree.get(name), rest, value, whole, depth + 1) if dot else value
     return tree
 
