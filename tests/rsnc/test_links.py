@@ -44,6 +44,8 @@ def test_a_run_says_once_how_it_read_a_trace_and_what_it_doubts():
         ("0 3\n1 7\n2 7", {"trace": "t"}, {"phy": "802.11a"}, "50% of its time it is below 802.11a's lowest rate"),
         ("0 300\n1 70", {"trace": "t"}, {"phy": "802.11a"}, "plays as 54 Mbps"),
         ("0 3\n1 7", {"rate": "6mbit", "uplink": {"trace": "t"}}, {"phy": "802.11a"}, "d.uplink.trace: t: for 100%"),
+        ("", {"snr": 10, "uplink": {"rate": "54mbit"}}, {"phy": "802.11a"}, "keeps the link's `snr`"),
+        ("", {"snr": 10, "uplink": {"rate": "6mbit"}}, {"phy": "802.11a"}, None),
         ("50\n60\n70\n300", {"trace": "t"}, {}, "lose capacity. For Mahimahi's own meaning"),
         ("", {"rate": "6mbit"}, {"phy": "802.11a", "packet_size": "4040 B"}, "limit of 4,095 B"),
         ("", {"rate": "6mbit"}, {"phy": "802.11a", "packet_size": "4039 B"}, None),
@@ -122,6 +124,21 @@ def test_the_new_keys_give_the_same_events_on_both_virtual_clocks_and_show_every
     assert "t.down to let its bytes through" in call("explain", "sim", "g.1", "b")
     assert "to start again" in call("logs", "sim", "--packet", "f.1")
     assert "realtime" in call("link", "sim", "a", "loss=1", status=2)
+
+
+def test_a_sweep_varies_the_keys_of_a_trace_that_is_only_named():
+    Path("t").write_text("0 4\n")
+    file = written(scenario({"trace": "t"}))
+    rows = rsnc.sweep(
+        {
+            "scenario": file,
+            "vary": {"receivers.d.trace.rate_unit": ["Mbps", "kbps"]},
+            "schedulers": ["edf"],
+            "seeds": 1,
+        },
+        workers=1,
+    ).runs
+    assert [row["miss_ratio"] for row in rows] == [0, 1]
 
 
 def test_link_changes_a_running_emulation(start):

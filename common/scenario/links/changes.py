@@ -70,4 +70,7 @@ def settings_at(link: ResolvedLink, time: int) -> dict[str, str]:
         for key in SPELLINGS:
             if (value := getattr(spec, key, None)) is not None and not isinstance(value, TracedLimit):
                 found[prefix + key] = over_time(value).at(time)
-    return show_settings(found)
+    traced = {
+        prefix + "limit": way.traces.get("limit.trace") for prefix, way in (("", link), (_UP, link.way_up)) if way
+    }
+    return show_settings(found) | {key: f"by {trace.name}" for key, trace in traced.items() if trace}

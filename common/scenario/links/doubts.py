@@ -8,6 +8,7 @@ from common.remarks import Remark
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.traces.reading import Trace
 from common.scenario.units import show_rate, show_time
+from common.scenario.varying import over_time
 from common.times import SECOND
 
 _NOTICEABLE = 0.01
@@ -22,9 +23,20 @@ def remarks_on(link: ResolvedLink) -> Iterator[tuple[str, Remark]]:
         yield from ((key, remark) for remark in trace.remarks)
         if "limit" not in key and (doubt := _as_radio(trace, link)):
             yield key, Remark(f"{trace.name}: {doubt}.", is_warning=True)
+    if uplink and uplink.snr is None and link.spec.snr is not None and (uplink.rate or uplink.trace):
+        yield from _too_fast_for_snr(link.up)
     if link.limit and link.surroundings.largest_sent and not uplink:
         note = "it is for the way down, and what this receiver sends is not limited; `uplink: {limit: …}` is for that."
         yield "limit", Remark(note, is_warning=True)
+
+
+def _too_fast_for_snr(up: ResolvedLink) -> Iterator[tuple[str, Remark]]:
+    assert up.spec.snr is not None
+    snr = max(over_time(up.spec.snr).values)
+    fastest = phy.ofdm_floor(up.traces["trace"].most if up.spec.trace else max(over_time(up.spec.rate or 0).values))
+    if fastest > phy.top_rate(snr, up.surroundings.largest_known, up.spec.reliability):
+        note = f"the way up keeps the link's `snr`, and at {snr:g} dB much of what goes at {show_rate(fastest)} is lost"
+        yield "uplink", Remark(f"{note}; give it an `snr` of its own in place of a rate.", is_warning=True)
 
 
 def _as_radio(trace: Trace, link: ResolvedLink) -> str:

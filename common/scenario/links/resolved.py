@@ -133,7 +133,7 @@ def _resolve(
         spec=spec,
         surroundings=surroundings,
         profile=profile,
-        steady=fixed and len({step.delay for step in latency.values}) == 1,
+        steady=fixed and not isinstance(spec.delay, Varying),
         burst=burst,
         limited=not ample,
         limit=limit,
