@@ -16,7 +16,6 @@ from common.scenario.links.values import TracedLimit
 from common.scenario.schema import Fault
 from common.scenario.spec import Impairs, ReceiverSpec
 from common.scenario.traces.keys import TraceSpec
-from common.scenario.traces.loading import load_trace
 from common.scenario.traces.reading import Trace
 from common.scenario.units import show_rate
 from common.scenario.varying import Varying, over_time
@@ -145,6 +144,8 @@ def _resolve(
 
 
 def _trace(keys: TraceSpec, spec: ReceiverSpec, surroundings: Surroundings, place: tuple[str, ...]) -> Trace:
+    from common.scenario.traces.loading import load_trace  # here, as most runs have no trace and it is slow to import
+
     try:
         return load_trace(keys, spec.trace_window, surroundings.first_release)
     except InputError as error:
