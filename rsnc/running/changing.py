@@ -13,7 +13,7 @@ from common.scenario.links.changes import read_settings
 from rsnc.analysis.folder import SCENARIO_FILE
 
 _OVER_TIME = "for a change at a set time, write it in the scenario, as in loss: {0 s: 1%, 5 s: 30%}"
-_FOLDER_WAIT_S = 3.0  # a script may give the command just after it has started the run
+_FOLDER_WAIT_S = 5.0  # a script may give the command just after it has started the run
 
 
 def change_link(run: Path, name: str, settings: dict[str, str], patience: float) -> LinkReply:

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+import rsnc
 from common import limits
 from common.errors import InputError
 from common.times import MS, SECOND
@@ -59,7 +60,8 @@ def test_the_reading_accounts_for_every_packet():
 def test_remarks_reach_the_summary_and_an_empty_datagram_is_played():
     Read(raw(*PACKETS, GOOD)[:-1])
     with pytest.warns(UserWarning, match="cut short"):
-        played = Played(flow(pcap="c.pcap"))
+        rsnc.build_scenario(flow(pcap="c.pcap"))
+    played = Played(flow(pcap="c.pcap"))
     assert played["hits"] == 4
     assert played["readings"] == [
         "flows.f.pcap: c.pcap: pcap, 4 UDP datagrams to port 40000 over 3 ms; no packet skipped"
