@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from common.words import first_few
+
 _NAMED = 3  # of the places that share a remark
 
 
@@ -19,8 +21,4 @@ def gathered(remarks: Iterable[tuple[str, Remark]], *, warnings: bool) -> list[s
     for place, remark in remarks:
         if remark.is_warning == warnings:
             places.setdefault(remark.text, []).append(place)
-    return [f"{_listed(keys)}: {text}" for text, keys in places.items()]
-
-
-def _listed(keys: list[str]) -> str:
-    return ", ".join(keys[:_NAMED]) + (f" and {len(keys) - _NAMED:,} more" if len(keys) > _NAMED else "")
+    return [f"{first_few(keys, _NAMED)}: {text}" for text, keys in places.items()]

@@ -4,9 +4,10 @@ from dataclasses import asdict
 
 from common.errors import RsncError
 from common.scenario.resolved import ResolvedScenario
+from common.words import plural
 from rsnc.cli.terminal import complain, prose, show, show_json
 from rsnc.studies import programme
-from rsnc.views.text import columns, listed, plural, speed, when, xored
+from rsnc.views.text import columns, listed, speed, when, xored
 
 _ADVICE = "raise --time-limit, use fewer requests, or run it with --scheduler lookahead"
 

@@ -9,10 +9,11 @@ from common.names import suggest
 from common.radio import phy
 from common.scenario.units import show_size
 from common.times import MS
+from common.words import plural
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.views.stories import Story, gather
-from rsnc.views.text import listed, plural, settings, speed, when, xored
+from rsnc.views.text import listed, settings, speed, when, xored
 
 REASONS = {
     "unreachable": "even sent at once, at its link's own rate, it would have been late or within the margin",

@@ -11,6 +11,7 @@ from common.scenario.traces.reading import Trace, show_span
 from common.scenario.traces.sheet import Sheet
 from common.scenario.units import show_rate, show_time
 from common.times import MS, SECOND
+from common.words import plural
 
 _IF_RATES = "if its lines are rates, say how long each lasts, as in `every: 1 s`"
 _IMPLAUSIBLE_BPS = 20_000
@@ -29,7 +30,7 @@ def read_mahimahi(sheet: Sheet, keys: TraceSpec, window: int) -> Trace:
     return Trace(
         name=keys.file.name,
         format="mahimahi",
-        account=f"a Mahimahi trace of {len(times):,} line{'s' * (len(times) > 1)}, measured over {show_time(window)}",
+        account=f"a Mahimahi trace of {plural(len(times), 'line')}, measured over {show_time(window)}",
         capacity=capacity,
         span=span,
         loops=loops,

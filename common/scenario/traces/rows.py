@@ -12,6 +12,7 @@ from common.scenario.traces.columns import UNITS, Column, Layout
 from common.scenario.traces.keys import TraceSpec
 from common.scenario.traces.sheet import Sheet, is_value
 from common.times import SECOND
+from common.words import plural
 
 _ABSENT = -1
 
@@ -113,7 +114,7 @@ class Rows:
         moved = any(map(is_value, cells[self._needed : self._needed + 1] if len(cells) > sheet.width else ()))
         moved |= any(map(NUMBER.fullmatch, cells[sheet.width :])) and self._needed > 2
         if moved or len(cells) < (self._needed if sheet.separator or self._needed <= 2 else sheet.width):
-            count = f"{len(cells)} cell{'s' * (len(cells) > 1)}"
+            count = plural(len(cells), "cell")
             raise ValueError(f"{(sheet.separator or ' ').join(cells)[:40]!r} has {count}, and the others {sheet.width}")
         if len(cells) == self._needed:
             self._short_line = self.last_line

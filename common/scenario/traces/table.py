@@ -20,6 +20,7 @@ from common.scenario.traces.rows import Rows
 from common.scenario.traces.sheet import Sheet
 from common.scenario.units import show_rate, show_time
 from common.times import MS, NEVER, SECOND
+from common.words import plural
 
 # Where no unit is stated, a trace beyond these is more likely in another unit than true.
 _FASTEST_BPS, _SLOWEST_BPS, _WIDEST_GAP = 300 * 10**6, 10**4, 100 * SECOND
@@ -86,7 +87,7 @@ def _account(rows: Rows, repeated: int) -> str:
     rates = f"rates{f' from column {layout.rate.name[:40]}' * wide} in {rows.rate_cells}"
     asides = [f"{rows.missing:,} with a missing cell"] * bool(rows.missing)
     asides += [f"{repeated:,} replaced by a later row of the same time"] * bool(repeated)
-    count = f"{rows.count:,} row{'s' * (rows.count > 1)}" + f" ({', '.join(asides)})" * bool(asides)
+    count = plural(rows.count, "row") + f" ({', '.join(asides)})" * bool(asides)
     before = ", each for the time before its row" * (rows.keys.format == "pensieve")
     return f"a table of {count}, {times}, {rates}{before}"
 

@@ -8,6 +8,7 @@ from common import limits
 from common.scenario.units import show_time
 from common.times import NEVER, SECOND
 from common.traffic.captures.records import Skip
+from common.words import first_few, plural
 
 _LONG_SILENCE = 3600 * SECOND
 _LISTED = 5
@@ -75,7 +76,7 @@ class CaptureAccount:
         self._first[what] = min(number, self._first.get(what, number))
 
     def reading(self) -> str:
-        parts = [f"{self.format}, {_counted(self.datagrams, 'UDP datagram')}"]
+        parts = [f"{self.format}, {plural(self.datagrams, 'UDP datagram')}"]
         if self.port or len(self.ports) == 1:
             parts.append(f"to port {self.port or next(iter(self.ports))}")
         else:
@@ -101,7 +102,7 @@ class CaptureAccount:
             yield f"the file is cut short {self._end()}, so it ends in the middle of a packet or a header"
         yield from (self._skip_warning(reason) for reason in _ADVICE if self._counts[reason] and reason not in _GRAVE)
         for doubt in filter(self._counts.get, Doubt):
-            yield doubt.value.format(f"{_counted(self._counts[doubt], 'datagram')}, {self._where(doubt)}")
+            yield doubt.value.format(f"{plural(self._counts[doubt], 'datagram')}, {self._where(doubt)}")
         gap, number = self.silence
         if gap > _LONG_SILENCE and self.span < NEVER:
             yield (
@@ -114,7 +115,7 @@ class CaptureAccount:
         if not self.packets:
             return causes[0] if causes else "it holds no packet, and so no UDP datagram"
         if self.port and (others := [port for port, _ in self.ports.most_common() if port != self.port]):
-            causes.insert(0, f"its datagrams go to port {_listed(others)}")
+            causes.insert(0, f"its datagrams go to port {first_few(others, _LISTED)}")
         none = "it holds no UDP datagram" + (f" to port {self.port}" if self.port else "")
         if any(self._counts[reason] for reason in _ADVICE):
             none += " that can be played"
@@ -125,11 +126,11 @@ class CaptureAccount:
         if not counts:
             return "no packet skipped"
         reasons = ", ".join(f"{count:,} {reason.value}" for reason, count in counts.items())
-        return f"skipped {sum(counts.values()):,} of {_counted(self.packets, 'packet')}: {reasons}"
+        return f"skipped {sum(counts.values()):,} of {plural(self.packets, 'packet')}: {reasons}"
 
     def _skip_warning(self, reason: Skip) -> str:
-        advice = _ADVICE[reason].format(types=_listed(sorted(self.unknown_links)))
-        packets = _counted(self._counts[reason], "packet")
+        advice = _ADVICE[reason].format(types=first_few(sorted(self.unknown_links), _LISTED))
+        packets = plural(self._counts[reason], "packet")
         return f"cannot play {packets} ({reason.value}), {self._where(reason)}: {advice}"
 
     def _where(self, what: Skip | Doubt) -> str:
@@ -137,12 +138,3 @@ class CaptureAccount:
 
     def _end(self) -> str:
         return f"after packet {self.packets:,}" if self.packets else "before its first packet"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _listed(numbers: list[int]) -> str:
-    more = f" and {len(numbers) - _LISTED:,} more" if len(numbers) > _LISTED else ""
-    return ", ".join(map(str, numbers[:_LISTED])) + more
