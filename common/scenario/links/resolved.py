@@ -59,16 +59,21 @@ class ResolvedLink:
     def lossy(self) -> bool:
         return Impairs.LOSS in self.impairments.values()
 
+    @property
+    def fill(self) -> RateProfile:
+        """Of its bucket."""
+        return self.limit or self.profile
+
     def full_bucket(self) -> TokenBucket:
         if self.bottleneck:
             return Bottleneck(self.bottleneck, self.burst)
-        return TokenBucket(self.limit or self.profile, self.burst)
+        return TokenBucket(self.fill, self.burst)
 
     def bucket_after(self, earlier: TokenBucket | None) -> TokenBucket:
         """`earlier` is its bucket from before a change, which keeps its tokens."""
         if not earlier:
             return self.full_bucket()
-        earlier.follow(self.limit or self.profile)
+        earlier.follow(self.fill)
         return earlier
 
     def rate_at(self, now: int) -> Span:

@@ -21,7 +21,7 @@ class Meter:
 
     def held(self, now: int) -> int:
         while self.filled < now:
-            fill, until = (self.link.limit or self.link.profile).at(self.filled)
+            fill, until = self.link.fill.at(self.filled)
             reached = min(until, now)
             self._tokens = min(self._depth, self._tokens + fill * (reached - self.filled))
             self.filled = now if self._tokens == self._depth else reached
@@ -35,7 +35,7 @@ class Meter:
 
     def check_pays(self, size: int, now: int) -> None:
         """One nanosecond's refill is forgiven."""
-        if size * BYTE > (held := self.pay(size, now)) + (self.link.limit or self.link.profile).at(now).rate:
+        if size * BYTE > (held := self.pay(size, now)) + self.link.fill.at(now).rate:
             raise _passed(self.link.name, size, held)
 
     def refund(self, size: int, now: int) -> None:
@@ -82,11 +82,12 @@ class TraceMeter:
 
     def check_pays(self, size: int, since: int, now: int) -> None:
         """Each packet is allowed the whole `burst`, and all of them together no more than the trace has offered."""
-        held = min(self.free(since, now) + self._burst + self._capacity.flow(now).rate, self.held(now))
+        forgiven = self._capacity.flow(now).rate
+        held = min(self.free(since, now) + self._burst + forgiven, self.held(now))
         if size * BYTE > held:
             raise _passed(self._name, size, held)
-        self._paid += size * BYTE - self._capacity.flow(now).rate
-        self.spend(size * BYTE - self._burst - self._capacity.flow(now).rate, since, now)
+        self._paid += size * BYTE - forgiven
+        self.spend(size * BYTE - self._burst - forgiven, since, now)
 
     def refund(self, size: int) -> None:
         place, tail = self._last
