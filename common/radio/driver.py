@@ -20,10 +20,6 @@ class Latency(NamedTuple):
     jitter: int  # the most by which it differs from `delay`
 
     @property
-    def soonest(self) -> int:
-        return max(0, self.delay - self.jitter)
-
-    @property
     def latest(self) -> int:
         return self.delay + self.jitter
 

@@ -158,7 +158,6 @@ Rate = Annotated[int, BeforeValidator(units.parse_rate), _shown(units.show_rate)
 Size = Annotated[int, BeforeValidator(units.parse_size), _shown(units.show_size)]
 Count = Annotated[int, BeforeValidator(units.parse_count)]
 Chance = Annotated[float, BeforeValidator(units.parse_chance)]
-Decibels = Annotated[float, BeforeValidator(units.parse_decibels), PlainSerializer(lambda db: f"{db} dB")]
 PositiveTime = Annotated[Time, AfterValidator(positive)]
 PositiveRate = Annotated[Rate, AfterValidator(positive)]
 PositiveCount = Annotated[Count, AfterValidator(positive)]

@@ -1,7 +1,7 @@
 """The types of a link's keys that may change over time. Each is a plain value where it does not."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
@@ -29,10 +29,6 @@ class TracedLimit(Section):
     def is_meant(cls, given: Any) -> bool:
         return isinstance(given, dict) and any(fold_key(key) in ("trace", "file") for key in given)
 
-    @classmethod
-    def read(cls, given: Any, info: ValidationInfo) -> Self:
-        return cls.model_validate(given, context=info.context)
-
 
 def parse_limit(value: object) -> int | None:
     return None if str(value).strip().lower() in (_NO_LIMIT, "null", "~") else units.parse_rate(value)
@@ -56,7 +52,7 @@ SPELLINGS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], object]]] = {
 def _reader(key: str, example: str) -> PlainValidator:
     def read(given: Any, info: ValidationInfo) -> object:
         if key == "limit" and TracedLimit.is_meant(given):
-            return TracedLimit.read(given, info)
+            return TracedLimit.model_validate(given, context=info.context)
         value = parse_varying(given, SPELLINGS[key][0], example)
         # A link may be down for a time, but not always.
         return positive(value) if key in ("rate", "limit") and isinstance(value, int) else value
