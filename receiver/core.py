@@ -13,6 +13,7 @@ from common.coding.decoder import Decoded, Decoder
 from common.coding.encoder import describe
 from common.log import events
 from common.protocol.messages import (
+    Combination,
     Entry,
     FlowEnd,
     Frame,
@@ -59,7 +60,7 @@ class Receiver:
             self.advance(stamp)
         elif stamp > self.now:
             self.now = stamp
-        if type(message) is Frame:
+        if isinstance(message, Frame):
             self._hear(message, stamp, seen)
         elif type(message) is Notices:
             for notice in message.misses:
@@ -104,14 +105,17 @@ class Receiver:
 
     def _hear(self, frame: Frame, model: int, seen: int) -> None:
         store, judge, reporter = self._store, self.judge, self._reporter
+        reporter.frames += 1
         if model > reporter.heard:
             reporter.heard = model
             store.horizon = frame.start - self._overtaking
+            if self._decoder.system.unknowns:
+                self._decoder.system.expire(store.horizon)
         news = False
         for decoded in self._decoder.decode(frame, self.now):
             entry = decoded.entry
             if decoded.failure:
-                self._fail(decoded, seen > entry.expires >= model)
+                self._fail(decoded, seen > entry.expires >= model and type(frame) is not Combination)
                 continue
             via = None if decoded.frame == frame.number else frame.number
             keep = self._learned and entry.expires >= self.now
@@ -120,6 +124,8 @@ class Receiver:
             if keep:
                 store.add(entry, decoded.payload, self.now)
                 news = True
+            elif self._learned:
+                self._decoder.remember(decoded)
         # A wanted packet that comes again shows that the relay has missed a report.
         if reporter.due == NEVER and (news or any(map(judge.concerns, frame.entries))):
             reporter.request(self.now)
@@ -131,11 +137,11 @@ class Receiver:
         return (self._learned and entry.expires >= self.now) or self.judge.is_open(entry)
 
     def _fail(self, decoded: Decoded, held_up: bool) -> None:
-        """A frame that the host `held_up` may find the store without a packet that it would have had."""
+        """An XOR that the host `held_up` may find the store without a packet that it would have had."""
         if decoded.failure == "corrupt" and self._needs(decoded.entry):
             self._log.append(events.Corrupt(self.now, decoded.entry.name, decoded.frame))
         self.judge.doubt(decoded.entry, "host" if held_up and decoded.failure == "undecodable" else decoded.failure)
 
     def _report(self, reliably: bool = False) -> None:
-        report = self._reporter.write(self.now, self.judge.ended, self._store.bitmaps())
+        report = self._reporter.write(self.now, self.judge.ended, self._store.bitmaps(), self._decoder.system.pivots)
         self.outbox.append(Outgoing(encode(report), self.now, reliably))

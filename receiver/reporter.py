@@ -1,10 +1,13 @@
-"""Reception reports: each one says all that is ended and all that is held, so any one is enough.
+"""Reception reports: each one says all that is ended, all that is held and the rank beyond that, so any one is enough.
 
 Only where that would not fit a datagram, the flows with the longest bitmaps send a page of them and say which. Reports
 then follow one another until every page has gone since the last news.
 """
 
+from collections.abc import Iterable
+
 from common.bitmap import Bitmap, SeqSet, ones, to_bytes
+from common.coding.elimination import PacketKey
 from common.protocol.messages import FlowReport, Page, Report
 from common.times import NEVER
 
@@ -15,6 +18,7 @@ class Reporter:
     def __init__(self, interval: int) -> None:
         self.due = NEVER
         self.heard = -1
+        self.frames = 0  # that it has heard
         self._interval = interval
         self._allowed = 0
         self._number = 0
@@ -26,15 +30,21 @@ class Reporter:
         self.due = max(now, self._allowed)
         self._heard_when_paged = None
 
-    def write(self, now: int, ended: dict[int, SeqSet], held: dict[int, Bitmap]) -> Report:
+    def write(
+        self, now: int, ended: dict[int, SeqSet], held: dict[int, Bitmap], pivots: Iterable[PacketKey] = ()
+    ) -> Report:
         if self._number:
             self._allowed = now + self._interval
         self._number += 1
         self.due = NEVER
         flows, size = [], 0
-        for flow_id in sorted(ended.keys() | held.keys()):
+        ranked: dict[int, list[int]] = {}
+        for flow_id, seq in pivots:
+            ranked.setdefault(flow_id, []).append(seq)
+        for flow_id in sorted({*ended, *held, *ranked}):
             seqs, bitmap = ended.get(flow_id) or SeqSet(), held.get(flow_id) or Bitmap()
             flows.append(FlowReport(flow_id, seqs.floor, to_bytes(seqs.bits), bitmap.base, to_bytes(bitmap.bits)))
+            flows[-1].pivots = ranked.get(flow_id)
             size += _size(flows[-1])
         if size > _BITMAP_BYTES:
             pages = self._cut(flows, ended, held)
@@ -42,7 +52,7 @@ class Reporter:
             self._heard_when_paged = self.heard
             if self._pages_left > 0:
                 self.due = max(now + 1, self._allowed)
-        return Report(self._number, self.heard, flows)
+        return Report(self._number, self.heard, flows, self.frames)
 
     def _cut(self, flows: list[FlowReport], ended: dict[int, SeqSet], held: dict[int, Bitmap]) -> int:
         """Short flows stay whole, and the rest share what they leave. Gives the most pages that a flow now has."""

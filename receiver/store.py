@@ -9,7 +9,7 @@ from collections import deque
 from msgspec import Struct
 
 from common.bitmap import Bitmap
-from common.coding.decoder import PacketKey
+from common.coding.elimination import PacketKey
 from common.log import events
 from common.protocol.messages import Entry, Held
 

@@ -1,10 +1,11 @@
 """Takes packets out of the frames that `encoder.Encoder` makes.
 
-A frame yields a packet when every other packet in it is held. One that lacks more is kept for a while. Each packet that
-the caller then stores may free kept frames, whose packets may free more, all at the same instant.
+An XOR yields a packet when every other packet in it is held. One that lacks more is kept for a while. A combination,
+less the packets that are held, becomes an equation of the linear system. Each packet that comes out of either may free
+kept XORs and solve equations, whose packets may do so in turn, all at the same instant. Kept XORs are never equations.
 
 No payload comes out unless its length and checksum are those of its entry. The decoder only reads the caller's store,
-and keeps at most `KEPT_FRAMES` frames of its own.
+and what it keeps of its own is bounded.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -12,12 +13,13 @@ from zlib import crc32
 
 from msgspec import Struct
 
+from common.coding.elimination import LinearSystem, PacketKey, Solved
+from common.coding.gf256 import combine
 from common.coding.xor import xor
-from common.protocol.messages import Entry, Frame
+from common.protocol.messages import Combination, Entry, Frame
 
 KEPT_FRAMES = 256
-
-PacketKey = tuple[int, int]  # an entry's flow_id and seq, as a key of the store
+_LATE_PACKETS = 256
 
 
 class Decoded(Struct, gc=False):
@@ -37,40 +39,85 @@ class _Kept(Struct, gc=False):
 
 class Decoder:
     def __init__(self, held: Mapping[PacketKey, bytes], *, keeps_frames: bool, needs: Callable[[Entry], bool]) -> None:
-        """`needs` says whether a packet of a coded frame is of any use; nothing is done for one that is not."""
+        """`needs` says whether a packet of a coded frame is of any use; an XOR is not undone for one that is not."""
+        self.system = LinearSystem()
         self._held = held
         self._keeps_frames = keeps_frames
         self._needs = needs
         self._kept: dict[int, _Kept] = {}
+        self._late: dict[PacketKey, bytes] = {}
 
     def decode(self, frame: Frame, now: int) -> Iterable[Decoded]:
         """Store each packet before asking for the next, for it to be of use in decoding others."""
-        if len(frame.entries) != 1 or self._kept:
-            return self._peel(frame, now)
+        if len(frame.entries) != 1 or self._kept or self.system.unknowns or type(frame) is Combination:
+            return self._cascade(frame, now)
         entry = frame.entries[0]  # most frames are uncoded
         if (entry.flow_id, entry.seq) in self._held:
             return ()
-        return (_checked(entry, frame, frame.payload),)
+        return (_checked(entry, frame.number, frame.payload),)
 
-    def _peel(self, received: Frame, now: int) -> Iterator[Decoded]:
-        held, frames = self._held, [received]
-        for frame in frames:
-            lacking = [entry for entry in frame.entries if (entry.flow_id, entry.seq) not in held]
-            if len(lacking) == 1:
-                entry, payload = lacking[0], frame.payload
-                if len(frame.entries) > 1:
-                    if not self._needs(entry):
-                        continue
-                    known = [held[other.flow_id, other.seq] for other in frame.entries if other is not entry]
-                    payload = xor([payload, *known])[: entry.size]
-                yield _checked(entry, frame, payload)
-                if self._kept and (key := (entry.flow_id, entry.seq)) in held:
-                    frames += self._freed_by(key)
-            elif lacking:
-                for entry in filter(self._needs, lacking):
-                    yield Decoded(entry, frame.number, failure="undecodable")
-                if self._keeps_frames:
-                    self._keep(frame, lacking, now)
+    def remember(self, late: Decoded) -> None:
+        """It came too late to be stored, but combinations that were already on their way may have it."""
+        self._late[late.entry.flow_id, late.entry.seq] = late.payload
+        if len(self._late) > _LATE_PACKETS:
+            del self._late[next(iter(self._late))]
+
+    def _cascade(self, received: Frame, now: int) -> Iterator[Decoded]:
+        held, system = self._held, self.system
+        steps: list[Frame | Solved] = [received]
+        for step in steps:
+            if isinstance(step, Solved):
+                new = (step.entry.flow_id, step.entry.seq) not in held
+                found = [_checked(*step)] if new else []
+            elif type(step) is Combination:
+                found = self._eliminate(step)
+            else:
+                found = self._peel(step, now)
+            for decoded in found:
+                yield decoded
+                key = decoded.entry.flow_id, decoded.entry.seq
+                if self._kept and key in held:
+                    steps += self._freed_by(key)
+                if not decoded.failure and key in system.unknowns:
+                    steps += system.substitute(key, decoded.payload)
+
+    def _eliminate(self, frame: Combination) -> list[Decoded]:
+        held, late = self._held, self._late
+        known = [held.get((entry.flow_id, entry.seq)) for entry in frame.entries]
+        if late:
+            for place, entry in enumerate(frame.entries):
+                if known[place] is None:
+                    known[place] = late.get((entry.flow_id, entry.seq))
+        if None not in known:
+            return []
+        lacking, of_lacking, rows, of_rows = [], [], [frame.payload], [1]
+        for entry, coefficient, payload in zip(frame.entries, frame.coefficients, known, strict=True):
+            if payload is None:
+                lacking.append(entry)
+                of_lacking.append(coefficient)
+            else:
+                rows.append(payload)
+                of_rows.append(coefficient)
+        system = self.system if self._keeps_frames else LinearSystem()
+        found = [_checked(*solved) for solved in system.add(lacking, of_lacking, combine(of_rows, rows), frame.number)]
+        solved = {decoded.entry.name for decoded in found}
+        unsolved = (entry for entry in lacking if entry.name not in solved)
+        return found + [Decoded(entry, frame.number, failure="undecodable") for entry in unsolved]
+
+    def _peel(self, frame: Frame, now: int) -> list[Decoded]:
+        held = self._held
+        lacking = [entry for entry in frame.entries if (entry.flow_id, entry.seq) not in held]
+        if len(lacking) == 1:
+            entry, payload = lacking[0], frame.payload
+            if len(frame.entries) > 1:
+                if not (self._needs(entry) or (entry.flow_id, entry.seq) in self.system.unknowns):
+                    return []
+                known = [held[other.flow_id, other.seq] for other in frame.entries if other is not entry]
+                payload = xor([payload, *known])[: entry.size]
+            return [_checked(entry, frame.number, payload)]
+        if lacking and self._keeps_frames:
+            self._keep(frame, lacking, now)
+        return [Decoded(entry, frame.number, failure="undecodable") for entry in lacking if self._needs(entry)]
 
     def _keep(self, frame: Frame, lacking: list[Entry], now: int) -> None:
         keys = {(entry.flow_id, entry.seq) for entry in lacking}
@@ -94,7 +141,7 @@ class Decoder:
         return freed
 
 
-def _checked(entry: Entry, frame: Frame, payload: bytes) -> Decoded:
+def _checked(entry: Entry, frame: int, payload: bytes) -> Decoded:
     if crc32(payload) == entry.crc and len(payload) == entry.size:
-        return Decoded(entry, frame.number, payload)
-    return Decoded(entry, frame.number, failure="corrupt")
+        return Decoded(entry, frame, payload)
+    return Decoded(entry, frame, failure="corrupt")

@@ -37,6 +37,17 @@ class Frame(_Array, tag=1):
     payload: bytes
 
 
+class Combination(Frame, tag=19):
+    """Its payload is the sum of its packets, each times its coefficient, in GF(256)."""
+
+    coefficients: bytes
+    repair_key: Number | None  # that they come from, if they are random
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.entries) == len(self.coefficients):
+            raise ValueError("a combination has a coefficient for each packet")
+
+
 class Page(_Array):
     """Both bitmaps, from `first` up to `stop`, of a flow that has no room for them whole."""
 
@@ -53,12 +64,14 @@ class FlowReport(_Array):
     held_base: Number
     held: bytes
     page: Page | None = None  # in place of `ended` and `held`
+    pivots: list[Number] | None = None  # a packet for each combination that is kept, as elimination has paired them
 
 
 class Report(_Array, tag=2):
     number: Number
     heard: int  # when the latest frame arrived
     flows: list[FlowReport]
+    frames: Number | None = None  # how many it has heard in all; release 1.0.0 does not say
 
 
 class UplinkPacket(_Array, tag=3):
@@ -214,7 +227,7 @@ class Listening(_Array, tag=18):
 
 
 Message = (
-    Frame | Report | UplinkPacket | Notices | FlowEnd | Setup | Join | Welcome | Refusal
+    Frame | Combination | Report | UplinkPacket | Notices | FlowEnd | Setup | Join | Welcome | Refusal
     | Hello | Ping | Pong | Start | Tick | Answer | End | Bye | Listening
 )  # fmt: skip
 

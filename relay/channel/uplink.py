@@ -29,12 +29,14 @@ class SentReport(Struct, gc=False):
 
     @property
     def size(self) -> int:
-        """On the air: a number and a time, and for each flow its id, two floors, two lengths and two bitmaps."""
+        """On the air: a number, a time and a count; for each flow its id, two floors, two lengths and two bitmaps."""
         size = phy.MAC_BYTES + 8
         for flow in self.report.flows:
             size += 14 + len(flow.ended) + len(flow.held)
             if flow.page:
                 size += 8 + len(flow.page.ended) + len(flow.page.held)
+            if flow.pivots:
+                size += 2 + 2 * len(flow.pivots)  # their count, and each as an offset
         return size
 
 
