@@ -8,11 +8,15 @@ if TYPE_CHECKING:
     import numpy as np
 
 
+def digest(seed: int, *names: str) -> int:
+    """The seed of the stream with these names."""
+    return int.from_bytes(hashlib.sha256("\0".join((str(seed), *names)).encode()).digest()[:16])
+
+
 def generator(seed: int, *names: str) -> "np.random.Generator":
     import numpy as np  # here, so that a launcher can read a scenario and start its nodes without it
 
-    digest = hashlib.sha256("\0".join((str(seed), *names)).encode()).digest()
-    return np.random.default_rng(int.from_bytes(digest[:16]))
+    return np.random.default_rng(digest(seed, *names))
 
 
 def uniforms(seed: int, *names: str) -> Iterator[float]:

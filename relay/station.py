@@ -5,7 +5,9 @@ Neither it nor anything that it imports knows of `relay.channel` or `relay.contr
 """
 
 from collections.abc import Callable, Mapping
+from random import Random
 
+from common.draws import digest
 from common.event_queue import EventQueue
 from common.log import events
 from common.protocol.messages import Entry, Report
@@ -13,6 +15,7 @@ from common.radio.driver import Latency, OutgoingFrame, Silence
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
+from relay.belief import Belief
 from relay.config import relay_config
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
@@ -53,23 +56,18 @@ class RelayStation:
             config, links, backlog, knowledge, event_queue=event_queue, log=log, request_access=request_access
         )
         self.loss_detector.next_up = lambda link, time, stop: scenario.links[link.name].up.next_up(time, stop)
-        self.transmitter = Transmitter(
-            scheduler,
-            links,
-            backlog.window,
-            knowledge,
-            self.loss_detector,
-            log=log,
-            observer=observer,
-            stopwatch=stopwatch,
-        )
+        rng = Random(digest(scenario.spec.seed, "scheduler"))
+        belief = Belief(config, links, backlog, knowledge, self.loss_detector, rng)
+        self.transmitter = Transmitter(scheduler, belief, log=log, observer=observer, stopwatch=stopwatch)
+        self._flight = belief.flight
+        self._proactive = scheduler.proactive
         self._event_queue = event_queue
         self._request_access = request_access
         self._buckets = [link.bucket for link in links if link.bucket]
 
     @property
     def backlogged(self) -> bool:
-        return self.backlog.waiting > 0
+        return (self.backlog.active if self._proactive else self.backlog.waiting) > 0
 
     def medium_free(self, new_rates: Mapping[int, int]) -> None:
         for index, rate in new_rates.items():
@@ -82,14 +80,14 @@ class RelayStation:
         now = self._event_queue.now
         if self.shed_before:
             self.backlog.shed(self.shed_before, now)
-        return self.transmitter.next_frame(now, next_turn) if self.backlog.waiting else Silence(NEVER)
+        return self.transmitter.next_frame(now, next_turn) if self.backlogged else Silence(NEVER)
 
     def latency_changed(self, link: int, down: Latency, up: Latency) -> None:
         known = self.links[link]
         self.backlog.set_delay(known, down.delay)
         known.jitter = down.jitter
         self.loss_detector.set_way_up(known, up)
-        if self.backlog.waiting:
+        if self.backlogged:
             self._request_access()
 
     def frame_aborted(self) -> None:
@@ -107,7 +105,8 @@ class RelayStation:
         known = self.links[link]
         if self.knowledge.read(known, report, sent):
             self.loss_detector.reported(known, report)
-        if self.backlog.waiting:
+            self._flight.reported(known, report, self._event_queue.now)
+        if self.backlogged:
             self._request_access()
 
     def packet_received(self, entry: Entry) -> None:
@@ -117,4 +116,5 @@ class RelayStation:
         """Its receiver has died."""
         self.knowledge.forget(link)
         self.loss_detector.forget(link)
+        self._flight.forget(link)
         self.ingress.receiver_left(link)

@@ -5,39 +5,43 @@ count of each bucket. It then assumes that those requests are met. All of that f
 has been told, so two runs that have told it the same get the same frames.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+
+from msgspec import Struct
 
 from common.bitmap import members
 from common.coding.encoder import Encoder
 from common.errors import RsncError
 from common.log import events
-from common.protocol.messages import Frame
+from common.protocol.messages import Combination
 from common.radio import phy
 from common.radio.bucket import PER_BYTE, TokenBucket
 from common.radio.driver import OutgoingFrame, Silence
 from common.times import NEVER
+from relay.belief import Belief
+from relay.expectation import address, expect_of_xor, open_to
 from relay.graph.coding_graph import Candidate, CodingGraph
-from relay.graph.window import Window
-from relay.links import KnownLink
 from relay.queues.observer import Attempt, Observer
-from relay.queues.requests import SENT, WAITING, Packet
-from relay.reports.knowledge import Knowledge
-from relay.reports.loss_detector import LossDetector
+from relay.queues.requests import OpenRequest, Packet, header_bytes
 from relay.schedulers.interface.checked import CheckedScheduler
-from relay.schedulers.interface.fast import Choice
+from relay.schedulers.interface.fast import Choice, Scoring
 from relay.schedulers.interface.view import View
 
 _FRUITLESS_FRAMES = 100_000
+
+
+class _LastFrame(Struct, gc=False):
+    outgoing: OutgoingFrame
+    attempt: Attempt
+    carried: list[OpenRequest]
+    paid: list[TokenBucket]
 
 
 class Transmitter:
     def __init__(
         self,
         scheduler: CheckedScheduler,
-        links: Sequence[KnownLink],
-        window: Window,
-        knowledge: Knowledge,
-        loss_detector: LossDetector,
+        belief: Belief,
         *,
         log: list[events.Event],
         observer: Observer,
@@ -46,110 +50,97 @@ class Transmitter:
         self.deciding_ns = 0
         self.encoder = Encoder()
         self._scheduler = scheduler
-        self._links = links
-        self._window = window
-        self._knowledge = knowledge
-        self._loss_detector = loss_detector
+        self._belief = belief
+        self._window = belief.backlog.window
         self._log = log
         self._observer = observer
         self._stopwatch = stopwatch
         self._fruitless = 0
-        self._last: tuple[OutgoingFrame, Attempt] | None = None
-        self._paid: list[TokenBucket] = []  # for the last frame
+        self._has_combined = False
+        self._last: _LastFrame | None = None
         self.links_changed()
 
     def links_changed(self) -> None:
-        self._limited = [link for link in self._links if link.bucket]
+        self._limited = [link for link in self._belief.links if link.bucket]
 
     def next_frame(self, now: int, next_turn: int) -> OutgoingFrame | Silence:
-        window, began = self._window, self._stopwatch()
+        belief, window, began = self._belief, self._window, self._stopwatch()
         graph = window.refresh(now, next_turn)
-        answer = self._scheduler.choose(View(graph)) if graph.ready else None
+        belief.sent.expire(now)
+        asked = graph.ready or (self._scheduler.proactive and any(belief.unconfirmed(now)))
+        answer = self._scheduler.choose(View(graph, belief, next_turn)) if asked else None
         self.deciding_ns += self._stopwatch() - began
         if isinstance(answer, Choice):
             return self._send(graph, answer)
-        return Silence(min(answer.until_ns if answer else NEVER, window.next_chance(now)), window.waiting_on_rates())
+        until, watching = min(answer.until_ns if answer else NEVER, window.next_chance(now)), window.waiting_on_rates()
+        if self._has_combined or self._scheduler.proactive:
+            until = min(until, belief.flight.next_silence(now), belief.next_tokens(now))
+            watching = [link.index for link in belief.links if not link.steady]
+        return Silence(until, watching)
 
     def _send(self, graph: CodingGraph, choice: Choice) -> OutgoingFrame:
-        packets = sorted(choice.scoring.contents, key=lambda packet: packet.number)
-        frame = self.encoder.encode(packets, start=graph.now, rate=choice.scoring.candidate.rate)
-        outgoing = _addressed(frame, packets, graph.config.airtime(len(frame.payload), frame.rate, len(packets)))
-        self._charge(outgoing)
-        attempt = _expect(outgoing, packets)
-        self._last = outgoing, attempt
+        belief, scoring = self._belief, choice.scoring
+        packets, outgoing = self._encode(scoring, graph.now)
+        frame, combination = outgoing.frame, scoring.coefficients is not None
+        paid = self._charge(outgoing, scoring.spare)
+        attempt = Attempt(packets, combination=True) if combination else expect_of_xor(outgoing, packets)
+        carried = open_to(outgoing, packets) if scoring.spare else attempt.intended
+        for request in carried:
+            request.sends += 1
+        if combination:
+            self._has_combined = True
+            outgoing.intended = attempt.receivers = sum({request.link.bit for request in carried})
+        self._last = _LastFrame(outgoing, attempt, carried, paid)
         self._log.append(_tx_event(graph, choice, outgoing, attempt, self._window.windowed))
         self._observer.sending(attempt)
-        self._loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
-        self._knowledge.assume_received(attempt.intended)
-        self._fruitless = 0 if attempt.intended else self._fruitless + 1
+        belief.loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
+        belief.knowledge.assume_received(attempt.intended)
+        end = frame.start + outgoing.airtime
+        belief.flight.sent(frame.number, packets, frame.rate, end, unpaid=outgoing.unpaid, combination=combination)
+        for packet in packets:
+            if not packet.aired:
+                belief.sent.add(packet)
+        self._fruitless = 0 if carried else self._fruitless + 1
         if self._fruitless >= _FRUITLESS_FRAMES:
             raise RsncError(f"scheduler {self._scheduler.name}: {self._fruitless:,} frames in a row served no one")
         return outgoing
 
-    def _charge(self, outgoing: OutgoingFrame) -> None:
-        frame, self._paid = outgoing.frame, []
+    def _encode(self, scoring: Scoring, now: int) -> tuple[list[Packet], OutgoingFrame]:
+        packets, rate, coefficients = scoring.contents, scoring.candidate.rate, scoring.coefficients
+        if coefficients is None:
+            packets = sorted(packets, key=lambda packet: packet.number)
+            frame = self.encoder.encode(packets, start=now, rate=rate)
+        else:
+            frame = self.encoder.combine(packets, coefficients, start=now, rate=rate)
+        header = header_bytes(packets, coefficients)
+        airtime = phy.frame_airtime(len(frame.payload), header, rate, ofdm=self._belief.config.ofdm)
+        return packets, address(frame, packets, airtime=airtime, header=header, spare=scoring.spare)
+
+    def _charge(self, outgoing: OutgoingFrame, spare: bool) -> list[TokenBucket]:
+        """Gives the buckets that paid."""
+        frame, paid = outgoing.frame, []
         for link in self._limited:
-            offered = outgoing.addressed & link.bit and link.present and frame.rate <= link.rate
-            if offered and link.bottleneck:
+            if not (link.bucket and outgoing.addressed & link.bit and link.present and frame.rate <= link.rate):
+                continue
+            if link.bottleneck:
                 link.bottleneck.focus(entry.name for entry in frame.entries)
-            if offered and link.bucket and link.bucket.charge(len(frame.payload)):
-                self._paid.append(link.bucket)
-            elif offered:
+            if (link.bucket.charge_spare if spare else link.bucket.charge)(len(frame.payload)):
+                paid.append(link.bucket)
+            else:
                 outgoing.unpaid |= link.bit
+        return paid
 
     def take_back(self, now: int) -> None:
         """The last frame was aborted, so its requests wait again and its tokens come back."""
         assert self._last
-        outgoing, attempt = self._last
-        self._observer.aborted(attempt)
-        self._loss_detector.unsent(attempt.intended, outgoing.frame.number)
-        for bucket in self._paid:
-            bucket.refund(len(outgoing.frame.payload), now)
-
-
-def _addressed(frame: Frame, packets: list[Packet], airtime: int) -> OutgoingFrame:
-    addressed, unconfirmed = 0, []
-    for packet in packets:
-        sent = 0
-        for request in packet.requests.values():
-            if request.state is SENT:
-                sent |= request.link.bit
-            else:
-                addressed |= request.link.bit
-        unconfirmed.append(sent)
-    return OutgoingFrame(frame, airtime, addressed, unconfirmed)
-
-
-def _expect(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
-    rate, end = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime
-    attempt = Attempt(packets)
-    for packet, decoders in zip(packets, _decoders(packets), strict=True):
-        for request in packet.requests.values():
-            link = request.link
-            if request.state is not WAITING or not decoders & link.bit:
-                continue
-            if rate > link.rate:
-                attempt.too_fast.append(request)
-            elif outgoing.unpaid & link.bit:
-                attempt.unpaid.append(request)
-            elif end + link.delay > request.deadline:
-                attempt.late.append(request)
-            else:
-                attempt.intended.append(request)
-                outgoing.intended |= link.bit
-    return attempt
-
-
-def _decoders(packets: list[Packet]) -> list[int]:
-    """For each packet, the receivers believed to hold all the others."""
-    everyone = -1
-    if len(packets) == 1:
-        return [everyone]
-    hold_all, lack_one = everyone, 0
-    for packet in packets:
-        lack_one = (lack_one & packet.holders) | (hold_all & ~packet.holders)
-        hold_all &= packet.holders
-    return [hold_all | (lack_one & ~packet.holders) for packet in packets]
+        last, frame = self._last, self._last.outgoing.frame
+        self._observer.aborted(last.attempt)
+        self._belief.loss_detector.unsent(last.attempt.intended, frame.number)
+        self._belief.flight.unsent()
+        for request in last.carried:
+            request.sends -= 1
+        for bucket in last.paid:
+            bucket.refund(len(frame.payload), now)
 
 
 def _tx_event(
@@ -166,12 +157,17 @@ def _tx_event(
         gain=chosen.gain / scale,
         loss=chosen.loss / scale,
         size=len(frame.payload),
-        header_bytes=phy.header_bytes(len(frame.entries)),
+        header_bytes=outgoing.header,
         repairs=len([request for request in attempt.intended if request.frame]),
         cut_short=choice.scoring.cut_short,
         windowed=windowed,
         why=choice.why,
     )
+    if type(frame) is Combination:
+        event.receivers = [graph.links[index].name for index in members(attempt.receivers)]
+        event.coefficients, event.repair_key = list(frame.coefficients), frame.repair_key
+    else:
+        event.proactive = choice.scoring.spare
     if choice.scoring.steps:
         event.steps = [_row(graph, step, step is chosen) for step in choice.scoring.steps]
     if graph.limited:

@@ -12,7 +12,8 @@ _siblings.pin()
 
 if TYPE_CHECKING:
     from common.errors import InputError, RsncError
-    from relay.schedulers.interface.view import Decision, Request, Scheduler, View, Wait
+    from relay.schedulers.interface.records import FrameInfo, LinkInfo, PacketInfo, Request
+    from relay.schedulers.interface.view import Decision, Scheduler, View, Wait
     from rsnc.api import (
         Run,
         Scenario,
@@ -29,7 +30,10 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 __all__ = [
     "Decision",
+    "FrameInfo",
     "InputError",
+    "LinkInfo",
+    "PacketInfo",
     "Request",
     "RsncError",
     "Run",

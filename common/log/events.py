@@ -86,6 +86,9 @@ class Tx(Event, tag="tx"):
     why: str | None = None
     steps: list[RateStep] | None = None
     tokens: dict[str, int] | None = None
+    coefficients: list[int] | None = None  # of a combination, one for each packet
+    repair_key: int | None = None  # that they come from, if they are random
+    proactive: bool = False  # an XOR with a packet for which no request was waiting
 
 
 class Drop(Event, tag="drop"):
@@ -158,7 +161,7 @@ class Hit(Event, tag="hit"):
     deadline_ns: Amount
     sha256: str
     model_ns: Amount
-    via: int | None = None  # the later frame that made `frame` decodable
+    via: int | None = None  # the later frame that made `frame` decodable, or determined the packet
 
 
 class Overheard(Event, tag="overheard"):

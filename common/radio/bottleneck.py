@@ -6,7 +6,8 @@ many opportunities as it needs, keeps them until the medium is free, and never g
 that comes at the very instant of an opportunity may use it. What no waiting packet can reach is gone, but for a reserve
 of up to `burst` that any may use.
 
-`level` is what the packets last given to `focus` can all reach.
+`level` is what the packets last given to `focus` can all reach. A spare frame has no mark. It pays as if it had been
+queued right behind the last frame: with what that one left, and what has come since.
 """
 
 from collections import OrderedDict
@@ -30,10 +31,24 @@ class _BeforePaying(NamedTuple):
     reserve: int
     offered: int
     marks: dict[str, int]
+    gone: int
+    spare_mark: int
 
 
 class Bottleneck(TokenBucket):
-    __slots__ = ("_before", "_burst", "_capacity", "_focus", "_marks", "_offered", "_reserve", "_smallest", "_unused")
+    __slots__ = (
+        "_before",
+        "_burst",
+        "_capacity",
+        "_focus",
+        "_gone",
+        "_marks",
+        "_offered",
+        "_reserve",
+        "_smallest",
+        "_spare_mark",
+        "_unused",
+    )
 
     def __init__(self, capacity: Capacity, burst: int) -> None:
         super().__init__(capacity, burst)
@@ -46,7 +61,9 @@ class Bottleneck(TokenBucket):
         self._marks: OrderedDict[str, int] = OrderedDict()  # of the packets that wait, oldest first
         self._smallest = NEVER  # of all that have
         self._focus: dict[str, int] = {}
-        self._before = _BeforePaying([], 0, 0, {})
+        self._before = _BeforePaying([], 0, 0, {}, 0, 0)
+        self._gone = 0  # out of every waiting packet's reach, and unused, since the last frame
+        self._spare_mark = 0
 
     def _take(self, offered: int) -> None:
         if offered > self._offered:
@@ -57,7 +74,9 @@ class Bottleneck(TokenBucket):
         oldest = self._oldest_mark
         while self._unused and self._unused[0].start < oldest:
             start, end = self._unused.pop(0)
-            self._reserve = min(self._burst, self._reserve + min(end, oldest) - start)
+            passed = self._reserve + min(end, oldest) - start
+            self._reserve = min(self._burst, passed)
+            self._gone += passed - self._reserve
             if end > oldest:
                 self._unused.insert(0, _Stretch(oldest, end))
 
@@ -83,6 +102,8 @@ class Bottleneck(TokenBucket):
 
     def join(self, packet: str, size: int, now: int) -> None:
         self._take(mark := self._capacity.before(now))
+        if not self._marks:
+            self._gone = 0  # no spare frame had used them
         self._marks[packet] = mark
         self._smallest = min(self._smallest, size)
 
@@ -104,8 +125,29 @@ class Bottleneck(TokenBucket):
     def charge(self, size: int) -> bool:
         if not super().charge(size):
             return False
-        self._before = _BeforePaying(self._unused, self._reserve, self._offered, self._focus)
-        owed, mark = size * PER_BYTE - self._reserve, max(self._focus.values(), default=_BOUNDLESS)
+        self._pay(size * PER_BYTE, max(self._focus.values(), default=_BOUNDLESS), self.level)
+        self._gone = 0
+        return True
+
+    @property
+    def spare(self) -> int:
+        return min(self._gone + self._beyond(0), self._reserve + self._offered - self._spare_mark)
+
+    def charge_spare(self, size: int) -> bool:
+        level, cost = self.spare, size * PER_BYTE
+        if wait_for(size, level, self.fill, self.depth):
+            return False
+        self._pay(max(0, cost - self._gone), 0, max(0, level - cost))
+        self._gone = max(0, self._gone - cost)
+        self.level = min(self.level, self.spare)
+        return True
+
+    def _pay(self, cost: int, mark: int, remaining: int) -> None:
+        """`remaining` is what the frame could reach and does not use."""
+        self._before = _BeforePaying(
+            self._unused, self._reserve, self._offered, self._focus, self._gone, self._spare_mark
+        )
+        owed = cost - self._reserve
         self._reserve = max(0, -owed)
         left: list[_Stretch] = []
         for start, end in self._unused:
@@ -115,11 +157,11 @@ class Bottleneck(TokenBucket):
             parts = (_Stretch(start, first), _Stretch(first + taken, end)) if taken else (_Stretch(start, end),)
             left += (part for part in parts if part.start < part.end)
         self._unused = left
-        return True
+        self._spare_mark = self._offered - max(0, remaining - self._reserve)
 
     def refund(self, size: int, now: int) -> None:
         """Call once its packets have joined again. They get their old marks back."""
-        unused, self._reserve, self._offered, marks = self._before
+        unused, self._reserve, self._offered, marks, self._gone, self._spare_mark = self._before
         self._unused = list(unused)
         restored = ((name, marks.get(name, mark)) for name, mark in self._marks.items())
         self._marks = OrderedDict(sorted(restored, key=lambda entry: entry[1]))

@@ -63,3 +63,11 @@ class TokenBucket:
             return False
         self.level = max(0, self.level - size * PER_BYTE)
         return True
+
+    @property
+    def spare(self) -> int:
+        """The level for a frame that has not waited in the queue: a combination, or a repeat in case of loss."""
+        return self.level
+
+    def charge_spare(self, size: int) -> bool:
+        return self.charge(size)

@@ -27,6 +27,7 @@ class Latency(NamedTuple):
 class OutgoingFrame(Struct, gc=False):
     frame: Frame
     airtime: int
+    header: int  # in bytes, on the air
     addressed: int  # the links that the relay believes still to lack a packet in it that they want
     unconfirmed: list[int]  # for each entry, the links that were sent it before and have not yet reported on it
     unpaid: int = 0  # those of `addressed` for which the relay's own count has no tokens

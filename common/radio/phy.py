@@ -11,6 +11,10 @@ from common.times import SECOND, US
 MAC_BYTES = 36  # 802.11 header, LLC/SNAP and frame check
 ENTRY_BYTES = 16  # one packet of an XOR: identity 6, length 2, checksum 4, deadline 4
 FRAME_BYTES = 4  # frame number and degree
+# A run of one flow's packets: the flow 2, the first 4 and the count 2. Their lengths, checksums and deadlines take 10,
+# and are combined as the payloads are.
+RUN_BYTES = 18
+KEY_BYTES = 2  # a repair key, in place of a byte for each coefficient
 
 OFDM_RATES = tuple(mbps * 10**6 for mbps in (6, 9, 12, 18, 24, 36, 48, 54))
 MOST_PSDU = 4095  # the length in 802.11a's SIGNAL field has 12 bits
@@ -25,6 +29,14 @@ def too_long(psdu: int) -> str:
 
 def header_bytes(degree: int) -> int:
     return MAC_BYTES + FRAME_BYTES + ENTRY_BYTES * degree
+
+
+def combination_header_bytes(degree: int, *, run: bool, keyed: bool) -> int:
+    return MAC_BYTES + FRAME_BYTES + (RUN_BYTES if run else ENTRY_BYTES * degree) + (KEY_BYTES if keyed else degree)
+
+
+def frame_airtime(size: int, header: int, rate: int, *, ofdm: bool) -> int:
+    return psdu_airtime(size + header, rate) if ofdm else ideal_airtime(size, rate)
 
 
 def ideal_airtime(size: int, rate: int, degree: int = 1) -> int:

@@ -39,7 +39,7 @@ class Channel:
         self._medium = medium = Medium(scenario, event_queue, station)
         self._reports_take_airtime = scenario.spec.phy == "802.11a"
         airtime = phy.AIRTIME[scenario.spec.phy]
-        self.downlink = Downlink(medium, airtime, outbox=outbox, log=log, on_fates=on_fates)
+        self.downlink = Downlink(medium, ofdm=self._reports_take_airtime, outbox=outbox, log=log, on_fates=on_fates)
         self.uplink = Uplink(medium, airtime, log, on_give_up)
         self.mac = mac_for(scenario)(scenario, medium, self.downlink, self.uplink)
         event_queue.on_access = self.mac.access

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from common.event_queue import DELIVERY
 from common.log import events
 from common.protocol.messages import Outgoing, encode
-from common.radio import phy
 from common.radio.driver import OutgoingFrame
 from common.radio.fate import Fate, FrameFates
 from relay.channel.impairments.base import Transmission
@@ -25,8 +24,8 @@ class Downlink:
     def __init__(
         self,
         medium: Medium,
-        airtime: phy.Airtime,
         *,
+        ofdm: bool,
         outbox: list[Outgoing],
         log: list[events.Event],
         on_fates: Callable[[FrameFates], None],
@@ -38,7 +37,7 @@ class Downlink:
         self._log = log
         self._on_fates = on_fates
         self._payers: Payers | None = None
-        self._restarts = Restarts(medium, airtime, self._abort)
+        self._restarts = Restarts(medium, self._abort, ofdm=ofdm)
         self._deliveries: list[Outgoing] = []  # of the last frame
         self.links_changed()
 
@@ -56,7 +55,7 @@ class Downlink:
             start=now,
             end=end,
             rate=frame.rate,
-            psdu=size + phy.header_bytes(len(frame.entries)),
+            psdu=size + outgoing.header,
             payload=size,
             payers=self._payers.of(outgoing) if self._payers else 0,
             unpaid=outgoing.unpaid,

@@ -7,6 +7,7 @@ for others. Only the channel knows of that charge, so it never shows in the leve
 
 from msgspec import Struct
 
+from common.protocol.messages import Combination
 from common.radio.driver import OutgoingFrame
 
 
@@ -32,6 +33,8 @@ class Payers:
 
     def note(self, outgoing: OutgoingFrame, reached: int, now: int) -> None:
         self._before = {}
+        if type(outgoing.frame) is Combination:  # it is no copy of a packet
+            return
         for entry, unconfirmed in zip(outgoing.frame.entries, outgoing.unconfirmed, strict=True):
             before = self._before[entry.name] = self._dropped.pop(entry.name, None)
             owed = (outgoing.addressed & ~unconfirmed) | (before.links if before else 0)

@@ -5,6 +5,7 @@ sent slower than it had to is left alone, as it would be sent so again.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from common.bitmap import members
 from common.event_queue import CHANGE
@@ -28,9 +29,9 @@ def restart_time(rates: Sequence[Callable[[int], Span]], airtime: Callable[[int]
 class Restarts:
     """Of the relay's frames."""
 
-    def __init__(self, medium: Medium, airtime: phy.Airtime, abort: Callable[[OutgoingFrame], None]) -> None:
+    def __init__(self, medium: Medium, abort: Callable[[OutgoingFrame], None], *, ofdm: bool) -> None:
         self._medium = medium
-        self._airtime = airtime
+        self._ofdm = ofdm
         self._abort = abort
         self._on_air: OutgoingFrame | None = None
         self._planned = NEVER
@@ -48,8 +49,8 @@ class Restarts:
         frame = outgoing.frame
         rates = [self._medium.links[index].rate_at for index in members(outgoing.intended)]
         if frame.rate == min(rate_at(frame.start).rate for rate_at in rates):
-            size, degree, end = len(frame.payload), len(frame.entries), frame.start + outgoing.airtime
-            self._planned = restart_time(rates, lambda rate: self._airtime(size, rate, degree), event_queue.now, end)
+            airtime = partial(phy.frame_airtime, len(frame.payload), outgoing.header, ofdm=self._ofdm)
+            self._planned = restart_time(rates, airtime, event_queue.now, frame.start + outgoing.airtime)
             if self._planned < NEVER:
                 event_queue.add(self._planned, CHANGE, len(self._medium.links), self._fire)
 

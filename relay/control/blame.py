@@ -1,10 +1,11 @@
 """Which misses a slow host caused, under `realtime`. See "When the host is slow" in docs/model.md.
 
 A **stall** is the time from when the model has a packet or a report at the relay to when the host hands it in. A miss
-that the model would explain otherwise is the host's in four cases:
+that the model would explain otherwise is the host's in five cases:
 
 - its packet came so late that it could not be sent, or came in an outage that it would have been ahead of;
 - stalls cost it a repair: without them there would have been time to send it once more;
+- it had too few combinations, and a long stall had taken time from them;
 - it waited behind the work that a long stall let pile up; see `pileups.py`;
 - it found the queue full while a report that would have made room was overdue, on a link that was not missing already.
 
@@ -72,6 +73,10 @@ class _Reports:
         """Of the stalls' parts after `since`, the present one included."""
         stalls = (*self._stalls, _Stall(self.overdue_from, now))
         return max(0, *(stall.end - max(stall.start, since) for stall in stalls))
+
+
+def _long_for(request: OpenRequest) -> int:
+    return min(_ALWAYS_LONG, (request.deadline - request.packet.born) // 10)
 
 
 class Blame(Observer):
@@ -162,6 +167,8 @@ class Blame(Observer):
         late = packet.handed_in - packet.born
         if reason in ("unreachable", "outage"):
             return late if self._could_leave(request, packet.born) else 0
+        if reason == "delivered" and self._history.was_combined_in_time(request):
+            return late + record.held if late + record.held > _long_for(request) else 0
         if reason not in _FROM_WAITING or (reason == "loss" and not self._scenario.spec.repair):
             return 0
         if reason == "loss" and (request.state is SENT or not self._could_leave(request, record.learned)):
@@ -192,7 +199,7 @@ class Blame(Observer):
 
     def _waited(self, request: OpenRequest, held: int, reason: str) -> int:
         packet, index = request.packet, request.link.index
-        long = min(_ALWAYS_LONG, (request.deadline - packet.born) // 10)
+        long = _long_for(request)
         if held > long:
             return held
         # A pile-up leaves the medium before reports have cleared it from the queue.

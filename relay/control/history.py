@@ -2,6 +2,9 @@
 
 For each request it keeps one fate, that of the last frame that was meant for it. Until there is one, the first mishap
 stands in: a frame that it could not hear or pay for, or the relay's giving up. A packet's notes go when it is retired.
+
+A combination is no one request's frame. Any that brought the packet in time leaves the reason to the receiver, which
+had too few. Otherwise the last that was for its link gives the fate, if no XOR was meant for the request.
 """
 
 from msgspec import Struct
@@ -14,10 +17,16 @@ from relay.queues.observer import Attempt, Observer
 from relay.queues.requests import UPSTREAM, OpenRequest, Packet
 
 
+class _Combined(Struct, gc=False):
+    receivers: int  # that it was for
+    fates: list[Fate]  # by link
+
+
 class _Notes(Struct, gc=False):
     fates: dict[int, Fate]  # by link
     reached: int = 0  # the links that have let a frame with it through
     out_of_retries: bool = False  # on its way up
+    combinations: list[_Combined] | None = None
 
 
 class History(Observer):
@@ -35,7 +44,15 @@ class History(Observer):
         """What became of the frame of the last attempt."""
         attempt, notes, fates = self._attempt, self._notes, frame.by_link
         for packet in attempt.packets:
-            self._notes_of(packet).reached |= frame.reached
+            if packet.requests:  # a combination may have one that has been retired
+                self._notes_of(packet).reached |= frame.reached
+        if attempt.combination:
+            combined = _Combined(attempt.receivers, fates)
+            for packet in attempt.packets:
+                if packet.requests:
+                    mine = notes[packet]
+                    mine.combinations = mine.combinations or []
+                    mine.combinations.append(combined)
         for request in attempt.intended:
             index = request.link.index
             notes[request.packet].fates[index] = fates[index]
@@ -51,6 +68,9 @@ class History(Observer):
     def aborted(self, attempt: Attempt) -> None:
         if self.follower:
             self.follower.aborted(attempt)
+        for packet in attempt.packets if attempt.combination else ():
+            if (notes := self._notes.get(packet)) and notes.combinations:
+                notes.combinations.pop()
         for request in (*attempt.intended, *attempt.late):
             if notes := self._notes.get(request.packet):
                 notes.fates[request.link.index] = Fate(NEVER, drop="passed_over")
@@ -95,10 +115,21 @@ class History(Observer):
         """The same, dropped or not. A frame must have been meant for it."""
         return self._notes_of(request.packet).fates[request.link.index].arrival
 
+    def was_combined_in_time(self, request: OpenRequest) -> bool:
+        """Whether a combination with its packet has reached its receiver by the deadline."""
+        fates = (sent.fates[request.link.index] for sent in self._notes_of(request.packet).combinations or ())
+        return any(not fate.drop and fate.arrival <= request.deadline for fate in fates)
+
     def reason(self, request: OpenRequest, now: int) -> str:
         """`delivered` leaves the reason to the receiver, should it have missed all the same."""
         known, packet = request.link, request.packet
-        if fate := self._notes_of(packet).fates.get(known.index):
+        fate = self._notes_of(packet).fates.get(known.index)
+        if (combinations := self._notes_of(packet).combinations) and not (fate and fate.drop == "host"):
+            if self.was_combined_in_time(request):
+                return "delivered"
+            if not request.frame and (meant := [sent for sent in combinations if sent.receivers & known.bit]):
+                fate = meant[-1].fates[known.index]
+        if fate:
             return fate.drop or ("delivered" if fate.arrival <= request.deadline else "late")
         if request.state is UPSTREAM:
             return "uplink"

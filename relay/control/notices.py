@@ -34,7 +34,8 @@ class Notifier:
             self._event_queue.add(self._next, NOTICE, 0, self.flush)
         reason = self._history.reason(request, self._event_queue.now)
         if self.blame and (held := self.blame.held_up(request, reason)):
-            self._log.append(events.GiveUp(self._event_queue.now, entry.name, link.name, "host", held, reason))
+            instead_of = "undecodable" if reason == "delivered" else reason
+            self._log.append(events.GiveUp(self._event_queue.now, entry.name, link.name, "host", held, instead_of))
             reason = "host"
         notice = Notice(entry.name, entry.flow_id, entry.seq, request.deadline, reason)
         self._waiting.setdefault(link.index, []).append(notice)

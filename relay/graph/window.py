@@ -75,7 +75,7 @@ class Window:
         for request in served:
             request.packet.holders |= request.link.bit
         graph = self.graph
-        if graph.pending and any(graph.of_packet[request.packet] & graph.pending for request in served):
+        if graph.pending and any(graph.of_packet.get(request.packet, 0) & graph.pending for request in served):
             self.stale = True
 
     def refresh(self, now: int, next_turn: int = 0) -> CodingGraph:

@@ -118,7 +118,7 @@ class Backlog:
         packet = request.packet
         self._log.append(events.GiveUp(now, packet.name, request.link.name, reason))
         if all(other.state is GIVEN_UP for other in packet.requests.values()):
-            packet.payload = b""  # it will not be sent, though its deadline may be far off
+            packet.abandon()
 
     def close(self, request: OpenRequest) -> None:
         self.move(request, CLOSED)

@@ -98,7 +98,7 @@ class Ingress:
             for request in packet.requests.values():
                 if request.state is UPSTREAM:
                     self._backlog.give_up(request, reason, self._event_queue.now)
-            packet.payload = b""
+            packet.abandon()
             self._end_if_never_sent(packet)
 
     def _accept(self, packet: Packet) -> None:
@@ -129,7 +129,7 @@ class Ingress:
 
     def receiver_returned(self, link: KnownLink, reopened: list[OpenRequest]) -> None:
         for request in reopened:
-            if request.packet.payload or not request.packet.size:
+            if not (request.packet.abandoned and request.packet.size):
                 self._backlog.admit(request, self._event_queue.now)
             else:
                 self._backlog.move(request, GIVEN_UP)

@@ -13,6 +13,8 @@ class Attempt(Struct, gc=False):
     late: list[OpenRequest] = field(default_factory=list)
     unpaid: list[OpenRequest] = field(default_factory=list)  # their buckets cannot pay for it
     too_fast: list[OpenRequest] = field(default_factory=list)  # it is too fast for their links
+    combination: bool = False  # then those lists are empty
+    receivers: int = 0  # of a combination: the links that it is for
 
 
 class Observer:

@@ -65,7 +65,8 @@ class PacketMaker:
         self._number += 1
         packet.number = self._number
         packet.requests = {link.index: OpenRequest(packet, link, deadline, margin) for link, deadline in wants.items()}
-        deadlines = {link.name: deadline for link, deadline in wants.items()}
+        deadlines = packet.deadlines = {link.name: deadline for link, deadline in wants.items()}
+        packet.margin = margin
         event = events.NewPacket(now, packet.name, sha256(packet.payload).hexdigest(), packet.size, deadlines, benefit)
         self._log.append(event)
         return event

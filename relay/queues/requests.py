@@ -1,13 +1,15 @@
 """Packets and requests as the relay keeps them. They hold its belief alone, and nothing of what became of a frame."""
 
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from common.coding.encoder import describe
+from common.radio import phy
 from relay.links import KnownLink
 
 if TYPE_CHECKING:
-    from relay.schedulers.interface.view import Request
+    from relay.schedulers.interface.records import PacketInfo, Request
 
 
 class RequestState(Enum):
@@ -36,16 +38,21 @@ AT_SENDER, CAME_UP, AT_RELAY = PacketPlace
 
 class Packet:
     __slots__ = (
+        "abandoned",
+        "aired",
         "born",
+        "deadlines",
         "entry",
         "handed_in",
         "hold",
         "holders",
+        "margin",
         "name",
         "number",
         "payload",
         "place",
         "requests",
+        "shown",
         "size",
         "weight",
     )
@@ -63,10 +70,42 @@ class Packet:
         self.place = AT_RELAY
         self.holders = 0  # a bit for each receiver that the relay believes to hold it
         self.requests: dict[int, OpenRequest] = {}  # the open ones, by link
+        self.deadlines: dict[str, int] = {}  # of all that it has had, by receiver
+        self.margin = 0
+        self.aired = False
+        self.abandoned = False  # all of its requests were given up
+        self.shown: PacketInfo | None = None
+
+    def abandon(self) -> None:
+        """Its deadline may be far off, so its bytes go, unless a combination may yet have them."""
+        self.abandoned = True
+        if not self.aired:
+            self.payload = b""
+
+
+def header_bytes(packets: Sequence[Packet], coefficients: bytes | None) -> int:
+    """Of a frame of these, in order of arrival. `coefficients` is None for an XOR, and empty for random ones."""
+    if coefficients is None:
+        return phy.header_bytes(len(packets))
+    first, last = packets[0].entry, packets[-1].entry
+    run = last.seq - first.seq + 1 == len(packets) and all(p.entry.flow_id == first.flow_id for p in packets)
+    return phy.combination_header_bytes(len(packets), run=run, keyed=not coefficients)
 
 
 class OpenRequest:
-    __slots__ = ("deadline", "due", "frame", "hold_until", "link", "order", "packet", "shown", "state", "vertex")
+    __slots__ = (
+        "deadline",
+        "due",
+        "frame",
+        "hold_until",
+        "link",
+        "order",
+        "packet",
+        "sends",
+        "shown",
+        "state",
+        "vertex",
+    )
 
     def __init__(self, packet: Packet, link: KnownLink, deadline: int, margin: int) -> None:
         self.packet = packet
@@ -77,7 +116,8 @@ class OpenRequest:
         self.state = UPSTREAM
         self.vertex = 0  # its bit in the coding graph, if it is there
         self.hold_until = 0  # until when it may be held for a coding partner
-        self.frame = 0  # the last one sent for it
+        self.frame = 0  # the last XOR that was sent for it
+        self.sends = 0
         self.shown: Request | None = None  # as a view last showed it, to be used again
 
     def set_due(self, due: int) -> None:

@@ -9,7 +9,7 @@ Nothing here sees what became of a frame. A wrong belief costs airtime, and neve
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from msgspec import Struct, field
 
@@ -30,6 +30,7 @@ class _Reported(Struct):
     number: int = 0
     ended: dict[int, SeqSet] = field(default_factory=dict)
     held: dict[int, Bitmap] = field(default_factory=dict)
+    flows: list[FlowReport] = field(default_factory=list)
 
 
 class Knowledge:
@@ -63,12 +64,31 @@ class Knowledge:
         held = packet.entry.seq in self._reported[link.index].held.get(packet.entry.flow_id, _NOTHING)
         self._believe(packet, link, held)
 
+    def lacking(self, link: KnownLink, flows: Mapping[int, Mapping[int, Packet]]) -> list[Packet]:
+        """Those of these packets, given by flow and seq, that its last report did not show it to hold."""
+        held, lacking = self._reported[link.index].held, []
+        for flow_id, packets in flows.items():
+            if packets:
+                first, last = min(packets), max(packets)
+                absent = ones(last + 1 - first) & ~held.get(flow_id, _NOTHING).counted_from(first)
+                lacking += [packet for offset in members(absent) if (packet := packets.get(first + offset))]
+        return lacking
+
+    def missing_rank(self, link: KnownLink, packets: Iterable[Packet]) -> int:
+        """By its last report: those that it neither held nor had an equation for."""
+        reported = self._reported[link.index]
+        held, pivots = reported.held, {flow.flow_id: flow.pivots for flow in reported.flows if flow.pivots}
+        entries = [packet.entry for packet in packets]
+        return sum(
+            [not (e.seq in held.get(e.flow_id, _NOTHING) or e.seq in pivots.get(e.flow_id, ())) for e in entries]
+        )
+
     def read(self, link: KnownLink, report: Report, sent: int) -> bool:
         """False if a newer report has overtaken it."""
         reported, backlog = self._reported[link.index], self._backlog
         if report.number <= reported.number:
             return False
-        reported.number = report.number
+        reported.number, reported.flows = report.number, report.flows
         before, reported.held = reported.held, {}
         for flow in report.flows:
             packets = backlog.flows[flow.flow_id]

@@ -2,8 +2,12 @@
 
 import math
 import traceback
-from collections.abc import Iterable
-from numbers import Real
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import replace
+from inspect import getattr_static
+from itertools import islice
+from numbers import Integral, Real
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +16,10 @@ from common.errors import RsncError
 from common.radio import phy
 from common.scenario.units import show_rate
 from common.times import NEVER
-from relay.graph.coding_graph import max_degree
+from common.words import plural
+from relay.expectation import decoders
+from relay.graph.coding_graph import CodingGraph, max_degree
+from relay.queues.requests import Packet, header_bytes
 from relay.schedulers.interface import fast
 from relay.schedulers.interface.fast import Choice
 from relay.schedulers.interface.imports import ImportScope
@@ -37,6 +44,8 @@ class CheckedScheduler:
     ) -> None:
         """An exception in a user's file is told as that file's. A built-in scheduler's passes as it is."""
         self.name = name
+        # Not by `getattr`, which a wrapper's `__getattr__` may answer whatever the name.
+        self.proactive = getattr_static(scheduler, "call_when_unconfirmed", False) is True
         self._scheduler = scheduler
         self._file = users_file
         self._scope = scope
@@ -47,9 +56,9 @@ class CheckedScheduler:
             if self._file:
                 fast.settle(view)
             if not self._scope:
-                return _checked(view, self._scheduler.choose(view))
+                return _checked(view, self._scheduler.choose(view), self.proactive)
             with self._scope:  # around the check too: a decision's packets may be a generator of the user's
-                return _checked(view, self._scheduler.choose(view))
+                return _checked(view, self._scheduler.choose(view), self.proactive)
         except _Impossible as fault:
             raise RsncError(f"scheduler {self.name} made an impossible decision: {fault}") from None
         except (Exception, SystemExit) as error:
@@ -58,12 +67,12 @@ class CheckedScheduler:
             raise RsncError(f"scheduler {self.name} raised {describe_error(error, self._file)}") from error
 
 
-def _checked(view: View, answer: object) -> Choice | Wait | None:
+def _checked(view: View, answer: object, proactive: bool) -> Choice | Wait | None:
     if type(answer) is Choice and _is_as_scored(answer, view):
         answer.scoring.cut_short |= fast.was_cut_short(view)
         return answer
     if isinstance(answer, Decision):
-        return _choice(view, answer)
+        return _choice(view, answer, proactive)
     if isinstance(answer, Wait):
         if not answer.until_ns > view.now_ns:
             raise _Impossible(f"it waits until {answer.until_ns} ns, and it is already {view.now_ns} ns")
@@ -77,32 +86,86 @@ def _is_as_scored(choice: Choice, view: View) -> bool:
     """A scheduler that builds on another may have kept that one's decision, or changed it."""
     scoring = choice.scoring
     same = scoring.view is view and choice.packets is scoring.names and choice.rate_bps == scoring.candidate.rate
-    return same and (choice.why is None or (type(choice.why) is str and len(choice.why) <= _LONGEST_WHY))
-
-
-def _choice(view: View, decision: Decision) -> Choice:
-    graph = fast.graph_of(view)
-    waiting = {packet.name: packet for packet, mine in graph.of_packet.items() if mine & graph.ready}
-    given: object = decision.packets
-    names: list[Any] = list(
-        dict.fromkeys(given if isinstance(given, Iterable) and not isinstance(given, str) else [given])
+    return (
+        same
+        and choice.coefficients is None
+        and not scoring.spare
+        and (choice.why is None or (type(choice.why) is str and len(choice.why) <= _LONGEST_WHY))
     )
-    for name in names:
-        if name not in waiting:
-            raise _Impossible(f"unknown packet {name!r}; give the `packet` of a request in view.requests")
-    if not names:
-        raise _Impossible("the frame has no packet; return None to send nothing")
-    packets = [waiting[name] for name in names]
+
+
+def _choice(view: View, decision: Decision, proactive: bool) -> Choice:
+    graph = fast.graph_of(view)
+    given: object = decision.packets
+    names: list[Any] = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    waiting = {packet.name: packet for packet, mine in graph.of_packet.items() if mine & graph.ready}
+    combined = decision.coefficients is not None
+    packets = _packets(names, waiting, fast.sent_packets(view), may_be_sent=combined or proactive)
     size, rate = max(packet.size for packet in packets), _rate(decision.rate_bps, graph.config.ofdm)
     if len(packets) > max_degree(size):
         raise _Impossible(f"the names of {len(packets)} packets do not fit in one datagram")
-    served = graph.decoders(packets) & graph.hearing(rate) & graph.pending
+    coefficients = None
+    if combined:
+        coefficients = _coefficients(decision.coefficients, names, packets)
+        packets.sort(key=attrgetter("number"))
+    served = 0 if combined else _served(graph, packets, rate, size)
+    airtime = phy.frame_airtime(size, header_bytes(packets, coefficients), rate, ofdm=graph.config.ofdm)
+    why = None if decision.why is None else str(decision.why)[:_LONGEST_WHY]
+    candidate = graph.score(served, rate, airtime, size)
+    choice = fast.send(view, candidate, why, cut_short=fast.was_cut_short(view), contents=packets)
+    if combined or any(packet.name not in waiting for packet in packets):
+        choice.scoring.coefficients, choice.scoring.spare = coefficients, True
+    if combined:  # for a scheduler that builds on this decision
+        return replace(choice, coefficients=tuple(coefficients) if coefficients else "random")
+    return choice
+
+
+def _packets(
+    names: list[Any], waiting: dict[str, Packet], sent: Mapping[str, Packet], *, may_be_sent: bool
+) -> list[Packet]:
+    packets = []
+    for name in dict.fromkeys(names):
+        if not (packet := waiting.get(name) or (may_be_sent and sent.get(name))):
+            others = ", or one of view.sent" if may_be_sent else ""
+            raise _Impossible(f"unknown packet {name!r}; give the `packet` of a request in view.requests{others}")
+        packets.append(packet)
+    if not packets:
+        raise _Impossible("the frame has no packet; return None to send nothing")
+    return packets
+
+
+def _coefficients(given: object, names: list[str], packets: list[Packet]) -> bytes:
+    """In the packets' order of arrival, or empty for random ones."""
+    if len(packets) > limits.COMBINED_PACKETS:
+        raise _Impossible(f"a combination has at most {limits.COMBINED_PACKETS} packets, not {len(packets)}")
+    if isinstance(given, str) and given == "random":
+        return b""
+    if isinstance(given, str | Set | Mapping) or not isinstance(given, Iterable):
+        raise _Impossible(f'the coefficients {given!r} are neither "random" nor a list with one for each packet')
+    values = list(islice(given, len(names) + 1))
+    if len(values) != len(names):
+        count = "more" if len(values) > len(names) else len(values)
+        raise _Impossible(f"it needs one coefficient for each of its {plural(len(names), 'packet')}, and has {count}")
+    of_name: dict[str, int] = {}
+    for name, value in zip(names, values, strict=True):
+        if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= 255:
+            raise _Impossible(f"the coefficient {value!r} of {name} is not a whole number from 1 to 255")
+        if name in of_name:
+            raise _Impossible(f"{name} is named twice, so it has two coefficients")
+        of_name[name] = int(value)
+    return bytes(of_name[packet.name] for packet in sorted(packets, key=attrgetter("number")))
+
+
+def _served(graph: CodingGraph, packets: list[Packet], rate: int, size: int) -> int:
+    """The vertices that the XOR meets, whatever their deadlines."""
+    served = 0
+    for packet, able in zip(packets, decoders(packets), strict=True):
+        served |= sum([request.vertex for request in packet.requests.values() if request.link.bit & able])
+    served &= graph.hearing(rate) & graph.pending
     for link in graph.limited:
         if link.bucket and link.bucket.wait(size):
             served &= ~graph.of_link[link]
-    candidate = graph.score(served, rate, graph.config.airtime(size, rate, len(packets)), size)
-    why = None if decision.why is None else str(decision.why)[:_LONGEST_WHY]
-    return fast.send(view, candidate, why, cut_short=fast.was_cut_short(view), contents=packets)
+    return served
 
 
 def _rate(given: object, ofdm: bool) -> int:

@@ -3,7 +3,7 @@
 Any scheduler may use it, but only what `rsnc` exports is promised to stay the same from one release to the next.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from msgspec import Struct
@@ -22,6 +22,8 @@ class Scoring(Struct):
     candidate: Candidate
     steps: Sequence[Candidate]  # Algorithm 1's table
     cut_short: bool
+    coefficients: bytes | None = None  # of a combination, whose `contents` are in order of arrival; empty for random
+    spare: bool = False  # it is a combination, or has a packet for which no request waits
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -34,6 +36,10 @@ class Choice(Decision):
 def graph_of(view: View) -> CodingGraph:
     """Read it, and change nothing but its search's budget. `view.requests` are the vertices in `ready`."""
     return view._graph
+
+
+def sent_packets(view: View) -> Mapping[str, Packet]:
+    return view._belief.sent.by_name
 
 
 def settle(view: View) -> None:
@@ -66,5 +72,5 @@ def serve(view: View, requests: Iterable[Request], why: str | None = None) -> Ch
     """The decision to serve `requests`, which one XOR must be able to, at the slowest one's rate."""
     clique = 0
     for request in requests:
-        clique |= view._packets[request.packet].requests[view._links[request.receiver].index].vertex
+        clique |= view._packets[request.packet].requests[view._belief.by_name[request.receiver].index].vertex
     return send(view, view._graph.assess(clique), why)

@@ -6,6 +6,7 @@ plays a copy of the batch through the station's own parts, to stand-ins for the 
 
 from collections import deque
 from copy import copy
+from random import Random
 
 from common.bitmap import to_bytes
 from common.coding.decoder import Decoder
@@ -14,6 +15,7 @@ from common.protocol.messages import Entry, FlowReport, Frame, Report
 from common.radio.bucket import wait_for
 from common.radio.driver import OutgoingFrame
 from common.times import NEVER
+from relay.belief import Belief
 from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph
 from relay.links import KnownLink
@@ -45,9 +47,8 @@ class _Forecast:
             config, links, backlog, knowledge, event_queue=events, log=[], request_access=self._request_access
         )
         checked = CheckedScheduler(scheduler, "forecast")
-        self._transmitter = Transmitter(
-            checked, links, backlog.window, knowledge, detector, log=[], observer=observer, stopwatch=int
-        )
+        belief = Belief(config, links, backlog, knowledge, detector, Random(0))
+        self._transmitter = Transmitter(checked, belief, log=[], observer=observer, stopwatch=int)
         expiry = Expiry(backlog, events, on_expiry=lambda _: None, request_access=self._request_access)
         packets = [self._twin(original) for original in graph.batch]
         self._listeners = [_Listener(config, link, packets) for link in links]

@@ -1,0 +1,70 @@
+"""Whom a frame is for, by the relay's own belief: which links pay for it, and which requests it should meet.
+
+An XOR meets each waiting request whose receiver holds its other packets, and is assumed to. A combination meets none by
+itself, so its requests stay as they are until reports tell.
+"""
+
+from common.protocol.messages import Frame
+from common.radio.driver import OutgoingFrame
+from relay.queues.observer import Attempt
+from relay.queues.requests import SENT, WAITING, OpenRequest, Packet
+
+
+def address(frame: Frame, packets: list[Packet], *, airtime: int, header: int, spare: bool) -> OutgoingFrame:
+    """A `spare` frame is sent in case of loss, so it is also for the links that are believed to have its packets."""
+    addressed, unconfirmed = 0, []
+    for packet in packets:
+        sent = 0
+        for request in packet.requests.values():
+            if request.state is SENT and not spare:
+                sent |= request.link.bit
+            else:
+                addressed |= request.link.bit
+        unconfirmed.append(sent)
+    return OutgoingFrame(frame, airtime, header, addressed, unconfirmed)
+
+
+def expect_of_xor(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
+    rate, end = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime
+    attempt = Attempt(packets)
+    for packet, able in zip(packets, decoders(packets), strict=True):
+        for request in packet.requests.values():
+            link = request.link
+            if request.state is not WAITING or not able & link.bit:
+                continue
+            if rate > link.rate:
+                attempt.too_fast.append(request)
+            elif outgoing.unpaid & link.bit:
+                attempt.unpaid.append(request)
+            elif end + link.delay > request.deadline:
+                attempt.late.append(request)
+            else:
+                attempt.intended.append(request)
+                outgoing.intended |= link.bit
+    return attempt
+
+
+def open_to(outgoing: OutgoingFrame, packets: list[Packet]) -> list[OpenRequest]:
+    """The requests for these packets, waiting or sent, that the frame can reach in time."""
+    rate, end, unpaid = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime, outgoing.unpaid
+    return [
+        request
+        for packet in packets
+        for request in packet.requests.values()
+        if request.state.queued
+        and rate <= (link := request.link).rate
+        and end + link.delay <= request.deadline
+        and not unpaid & link.bit
+    ]
+
+
+def decoders(packets: list[Packet]) -> list[int]:
+    """For each packet, the receivers believed to hold all the others."""
+    everyone = -1
+    if len(packets) == 1:
+        return [everyone]
+    hold_all, lack_one = everyone, 0
+    for packet in packets:
+        lack_one = (lack_one & packet.holders) | (hold_all & ~packet.holders)
+        hold_all &= packet.holders
+    return [hold_all | (lack_one & ~packet.holders) for packet in packets]

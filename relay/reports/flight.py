@@ -1,0 +1,111 @@
+"""The relay's latest frames, set beside each receiver's reports: which are in flight, and how many were lost.
+
+A report says when its latest frame came, and how many it has heard in all. The relay knows how many it sent by then
+that the link could hear and pay for, so two reports give a count of losses. Silence gives none, as it may be the
+reports that are lost. The counts are worked out only when a scheduler asks.
+"""
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+
+from msgspec import Struct
+
+from common.protocol.messages import Report
+from common.times import NEVER
+from relay.links import KnownLink
+from relay.queues.requests import Packet
+from relay.reports.estimates import LinkEstimate
+
+_FRAMES_KEPT = 4096
+_REPORTS_KEPT = 512
+
+
+class AiredFrame(Struct, gc=False):
+    number: int
+    packets: list[str]
+    rate: int
+    end: int
+    audience: int  # the links that could hear it and pay for it
+    combination: bool
+
+
+class _Heard(Struct, gc=False):
+    """What one report said."""
+
+    until: int  # the end of its latest frame
+    frames: int | None
+    arrived: int
+
+
+class _Tally:
+    def __init__(self, link: KnownLink) -> None:
+        self.estimate = LinkEstimate(link.delay + link.up.delay)
+        self.last = self.counted = _Heard(0, 0, 0)
+        self.uncounted: deque[_Heard] = deque(maxlen=_REPORTS_KEPT)
+
+
+class Flight:
+    def __init__(self, links: Sequence[KnownLink], patience: Callable[[KnownLink], int]) -> None:
+        """`patience` is how long after a frame's arrival a report of it may come."""
+        self._links = links
+        self._patience = patience
+        self._frames: list[AiredFrame] = []
+        self._ends: list[int] = []
+        self._forgotten_until = 0
+        self._tallies = [_Tally(link) for link in links]
+
+    def sent(self, number: int, packets: list[Packet], rate: int, end: int, *, unpaid: int, combination: bool) -> None:
+        audience = sum([link.bit for link in self._links if rate <= link.rate and link.present]) & ~unpaid
+        self._frames.append(AiredFrame(number, [packet.name for packet in packets], rate, end, audience, combination))
+        self._ends.append(end)
+        if len(self._ends) > 2 * _FRAMES_KEPT:
+            self._forgotten_until = self._ends[_FRAMES_KEPT - 1]
+            del self._frames[:_FRAMES_KEPT], self._ends[:_FRAMES_KEPT]
+
+    def unsent(self) -> None:
+        """The last frame was aborted."""
+        del self._frames[-1], self._ends[-1]
+
+    def reported(self, link: KnownLink, report: Report, now: int) -> None:
+        tally = self._tallies[link.index]
+        if report.heard >= 0 and (until := report.heard - link.delay) > tally.last.until:
+            tally.last = _Heard(until, report.frames, now)
+            tally.uncounted.append(tally.last)
+
+    def forget(self, link: KnownLink) -> None:
+        """Its receiver has died, and the next one counts from 0."""
+        self._tallies[link.index] = _Tally(link)
+        self._tallies[link.index].counted = _Heard(0, None, 0)
+
+    def reported_until(self, link: KnownLink) -> int:
+        """A frame that was off the air by then is in the receiver's last report, or was lost."""
+        return self._tallies[link.index].last.until - link.jitter
+
+    def in_flight(self, link: KnownLink, now: int) -> Iterator[AiredFrame]:
+        """Those of which a report may yet be the first word."""
+        first = bisect_right(self._ends, max(self.reported_until(link), now - self._wait(link)))
+        return (frame for frame in self._frames[first:] if frame.audience & link.bit)
+
+    def next_silence(self, now: int) -> int:
+        """When a combination will next cease to be in flight for lack of a report."""
+        soonest = NEVER
+        for link in self._links:
+            if frame := next((frame for frame in self.in_flight(link, now) if frame.combination), None):
+                soonest = min(soonest, frame.end + self._wait(link))
+        return soonest
+
+    def _wait(self, link: KnownLink) -> int:
+        return link.delay + link.jitter + self._patience(link)
+
+    def estimate(self, link: KnownLink) -> LinkEstimate:
+        tally, bit = self._tallies[link.index], link.bit
+        while tally.uncounted:
+            before, heard = tally.counted, tally.uncounted.popleft()
+            tally.counted = heard
+            tally.estimate.time(heard.arrived - heard.until)
+            if before.frames is not None and heard.frames is not None and before.until >= self._forgotten_until:
+                between = self._frames[bisect_right(self._ends, before.until) : bisect_right(self._ends, heard.until)]
+                offered = len([frame for frame in between if frame.audience & bit])
+                tally.estimate.count(offered, offered - (heard.frames - before.frames))
+        return tally.estimate
