@@ -14,6 +14,9 @@ SCHEDULERS = (
     "rsnc",
     "lookahead",
     "optimal",
+    "idnc",
+    "rlnc",
+    "fec",
 )
 
 

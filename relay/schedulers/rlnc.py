@@ -1,0 +1,118 @@
+"""Random linear network coding in systematic blocks.
+
+A block's packets go out uncoded as they come. It closes when it is full, or sooner if its first packet could not
+otherwise be repaired in time. Then it gets a random combination whenever a receiver would be short of rank even if all
+that is in flight arrived, so prompt reports waste no frame. Where a report would come too late to act on, combinations
+also fill the idle medium until reports show full rank.
+"""
+
+from typing import NamedTuple
+
+from common import limits
+from common.times import NEVER
+from relay.schedulers.interface.records import FrameInfo, LinkInfo
+from relay.schedulers.interface.view import Decision, View, Wait
+from relay.schedulers.linear.odds import too_few
+from relay.schedulers.linear.streams import SourcePacket, StreamKey, can_pay, combinable, first_sending, whole_number
+
+_ROUNDS = 3  # of reports, that a block leaves time for if it can
+
+
+class _Block:
+    def __init__(self, stream: StreamKey) -> None:
+        self.stream = stream
+        self.packets: list[SourcePacket] = []
+        self.closes_ns = NEVER
+
+
+class _Shortfall(NamedTuple):
+    receiver: str
+    rate_bps: int
+    chance: float  # that it will be short of rank when all that is in flight has come
+    last_report_ns: int  # after this, a report would come too late for a repair
+
+
+class Rlnc:
+    """Blocks of up to `block` packets of one flow: the packets uncoded, then combinations until they have full rank."""
+
+    call_when_unconfirmed = True
+
+    def __init__(self, block: int = 32) -> None:
+        self._size = whole_number("block", block, limits.COMBINED_PACKETS)
+        self._filling: dict[StreamKey, _Block] = {}
+        self._closed: list[_Block] = []
+        self._links: dict[str, tuple[LinkInfo, tuple[FrameInfo, ...]]] = {}  # at this decision
+
+    def choose(self, view: View) -> Decision | Wait | None:
+        now, source, self._links = view.now_ns, first_sending(view), {}
+        for stream, block in list(self._filling.items()):
+            if block.closes_ns <= now:
+                self._closed.append(self._filling.pop(stream))
+        wake = min((block.closes_ns for block in self._filling.values()), default=NEVER)
+        spare, likeliest = None, 0.0
+        for block in list(self._closed):
+            packets = combinable(view, block.packets)
+            if not any(view.wants(receiver, name) for name in reversed(packets) for receiver in block.stream[1]):
+                self._closed.remove(block)
+                continue
+            short = self._shortfalls(view, block, packets)
+            if sure := [one for one in short if one.chance == 1]:
+                if repair := _repair(view, packets, sure, "a receiver was short of rank"):
+                    return repair
+            elif not (source or view.next_turn_ns):
+                wake = min([wake, *(one.last_report_ns for one in short if one.last_report_ns > now)])
+                late = [one for one in short if one.last_report_ns <= now]
+                if (chance := sum(one.chance for one in late)) > likeliest:
+                    why = "no report had shown full rank, and one would come too late"
+                    if repair := _repair(view, packets, late, why):
+                        spare, likeliest = repair, chance
+        if source and source.packet:
+            self._add(view, source.stream, source.packet)
+        return source.decision if source else spare or (Wait(wake) if wake < NEVER else None)
+
+    def _link(self, view: View, receiver: str) -> tuple[LinkInfo, tuple[FrameInfo, ...]]:
+        if receiver not in self._links:
+            self._links[receiver] = view.link(receiver), view.in_flight(receiver)
+        return self._links[receiver]
+
+    def _add(self, view: View, stream: StreamKey, packet: SourcePacket) -> None:
+        block = self._filling.get(stream) or self._filling.setdefault(stream, _Block(stream))
+        block.packets.append(packet)
+        most = min(self._size, view.store + 1, view.most_packets(max(packet.size for packet in block.packets)))
+        first, links = block.packets[0], [link for link in map(view.link, stream[1]) if link.rate_bps]
+        loss = min(0.9, max(link.loss for link in links))
+        repairs = 2 + 2 * len(block.packets) * loss / (1 - loss)
+        airtime = view.airtime_ns([packet.name], min(link.rate_bps for link in links))
+        reserve = round(repairs * airtime) + _ROUNDS * max(link.round_trip_ns for link in links)
+        born = view.packet(first.name).arrived_ns if first.name in view.sent else view.now_ns
+        block.closes_ns = 0 if len(block.packets) >= most else max(first.due_ns - reserve, (born + first.due_ns) // 2)
+
+    def _shortfalls(self, view: View, block: _Block, packets: list[str]) -> list[_Shortfall]:
+        """Of the receivers that have not reported full rank, and could still reach it in time."""
+        names, short = set(packets), []
+        for receiver in block.stream[1]:
+            link, in_flight = self._link(view, receiver)
+            wanted = [name for name in packets if view.wants(receiver, name)]
+            if not (link.rate_bps and wanted and (missing := view.missing_rank(receiver, packets))):
+                continue
+            # An uncoded packet is of use only to a receiver that lacks it.
+            useful = (names if frame.combination else wanted for frame in in_flight)
+            coming = sum(frame.packets[-1] in mine for frame, mine in zip(in_flight, useful, strict=True))
+            airtime = view.airtime_ns(wanted[:1], link.rate_bps)
+            first, last = (_due(view, name, receiver, link) for name in (wanted[0], wanted[-1]))
+            if view.now_ns + max(1, missing - coming) * airtime <= last:
+                chance = too_few(missing, coming, min(0.99, max(0.01, round(link.loss, 2))))
+                chance = 1 if missing > coming else min(chance, 0.999)
+                short.append(_Shortfall(receiver, link.rate_bps, chance, first - link.round_trip_ns - 2 * airtime))
+        return short
+
+
+def _due(view: View, name: str, receiver: str, link: LinkInfo) -> int:
+    packet = view.packet(name)
+    return packet.deadlines_ns[receiver] - packet.margin_ns - link.delay_ns
+
+
+def _repair(view: View, packets: list[str], short: list[_Shortfall], why: str) -> Decision | None:
+    paying = can_pay(view, (one.receiver for one in short), packets)
+    rates = [one.rate_bps for one in short if one.receiver in paying]
+    return Decision(packets, min(rates), why, "random") if rates else None
