@@ -11,13 +11,13 @@ from pathlib import Path
 
 from common import limits
 from common.names import RELAY, folded
-from common.parts import SCHEDULERS
 from common.radio import phy
 from common.remarks import Remark, gathered
 from common.scenario.flows import resolve_flow
 from common.scenario.links.doubts import remarks_on
 from common.scenario.links.resolved import ResolvedLink, Surroundings, resolve_link
 from common.scenario.links.values import TracedLimit
+from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.schema import Fault
 from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec, UplinkSpec
 from common.scenario.units import show_size
@@ -71,8 +71,12 @@ class ResolvedScenario:
         return max(self.spec.margin, self.spec.flows[flow].margin or 0) if flow else self.spec.margin
 
     @property
+    def scheduler(self) -> SchedulerSpec:
+        return SchedulerSpec.parse(self.spec.scheduler)
+
+    @property
     def builtin_scheduler(self) -> bool:
-        return self.spec.scheduler in SCHEDULERS
+        return not self.scheduler.file
 
     @property
     def files(self) -> list[Path]:

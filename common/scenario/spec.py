@@ -11,10 +11,11 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo, model_validator
 
 from common import limits
-from common.names import check_name, suggest
+from common.names import check_name
 from common.net.address import parse_address, show_address
-from common.parts import SCHEDULERS
 from common.scenario.links.values import Lateness, Limit, LinkRate, Loss, SignalToNoise
+from common.scenario.schedulers.commas import rejoined_mapping
+from common.scenario.schedulers.name import scheduler_name
 from common.scenario.schema import (
     FIRST_FAULT,
     Chance,
@@ -37,20 +38,6 @@ from common.scenario.schema import (
 )
 from common.scenario.traces.keys import TraceSpec
 from common.times import MS, US
-
-
-def scheduler_name(value: object, folder: Path) -> str:
-    """A built-in name in lower case, or `/absolute/file.py:Class`."""
-    if not isinstance(value, str):
-        raise ValueError("write a scheduler's name; your own goes in a file, and is named as FILE.py:Class")
-    text = value.strip()
-    file, _, attribute = text.rpartition(":")
-    if file.endswith(".py") and attribute.isidentifier():
-        return f"{(folder / file).absolute()}:{attribute}"
-    name = text.lower().replace("-", "")
-    if name not in SCHEDULERS:
-        raise ValueError(f"unknown scheduler {text!r}; {suggest(name, (*SCHEDULERS, 'FILE.py:Class'))}")
-    return name
 
 
 def _scheduler(value: object, info: ValidationInfo) -> str:
@@ -270,3 +257,8 @@ class ScenarioSpec(Section):
     packets: Annotated[dict[Name, PacketSpec], FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
     receivers: Annotated[dict[Name, ReceiverSpec], FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
     flows: Annotated[dict[Name, FlowSpec], FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_scheduler(cls, given: Any) -> Any:
+        return rejoined_mapping(given, "scheduler")

@@ -60,7 +60,7 @@ class Console:
         if name not in links:
             raise InputError(f"this run has no receiver {name!r}; {suggest(name, links)}")
         if settings := read_settings(request.settings):
-            if self._scenario.spec.scheduler == "optimal":
+            if self._scenario.scheduler.family == "optimal":
                 raise InputError("the scheduler optimal plans for links that never change; choose another")
             answers: asyncio.Queue[int | InputError] = asyncio.Queue()
             core.change_link(list(links).index(name), settings, time, answers.put_nowait)

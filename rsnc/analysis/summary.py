@@ -154,7 +154,7 @@ def _summary(
         "format": FORMAT,
         "rsnc": __version__,
         **head,
-        "scheduler": Path(spec.scheduler).name,
+        "scheduler": scenario.scheduler.label,
         "seed": spec.seed,
         "side_information": spec.side_information,
         **whole.figures(span),

@@ -17,7 +17,11 @@ RunArg = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 ClockOpt = Annotated[str, Option("--clock", metavar="C", help="realtime, lockstep or sim.")]
 SchedulerOpt = Annotated[
     str | None,
-    Option("--scheduler", metavar="S", help=f"{', '.join(SCHEDULERS)}, or FILE.py:Class."),
+    Option(
+        "--scheduler",
+        metavar="S",
+        help=f"{', '.join(SCHEDULERS)}, or FILE.py:Class, with any (key=value, ...).",
+    ),
 ]
 SeedOpt = Annotated[int | None, Option("--seed", metavar="N", help="In place of the scenario's seed.")]
 DilationOpt = Annotated[float, Option("--dilation", metavar="K", help="Run the realtime clock K times slower.")]

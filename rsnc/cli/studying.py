@@ -96,22 +96,23 @@ def compare(
     allow_code: o.CodeOpt = False,
 ) -> None:
     """Play one scenario, with the same channel draws, under each scheduler."""
-    from common.names import file_name
     from common.parts import SCHEDULERS
+    from common.scenario.schedulers.commas import split_names
     from rsnc.analysis.cautions import cautions
     from rsnc.running import runner
+    from rsnc.running.outfolder import folder_for
     from rsnc.views.figures import comparison, limited_by
     from rsnc.views.text import columns
 
     mode = runner.Mode(runner.clock_named(clock), dilation)
     resolved = o.load(scenario, None, seed, allow_code or bool(schedulers))
-    names = [part for name in schedulers or () for part in ([name] if ":" in name else name.split(","))]
+    names = [part for name in schedulers or () for part in split_names(name)]
     names = names or [*(name for name in SCHEDULERS if name != "optimal"), resolved.spec.scheduler]
     variants = [resolved.changed(**runner.overrides(name, None)) for name in names]
-    by_name = {Path(variant.spec.scheduler).name: variant for variant in variants}
+    by_name = {variant.scheduler.label: variant for variant in variants}
     if len(by_name) < len({variant.spec.scheduler for variant in variants}):
         raise InputError("two schedulers have the same file name and class; rename one")
-    folders = {name: out / file_name(name) if out else None for name in by_name}
+    folders = {name: out / folder_for(name) if out else None for name in by_name}
     with redirect_stdout(sys.stderr):
         for variant in by_name.values():
             runner.check(variant, mode)

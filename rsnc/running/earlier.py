@@ -84,7 +84,7 @@ def _earlier_files(path: Path, digests: dict[str, str] | None) -> dict[Path, Non
         scenario = read_scenario(path / SCENARIO_FILE)
         files += (file for file in _saved_files(path, scenario) if file.is_file() and ownership.is_vacant(file))
         if digests is None:
-            named = (*scenario.files, Path(scenario.spec.scheduler.rpartition(":")[0]))
+            named = (*scenario.files, scenario.scheduler.file or Path())
             copies = [f"{INPUTS}/{file.name}" for file in named if file.parent.name == INPUTS]
     # Never through a link or a `..`, which lead to what is not the run's.
     home = (path / INPUTS).resolve()

@@ -1,7 +1,10 @@
 """Makes a run folder that stands alone, and never over someone's files."""
 
+import hashlib
+import os
 import shutil
 import time
+from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -9,13 +12,15 @@ from typing import Any
 from common.errors import RsncError
 from common.files import make_folder, write_atomically
 from common.names import file_name
-from common.parts import SCHEDULERS
 from common.scenario.loading import spec_tree
 from common.scenario.resolved import ResolvedScenario
+from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.spec import ScenarioSpec
 from common.scenario.yamltree import dump_yaml
 from rsnc.analysis.folder import INPUTS, SCENARIO_FILE, input_digest
 from rsnc.running.earlier import HEADING, clear
+
+_NAME_BYTES = 255
 
 
 def fresh_folder(parent: Path, stem: str) -> Path:
@@ -25,6 +30,14 @@ def fresh_folder(parent: Path, stem: str) -> Path:
         if make_folder(path, must_be_new=True):
             break
     return path
+
+
+def folder_for(label: str) -> str:
+    """The name of a scheduler's run folder. Its parameters may be longer than a file system allows."""
+    name = os.fsencode(file_name(label))
+    if len(name) <= _NAME_BYTES:
+        return file_name(label)
+    return f"{name[: _NAME_BYTES - 17].decode(errors='ignore')}-{hashlib.sha256(name).hexdigest()[:16]}"
 
 
 def prepare(
@@ -50,11 +63,12 @@ def prepare(
 def _relocate_inputs(tree: dict[str, Any], spec: ScenarioSpec) -> dict[str, Path]:
     """Points the tree at copies. Gives the source of each copy."""
     code: dict[str, Path] = {}
-    if spec.scheduler not in SCHEDULERS:  # first, as a module cannot be renamed
+    scheduler = SchedulerSpec.parse(spec.scheduler)
+    if scheduler.file:  # first, as a module cannot be renamed
         from relay.schedulers.interface.sources import scheduler_files
 
-        code = {f"{INPUTS}/{name}": file for name, file in scheduler_files(spec.scheduler).items()}
-        tree["scheduler"] = f"{next(iter(code))}:{spec.scheduler.rpartition(':')[2]}"
+        code = {f"{INPUTS}/{name}": file for name, file in scheduler_files(scheduler).items()}
+        tree["scheduler"] = str(replace(scheduler, file=Path(next(iter(code)))))
     names = {source: name for name, source in code.items()}
     taken = {Path(name).parts[1].casefold() for name in code}
 

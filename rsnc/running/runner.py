@@ -20,10 +20,9 @@ from common.names import suggest
 from common.net.address import Address
 from common.net.loops import HERE
 from common.net.options import RelayOptions
-from common.parts import SCHEDULERS
 from common.protocol.messages import Clock
 from common.scenario.resolved import ResolvedScenario
-from common.scenario.spec import scheduler_name
+from common.scenario.schedulers.name import SchedulerSpec, scheduler_name
 from common.scenario.units import parse_count
 from relay.daemon.ports import check_ports
 from rsnc.analysis.folder import RunFolder
@@ -69,9 +68,10 @@ def overrides(scheduler: str | None, seed: int | None) -> dict[str, Any]:
 
 
 def require_consent(scheduler: str, source: str, given: bool) -> None:
-    if scheduler not in SCHEDULERS and not given:
+    spec = SchedulerSpec.parse(scheduler)
+    if spec.file and not given:
         raise InputError(
-            f"{source}: the scheduler {Path(scheduler).name} is Python code, which can do all that you can; "
+            f"{source}: the scheduler {spec.label} is Python code, which can do all that you can; "
             "if you trust it, add --allow-code (allow_code=True in Python)"
         )
 
@@ -94,7 +94,8 @@ def check(scenario: ResolvedScenario, mode: Mode, relay: Address | None = None) 
         check_ports(scenario, hosts={} if relay else dict.fromkeys(scenario.links, HERE), relay=relay)
     if mode.clock != "sim" and len(scenario.links) > limits.PROCESSES:
         raise InputError(f"over the limit of {limits.PROCESSES} receiver processes; use --clock sim")
-    if scenario.spec.scheduler == "optimal" or not scenario.builtin_scheduler:  # the others play anything
+    scheduler = scenario.scheduler
+    if scheduler.name == "optimal" or scheduler.file or scheduler.parameters:  # the others play anything
         from relay.schedulers.interface.loading import load_scheduler
 
         load_scheduler(scenario)

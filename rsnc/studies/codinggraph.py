@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from itertools import combinations
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from common.bitmap import members
@@ -70,7 +69,7 @@ def one_frame(scenario: ResolvedScenario, rate: int) -> dict[str, float]:
 def coding_graph(scenario: ResolvedScenario, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":
     import networkx as nx
 
-    result: nx.Graph[Any] = nx.Graph(scheduler=Path(scenario.spec.scheduler).name, t_ns=0, rate_bps=0)
+    result: nx.Graph[Any] = nx.Graph(scheduler=scenario.scheduler.label, t_ns=0, rate_bps=0)
 
     def look(graph: CodingGraph, choice: Choice) -> bool:
         result.graph.update(t_ns=graph.now, rate_bps=choice.scoring.candidate.rate)

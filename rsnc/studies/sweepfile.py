@@ -15,10 +15,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from common import limits
 from common.errors import InputError
 from common.names import suggest
-from common.parts import SCHEDULERS
 from common.scenario import units
 from common.scenario.loading import resolve_tree
 from common.scenario.resolved import ResolvedScenario
+from common.scenario.schedulers.commas import rejoined_list, rejoined_mapping
+from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.schema import Count, Fault, PositiveNumber, Section, fold_key, locate, one_of, validate
 from common.scenario.spec import SchedulerName
 from common.scenario.textfile import read_text
@@ -66,7 +67,7 @@ class SweepFile(Section):
     generate: dict[str, Any] | None = None
     changes: dict[str, Any] = Field(default_factory=dict, alias="set")
     vary: dict[str, Annotated[list[Any], _LIST]] = Field(default_factory=dict)
-    schedulers: Annotated[list[SchedulerName], _LIST] = Field(
+    schedulers: Annotated[list[SchedulerName], BeforeValidator(rejoined_list), _LIST] = Field(
         default_factory=lambda: ["sin1", "dsf", "rsnc", "lookahead"]
     )
     baseline: SchedulerName | None = None
@@ -75,18 +76,34 @@ class SweepFile(Section):
     dilation: PositiveNumber = 1.0
     plot: Annotated[list[Annotated[str, one_of(*METRICS)]], _LIST] = Field(default_factory=lambda: ["miss_ratio"])
 
+    @model_validator(mode="before")
+    @classmethod
+    def _whole_schedulers(cls, given: Any) -> Any:
+        return rejoined_mapping(given, "schedulers", "baseline")
+
+    @property
+    def listed_baseline(self) -> str | None:
+        """As `schedulers` spells it."""
+        if self.baseline is None or self.baseline in self.schedulers:
+            return self.baseline
+        baseline = SchedulerSpec.parse(self.baseline)
+        return next((name for name in self.schedulers if SchedulerSpec.parse(name).means(baseline)), None)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.scenario is not None and self.generate is not None:
             raise Fault("give `scenario` or `generate`, not both", "generate")
         lists: dict[tuple[str, ...], list[Any]] = {("vary", key): values for key, values in self.vary.items()}
-        lists |= {("seeds",): self.seeds, ("schedulers",): [Path(name).name for name in self.schedulers]}
+        lists |= {
+            ("seeds",): self.seeds,
+            ("schedulers",): [SchedulerSpec.parse(name).label for name in self.schedulers],
+        }
         for keys, values in lists.items():
             if not values or len(set(map(label, values))) < len(values):
                 raise Fault("list at least one value, and each once", *keys)
         if prod(map(len, lists.values())) > limits.SWEEP_RUNS:
             raise Fault(f"over the limit of {limits.SWEEP_RUNS:,} runs", "seeds")
-        if self.baseline and self.baseline not in self.schedulers:
+        if self.baseline and not self.listed_baseline:
             raise Fault("the baseline must be one of `schedulers`", "baseline")
         for key in (*self.vary, *self.changes):
             if fold_key(key) in ("seed", "scheduler"):
@@ -176,10 +193,11 @@ class SweepPlan:
         spec = self.spec = spec.model_copy(update={key: value for key, value in overrides.items() if value is not None})
         self.one_frame = FRAME_RATE in spec.vary
         self.schedulers = ["edf"] if self.one_frame else spec.schedulers
-        self.names = [Path(name).name for name in self.schedulers]
+        self.names = [SchedulerSpec.parse(name).label for name in self.schedulers]
         self.plots = ["one_frame"] if self.one_frame else spec.plot
         self.metrics = FRAME_METRICS if self.one_frame else METRICS
-        self.baseline = Path(spec.baseline or ("rsnc" if "rsnc" in self.schedulers else self.schedulers[0])).name
+        baseline = spec.listed_baseline or ("rsnc" if "rsnc" in self.schedulers else self.schedulers[0])
+        self.baseline = SchedulerSpec.parse(baseline).label
         self.points = [dict(zip(spec.vary, values, strict=True)) for values in product(*spec.vary.values())]
         self.mode = Mode(clock_named(spec.clock), spec.dilation)
         self._base = _Base(generate=spec.generate or {}, tree=None, source="generate", folder=folder)
@@ -225,9 +243,8 @@ class SweepPlan:
             digest.update(label(scenario.spec.model_dump(mode="json", exclude_defaults=True)).encode())
             self.readings |= dict.fromkeys(scenario.readings)
             files |= {os.path.relpath(file, self._base.folder): file for file in scenario.files}
-        for name, scheduler in zip(self.names, self.schedulers, strict=True):
-            if scheduler not in SCHEDULERS:
-                files |= {f"{place} of {name}": file for place, file in scheduler_files(scheduler).items()}
+        for scheduler in map(SchedulerSpec.parse, self.schedulers):
+            files |= {f"{place} of {scheduler.label}": file for place, file in scheduler_files(scheduler).items()}
         self.files = {name: HashedFile(file, file_hash(file)) for name, file in files.items()}
         return digest.hexdigest()
 

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from common.errors import InputWarning, RsncError
+from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.units import parse_rate
 from rsnc.running.runner import measure
 from rsnc.studies.cluster import Call, WorkersLost, on_cluster
@@ -51,7 +51,7 @@ def _play(job: Job) -> list[dict[str, Any]]:
             summary = measure(scenario.changed(scheduler=name), job.mode)
         except RsncError as error:
             raise type(error)(f"{_name(job)}: {error}") from None
-        rows.append({"scheduler": Path(name).name, **{key: summary[key] for key in METRICS}})
+        rows.append({"scheduler": SchedulerSpec.parse(name).label, **{key: summary[key] for key in METRICS}})
         if "timing" in summary:
             rows[-1]["verdicts_changed"] = summary["timing"]["verdicts_changed"]
         rows[-1]["decisions_windowed"] = summary["decisions_windowed"]

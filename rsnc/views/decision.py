@@ -1,7 +1,5 @@
 """Algorithm 1's table for one frame, as the relay logged it when it decided."""
 
-from pathlib import Path
-
 from common.errors import InputError
 from common.log import events
 from common.scenario.links.resolved import ResolvedLink
@@ -33,7 +31,7 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
             _winner(tx.steps),
         ]
     else:
-        name = Path(scenario.spec.scheduler).name
+        name = scenario.scheduler.label
         lines.append(f"It had gain {tx.gain:g} and loss {tx.loss:g}, so U = {tx.gain - tx.loss:g}.")
         lines.append(
             f"{name} did not use Algorithm 1" + (f"; it chose this frame because {tx.why}." if tx.why else ".")

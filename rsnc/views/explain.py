@@ -1,7 +1,6 @@
 """One request's story in plain sentences, from what the logs say was really done."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 from common.errors import InputError
 from common.log import events
@@ -64,7 +63,7 @@ class _Teller:
         self._packet = outcome.packet.event
         self._deadline = self._packet.wants[self._who]
         self._link = self._link_of(self._who)
-        self._scheduler = Path(scenario.spec.scheduler).name
+        self._scheduler = scenario.scheduler.label
 
     def sentences(self) -> Iterator[str]:
         story = self._story

@@ -1,32 +1,48 @@
-"""Makes the scheduler that a scenario names: a built-in one, or a user's `FILE.py:Class`."""
+"""Makes the scheduler that a scenario names: a built-in one, or a user's `FILE.py:Class`, with its parameters."""
 
 import importlib.util
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from common.errors import InputError
 from common.names import suggest
 from common.parts import find_part
 from common.scenario.resolved import ResolvedScenario
+from common.scenario.schedulers.name import SchedulerSpec
 from relay.config import relay_config
+from relay.schedulers.interface.arguments import BadParameter, Constructor, refusal
 from relay.schedulers.interface.checked import CheckedScheduler, describe_error
 from relay.schedulers.interface.imports import ImportScope
 from relay.schedulers.interface.view import Scheduler
 
 
 def load_scheduler(scenario: ResolvedScenario) -> CheckedScheduler:
-    name = scenario.spec.scheduler
-    if scenario.builtin_scheduler:
-        scheduler = find_part("relay.schedulers", name)()
+    spec = scenario.scheduler
+    name, file = spec.label, spec.file
+    if not file:
+        scheduler = _construct(find_part("relay.schedulers", spec.name), spec)
         if hasattr(scheduler, "check"):  # it cannot play every scenario, and says so before the run
             scheduler.check(relay_config(scenario))
         return CheckedScheduler(scheduler, name)
-    path, _, name = name.rpartition(":")
-    file = Path(path)
     scope = ImportScope(file.parent)
-    return CheckedScheduler(_load(file, name, scope), f"{file.name}:{name}", users_file=file, scope=scope)
+    return CheckedScheduler(_load(file, spec, scope), name, users_file=file, scope=scope)
+
+
+def _construct(maker: Any, spec: SchedulerSpec) -> Any:
+    constructor = Constructor(maker)
+    arguments = constructor.arguments(spec)
+    try:
+        return maker(**arguments)
+    except TypeError:
+        constructor.require_all(spec)  # only now, as a decorator may supply what the signature asks for
+        raise
+    except ValueError as error:
+        if not arguments:
+            raise
+        raise refusal(spec, describe_error(error, spec.file) if spec.file else str(error)) from error
 
 
 @contextmanager
@@ -34,6 +50,8 @@ def _loading(file: Path, scope: ImportScope, label: str) -> Iterator[None]:
     try:
         with scope:
             yield
+    except BadParameter:
+        raise
     except (Exception, SystemExit) as error:
         raise InputError(f"{label} cannot be loaded: {describe_error(error, file)}") from error
 
@@ -50,11 +68,11 @@ def load_module(file: Path, scope: ImportScope, label: str) -> ModuleType:
     return module
 
 
-def _load(file: Path, name: str, scope: ImportScope) -> Scheduler:
-    label = f"scheduler {file.name}:{name}"
+def _load(file: Path, spec: SchedulerSpec, scope: ImportScope) -> Scheduler:
+    name, label = spec.name, f"scheduler {spec.label}"
     module = load_module(file, scope, label)
     with _loading(file, scope, label):
-        scheduler: Scheduler | None = getattr(module, name)() if hasattr(module, name) else None
+        scheduler: Scheduler | None = _construct(getattr(module, name), spec) if hasattr(module, name) else None
     if scheduler is None:
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]
         raise InputError(f"{label}: the file has no {name}" + (f"; {suggest(name, classes)}" if classes else ""))

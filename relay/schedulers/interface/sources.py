@@ -12,6 +12,7 @@ from contextlib import suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
 
+from common.scenario.schedulers.name import SchedulerSpec
 from relay.schedulers.interface.imports import ImportScope, places
 from relay.schedulers.interface.loading import load_module
 
@@ -19,15 +20,15 @@ _IMPORTERS = ("import_module", "__import__")
 _NOT_CODE = ("pyvenv.cfg", "relay.jsonl")  # these mark an environment, and a run folder
 
 
-def scheduler_files(scheduler: str) -> dict[str, Path]:
+def scheduler_files(scheduler: SchedulerSpec) -> dict[str, Path]:
     """The files of `FILE.py:Class`, its own first, each by the relative path at which a copy of it would work."""
-    path, _, name = scheduler.rpartition(":")
-    file = Path(path)
+    if not (file := scheduler.file):
+        return {}
     search = _Search(ImportScope(file.parent))
     search.add(search.scope.folder / file.name, search.scope.folder / file.name, "")
     if search.extends_path:  # only running it tells where to
         search = _Search(ImportScope(file.parent))
-        load_module(file, search.scope, f"scheduler {file.name}:{name}")
+        load_module(file, search.scope, f"scheduler {scheduler.label}")
         search.add(search.scope.folder / file.name, search.scope.folder / file.name, "")
     root = os.path.commonpath([place.parent for place in search.files])
     return {place.relative_to(root).as_posix(): source for place, source in search.files.items()}
