@@ -18,6 +18,7 @@ from common.names import suggest
 from common.scenario import units
 from common.scenario.loading import resolve_tree
 from common.scenario.resolved import ResolvedScenario
+from common.scenario.schedulers.axes import is_axis, with_axes
 from common.scenario.schedulers.commas import rejoined_list, rejoined_mapping
 from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.schema import Count, Fault, PositiveNumber, Section, fold_key, locate, one_of, validate
@@ -108,6 +109,8 @@ class SweepFile(Section):
         for key in (*self.vary, *self.changes):
             if fold_key(key) in ("seed", "scheduler"):
                 raise Fault(f"list these under `{fold_key(key)}s`", "vary" if key in self.vary else "set", key)
+            if is_axis(key) and key in self.changes:
+                raise Fault("write it in the scheduler's name, as NAME(key=value), so that results show it", "set", key)
         return self
 
 
@@ -141,8 +144,12 @@ class Job:
     mode: Mode
     files: dict[str, HashedFile]
 
+    def played(self) -> list[str]:
+        """`schedulers`, with the parameters that this point gives them."""
+        return with_axes(self.schedulers, {key: value for key, value in self.values.items() if is_axis(key)})
+
     def scenario(self) -> ResolvedScenario:
-        values = {key: value for key, value in self.values.items() if key != FRAME_RATE}
+        values = {key: value for key, value in self.values.items() if key != FRAME_RATE and not is_axis(key)}
         tree = self.tree
         if self.generate is not None:
             own = {fold_key(key): values.pop(key) for key in list(values) if fold_key(key) in Recipe.model_fields}
@@ -231,10 +238,11 @@ class SweepPlan:
         files: dict[str, Path] = {}  # by names that stay the same when the whole is moved
         for index, point in enumerate(self.points):
             try:
-                scenario = self.job(index, 1).scenario()
+                job = self.job(index, 1)
+                scenario = job.scenario()
                 if self.one_frame and not units.parse_rate(point[FRAME_RATE]):
                     raise InputError(f"{FRAME_RATE} must be more than zero")
-                for name in self.schedulers:
+                for name in job.played():
                     check(scenario.changed(scheduler=name), self.mode)
             except ValueError as error:
                 at = ", ".join(f"{key} = {label(value)}" for key, value in point.items())

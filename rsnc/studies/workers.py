@@ -46,9 +46,9 @@ def _play(job: Job) -> list[dict[str, Any]]:
     if FRAME_RATE in job.values:
         return [one_frame(scenario.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))]
     rows = []
-    for name in job.schedulers:
+    for name, played in zip(job.schedulers, job.played(), strict=True):
         try:
-            summary = measure(scenario.changed(scheduler=name), job.mode)
+            summary = measure(scenario.changed(scheduler=played), job.mode)
         except RsncError as error:
             raise type(error)(f"{_name(job)}: {error}") from None
         rows.append({"scheduler": SchedulerSpec.parse(name).label, **{key: summary[key] for key in METRICS}})

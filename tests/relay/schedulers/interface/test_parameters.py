@@ -205,3 +205,35 @@ def test_a_sweep_with_another_parameter_is_another_sweep():
     assert rsnc.sweep(keys, out="out", workers=1).runs == runs
     with pytest.raises(InputError, match="another sweep"):
         rsnc.sweep(keys | {"schedulers": [names[0], "mine.py:Mine(share=1/3)"]}, out="out")
+
+
+def test_a_parameter_as_an_axis():
+    Path("s.yaml").write_text(ONE_LINK)
+    vary = {"schedulers.mine.py:Mine.share": [0.5, "4/5"], "schedulers.mine.py:Mine.tag": ["a, b"]}
+    keys = {"scenario": "s.yaml", "schedulers": ["edf", "mine.py:Mine(block=2)"], "seeds": 1, "vary": vary}
+    runs = rsnc.sweep(keys, workers=1).runs
+    assert [(run["schedulers.mine.py:Mine.share"], run["scheduler"], run["hits"]) for run in runs] == [
+        (0.5, "edf", 1),
+        (0.5, "mine.py:Mine(block=2)", 0),
+        ("4/5", "edf", 1),
+        ("4/5", "mine.py:Mine(block=2)", 1),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"vary": {"schedulers.mine.py:Mine.block": [1, 0]}}, "block = 0: .* from 1 to 256"),
+        ({"vary": {"schedulers.mine.py:Mine.share": [1]}}, "share is given twice"),
+        ({"vary": {"schedulers.mine.py:Mine.tag": [[1]]}}, "one number or one piece of text"),
+        ({"vary": {"schedulers.mine.py:Mine(share=1).block": [1]}}, "without its brackets"),
+        ({"vary": {"schedulers.*.block": [1]}}, "edf takes no parameters"),
+        ({"vary": {"schedulers.dsf.block": [1]}}, "has no 'dsf'"),
+        ({"vary": {"scheduler.block": [1]}}, "as in schedulers.mine.py:Mine.block"),
+        ({"set": {"schedulers.mine.py:Mine.block": 1}}, "in the scheduler's name"),
+    ],
+)
+def test_a_bad_axis(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        rsnc.sweep({"schedulers": ["edf", "mine.py:Mine(share=1)"]} | keys, out="out")
+    assert not Path("out").exists()
