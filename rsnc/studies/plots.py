@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from itertools import pairwise
 from math import nan
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +23,8 @@ _MARKERS = "osD^vPX"
 _DASHES = ("-", "--", "-.", ":")
 # A built-in scheduler looks the same in every plot.
 _USUAL = ("rsnc", "lookahead", "dsf", "sin1", "edf", "cope", "optimal")
+_LETTERS_AN_INCH = 12
+_KEY_LETTERS = 8  # the width of a legend's sample line, with its gaps
 _NAMES = {"receivers": "receivers, m", "packets": "packets, n", FRAME_RATE: "rate of the transmission"}
 
 
@@ -43,17 +46,29 @@ def plot_sweep(plan: SweepPlan, points: list[Row], metric: str) -> "Figure":
     for axes in grid[::across]:
         axes.set_ylabel(plan.metrics.get(metric, "requests"))
     series = dict(zip(*reversed(grid[0].get_legend_handles_labels()), strict=True))
+    room = int(figure.get_figwidth() * _LETTERS_AN_INCH)
+    labels = [fill(label, room - _KEY_LETTERS) for label in series]
+    columns = _legend_columns(labels, room, most=3 if across == 1 and len(series) > 4 else 6)
+    lines = -(-sum(label.count("\n") + 1 for label in labels) // columns)
+    figure.set_figheight(figure.get_figheight() + 0.22 * max(0, lines - 2))
     figure.legend(
         series.values(),
-        series,
+        labels,
         loc="outside lower center",
-        ncols=3 if across == 1 and len(series) > 4 else 6,
+        ncols=columns,
         frameon=False,
         title=_caption(shown, len(plan.spec.seeds)),
         title_fontsize=8,
     ).get_title().set_multialignment("center")
     figure.suptitle(literal(plan.spec.title), fontsize=12)
     return figure
+
+
+def _legend_columns(labels: list[str], room: int, most: int) -> int:
+    """As many as fit, since a name with parameters is long."""
+    letters = np.array([len(label) + _KEY_LETTERS for label in labels])
+    counts = range(min(most, len(labels)), 1, -1)
+    return next((n for n in counts if sum(part.max() for part in np.array_split(letters, n)) <= room), 1)
 
 
 def _caption(rows: list[Row], seeds: int) -> str:
