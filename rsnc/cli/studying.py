@@ -98,6 +98,8 @@ def compare(
     """Play one scenario, with the same channel draws, under each scheduler."""
     from common.parts import SCHEDULERS
     from common.scenario.schedulers.commas import split_names
+    from rsnc.analysis.bound.capacity import bound_for
+    from rsnc.analysis.bound.wording import describe_bound
     from rsnc.analysis.cautions import cautions
     from rsnc.running import runner
     from rsnc.running.outfolder import folder_for
@@ -117,10 +119,14 @@ def compare(
         for variant in by_name.values():
             runner.check(variant, mode)
         summaries = {name: runner.measure(variant, mode, folders[name], force) for name, variant in by_name.items()}
+    bound = bound_for(resolved, summaries.values())
     if as_json:
-        show_json({name: summary | {"limited_by": limited_by(summary)} for name, summary in summaries.items()})
+        beside = {"capacity_bound": asdict(bound)}
+        show_json({name: summary | {"limited_by": limited_by(summary)} | beside for name, summary in summaries.items()})
     else:
         show(*columns(comparison(summaries, "scheduler")))
+        if words := describe_bound(bound):
+            show("", prose(words))
         if out:
             show("", f"Next: {command('report', *folders.values())}")
     for name, summary in summaries.items():

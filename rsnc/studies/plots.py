@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from common.scenario.schema import fold_key
-from rsnc.studies.sweepfile import FRAME_RATE, SweepPlan, cell
+from rsnc.studies.sweepfile import BOUND, FRAME_RATE, SweepPlan, cell
 from rsnc.views.figures import LIMITS, limited_by
 from rsnc.views.plotting import COLOURS, literal, new_figure
 from rsnc.views.tables import Row
@@ -25,6 +25,7 @@ _DASHES = ("-", "--", "-.", ":")
 _USUAL = ("rsnc", "lookahead", "dsf", "sin1", "edf", "cope", "optimal")
 _LETTERS_AN_INCH = 12
 _KEY_LETTERS = 8  # the width of a legend's sample line, with its gaps
+_BOUND_LABEL = "capacity bound"
 _NAMES = {"receivers": "receivers, m", "packets": "packets, n", FRAME_RATE: "rate of the transmission"}
 
 
@@ -38,14 +39,16 @@ def plot_sweep(plan: SweepPlan, points: list[Row], metric: str) -> "Figure":
     down = -(-len(panels) // across)
     figure = new_figure(1.6 + 4.4 * across, 0.9 + 3.2 * down)
     grid = figure.subplots(down, across, squeeze=False).ravel()
+    bounded = any(row.get(BOUND) for row in shown)
     for axes, (title, rows) in zip(grid, panels.items(), strict=False):
-        _panel(axes, rows, plan, keys[0] if keys else None)
+        _panel(axes, rows, plan, keys[0] if keys else None, bounded)
         axes.set_title(literal(title), fontsize=10)
     for axes in grid[len(panels) :]:
         axes.set_axis_off()
     for axes in grid[::across]:
         axes.set_ylabel(plan.metrics.get(metric, "requests"))
     series = dict(zip(*reversed(grid[0].get_legend_handles_labels()), strict=True))
+    series = dict(sorted(series.items(), key=lambda entry: entry[0] == _BOUND_LABEL))
     room = int(figure.get_figwidth() * _LETTERS_AN_INCH)
     labels = [fill(label, room - _KEY_LETTERS) for label in series]
     columns = _legend_columns(labels, room, most=3 if across == 1 and len(series) > 4 else 6)
@@ -80,7 +83,7 @@ def _caption(rows: list[Row], seeds: int) -> str:
     return "\n".join(lines)
 
 
-def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> None:
+def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None, bounded: bool) -> None:
     series: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         series[row.get("scheduler") or plan.metrics[row["metric"]]].append(row)
@@ -125,12 +128,22 @@ def _panel(axes: "Axes", rows: list[Row], plan: SweepPlan, key: str | None) -> N
         if ringed := [place for place, row in enumerate(own) if limited_by(row)]:
             spots = [along[place] for place in ringed], means[ringed]
             axes.plot(*spots, "o", markersize=12, fillstyle="none", color=colour, markeredgewidth=0.8, clip_on=False)
+    if bounded:
+        bounds = {places[row[key or "scheduler"]]: nan if row[BOUND] is None else row[BOUND] for row in rows}
+        _bound(axes, dict(sorted(bounds.items())))
     axes.update_datalim([(place, 0) for place in places.values()], updatey=False)  # a point with no figure is a gap
     axes.autoscale_view()
     axes.set_xlabel(literal(f"{name} ({unit})" if unit else name))
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def _bound(axes: "Axes", bounds: dict[float, float]) -> None:
+    """It is known only at the points, so those are marked."""
+    along, heights = list(bounds), list(bounds.values())
+    axes.plot(along, heights, "_-", color="0.45", linewidth=0.8, markersize=14, zorder=1.5, label=_BOUND_LABEL)
+    axes.fill_between(along, heights, color="0.45", alpha=0.13, linewidth=0)
 
 
 def axis_values(values: list[str]) -> tuple[list[float], str]:

@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from rsnc.studies.statistics import Estimate, estimate, estimate_difference, estimate_share
-from rsnc.studies.sweepfile import SweepPlan
+from rsnc.studies.sweepfile import BOUND, LONG_RUN, SweepPlan
 from rsnc.views.figures import LIMITS, limited_by
 from rsnc.views.tables import Row
 
@@ -32,7 +32,15 @@ def estimates(plan: SweepPlan, instances: Sequence[list[Row]]) -> Iterator[Row]:
             paired = _estimate("" if scheduler == plan.baseline else metric, pairs, True)
             row = {"scheduler": scheduler, **row, "baseline": plan.baseline}
             row |= {"difference": paired[0], "difference_ci95": paired[1], "ci_low": low, "ci_high": high}
-            yield row | {"difference_low": paired[2], "difference_high": paired[3], "pairs": len(pairs)} | notes
+            row |= {"difference_low": paired[2], "difference_high": paired[3], "pairs": len(pairs)} | notes
+            bounded = defined if metric == "miss_ratio" else []
+            yield row | {key: _mean_bound(bounded, key) for key in (BOUND, LONG_RUN)}
+
+
+def _mean_bound(runs: Sequence[Row], key: str) -> float | None:
+    """Over the same runs as the miss ratio's mean, or not at all."""
+    bounds = [run[key] for run in runs]
+    return fmean(bounds) if bounds and None not in bounds else None
 
 
 def _estimate(metric: str, samples: list[tuple[float, int]], paired: bool) -> tuple[float | None, ...]:
@@ -67,7 +75,8 @@ def remarks(row: Mapping[str, Any], seeds: int) -> list[str]:
 
 def printed(plan: SweepPlan, points: Sequence[Row]) -> list[list[str]]:
     keys = list(plan.spec.vary)
-    table = [[*keys, "scheduler", "metric", "mean", "95% interval", f"paired, less {plan.baseline}", "note"]]
+    table = [[*keys, "scheduler", "metric", "mean", "95% interval", "bound", f"paired, less {plan.baseline}", "note"]]
+    bounded = any(row.get(BOUND) for row in points)
     for row in points:
         if plan.one_frame or row["metric"] in plan.spec.plot:
             own, paired = ["–", ""], ""
@@ -76,6 +85,7 @@ def printed(plan: SweepPlan, points: Sequence[Row]) -> list[list[str]]:
             if row.get("pairs") and row["scheduler"] != plan.baseline:
                 paired = str(Estimate(row["difference"], None, row["difference_low"], row["difference_high"]))
             names = [*(str(row[key]) for key in keys), row.get("scheduler", ""), row["metric"]]
-            table.append([*names, *own, paired, "; ".join(remarks(row, len(plan.spec.seeds)))])
+            bound = f"{row[BOUND]:.4g}" if bounded and row[BOUND] is not None else ""
+            table.append([*names, *own, bound, paired, "; ".join(remarks(row, len(plan.spec.seeds)))])
     used = [column for column in zip(*table, strict=True) if any(column[1:]) or len(table) == 1]
     return [list(row) for row in zip(*used, strict=True)]

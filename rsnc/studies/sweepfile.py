@@ -46,6 +46,7 @@ METRICS = {
     "report_bytes": "reports (B)",
     "decisions_cut_short": "decisions cut short",
 }
+BOUND, LONG_RUN = "capacity_bound", "long_run_bound"  # columns beside the miss ratio
 FRAME_RATE = "frame_rate"  # varying it measures one transmission, and no scheduler
 FRAME_METRICS = {"satisfied": "satisfied requests", "failed": "failed requests"}
 

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 from common.errors import InputWarning, RsncError
 from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.units import parse_rate
+from rsnc.analysis.bound.capacity import bound_for
 from rsnc.running.runner import measure
 from rsnc.studies.cluster import Call, WorkersLost, on_cluster
 from rsnc.studies.codinggraph import one_frame
 from rsnc.studies.folder.fingerprint import SOFTWARE, file_hash, other_software, software_on_disk
-from rsnc.studies.sweepfile import FRAME_RATE, METRICS, Job, label
+from rsnc.studies.sweepfile import BOUND, FRAME_RATE, LONG_RUN, METRICS, Job, label
 
 
 class Result(NamedTuple):
@@ -45,19 +46,21 @@ def _play(job: Job) -> list[dict[str, Any]]:
         scenario = job.scenario()
     if FRAME_RATE in job.values:
         return [one_frame(scenario.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))]
-    rows = []
+    rows, summaries = [], []
     for name, played in zip(job.schedulers, job.played(), strict=True):
         try:
             summary = measure(scenario.changed(scheduler=played), job.mode)
         except RsncError as error:
             raise type(error)(f"{_name(job)}: {error}") from None
+        summaries.append(summary)
         rows.append({"scheduler": SchedulerSpec.parse(name).label, **{key: summary[key] for key in METRICS}})
         if "timing" in summary:
             rows[-1]["verdicts_changed"] = summary["timing"]["verdicts_changed"]
         rows[-1]["decisions_windowed"] = summary["decisions_windowed"]
         if not summary["requests"]:  # its summary says 0, which would pull a mean down
             rows[-1] |= {"miss_ratio": None, "goodput_bps": None}
-    return rows
+    bound = bound_for(scenario, summaries)
+    return [row | {BOUND: bound.miss_ratio, LONG_RUN: bound.long_run_miss_ratio} for row in rows]
 
 
 @cache
