@@ -11,6 +11,7 @@ from typing import Any
 from common.log import events
 from common.log.events import Event
 from common.names import RELAY, file_name
+from common.radio import phy
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
@@ -18,6 +19,7 @@ from rsnc.analysis.checks.decoding import DecodingCheck
 from rsnc.analysis.checks.demand import DemandCheck
 from rsnc.analysis.checks.endings import EndingCheck
 from rsnc.analysis.checks.lifetimes import LifetimeCheck
+from rsnc.analysis.checks.linear.combining import CombiningCheck
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.queueing import QueueCheck
@@ -40,10 +42,11 @@ class Audit:
         self._medium = medium = MediumCheck(scenario)
         self._demand = DemandCheck(scenario, conditions.realtime)
         self._queues = QueueCheck(scenario, medium, conditions)
+        self._combining = CombiningCheck(scenario, medium, conditions)
         self._uplink = UplinkCheck(scenario, medium, conditions)
         self._decoding = DecodingCheck(scenario, medium, conditions)
         self._endings = EndingCheck(medium, self._decoding, conditions)
-        self._retention = Retention(scenario, conditions)
+        self._retention = Retention(scenario, medium, conditions)
         self._packets = self._retention.packets
         self._frame: FrameRecord | None = None  # while its drops may follow
         self._last_frame: FrameRecord | None = None
@@ -66,7 +69,7 @@ class Audit:
 
     def walk(self, lines: Iterable[Line], relay_log_ends: int = NEVER) -> Iterator[Item]:
         """Outcomes, frames and other events. A killed relay's log ends before its receivers' do."""
-        self._relay_log_ends = relay_log_ends
+        self._relay_log_ends = self._decoding.relay_log_ends = relay_log_ends
         found, medium, links, decoding = self._found, self._medium, self._medium.links, self._decoding
         of_relay: dict[type, Callable[[Any], None]] = {
             events.NewPacket: self._packet,
@@ -148,7 +151,7 @@ class Audit:
                 if complete and name in status:
                     self.fail(RELAY, packet.line, f"{name}'s request for {packet.event.packet} never ended")
         if complete:
-            self._decoding.catch_up(NEVER)
+            self._decoding.finish()
         for name, (line, problem) in self._decoding.unlogged.items():
             if name in status and RELAY in status:
                 self.fail(RELAY, line, problem)
@@ -187,15 +190,25 @@ class Audit:
         if not packets or len(set(event.packets)) < len(packets):
             raise Violation("a frame holds at least one packet, and each once")
         frame = self._frame = self._last_frame = FrameRecord(event, self._relay_line, packets)
+        if frame.combination:
+            self._decoding.start_solving(self._packets.values())
+        unsendable = self._queues.unsendable(frame) if frame.combination or event.proactive else ""
         for packet in packets:
+            if not packet.frames:
+                self._retention.first_sent(packet, event.t_ns)
             packet.frames[event.frame], packet.busy_until = frame, frame.end
         for packet in packets:
             if packet.usable is None or packet.usable > event.t_ns:
                 raise Violation(f"{packet.event.packet} had not reached the relay")
         if event.frame != self._frames:
             raise Violation(f"this is frame {self._frames}, and is numbered {event.frame}")
-        self._medium.send(frame)
-        self._queues.send(frame)
+        if unsendable:
+            raise Violation(unsendable)
+        if frame.combination:
+            self._medium.send(frame, self._combining.header_bytes(frame))
+        else:
+            self._medium.send(frame, phy.header_bytes(len(packets)))
+            self._queues.send(frame)
 
     def _close_frame(self, frame: FrameRecord) -> None:
         self._frame = None
@@ -203,7 +216,7 @@ class Audit:
         try:
             self._medium.offer(frame)
             self._decoding.offered(frame)
-            self._queues.offered(frame)
+            (self._combining if frame.combination else self._queues).offered(frame)
         except Violation as violation:
             self.fail(RELAY, frame.line, str(violation))
 
@@ -213,7 +226,8 @@ class Audit:
             raise Violation(f"frame {event.frame} is not on the air")
         frame.end = event.t_ns
         self._medium.abort(frame)
-        self._queues.aborted(frame)
+        if not frame.combination:
+            self._queues.aborted(frame)
         self._medium.refund(frame)
 
     def _link_change(self, event: events.LinkChange) -> None:
@@ -266,6 +280,7 @@ class Audit:
         if packet is None or deadline is None:
             raise Violation(f"{link.name} has no open request for {event.packet}: it ended before, or never was")
         self._found.append(Outcome(packet, link.name, event))
+        packet.ended[link.name] = event.t_ns
         if event.t_ns > packet.settled:
             packet.settled = event.t_ns
         if event.deadline_ns != deadline:
@@ -276,6 +291,7 @@ class Audit:
         self._endings.hit(link, self._end_request(link, event), event)
 
     def _miss(self, link: LinkCheck, event: events.Miss) -> None:
+        self._decoding.reached(link, event.model_ns or event.t_ns)
         packet = self._end_request(link, event)
         # A killed relay may have told a receiver of more than it had written down.
         if event.frame is not None or event.t_ns < self._relay_log_ends:

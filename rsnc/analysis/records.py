@@ -23,9 +23,9 @@ class Conditions(Struct, frozen=True, kw_only=True):
 
 class PacketRecord:
     __slots__ = (
-        "born", "busy_until", "event", "expires", "forgotten", "frames", "gave_up", "given_up", "had", "has", "holders",
-        "line", "lost", "margin", "open", "owed", "reached", "requeued", "sent", "settled", "stuck", "tried", "unsure",
-        "usable", "usable_by", "wanted",
+        "born", "busy_until", "ended", "event", "expires", "forgotten", "frames", "gave_up", "given_up", "had", "has",
+        "holders", "line", "lost", "margin", "open", "owed", "reached", "requeued", "reusable", "sent", "settled",
+        "solvable", "stuck", "tried", "unsure", "usable", "usable_by", "wanted",
     )  # fmt: skip
 
     def __init__(self, event: events.NewPacket, line: int) -> None:
@@ -38,11 +38,13 @@ class PacketRecord:
         self.usable_by = event.t_ns  # the latest that that can be, if its sender's link jitters
         self.frames: dict[int, FrameRecord] = {}
         self.busy_until = event.t_ns  # when the last of them has arrived everywhere
+        self.reusable = False  # it has been on the air, and the relay may still keep it to send again
         self.forgotten = False
 
         # Its requests, as the receivers end them.
         self.wanted = 0
         self.open = dict(event.wants)
+        self.ended: dict[str, int] = {}  # when
         self.settled = 0  # when the latest ended
         # The relay's word on a dead node's requests stands unless the node's own log has one.
         self.lost: dict[str, events.Miss] = {}
@@ -62,33 +64,48 @@ class PacketRecord:
         self.had = 0  # those that have ever held or decoded it
         self.stuck = 0  # those that keep a frame with it which they could not decode
         self.owed = 0  # those that could have decoded it in time, and have not
+        self.solvable = 0  # the same, from combinations
 
 
 class FrameRecord:
     __slots__ = (
-        "aborted", "coded_before", "delivered", "dropped", "end", "event", "line", "meant", "packets", "paid",
-        "reached", "settled", "stuck", "waiting",
+        "aborted", "coded_before", "combination", "delivered", "dropped", "end", "event", "first_expiry", "hits",
+        "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "start", "stuck", "waiting",
     )  # fmt: skip
 
     def __init__(self, event: events.Tx, line: int, packets: list[PacketRecord]) -> None:
         self.event = event
         self.line = line
         self.packets = packets
+        self.combination = event.coefficients is not None
+        self.first_expiry = 0  # of its packets, once the run has had a combination
+        self.start = event.t_ns
         self.end = event.t_ns + event.airtime_ns
         self.aborted = False  # then `end` is when
         self.settled = False  # it has arrived wherever it will
         self.dropped: dict[str, str] = {}
         self.reached = 0
         self.paid = 0  # those whose buckets surely did
+        self.maybe_short = 0  # those whose buckets may not have had the tokens
         self.stuck = 0  # those that lacked more than one of its packets
         self.coded_before = 0  # the coded frames that had arrived everywhere when it was sent
         self.delivered: list[str] = []  # the packets that it has given hits for
-        # For each of its packets: the requests that were waiting, and those of them that it was meant for.
+        self.hits: dict[str, int] | None = None  # of a combination: how many it has given each receiver
+        # For each of its packets: the requests that were waiting, and those of them that it was meant for. A
+        # combination has neither.
         self.waiting = self.meant = [0] * len(packets)
+
+    @property
+    def spare(self) -> bool:
+        """It is sent in case of loss, and every link with an unclosed request in it pays."""
+        return self.combination or self.event.proactive
 
     @property
     def airtime(self) -> int:
         return self.end - self.event.t_ns
+
+    def aborted_before(self, time: int) -> bool:
+        return self.aborted and self.end < time
 
 
 class Outcome(Struct, gc=False):

@@ -175,8 +175,7 @@ def _summary(
         summary["readings"] = scenario.readings
     if warnings := _warnings(scenario, tally):
         summary["warnings"] = warnings
-    if tally.totals["aborted"]:
-        summary["aborted"] = tally.totals["aborted"]
+    summary |= {key: tally.totals[key] for key in ("aborted", "combinations") if tally.totals[key]}
     if tally.link_changes:
         summary["link_changes"] = [
             {"t_ns": change.t_ns, "receiver": change.receiver, "settings": change.settings}

@@ -155,6 +155,8 @@ class Tally:
             totals["header_bytes"] += tx.header_bytes
             totals["coded_frames"] += len(tx.packets) > 1
             totals["repairs"] += tx.repairs
+            if frame.combination:
+                totals["combinations"] += 1
         if tx.size + tx.header_bytes > self.longest_frame:
             self.longest_frame = tx.size + tx.header_bytes
         totals["decisions_cut_short"] += tx.cut_short

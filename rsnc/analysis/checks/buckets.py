@@ -66,8 +66,9 @@ class TraceMeter:
         spent = sum(end - max(start, first) for start, end in zip(later[::2], later[1::2], strict=True))
         return self._capacity.by(now) - first - spent
 
-    def spend(self, amount: int, since: int, now: int) -> None:
-        edges, point = self._edges, self._capacity.before(since)
+    def spend(self, amount: int, since: int, now: int) -> int:
+        """Gives what was not there to spend."""
+        edges, point, asked = self._edges, self._capacity.before(since), amount
         if len(edges) > 2 * _SPENT_KEPT:
             del edges[:_SPENT_KEPT]
         amount = max(0, min(amount, self.free(since, now)))
@@ -79,6 +80,24 @@ class TraceMeter:
             end += edges[stop + 1] - max(edges[stop], point)
             stop += 2
         edges[place:stop] = (first, end) if first < end else ()
+        return asked - amount
+
+    def spend_latest(self, amount: int, now: int) -> None:
+        """The last free bytes: no other choice leaves less to any packet."""
+        edges, end = self._edges, self._capacity.by(now)
+        first = end - amount
+        while edges and edges[-1] >= first:
+            first -= edges.pop() - edges.pop()
+        edges += (max(0, first), end)
+        if len(edges) > 2 * _SPENT_KEPT:
+            del edges[:_SPENT_KEPT]
+
+    def check_pays_spare(self, size: int, now: int) -> None:
+        """It may have paid with bytes that no packet could reach, so none is marked as spent."""
+        if size * BYTE > (held := self.held(now)):
+            raise _passed(self._name, size, held)
+        self._paid += size * BYTE - self._capacity.flow(now).rate
+        self._last = len(self._edges), []
 
     def check_pays(self, size: int, since: int, now: int) -> None:
         """Each packet is allowed the whole `burst`, and all of them together no more than the trace has offered."""

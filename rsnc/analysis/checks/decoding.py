@@ -3,9 +3,12 @@
 The second half looks at a frame once it has surely arrived, and again whenever a receiver that could not decode it gets
 another of its packets. A receiver that could have decoded a packet in time, and has not, is noted on that packet as
 `owed`; the fault is then the line that ends its request in any other way.
+
+Under `fixed` a combination is decoded as an XOR is. Under `learned` it is an equation, and `linear/` does both halves.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from heapq import heappop, heappush
 from itertools import count
 
@@ -13,6 +16,8 @@ from common.bitmap import members
 from common.log import events
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
+from rsnc.analysis.checks.linear.bounds import Solution
+from rsnc.analysis.checks.linear.solving import SolvingCheck
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord, Violation
@@ -23,6 +28,7 @@ _KEPT_FRAMES = 256  # that a receiver cannot yet decode; see docs/model.md
 class DecodingCheck:
     def __init__(self, scenario: ResolvedScenario, medium: MediumCheck, conditions: Conditions) -> None:
         self.next_look = NEVER
+        self.relay_log_ends = NEVER  # a receiver may then have heard frames that are not in it
         self.unlogged: dict[str, tuple[int, str]] = {}  # for each receiver: a frame's line, and what it left out
         self._learned = scenario.learned
         self._store = scenario.spec.store
@@ -34,7 +40,16 @@ class DecodingCheck:
         self._looks: list[tuple[int, int, FrameRecord, int, bool]] = []
         self._serial = count()
         self._coded = self._coded_arrived = 0
+        self._solving: SolvingCheck | None = None
         self.group_links()
+
+    def start_solving(self, packets: Iterable[PacketRecord]) -> None:
+        """A combination is about to be sent."""
+        if self._learned and not self._solving:
+            self._solving = SolvingCheck(self._medium, packets, realtime=self._realtime, unlogged=self._note_solved)
+            for link, bounds in self._solving.bounds.items():
+                if link.bit & (self._erratic | ~self._watched):
+                    bounds.distrust()
 
     def group_links(self) -> None:
         """By when a frame has surely reached them, and whether that is exactly when."""
@@ -45,6 +60,10 @@ class DecodingCheck:
             self._groups[latest, latest == soonest] += link.bit if link.fixed_reach else 0
 
     def offered(self, frame: FrameRecord) -> None:
+        if self._solving:
+            self._solving.offered(frame)
+            if frame.combination:
+                return
         frame.coded_before = self._coded_arrived
         self._coded += len(frame.packets) > 1
         for (latest, exact), links in self._groups.items():
@@ -74,6 +93,12 @@ class DecodingCheck:
                     self._note_due(frame, packet, due, time)
         self.next_look = looks[0][0] if looks else NEVER
 
+    def finish(self) -> None:
+        """For a run that played to its end."""
+        self.catch_up(NEVER)
+        for bounds in self._solving.bounds.values() if self._solving else ():
+            bounds.advance(NEVER, NEVER)
+
     def _decoders(self, frame: FrameRecord, links: int, time: int, on_arrival: bool) -> list[int]:
         """For each packet of a coded frame, those of `links` that surely can decode it. Notes those that cannot."""
         # A store may let an expired packet go at any time after the frame's arrival.
@@ -99,17 +124,37 @@ class DecodingCheck:
             if time <= packet.event.wants.get(link.name, -1):
                 packet.owed |= link.bit
             elif keeps:
-                problem = (
-                    f"{link.name} could decode {packet.event.packet} from this frame, and its log has no word of it"
-                )
-                self.unlogged.setdefault(link.name, (frame.line, problem))
+                self._note_unlogged(frame, packet, link)
+
+    def _note_solved(self, link: LinkCheck, solution: Solution, exact: bool) -> None:
+        packet, time, frame = solution
+        if time >= self.relay_log_ends:
+            return
+        # A late packet ends an open request too, unless the receiver had let its equations go.
+        if link.name in packet.open and (time <= packet.open[link.name] or (exact and packet.expires >= frame.start)):
+            packet.solvable |= link.bit
+        elif time <= packet.expires and not self._realtime and not packet.forgotten:
+            self._note_unlogged(frame, packet, link)
+
+    def _note_unlogged(self, frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> None:
+        problem = f"{link.name} could decode {packet.event.packet} from this frame, and its log has no word of it"
+        self.unlogged.setdefault(link.name, (frame.line, problem))
+
+    def reached(self, link: LinkCheck, time: int) -> None:
+        """That receiver's log has been read up to this time. Call before its line ends a request as a miss."""
+        if self._solving:
+            self._solving.bounds[link].advance(time, time - 1)
 
     def check_not_due(self, link: LinkCheck, packet: PacketRecord, now: int) -> None:
         """Its request is ending as a miss, with the packet not decoded."""
         if not link.bit & self._watched:
             return
         deadline, due = packet.event.wants[link.name], packet.owed & link.bit
+        if packet.solvable & link.bit & ~self._erratic:
+            raise Violation(f"combinations had given {link.name} {packet.event.packet}, so this is no miss")
         for frame in packet.frames.values():
+            if frame.combination and self._learned:
+                continue
             arrived = frame.end + link.reach(frame.event.t_ns)[1]
             if frame.reached & link.bit and (arrived <= deadline or (arrived < now and not self._realtime)):
                 place = frame.packets.index(packet)
@@ -124,6 +169,11 @@ class DecodingCheck:
         frame, bit = packet.frames.get(number), link.bit
         if frame is None:
             raise Violation(f"no frame {number} with {packet.event.packet} in it had been sent")
+        solving = self._solving
+        if solving:
+            solving.bounds[link].advance(time, time)
+            if frame.combination and frame.reached & bit and time < self.relay_log_ends:
+                solving.check_solved(link, packet, frame, time)
         packet.had |= bit
         if self._learned and time <= packet.expires:
             packet.holders |= bit
@@ -135,23 +185,29 @@ class DecodingCheck:
             raise Violation(f"frame {number} was aborted, and reached no one")
         if link.name in frame.dropped:
             raise Violation(f"frame {number} could not reach {link.name}: a {frame.dropped[link.name]} drop")
-        if len(frame.packets) > 1:
+        if len(frame.packets) > 1 and not (solving and frame.combination):
             for other in frame.packets:
                 if other is not packet and not other.holders & bit and not other.forgotten:
                     lacked = other.event.packet
                     raise Violation(f"{link.name} could not decode frame {number}: it did not hold {lacked}")
         if via is None:
             link.last_decoded = frame
+        elif solving:  # that frame may have given no packet, or only one that came too late to be logged
+            link.last_decoded = solving.arrived(link, frame, via) if time < self.relay_log_ends else None
         elif not (link.last_decoded and link.last_decoded.event.frame == via != number and self._learned):
             raise Violation(f"frame {via} had not just given {link.name} a packet")
-        if packet.owed & bit and not self._realtime:
+        if (packet.owed | (packet.solvable & ~self._erratic)) & bit and not self._realtime:
             raise Violation(f"an earlier frame brought {link.name} {packet.event.packet}, and could be decoded")
+        if solving:
+            if frame.combination and link.last_decoded and bit & self._watched:
+                solving.check_last(link, packet, frame, link.last_decoded)
+            solving.bounds[link].logged(packet, time, link.last_decoded or frame)
         return frame
 
     def check_arrival(self, link: LinkCheck, time: int) -> None:
         """Of the frame that has just been `decoded`."""
-        assert link.last_decoded
-        frame = link.last_decoded
+        if not (frame := link.last_decoded):
+            return
         soonest, latest = link.fixed_reach or link.reach(frame.event.t_ns)
         if not soonest <= time - frame.end <= latest:
             raise Violation(f"frame {frame.event.frame} ends at {frame.end} ns, so it did not arrive at {time} ns")
@@ -186,6 +242,9 @@ class DecodingCheck:
         if not link.bit & self._erratic and (link.stored <= self._store or link.stored_at != time):
             raise Violation(f"no packet came to a full store at {link.name} just then")
         if packet:
+            if self._solving:
+                self.reached(link, time)
+                self._solving.bounds[link].evicted(packet)
             held, packet.holders = packet.holders & ~packet.has & link.bit, packet.holders & ~link.bit
             if not (held or link.bit & self._erratic):
                 raise Violation(f"{link.name} had no {packet.event.packet} to evict")
@@ -193,6 +252,8 @@ class DecodingCheck:
     def doubt(self, link: LinkCheck) -> None:
         """Its own clock may have decided what it kept, or its lines may come out of the model's order."""
         self._erratic |= link.bit
+        if self._solving:
+            self._solving.bounds[link].distrust()
 
     def excuse(self, link: LinkCheck) -> None:
         """It has died, and frames went unheard or unlogged."""

@@ -88,12 +88,15 @@ class LinkCheck(WayCheck):
         self.present = True
         self.once_lost = False  # what a node did around its death is not all on disk
         self.changed_at = -1  # when its settings were last changed by hand
+        # When it wrote the latest report that the relay has, and the latest that left nothing out.
+        self.reported = self.reported_whole = 0
         self.last_decoded: FrameRecord | None = None
         self.stored = self.stored_at = 0  # how many packets it has put in its store, and when the last
         self.forwards: set[str | None] = set()  # the flows whose hits it must log handing to a program
         self.to_forward: dict[str, tuple[PacketRecord, int]] = {}  # with when each arrived
         self.limited = link.limited
         self.limited_from = 0
+        self.paid_spare = False  # it may have, for some frame so far
         # The log does not always show whether a frame was charged. The true bucket lies between the first and the
         # second of these, and the relay's count of it between the first and the third.
         self.emptiest, self.fullest, self.counted = Meter(link), Meter(link), Meter(link)

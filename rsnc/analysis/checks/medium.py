@@ -1,6 +1,6 @@
 """The medium and each frame's fate on each link, worked out from the scenario and not from the relay's own code."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import reduce
 from operator import or_
 
@@ -56,26 +56,27 @@ class MediumCheck:
         if self.ofdm and event.rate_bps not in phy.OFDM_RATES:
             raise Violation(f"{show_rate(event.rate_bps)} is not a rate of 802.11a")
 
-    def check_airtime(self, event: events.Tx | events.UplinkTx, sizes: Sequence[int]) -> None:
-        needed = self.airtime(max(sizes), event.rate_bps, len(sizes))
+    def check_airtime(self, event: events.Tx | events.UplinkTx, size: int, header: int) -> None:
+        needed = phy.frame_airtime(size, header, event.rate_bps, ofdm=self.ofdm)
         if event.airtime_ns != needed:
             raise Violation(f"the airtime is {event.airtime_ns} ns, where its length and rate give {needed} ns")
 
-    def send(self, frame: FrameRecord) -> None:
-        event, sizes = frame.event, [packet.event.size for packet in frame.packets]
+    def send(self, frame: FrameRecord, header: int) -> None:
+        event, size = frame.event, max([packet.event.size for packet in frame.packets])
         self.occupy(event)
-        self.check_airtime(event, sizes)
-        if event.size != max(sizes):
+        self.check_airtime(event, size, header)
+        if event.size != size:
             raise Violation("the frame's size is not its longest packet's")
-        if event.header_bytes != phy.header_bytes(len(sizes)):
-            raise Violation(f"the header of such a frame has {phy.header_bytes(len(sizes))} B")
+        if event.header_bytes != header:
+            raise Violation(f"the header of such a frame has {header} B")
 
     def abort(self, frame: FrameRecord) -> None:
         """Call with `end` set to when."""
         tx, now = frame.event, frame.end
         links = [self.link(name).resolved for name in tx.receivers]
         before, rate = (min((link.rate_at(t).rate for link in links), default=0) for t in (tx.t_ns, now))
-        if before != tx.rate_bps or not rate or now + self.airtime(tx.size, rate, len(tx.packets)) >= self.free:
+        sooner = rate and now + phy.frame_airtime(tx.size, tx.header_bytes, rate, ofdm=self.ofdm) < self.free
+        if before != tx.rate_bps or not sooner:
             raise Violation(f"frame {tx.frame} would end no sooner for starting again")
         self.free, frame.reached, frame.aborted = now, 0, True
         for packet in frame.packets:
@@ -114,7 +115,8 @@ class MediumCheck:
                 fault = "has a rate drop" if reason == "rate" else "has no rate drop"
                 raise Violation(f"{link.name} hears {show_rate(link.rate(now))} and {fault} at {show_rate(rate)}")
             if link.limited and reason != "rate":
-                (_charge_trace if link.least_spent else _charge)(frame, link, reason == "tokens")
+                charge = _charge if not link.least_spent else _charge_spare if frame.spare else _charge_trace
+                charge(frame, link, reason == "tokens")
             if reason is None:
                 reached |= link.bit
                 link.offered += 1
@@ -138,6 +140,8 @@ def _charge(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
     now, size = frame.event.t_ns, frame.event.size
     wanted = [packet for packet in frame.packets if packet.wanted & link.bit]
     short = wanted and link.emptiest.pay(size, now) < size * BYTE
+    if short:
+        frame.maybe_short |= link.bit
     if link.name in frame.event.receivers:
         link.counted.pay(size, now)
     if refused:
@@ -169,10 +173,29 @@ def _charge_trace(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
             raise Violation(f"{link.name} has a tokens drop, though its bucket could pay or did not have to")
         return
     if wanted:
-        link.most_spent.spend(size * BYTE, min(latest, now), now)
+        owed = link.most_spent.spend(size * BYTE, min(latest, now), now)
+        if link.paid_spare:  # what that left here may be earlier than what it truly left
+            link.most_spent.spend_latest(owed, now)
     if waiting or link.name in frame.event.receivers:
         frame.paid |= link.bit
         link.least_spent.check_pays(size, soonest, now)
+
+
+def _charge_spare(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
+    """Behind a trace. The log does not show which bytes a spare frame could reach, so only their total is held."""
+    assert link.least_spent and link.most_spent
+    now, size = frame.start, frame.event.size
+    wanted = [packet for packet in frame.packets if packet.wanted & link.bit]
+    if refused:
+        if not wanted:
+            raise Violation(f"{link.name} has a tokens drop, though its bucket could pay or did not have to")
+        return
+    if wanted:
+        link.paid_spare = True
+        link.most_spent.spend_latest(size * BYTE, now)
+    if link.name in frame.event.receivers or any(_surely_waits(packet, link, now) for packet in wanted):
+        frame.paid |= link.bit
+        link.least_spent.check_pays_spare(size, now)
 
 
 def _surely_waits(packet: PacketRecord, link: LinkCheck, now: int) -> bool:

@@ -30,8 +30,21 @@ class QueueCheck:
             others = (other.meant[other.packets.index(packet)] for other in packet.frames.values() if not other.aborted)
             packet.tried = reduce(or_, others, 0)
 
+    def unsendable(self, frame: FrameRecord) -> str:
+        """Why the relay could not put a spare frame's packets in it, if so. Call before they have it in `frames`."""
+        for packet in frame.packets:
+            waited_for = packet.wanted & (~(packet.sent | packet.given_up) | packet.unsure | self.excused)
+            if packet.expires < frame.start or not (packet.reusable if packet.frames else waited_for):
+                return f"no request was waiting for {packet.event.packet}, and the relay did not keep it"
+        if frame.event.proactive and not any(packet.frames for packet in frame.packets):
+            return "it is proactive, and none of its packets had been sent"
+        return ""
+
     def send(self, frame: FrameRecord) -> None:
+        """An XOR."""
         tx, packets, excused = frame.event, frame.packets, self.excused
+        if tx.repair_key is not None:
+            raise Violation("it has a repair key, and no coefficients")
         receivers = self._medium.bits(tx.receivers)
         waiting = frame.waiting = [p.wanted & (~(p.sent | p.given_up) | p.unsure | excused) for p in packets]
         meant = frame.meant = [mine & receivers for mine in waiting]
@@ -46,7 +59,7 @@ class QueueCheck:
             packet.tried |= mine
         if served != receivers:
             raise Violation(f"{self._medium.first_of(receivers & ~served).name} was not waiting for any packet of it")
-        if not all(waiting):
+        if not (all(waiting) or tx.proactive):
             raise Violation(f"no request was waiting for {packets[waiting.index(0)].event.packet}")
         if not unsure and (tx.repairs, len(tx.receivers)) != (repairs, receivers.bit_count()):
             raise Violation(f"it is for {receivers.bit_count()} requests, of which {repairs} had been sent before")
@@ -146,7 +159,7 @@ def _in_time(frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> bool:
 
 def _last_meant(packet: PacketRecord, link: LinkCheck) -> FrameRecord:
     for frame in reversed(packet.frames.values()):
-        if frame.meant[frame.packets.index(packet)] & link.bit:
+        if not frame.combination and frame.meant[frame.packets.index(packet)] & link.bit:
             return frame
     raise Violation(f"no frame with {packet.event.packet} was meant for {link.name}")
 

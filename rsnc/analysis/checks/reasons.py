@@ -3,6 +3,9 @@
 The reason is the fate of the last frame that was meant for the request. Without one it is the first mishap: a frame
 that its link could not hear or pay for, or the relay's giving up. Without that, it says why the request was still
 waiting. Where the log cannot show what the relay believed, more than one reason stands.
+
+Combinations come before all that. If one with the packet came in time, the receiver had too few. Otherwise, if no XOR
+was meant for the request, the last that named its link gives the fate.
 """
 
 from rsnc.analysis.checks.links import LinkCheck
@@ -19,10 +22,41 @@ REASONS = _OF_THE_REAL_WORLD | {
 def possible_reasons(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, conditions: Conditions) -> set[str]:
     if link.once_lost:
         return REASONS if conditions.realtime else REASONS - _OF_THE_REAL_WORLD
-    if (gave_up := packet.gave_up.get(link.name)) == "host":
+    if packet.gave_up.get(link.name) == "host":
         return {"host"}
-    reasons = {_NOTHING}
+    combinations = [frame for frame in packet.frames.values() if frame.combination]
+    reasons, decided = _of_combinations(combinations, packet, link, conditions) if combinations else (set(), False)
+    return reasons if decided else reasons | _of_xors(packet, link, medium, conditions)
+
+
+def _of_combinations(
+    frames: list[FrameRecord], packet: PacketRecord, link: LinkCheck, conditions: Conditions
+) -> tuple[set[str], bool]:
+    """The reasons that they may give, and whether they surely give one."""
+    deadline, reasons = packet.event.wants[link.name], set()
+    for frame in frames:
+        soonest, latest = link.reach(frame.start)
+        if frame.reached & link.bit and frame.end + soonest <= deadline:
+            reasons = _came_in_time(conditions, coded=True)
+            if frame.end + latest <= deadline:
+                return reasons, True
+    unsure = packet.unsure & link.bit
+    if packet.tried & link.bit and not unsure:
+        return reasons, False
+    # The reason is given at the deadline, before or after what else happens at that instant.
+    for frame in reversed(frames):
+        if link.name in frame.event.receivers and frame.start <= deadline and not frame.aborted_before(deadline):
+            reasons.add(frame.dropped.get(link.name, "late"))
+            if frame.start < deadline and not frame.aborted_before(deadline + 1):
+                return reasons, not unsure
+    return reasons, False
+
+
+def _of_xors(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, conditions: Conditions) -> set[str]:
+    reasons, gave_up = {_NOTHING}, packet.gave_up.get(link.name)
     for frame in packet.frames.values():
+        if frame.combination:
+            continue
         place = frame.packets.index(packet)
         if frame.meant[place] & link.bit:
             fate = _fate(frame, packet, link, conditions)
@@ -45,12 +79,19 @@ def _fate(frame: FrameRecord, packet: PacketRecord, link: LinkCheck, conditions:
     deadline, (soonest, latest) = packet.event.wants[link.name], link.reach(frame.event.t_ns)
     reasons = {"late"} if frame.end + latest > deadline else set()
     if frame.end + soonest <= deadline:
-        if any(len(carrier.packets) > 1 and carrier.reached & link.bit for carrier in packet.frames.values()):
-            reasons |= {"undecodable", "host"} if conditions.realtime else {"undecodable"}
-        if conditions.network_counted("lost", "reordered"):
-            reasons.add("network")
-        if conditions.network_counted("overrun"):
-            reasons.add("host")
+        coded = any(len(carrier.packets) > 1 and carrier.reached & link.bit for carrier in packet.frames.values())
+        reasons |= _came_in_time(conditions, coded=coded)
+    return reasons
+
+
+def _came_in_time(conditions: Conditions, *, coded: bool) -> set[str]:
+    reasons = set()
+    if coded:
+        reasons |= {"undecodable", "host"} if conditions.realtime else {"undecodable"}
+    if conditions.network_counted("lost", "reordered"):
+        reasons.add("network")
+    if conditions.network_counted("overrun"):
+        reasons.add("host")
     return reasons
 
 

@@ -1,16 +1,20 @@
 """The packets that the auditor still needs, and when it may forget one.
 
 A packet matters while a request for it is open, or the relay may still send it. The relay stops at its deadline, or as
-soon as a report from each receiver has told it that the request ended. So memory follows what is open, at the receivers
-or in the relay's belief, and neither the length of the run nor that of the deadlines.
+soon as a report from each receiver has told it that the request ended. But a packet that has been on the air may go in
+a combination until its flow has sent 256 others, and it and those before it have closed. So memory follows what is
+open, at the receivers or in the relay's belief, and neither the length of the run nor that of the deadlines.
 """
 
+from collections import defaultdict, deque
 from collections.abc import Iterator
 
+from common import limits
 from common.log import events
 from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, SECOND
+from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.records import Conditions, Outcome, PacketRecord, Violation
 
 _FEWEST = 256  # packets, below which nothing is forgotten
@@ -21,13 +25,14 @@ _WHOLE_REPORT = 15_000
 
 
 class Retention:
-    def __init__(self, scenario: ResolvedScenario, conditions: Conditions) -> None:
+    def __init__(self, scenario: ResolvedScenario, medium: MediumCheck, conditions: Conditions) -> None:
         self.packets: dict[str, PacketRecord] = {}
         self.full_at = _FEWEST
         self._flows = len(scenario.flows) + 1
         # Under `realtime` the nodes' clocks, and so the order of their lines, agree only roughly.
         self._slack = 100 * MS if conditions.realtime else 0
-        self._told = dict.fromkeys(scenario.links, 0)  # when each wrote its latest whole report
+        self._links = medium.by_name
+        self._reusable: defaultdict[str | None, deque[PacketRecord]] = defaultdict(deque)  # in order of first sending
         self._room = dict.fromkeys(scenario.links, 0)
 
     def known(self, name: str) -> PacketRecord:
@@ -39,21 +44,31 @@ class Retention:
         self._room[name] = phy.MAC_BYTES + (_WHOLE_REPORT if revision else _WHOLE_REPORT // self._flows)
 
     def reported(self, event: events.ReportReceived) -> None:
-        name = event.receiver
-        if event.size < self._room[name] and event.sent_ns > self._told[name]:
-            self._told[name] = event.sent_ns
+        link = self._links[event.receiver]
+        if event.sent_ns > link.reported:
+            link.reported = event.sent_ns
+        if event.size < self._room[link.name] and event.sent_ns > link.reported_whole:
+            link.reported_whole = event.sent_ns
+
+    def first_sent(self, packet: PacketRecord, now: int) -> None:
+        packet.reusable = True
+        kept = self._reusable[packet.event.flow]
+        kept.append(packet)
+        while kept and (kept[0].expires < now or (len(kept) > limits.COMBINED_PACKETS and self._is_told(kept[0]))):
+            kept.popleft().reusable = False
 
     def sweep(self, now: int, longest_delay: int) -> Iterator[Outcome]:
         """Gives the requests that the relay's word has now ended."""
         for packet in self.packets.values():
             if packet.lost and all(miss.t_ns + _LAST_WORD < now for miss in packet.lost.values()):
                 yield from settle_lost(packet)
-        # A frame that an open request may yet be decoded from needs all of its packets.
+        # An XOR that an open request may yet be decoded from needs all of its packets.
         pinned = {
             partner
             for packet in self.packets.values()
             if packet.open
             for frame in packet.frames.values()
+            if not frame.combination
             for partner in frame.packets
         }
         for packet in [packet for packet in self.packets.values() if not packet.open and packet not in pinned]:
@@ -66,8 +81,12 @@ class Retention:
     def _is_closed(self, packet: PacketRecord, now: int) -> bool:
         if packet.expires + self._slack < now:
             return True
-        told = min(map(self._told.__getitem__, packet.event.wants), default=now)
-        return told > packet.settled + self._slack or packet.given_up == packet.wanted
+        return not packet.reusable and (packet.given_up == packet.wanted or self._is_told(packet))
+
+    def _is_told(self, packet: PacketRecord) -> bool:
+        """Whether reports have told the relay that all its requests have ended."""
+        ended, links = packet.settled + self._slack, self._links
+        return not packet.open and all(links[name].reported_whole > ended for name in packet.event.wants)
 
 
 def settle_lost(packet: PacketRecord) -> Iterator[Outcome]:

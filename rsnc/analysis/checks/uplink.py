@@ -48,7 +48,7 @@ class UplinkCheck:
         if event.aborted:
             self._check_abort(link, event, packet.event.size)
         else:
-            self._medium.check_airtime(event, [packet.event.size])
+            self._medium.check_airtime(event, packet.event.size, phy.header_bytes(1))
         if packet.event.sender != link.name or again:
             raise Violation(f"{link.name} had no {event.packet} to send up")
         if event.aborted:

@@ -261,7 +261,7 @@ def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
 
 def test_the_audits_memory_does_not_grow_with_the_deadline():
     peaks = []
-    for deadline in ("50 ms", "1000 s"):
+    for deadline in ("260 ms", "1000 s"):  # under both, the last 256 packets may go in a combination
         links = {name: {"rate": "50 Mbps", "loss": 0.1} for name in "ab"}
         flow = {"to": "all", "every": "1 ms", "count": 1500, "size": "10 B", "deadline": deadline}
         run({"receivers": links, "flows": {"f": flow}}, "--force")

@@ -1,0 +1,73 @@
+"""Holds the packets that receivers log to the combinations that reached them, under `learned`.
+
+It starts with a run's first combination, so other runs pay nothing for it. Each link has its `SpanBounds`. This module
+feeds them frames, and checks the two frames that a line names: `frame`, the last combination heard that had the packet,
+and `via`, the one that had just arrived.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+
+from rsnc.analysis.checks.linear.bounds import Solution, SpanBounds
+from rsnc.analysis.checks.links import LinkCheck
+from rsnc.analysis.checks.medium import MediumCheck
+from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
+
+
+class SolvingCheck:
+    def __init__(
+        self,
+        medium: MediumCheck,
+        packets: Iterable[PacketRecord],
+        *,
+        realtime: bool,
+        unlogged: Callable[[LinkCheck, Solution, bool], None],
+    ) -> None:
+        """`packets` are those of the run so far, whose frames may still be on their way."""
+        self.bounds = {link: SpanBounds(link, realtime, unlogged) for link in medium.links}
+        self._medium = medium
+        self._realtime = realtime
+        self._recent: deque[FrameRecord] = deque()  # from the first that may still be on its way
+        self._by_number: dict[int, FrameRecord] = {}
+        earlier = {number: frame for packet in packets for number, frame in packet.frames.items()}
+        for number in sorted(earlier):
+            self.offered(earlier[number])
+
+    def offered(self, frame: FrameRecord) -> None:
+        recent = self._recent
+        recent.append(frame)
+        frame.first_expiry = min([packet.expires for packet in frame.packets])
+        self._by_number[frame.event.frame] = frame
+        while recent[0].end + self._medium.longest < frame.start:
+            del self._by_number[recent.popleft().event.frame]
+        horizon, reached = recent[0].start, frame.reached
+        for link, bounds in self.bounds.items():
+            if reached & link.bit:
+                bounds.offered(frame, horizon)
+
+    def arrived(self, link: LinkCheck, frame: FrameRecord, via: int) -> FrameRecord | None:
+        """The frame `via`. None if it is too long ago to say, as a line under `realtime` can be."""
+        arrived = self._by_number.get(via)
+        if not arrived and self._realtime and via != frame.event.frame and 0 < via < next(iter(self._by_number), 0):
+            return None
+        if not arrived or arrived is frame or not arrived.reached & link.bit:
+            raise Violation(f"frame {via} had not just reached {link.name}, after frame {frame.event.frame}")
+        return arrived
+
+    def check_solved(self, link: LinkCheck, packet: PacketRecord, frame: FrameRecord, time: int) -> None:
+        if frame.end + link.reach(frame.start)[0] > time:
+            raise Violation(f"frame {frame.event.frame} had not reached {link.name} by {time} ns")
+        if not self.bounds[link].may_determine(packet, time):
+            raise Violation(f"what had reached {link.name} by {time} ns does not determine {packet.event.packet}")
+
+    @staticmethod
+    def check_last(link: LinkCheck, packet: PacketRecord, frame: FrameRecord, arrived: FrameRecord) -> None:
+        """For a link that has heard all that it let through."""
+        heard, now = frame.end + link.reach(frame.start)[1], arrived.end + link.reach(arrived.start)[0]
+        for later in reversed(packet.frames.values()):
+            if later is frame:
+                return
+            if later.combination and later.reached & link.bit:
+                soonest, latest = link.reach(later.start)
+                if later is arrived or (heard < later.end + soonest and later.end + latest < now):
+                    raise Violation(f"frame {later.event.frame} was a later combination with {packet.event.packet}")
