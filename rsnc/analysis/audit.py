@@ -304,8 +304,11 @@ class Audit:
     def _overheard(self, link: LinkCheck, event: events.Overheard) -> None:
         if packet := self._packets.get(event.packet):
             self._decoding.overheard(link, packet, event)
-        elif not ((event.via or self._realtime) and self._demand.has_come(event.packet)):
+        elif (event.via or self._realtime) and self._demand.has_come(event.packet):
             # A kept frame, or a receiver that lags, may give a packet which no longer matters to anyone.
+            link.stored += 1
+            link.stored_at = event.t_ns
+        else:
             raise Violation(f"no frame {event.frame} with {event.packet} in it was on its way")
 
     def _evict(self, link: LinkCheck, event: events.Evict) -> None:
@@ -326,9 +329,7 @@ class Audit:
         self._uplink.restarted(link)
         link.forwards = {flow.name for flow in self._scenario.flows if flow.to.get(link.name) and event.revision}
         link.to_forward.clear()
-        for packet in self._packets.values():
-            if packet.event.sender != link.name:
-                packet.holders &= ~link.bit | packet.has
+        self._decoding.restarted(link, self._packets.values())
         self.lifetimes.start(link.name, event)
 
 

@@ -249,6 +249,13 @@ class DecodingCheck:
             if not (held or link.bit & self._erratic):
                 raise Violation(f"{link.name} had no {packet.event.packet} to evict")
 
+    def restarted(self, link: LinkCheck, packets: Iterable[PacketRecord]) -> None:
+        for packet in packets:
+            if packet.event.sender != link.name and packet.holders & ~packet.has & link.bit:
+                packet.holders &= ~link.bit
+                if self._solving:
+                    self._solving.bounds[link].once_held(packet)
+
     def doubt(self, link: LinkCheck) -> None:
         """Its own clock may have decided what it kept, or its lines may come out of the model's order."""
         self._erratic |= link.bit

@@ -181,8 +181,12 @@ class SpanBounds:
             least.known.discard(packet)
             self._unsolved.discard(packet)
 
+    def once_held(self, packet: PacketRecord) -> None:
+        """`most` has left it out of frames that may come only now, and give it again."""
+        self._most.add({packet: 1})
+
     def evicted(self, packet: PacketRecord) -> None:
-        self._most.add({packet: 1})  # it may have served for a frame, or be about to come out of one
+        self.once_held(packet)
         if self.exact:
             self._evicted.append(packet)
         else:
