@@ -5,7 +5,7 @@ local rsnc = Proto("rsnc", "RSNC")
 local HEADER, TAG, MORE = 44, 16, 2
 local KINDS = {
     "frame", "report", "uplink", "notices", "flow_end", "setup", "join", "welcome", "refusal",
-    "hello", "ping", "pong", "start", "tick", "answer", "end", "bye", "listening",
+    "hello", "ping", "pong", "start", "tick", "answer", "end", "bye", "listening", "combination",
 }
 
 local fields = {
@@ -21,7 +21,7 @@ local fields = {
     frame = ProtoField.uint64("rsnc.frame", "Frame"),
     start_ns = ProtoField.uint64("rsnc.start_ns", "On the air from (ns)"),
     rate_bps = ProtoField.uint64("rsnc.rate_bps", "Rate (bit/s)"),
-    degree = ProtoField.uint32("rsnc.degree", "Packets in the XOR"),
+    degree = ProtoField.uint32("rsnc.degree", "Packets in the frame"),
     packet = ProtoField.string("rsnc.packet", "Packet", base.UNICODE),
     flow = ProtoField.uint64("rsnc.flow", "Flow (0 is the batch)"),
     lane = ProtoField.uint64("rsnc.lane", "Flow"), -- hidden: another name for it, which filters may use
@@ -29,12 +29,16 @@ local fields = {
     size = ProtoField.uint64("rsnc.size", "Length"),
     crc = ProtoField.uint64("rsnc.crc", "CRC-32", base.HEX),
     deadline_ns = ProtoField.uint64("rsnc.deadline_ns", "Deadline (ns)"),
+    coefficient = ProtoField.uint8("rsnc.coefficient", "Coefficient"),
+    repair_key = ProtoField.uint64("rsnc.repair_key", "Repair key"),
     payload = ProtoField.bytes("rsnc.payload", "Payload"),
     report = ProtoField.uint64("rsnc.report", "Report"),
     ended_floor = ProtoField.uint64("rsnc.ended_floor", "All ended below"),
     ended = ProtoField.bytes("rsnc.ended", "Ended from there"),
     held_base = ProtoField.uint64("rsnc.held_base", "First held"),
     held = ProtoField.bytes("rsnc.held", "Held from there"),
+    pivot = ProtoField.uint64("rsnc.pivot", "Pivot"),
+    frames_heard = ProtoField.uint64("rsnc.frames_heard", "Frames heard in all"),
     reason = ProtoField.string("rsnc.reason", "Reason"),
     name = ProtoField.string("rsnc.name", "Receiver", base.UNICODE),
     tag = ProtoField.bytes("rsnc.tag", "Keyed hash"),
@@ -81,27 +85,63 @@ local function add(tree, array, first, names)
         if name == "flow" then parent:add(fields.lane, value.range, value.number):set_hidden() end
         if k == 1 and first == 1 then head = item end
     end
+    return head
+end
+
+-- "s.40 to s.59" for three or more packets of a flow in a row.
+local function in_runs(names)
+    local parts, first = {}, 1
+    for k, name in ipairs(names) do
+        local flow, number = name:match("^(.*%.)(%d+)$")
+        if not (flow and #number < 15 and names[k + 1] == string.format("%s%.0f", flow, number + 1)) then
+            parts[#parts + 1] = k - first > 1 and names[first] .. " to " .. name or table.concat(names, ", ", first, k)
+            first = k + 1
+        end
+    end
+    return table.concat(parts, ", ")
 end
 
 local bodies = {}
 
-function bodies.frame(tree, message)
+-- What a frame and a combination share. Gives the packets' names.
+local function add_frame(tree, message, coefficients)
     add(tree, message, 2, { "frame", "start_ns", "rate_bps" })
     tree:add(fields.degree, message[5].range, #message[5])
     local names = {}
     for k, entry in ipairs(message[5]) do
-        add(tree, entry, 1, { "packet", "flow", "number", "size", "crc", "deadline_ns" })
+        local packet = add(tree, entry, 1, { "packet", "flow", "number", "size", "crc", "deadline_ns" })
+        if coefficients then packet:add(fields.coefficient, coefficients:range(k - 1, 1)) end
         names[k] = entry[1].bytes:string(ENC_UTF_8)
     end
     add(tree, message, 6, { "payload" })
-    return string.format(" %s: %s at %s bps", tostring(message[2].number), table.concat(names, " ^ "), tostring(message[4].number))
+    return names
+end
+
+local function headline(message, contents)
+    return string.format(" %s: %s at %s bps", tostring(message[2].number), contents, tostring(message[4].number))
+end
+
+function bodies.frame(tree, message)
+    return headline(message, table.concat(add_frame(tree, message), " ^ "))
+end
+
+function bodies.combination(tree, message)
+    assert(message[7].bytes:len() == #message[5])
+    local names = add_frame(tree, message, message[7].bytes)
+    add(tree, message, 8, { "repair_key" })
+    return headline(message, in_runs(names))
 end
 
 function bodies.report(tree, message)
     add(tree, message, 2, { "report" })
+    -- Release 1.0.0's arrays end before the pivots and the count.
     for _, flow in ipairs(message[4]) do
-        add(tree, flow, 1, { "flow", "ended_floor", "ended", "held_base", "held" })
+        local subtree = add(tree, flow, 1, { "flow", "ended_floor", "ended", "held_base", "held" })
+        for _, pivot in ipairs(flow[7] or {}) do
+            subtree:add(fields.pivot, pivot.range, pivot.number)
+        end
     end
+    if message[5] then add(tree, message, 5, { "frames_heard" }) end
     return " " .. tostring(message[2].number)
 end
 

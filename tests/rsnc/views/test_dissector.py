@@ -1,0 +1,58 @@
+import subprocess
+from pathlib import Path
+
+import dpkt
+import msgspec
+
+from tests.processes import call, log, needs
+from tests.rsnc.views.mixing import MIXING, play, stream
+
+pytestmark = needs("tshark")
+
+
+def dissected(path, *fields):
+    words = ["tshark", "-X", f"lua_script:{call('dissector').strip()}", "-r", path, "-T", "fields"]
+    words += [word for field in fields for word in ("-e", field)]
+    lines = subprocess.run(words, capture_output=True, text=True, check=True).stdout.splitlines()
+    return [line.split("\t") for line in lines]
+
+
+def commas(values):
+    return ",".join(map(str, values))
+
+
+def test_combinations_are_those_of_the_log():
+    play(stream(flow={"count": 30}), MIXING, "--pcap")
+    fields = "kind", "frame", "packet", "coefficient", "repair_key", "broken"
+    rows = dissected("run/relay.pcap", *(f"rsnc.{field}" for field in fields))
+    sent = [tx for tx in log("run", "relay", "tx") if "coefficients" in tx]
+    assert {tuple(row[1:5]) for row in rows if row[0] == "combination"} == {
+        (str(tx["frame"]), commas(tx["packets"]), commas(tx["coefficients"]), str(tx.get("repair_key", "")))
+        for tx in sent
+    }
+    assert {"repair_key" in tx for tx in sent} == {False, True}
+    assert not any(row[-1] for row in rows)
+
+
+def test_reports_of_either_release_and_runs_of_packets():
+    flow = [1, 9, b"\x1e", 0, b"\xff"]
+    entries = [[f"s.{seq}", 1, seq, 1, 0, 5] for seq in (7, 9, 10, 11)]
+    bodies = [
+        [2, 12, 30, [[*flow, None]]],  # release 1.0.0's
+        [2, 13, 30, [[*flow, None, [9, 300]], [*flow, None, None]], 16],
+        [19, 5, 0, 1000, entries, b"x", bytes([1, 2, 3, 200]), None],
+        [19, 6, 0, 1000, entries, b"x", b"\1", None],
+    ]
+    with Path("made.pcap").open("wb") as file:
+        writer = dpkt.pcap.Writer(file, linktype=101)
+        for body in bodies:
+            datagram = b"RS\1" + bytes(41) + msgspec.msgpack.encode(body) + bytes(16)
+            udp = dpkt.udp.UDP(sport=47801, dport=47800, ulen=8 + len(datagram), data=datagram)
+            writer.writepkt(bytes(dpkt.ip.IP(p=17, data=udp)), 0)
+    rows = dissected("made.pcap", "_ws.col.Info", "rsnc.pivot", "rsnc.frames_heard", "_ws.expert.message")
+    assert rows == [
+        ["report 12", "", "", ""],
+        ["report 13", "9,300", "16", ""],
+        ["combination 5: s.7, s.9 to s.11 at 1000 bps", "", "", ""],
+        ["combination", "", "", "The body does not parse"],
+    ]
