@@ -4,9 +4,10 @@ from common.errors import InputError
 from common.log import events
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.units import show_size
+from common.words import plural
 from rsnc.analysis.records import FrameRecord
 from rsnc.analysis.summary import Reading
-from rsnc.views.text import columns, listed, speed, when, xored
+from rsnc.views.text import columns, listed, sending, speed, when
 
 
 def explain_frame(reading: Reading, number: int) -> list[str]:
@@ -19,8 +20,8 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
         raise InputError(f"there is no frame {number}; " + (f"the log has 1 to {count}" if count else "none was sent"))
     tx, scenario = found.event, reading.folder.scenario
     lines = [
-        f"Frame {tx.frame}, at {when(tx.t_ns)}: {xored(tx.packets)} at {speed(tx.rate_bps)} "
-        f"for {listed(tx.receivers, 12)}, on the air for {when(found.airtime)}.",
+        f"Frame {tx.frame}, at {when(tx.t_ns)}: {sending(tx, 12)}, on the air for {when(found.airtime)}.",
+        *_code(tx),
         "Gain is the benefit of the requests that a frame meets, and loss that of those it makes impossible.",
     ]
     if tx.steps:
@@ -46,6 +47,21 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
         names = [name for name, cause in found.dropped.items() if cause == reason]
         lines.append(f"Dropped ({reason}) on the way to {listed(names, 12)}.")
     return lines
+
+
+def _code(tx: events.Tx) -> list[str]:
+    if tx.proactive:
+        return ["It is proactive, sent in case of loss: it has a packet for which no request was waiting."]
+    if not tx.coefficients:
+        return []
+    key = "" if tx.repair_key is None else f", from repair key {tx.repair_key}"
+    pairs = [f"{value}·{name}" for value, name in zip(tx.coefficients, tx.packets, strict=True)]
+    return [
+        f"Its {plural(len(pairs), 'coefficient')} in GF(256){key}:",
+        *(f"  {'+ ' if first else '  '}{' + '.join(pairs[first : first + 8])}" for first in range(0, len(pairs), 8)),
+        "It is for each link that has an open request in it and that it can reach in time.",
+        "The relay counts no request as met by a combination, so its gain is 0.",
+    ]
 
 
 def _table(steps: list[events.RateStep], links: list[ResolvedLink], now: int) -> list[str]:

@@ -12,16 +12,17 @@ from common.log import events
 from rsnc.analysis.derived import check_replaceable
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
+from rsnc.views.text import frame_kind
 
 Row = dict[str, Any]
 
 REQUEST_COLUMNS = (
     "packet", "receiver", "flow", "size_bytes", "benefit", "arrived_ns", "deadline_ns", "outcome", "reason",
-    "frame", "ended_ns", "model_ns", "delay_ns", "slack_ns",
+    "frame", "ended_ns", "model_ns", "delay_ns", "slack_ns", "via",
 )  # fmt: skip
 FRAME_COLUMNS = (
     "frame", "start_ns", "airtime_ns", "rate_bps", "size_bytes", "degree", "packets", "receivers", "gain", "loss",
-    "repairs", "rate_drops", "tokens_drops", "loss_drops", "aborted",
+    "repairs", "rate_drops", "tokens_drops", "loss_drops", "aborted", "kind", "proactive", "coefficients", "repair_key",
 )  # fmt: skip
 
 
@@ -38,11 +39,12 @@ def request_row(outcome: Outcome) -> Row:
         deadline,
     ]
     if ending is None:
-        values += ["unfinished", *[None] * 6]
+        values += ["unfinished", *[None] * 7]
     else:
         values += ["hit", None] if isinstance(ending, events.Hit) else ["miss", ending.reason]
         values += [ending.frame, ending.t_ns, ending.model_ns]
         values += [None, None] if ending.frame is None else [ending.t_ns - record.born, deadline - ending.t_ns]
+        values.append(ending.via)
     return dict(zip(REQUEST_COLUMNS, values, strict=True))
 
 
@@ -59,6 +61,7 @@ def frame_row(frame: FrameRecord) -> Row:
         tx.receivers,
     ]
     values += [tx.gain, tx.loss, tx.repairs, *map(reasons.count, ("rate", "tokens", "loss")), frame.aborted]
+    values += [frame_kind(tx), tx.proactive, tx.coefficients, tx.repair_key]
     return dict(zip(FRAME_COLUMNS, values, strict=True))
 
 

@@ -1,10 +1,15 @@
 """The small pieces of wording that every view shares."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from rich.cells import cell_len
 
+from common.log import events
 from common.scenario.units import show_rate, show_time
+
+_NUMBERED = re.compile(r"(.*\.)(0|[1-9][0-9]{0,17})", re.DOTALL)
 
 
 def when(ns: int) -> str:
@@ -23,6 +28,55 @@ def listed(names: Sequence[str], most: int = 4) -> str:
 
 def xored(packets: Sequence[str], most: int = 6) -> str:
     return "⊕".join(packets[:most]) + (f"⊕… ({len(packets)} packets)" if len(packets) > most else "")
+
+
+def in_runs(numbers: Iterable[int], prefix: str = "", most: int = 40) -> str:
+    """Such as "3, 5 to 9 and 12"."""
+    return _joined(_runs(numbers, prefix), most)
+
+
+def packet_runs(packets: Sequence[str], most: int = 6) -> str:
+    """Such as "s.40 to s.59"."""
+    flows: dict[str, list[int]] = {}
+    parts = []
+    for name in packets:
+        if numbered := _NUMBERED.fullmatch(name):
+            flows.setdefault(numbered[1], []).append(int(numbered[2]))
+        else:
+            parts.append((name, 1))
+    return _joined(parts + [part for prefix, numbers in flows.items() for part in _runs(numbers, prefix)], most)
+
+
+def _runs(numbers: Iterable[int], prefix: str) -> list[tuple[str, int]]:
+    """Each part's text, and how many it stands for."""
+    parts = []
+    for _, placed in groupby(enumerate(sorted(numbers)), key=lambda pair: pair[1] - pair[0]):
+        run = [f"{prefix}{number}" for _, number in placed]
+        parts += [(f"{run[0]} to {run[-1]}", len(run))] if len(run) > 2 else [(name, 1) for name in run]
+    return parts
+
+
+def _joined(parts: list[tuple[str, int]], most: int) -> str:
+    texts = [text for text, _ in parts]
+    if len(parts) > most:
+        texts[most - 1 :] = [f"{sum(count for _, count in parts[most - 1 :])} others"]
+    return listed(texts, most)
+
+
+def frame_kind(tx: events.Tx) -> str:
+    return "combination" if tx.coefficients else "xor" if len(tx.packets) > 1 else "uncoded"
+
+
+def contents(tx: events.Tx, most: int = 6) -> str:
+    if tx.coefficients:
+        return f"a {'random ' * (tx.repair_key is not None)}combination of {packet_runs(tx.packets, most)}"
+    return xored(tx.packets, most) + " (proactive)" * tx.proactive
+
+
+def sending(tx: events.Tx, most_receivers: int = 4) -> str:
+    """What it held, how fast, and for whom. A proactive frame is also for links that its `receivers` leave out."""
+    whom = f" for {listed(tx.receivers, most_receivers)}" if tx.receivers or not tx.proactive else ""
+    return f"{contents(tx)} at {speed(tx.rate_bps)}{whom}"
 
 
 def padded(text: str, width: int) -> str:

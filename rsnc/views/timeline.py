@@ -15,7 +15,7 @@ from common.scenario.units import show_size
 from common.times import NEVER
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import Line, LogFile
-from rsnc.views.text import listed, settings, speed, when, xored
+from rsnc.views.text import listed, sending, settings, speed, when
 
 EVENTS: dict[type, str] = {kind: kind.__struct_config__.tag for kind in get_args(AnyEvent)}
 _POLL_S = 0.2
@@ -85,6 +85,10 @@ def as_json(node: str, event: Event) -> str:
     return msgspec.json.encode({"node": node, **msgspec.to_builtins(event)}).decode()
 
 
+def _decoded(event: events.Hit | events.Overheard) -> str:
+    return f"{event.packet} from frame {event.frame}" + (f" once frame {event.via} came" if event.via else "")
+
+
 def describe(event: Event) -> str:
     match event:
         case events.NewPacket():
@@ -95,11 +99,9 @@ def describe(event: Event) -> str:
             sender = f" from {event.sender}" if event.sender else ""
             return f"{event.packet}, {show_size(event.size)}{sender}, for {listed(wants)}"
         case events.Tx():
-            return (
-                f"frame {event.frame}: {xored(event.packets)} at {speed(event.rate_bps)} "
-                f"for {listed(event.receivers)}, {when(event.airtime_ns)} on air, "
-                f"gain {event.gain:g}, loss {event.loss:g}"
-            )
+            key = "" if event.repair_key is None else f", repair key {event.repair_key}"
+            gain = key if event.coefficients else f", gain {event.gain:g}"
+            return f"frame {event.frame}: {sending(event)}, {when(event.airtime_ns)} on air{gain}, loss {event.loss:g}"
         case events.Drop():
             return f"frame {event.frame} to {event.receiver}: {event.reason}"
         case events.Abort():
@@ -107,7 +109,7 @@ def describe(event: Event) -> str:
         case events.LinkChange():
             return f"{event.receiver}: {settings(event.settings)}"
         case events.Hit():
-            return f"{event.packet} from frame {event.frame}, {when(event.deadline_ns - event.t_ns)} to spare"
+            return f"{_decoded(event)}, {when(event.deadline_ns - event.t_ns)} to spare"
         case events.Miss() | events.GiveUp():
             return f"{event.packet}{f' for {event.receiver}' if event.receiver else ''}: {event.reason}"
         case events.ReportReceived() | events.ReportLost():
@@ -117,7 +119,9 @@ def describe(event: Event) -> str:
             return f"{event.packet or 'a report'} from {event.receiver} at {speed(event.rate_bps)}{fate}"
         case events.Retry():
             return f"{event.packet} for {event.receiver}, learned from {event.learned_from}"
-        case events.Overheard() | events.Corrupt():
+        case events.Overheard():
+            return _decoded(event)
+        case events.Corrupt():
             return f"{event.packet} from frame {event.frame}"
         case events.LogStart():
             return f"pid {event.pid}" + "".join(f", {detail}" for detail in (event.clock, event.address) if detail)
