@@ -13,7 +13,7 @@ from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading, Summary
 from rsnc.views.explain import tell
 from rsnc.views.stories import gather
-from rsnc.views.text import xored
+from rsnc.views.text import packet_runs, xored
 
 _LANES = 24
 _BUCKETS = 6
@@ -44,6 +44,13 @@ def _ms(ns: int) -> float:
     return float(f"{ns / 1e6:.4f}" if ns >= 10**6 else f"{ns / 1e6:.5g}")
 
 
+def _series(tx: events.Tx) -> str:
+    """Its name in the timeline's legend."""
+    if tx.coefficients:
+        return "combination"
+    return "proactive" if tx.proactive else {1: "1 packet", 2: "XOR of 2"}.get(len(tx.packets), "XOR of 3+")
+
+
 class PageData:
     def __init__(self, folder: RunFolder, runs: int) -> None:
         self._folder = folder
@@ -68,9 +75,9 @@ class PageData:
                     _ms(tx.t_ns),
                     _ms(item.airtime),
                     tx.rate_bps,
-                    len(tx.packets),
+                    _series(tx),
                     tx.frame,
-                    xored(tx.packets, 3) + ", aborted" * item.aborted,
+                    (packet_runs if tx.coefficients else xored)(tx.packets, 3) + ", aborted" * item.aborted,
                 )
                 for name, level in (tx.tokens or {}).items():
                     if name in self._tokens or len(self._tokens) < _BUCKETS:

@@ -4,6 +4,9 @@ const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"];
 const PATTERNS = ["", "/", "x", ".", "-", "+"];
 const DROPS = { rate: "triangle-up-open", tokens: "square-open", loss: "triangle-down" };
+const FRAMES = {
+  "1 packet": ["#b9c2cf", ""], "XOR of 2": ["#56b4e9", "/"], "XOR of 3+": ["#005a8f", "x"], proactive: ["#cc79a7", "\\"], combination: ["#009e73", "-"],
+};
 const CONFIG = { responsive: true, displayModeBar: false, showTips: false };
 const MOST = { frames: 400, uplinks: 200, hits: 700, misses: 400, drops: 400 };
 
@@ -91,14 +94,13 @@ class Timeline {
     const [frames, uplinks, hits, misses, drops] = ["frames", "uplinks", "hits", "misses", "drops"].map((kind) => this.visible(kind, range, notes));
     element("in-view").textContent = notes.length ? `This view is thinned to ${notes.join(", ")}. Zoom in to see each one.` : "";
     const rate = (row) => `${+(row[2] / this.rateScale).toPrecision(5)} ${this.rateUnit}`;
-    const frame = (row) => `frame ${row[4]}: ${plain(row[5])} at ${rate(row)}`;
+    const lead = { combination: "a combination of ", proactive: "proactive, " };
+    const frame = (row) => `frame ${row[4]}: ${lead[row[3]] ?? ""}${plain(row[5])} at ${rate(row)}`;
     const fill = (color, shape) => ({ color, pattern: { shape, fillmode: "overlay", fgcolor: "#1c2330", size: 6, solidity: 0.2 } });
     const size = hits.length > 200 ? 5 : 10;
     const slack = hits.length > 60 ? [] : hits.flatMap((hit) => [hit, [hit[3], hit[1]], [null, null]]);
     return [
-      this.bars(frames.filter((row) => row[3] === 1), "1 packet", fill("#b9c2cf", ""), frame, range),
-      this.bars(frames.filter((row) => row[3] === 2), "XOR of 2", fill("#56b4e9", "/"), frame, range),
-      this.bars(frames.filter((row) => row[3] > 2), "XOR of 3+", fill("#005a8f", "x"), frame, range),
+      ...Object.entries(FRAMES).map(([name, look]) => this.bars(frames.filter((row) => row[3] === name), name, fill(...look), frame, range)),
       this.bars(uplinks, "uplink", fill("#f0e442", "."), (row) => `${plain(row[3])} at ${rate(row)}`, range),
       { mode: "lines", showlegend: false, hoverinfo: "skip", line: { color: "#9aa4b5", width: 1, dash: "dot" },
         x: slack.map((row) => (row[0] === null ? null : row[0] / this.scale)), y: column(slack, 1) },

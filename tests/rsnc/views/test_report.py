@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.processes import call, needs, written
+from tests.processes import call, log, needs, written
+from tests.rsnc.views.mixing import MIXING, play, stream
 
 pytestmark = needs("chromium")
 MISSES = "#timeline .scatterlayer .trace:last-child .point"
@@ -42,11 +43,20 @@ def click_a_miss(page):
     return page.inner_text("#story")
 
 
+def check_the_kinds_of_frame(page, sent):
+    drawn = dict(page.evaluate("timeline.data.filter((t) => t.type === 'bar').map((t) => [t.name, t.hovertext])"))
+    assert len(drawn["combination"]) == sum("coefficients" in tx for tx in sent)
+    assert len(drawn["proactive"]) == sum("proactive" in tx for tx in sent)
+    assert all("a combination of" in label and "⊕" not in label for label in drawn["combination"])
+
+
 def test_clicking_a_miss_shows_its_explanation_and_runs_are_compared(browse):
     for name in ("rsnc", "dsf"):
         call("run", "paper-example", "--clock", "sim", "--scheduler", name, "--out", name)
-    page = browse(call("report", "rsnc", "dsf").strip())
-    assert "2 runs compared" in page.inner_text("h1")
+    play(stream(flow={"count": 30}), MIXING)
+    page = browse(call("report", "run", "rsnc", "dsf").strip())
+    assert "3 runs compared" in page.inner_text("h1")
+    check_the_kinds_of_frame(page, log("run", "relay", "tx"))
     page.select_option("#choice", "dsf")
     page.wait_for_selector("#story >> text=Click a miss")
     assert click_a_miss(page).split() == call("explain", "dsf", "p1", "d1").split()
