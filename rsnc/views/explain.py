@@ -11,8 +11,11 @@ from common.times import MS
 from common.words import plural
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
+from rsnc.views.rank import wording
+from rsnc.views.rank.arrivals import arrival_window
+from rsnc.views.rank.shortfall import RankShortfall, shortfalls
 from rsnc.views.stories import Story, gather
-from rsnc.views.text import listed, settings, speed, when, xored
+from rsnc.views.text import listed, sending, settings, speed, when
 
 REASONS = {
     "unreachable": "even sent at once, at its link's own rate, it would have been late or within the margin",
@@ -21,7 +24,7 @@ REASONS = {
     "loss": "its frame was lost on its link, and no repair came in time",
     "rate": "it was sent only faster than its link can hear",
     "late": "its frame arrived after the deadline",
-    "undecodable": "its frame came, but the receiver lacked another packet of the XOR",
+    "undecodable": "its frame came, but the receiver lacked another packet of the XOR or had too few combinations",
     "outage": "its link was down, or too slow, when it was due",
     "overflow": "the queue was full when it came",
     "uplink": "it did not get up to the relay before its retries or its time ran out",
@@ -30,6 +33,8 @@ REASONS = {
     "node_lost": "the receiver's process died or stopped answering",
     "corrupt": "the decoded bytes failed their checksum",
 }
+_SHORT_OF_A_PACKET = "its frame came, but the receiver lacked another packet of the XOR"
+_SHORT_OF_RANK = "a combination with it came in time, but the receiver had too few to solve for it"
 _CARRIERS_TOLD = 4
 
 
@@ -39,7 +44,7 @@ def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
         hint = "the packet comes first" if packet in scenario.links else suggest(receiver, scenario.links)
         raise InputError(f"this run has no receiver {receiver!r}; {hint}")
     for story in list(gather(reading.items(), {(packet, receiver)})):
-        return tell(story, reading)
+        return tell([story], reading)[packet, receiver]
     wants = [
         *scenario.links[receiver].spec.wants,
         *(f"{flow.name}.0" for flow in scenario.flows if receiver in flow.to),
@@ -48,14 +53,26 @@ def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
     raise InputError(f"the logs have no request of {receiver} for {packet!r}; {hint}")
 
 
-def tell(story: Story, reading: Reading) -> list[str]:
-    assert story.outcome
-    return list(_Teller(story, story.outcome, reading).sentences())
+def tell(stories: list[Story], reading: Reading) -> dict[tuple[str, str], list[str]]:
+    """By packet and receiver. `reading` is the one that they were gathered from."""
+    ended = {(end.packet.event.packet, end.receiver): (story, end) for story in stories if (end := story.outcome)}
+    short = {
+        request: story.deadline
+        for request, (story, outcome) in ended.items()
+        if getattr(outcome.ending, "reason", "") in ("undecodable", "late")
+        and any(frame.event.coefficients for frame in story.carriers)
+    }
+    found = shortfalls(reading, short)
+    return {
+        request: list(_Teller(story, outcome, reading, found.get(request)).sentences())
+        for request, (story, outcome) in ended.items()
+    }
 
 
 class _Teller:
-    def __init__(self, story: Story, outcome: Outcome, reading: Reading) -> None:
+    def __init__(self, story: Story, outcome: Outcome, reading: Reading, shortfall: RankShortfall | None) -> None:
         self._story = story
+        self._shortfall = shortfall
         self._link_of, folder = reading.audit.link, reading.folder
         self._scenario = scenario = folder.scenario
         self._late_reports = folder.host.late_reports if folder.host and folder.clock == "realtime" else 0
@@ -68,18 +85,21 @@ class _Teller:
     def sentences(self) -> Iterator[str]:
         story = self._story
         yield from self._arrival()
-        carriers = story.carriers
+        carriers = [frame for frame in story.carriers if not frame.event.coefficients]
+        combinations = [frame for frame in story.carriers if frame.event.coefficients]
         shown = carriers if len(carriers) <= _CARRIERS_TOLD else [*carriers[:2], *carriers[-2:]]
         timed = [(frame.event.t_ns, self._carrier(frame)) for frame in shown]
         if len(shown) < len(carriers):
             timed.append((carriers[2].event.t_ns, f"{plural(len(carriers) - len(shown), 'more frame')} carried it."))
+        if combinations:
+            timed.append((combinations[0].event.t_ns, wording.combined(combinations, self._link, self._deadline)))
         if story.last_rival:
             timed.append((story.last_rival.event.t_ns, self._rival(story.last_rival)))
         if (turn := story.last_turn) and not story.last_rival:
             what = f"{turn.receiver} had the medium for {turn.packet or 'a report'}"
             timed.append((turn.t_ns, f"While it waited, {what}, from {when(turn.t_ns)} for {when(turn.airtime_ns)}."))
         passed_over = getattr(self._ending, "reason", "") == "passed_over"
-        if passed_over and not (story.last_rival or story.last_turn or carriers):
+        if passed_over and not (story.last_rival or story.last_turn or story.carriers):
             idle = "No frame started while it waited: the medium was still busy, or the scheduler sent nothing."
             timed.append((-1, idle))
         timed += [(retry.t_ns - 1, self._retry(retry)) for retry in story.retries[:1]]
@@ -87,7 +107,18 @@ class _Teller:
         if story.give_up:
             timed.append((story.give_up.t_ns - 1, self._give_up(story.give_up)))
         yield from (sentence for _, sentence in sorted(timed, key=lambda entry: entry[0]))
+        yield from self._rank(combinations)
         yield self._verdict()
+
+    def _rank(self, combinations: list[FrameRecord]) -> Iterator[str]:
+        ending = self._ending
+        if self._shortfall:
+            yield " ".join(wording.fell_short(self._shortfall, self._who, learned=self._scenario.learned))
+        for frame in combinations:
+            if ending and ending.frame == frame.event.frame:
+                yield wording.completed(frame.event, ending, self._who)
+                if self._story.give_up and isinstance(ending, events.Hit):
+                    yield "A combination serves any receiver that can solve it, even one that the relay has given up."
 
     def _rate(self, name: str, time: int) -> int:
         return self._link_of(name).rate_at(time).rate
@@ -138,8 +169,8 @@ class _Teller:
             else "While it waited, the relay sent"
         )
         return (
-            f"{lead} frame {tx.frame} at {when(tx.t_ns)}: {xored(tx.packets)} at {speed(tx.rate_bps)} "
-            f"for {listed(tx.receivers)}, on the air until {when(frame.end)}. {self._why(frame)}"
+            f"{lead} frame {tx.frame} at {when(tx.t_ns)}: {sending(tx)}, "
+            f"on the air until {when(frame.end)}. {self._why(frame)}"
         )
 
     def _why(self, frame: FrameRecord) -> str:
@@ -149,6 +180,8 @@ class _Teller:
         if airtime is None or tx.t_ns + airtime > self._deadline:
             return f"{self._who}'s link was then down, or too slow for the time left, so this request did not compete."
         score = f"U = {tx.gain - tx.loss:g} (it met {tx.gain:g} and made {tx.loss:g} impossible)"
+        if tx.coefficients and not tx.why:
+            return f"{self._scheduler} gave no reason."
         if not tx.steps:
             return f"{self._scheduler} chose it because {tx.why}." if tx.why else f"It had {score}."
         own = [step for step in tx.steps if step.clique.get(self._who) == self._packet.packet]
@@ -165,8 +198,9 @@ class _Teller:
         tx, who = frame.event, self._who
         others = [name for name in tx.packets if name != self._packet.packet]
         coded = f", XORed with {listed(others)}," if others else ""
+        spare = ", a proactive one," * tx.proactive
         return (
-            f"Frame {tx.frame} carried it{coded} from {when(tx.t_ns)} at {speed(tx.rate_bps)}, "
+            f"Frame {tx.frame}{spare} carried it{coded} from {when(tx.t_ns)} at {speed(tx.rate_bps)}, "
             f"which took {when(frame.airtime)}. {self._fate(frame, who)}"
         )
 
@@ -186,6 +220,8 @@ class _Teller:
             return f"{who} lacked another packet in it, and kept it until frame {ending.via} brought that."
         if ending and decoded:
             arrival = ending.model_ns or arrival
+        elif ending and ending.model_ns is not None and ending.model_ns < arrival_window(tx, self._link)[0]:
+            return f"{who} had decoded the packet before this frame could reach it."
         if arrival > self._deadline:
             late = when(arrival - self._deadline)
             return f"So it reached {who} at {when(arrival)}, {late} too late.{self._slowed(frame)}"
@@ -224,6 +260,15 @@ class _Teller:
         }.get(event.reason) or REASONS.get(event.reason, event.reason)
         return f"At {when(event.t_ns)} the relay gave it up: {cause}."
 
+    def _cause(self, miss: events.Miss) -> str:
+        if miss.reason == "undecodable" and not self._shortfall:
+            return _SHORT_OF_A_PACKET
+        if miss.reason == "undecodable" and self._shortfall and self._shortfall.came:
+            return _SHORT_OF_RANK
+        if miss.reason == "late" and miss.via:
+            return "the frame that let it be decoded arrived after the deadline"
+        return REASONS.get(miss.reason, "the log says no more")
+
     def _verdict(self) -> str:
         ending, who = self._ending, self._who
         if ending is None:
@@ -233,7 +278,7 @@ class _Teller:
             host = f" The host added {when(lag)} to the model's time." if lag else ""
             spare = when(self._deadline - ending.t_ns)
             return f"A hit: {who} decoded it at {when(ending.t_ns)}, with {spare} to spare.{host}"
-        verdict = f"A miss ({ending.reason}): {REASONS.get(ending.reason, 'the log says no more')}."
+        verdict = f"A miss ({ending.reason}): {self._cause(ending)}."
         if ending.reason == "host" and ending.model_ns is not None:
             verdict += f" The model delivered it at {when(ending.model_ns)}, and {who} saw it at {when(ending.t_ns)}."
         if (blamed := self._story.blamed) and ending.reason == "host":

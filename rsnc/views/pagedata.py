@@ -114,11 +114,8 @@ class PageData:
     def charts(self) -> dict[str, Any]:
         names = list(self._lanes)
         wanted = {(packet, names[lane]) for _, lane, packet, _ in self._samples["misses"].rows}
-        stories = {}
         reading = Reading(self._folder)
-        for story in gather(reading.items(), wanted) if wanted else ():
-            if story.outcome:
-                stories[story.outcome.packet.event.packet, story.outcome.receiver] = tell(story, reading)
+        stories = tell(list(gather(reading.items(), wanted)), reading) if wanted else {}
         return {
             "lanes": names,
             "end": _ms(self.summary["duration_ns"]),

@@ -52,7 +52,9 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                     story.carriers.append(item)
                     was_waiting = story.waiting_since is not None
                     stop_waiting(story)
-                    if was_waiting and (item.aborted or receiver not in item.event.receivers):
+                    # A combination leaves a request as it was.
+                    meant = receiver in item.event.receivers and not (item.aborted or item.event.coefficients)
+                    if was_waiting and not meant:
                         story.waiting_since = frames + 1
             frames += 1
             recent.append(item)

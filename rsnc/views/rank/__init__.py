@@ -1,0 +1,1 @@
+"""How near a receiver came to decoding a packet from combinations."""
