@@ -40,7 +40,9 @@ def shell(script):
 @needs("tshark")
 def test_inspecting():
     printed = shell("".join(blocks("inspecting", "sh")))
-    assert blocks("inspecting", "text")[0] in printed
+    table, count = blocks("inspecting", "text")
+    assert table in printed
+    assert " ".join(count.split()) in " ".join(printed.split())
     assert "frame 1: p1 ^ p2 ^ p3" in printed
 
 
