@@ -38,6 +38,7 @@ def headline(summary: Summary) -> dict[str, str]:
         "misses": f"{s['misses']:,} ({_ratio(s)})" + (f": {_counts(s['misses_by_reason'])}" if s["misses"] else ""),
         "frames": f"{s['transmissions']:,}, of which {s['coded_frames']:,} coded"
         + (f" and {s['aborted']:,} aborted" if s.get("aborted") else ""),
+        **({"combinations": f"{s['combinations']:,} of the frames"} if s.get("combinations") else {}),
         "frames saved by coding": f"{s['frames_saved']:,}",
         "drops": _counts(s["drops"]),
         "airtime": show_time(s["airtime_ns"] + s["uplink_airtime_ns"] + s["report_airtime_ns"], 4)

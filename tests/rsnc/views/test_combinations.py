@@ -38,6 +38,8 @@ def test_logs_and_explain_never_call_a_combination_an_xor():
         assert ("combination of" in line) == ("coefficients" in tx)
         assert ("⊕" in line) == ("coefficients" not in tx and len(tx["packets"]) > 1)
         assert ("random" in line, "proactive" in line) == ("repair_key" in tx, "proactive" in tx)
+    count = sum("coefficients" in tx for tx in sent)
+    assert re.search(rf"\ncombinations +{count} of the frames\n", call("summary", "run"))
     tx = next(tx for tx in sent if "repair_key" in tx)
     told = call("explain", "run", "--frame", tx["frame"])
     assert re.findall(r"(\d+)·(\S+)", told) == list(zip(map(str, tx["coefficients"]), tx["packets"], strict=True))
