@@ -88,6 +88,6 @@ class Channel:
 
     def detach(self, index: int) -> None:
         link = self._medium.links[index]
-        link.present = False
+        link.present, link.lost_at = False, self._medium.event_queue.now
         self.mac.remove(link)
         self.uplink.release_report(link)

@@ -13,6 +13,7 @@ class Link:
         self.bit = 1 << index
         self.name = link.name
         self.present = True  # its receiver's process is alive
+        self.lost_at = -1  # when one last died
         self.downlink = Stack(Hop(link=link, index=index, direction="down", seed=seed))
         self.report_path = Stack(Hop(link=link.up, index=index, direction="report", seed=seed))
         self.uplink = Stack(Hop(link=link.up, index=index, direction="up", seed=seed))

@@ -149,6 +149,7 @@ class Uplink:
 
     def deliver_report(self, sent: SentReport) -> None:
         link = sent.link
-        if link.present:
+        # A dead process's report would pass for newer than all that the next one writes, as that counts from 1 again.
+        if link.present and sent.stamp >= link.lost_at:
             self._log.append(events.ReportReceived(self._event_queue.now, link.name, sent.stamp, sent.size))
             self._medium.station.report_received(link.index, sent.report, sent.stamp)

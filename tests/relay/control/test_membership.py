@@ -1,6 +1,6 @@
 import pytest
 
-from common.log.events import Hit, Miss, Overheard
+from common.log.events import Hit, Miss, Overheard, Retry
 from common.log.host import Host
 from common.log.writer import EventLog
 from common.protocol.messages import decode
@@ -18,13 +18,16 @@ UNHEARD = {
 }
 
 
-def play(relay, receiver, until):
+def play(relay, receiver, until, reporting=False):
     while not relay.finished and relay.event_queue.timer < until:
         relay.run_instant()
         for message in relay.outbox:
             if receiver and message.links:
                 receiver.receive(decode(message.body), message.stamp, message.stamp)
         relay.outbox.clear()
+        while reporting and receiver.outbox:
+            report = receiver.outbox.pop(0)
+            relay.receive(0, decode(report.body), report.stamp)
 
 
 @pytest.mark.parametrize("on_disk", [0, 1, 2])
@@ -66,3 +69,19 @@ def test_a_frame_that_was_on_its_way_at_a_return_is_overheard_and_passes_the_aud
     assert [event.packet for event in log.events if type(event) is Overheard] == ["f.0"]
     summary = summarise_events(scenario, [relay_log.events, log.events], Host())
     assert (summary["audit"]["problem"], summary["misses_by_reason"]) == (None, {"node_lost": 1})
+
+
+def test_a_dead_processs_last_report_does_not_silence_the_next_one():
+    flow = {"to": "d", "every": "5 ms", "count": 40, "deadline": "1 s"}
+    links = {"d": {"rate": "10 Mbps", "delay": "20 ms"}}
+    scenario = resolved({"receivers": links, "flows": {"f": flow}, "report_interval": "1 ms"})
+    relay_log = []
+    relay = Relay(scenario, load_scheduler(scenario), relay_log)
+    first = Receiver(decode(relay.setup(0)), 0, [])
+    relay.receive(0, decode(first.outbox.pop().body), 0)
+    relay.start()
+    play(relay, first, until=120 * MS, reporting=True)
+    relay.lose(0, {})
+    play(relay, Receiver(decode(relay.setup(0)), relay.event_queue.now, []), until=10**12, reporting=True)
+
+    assert not [event for event in relay_log if type(event) is Retry]
