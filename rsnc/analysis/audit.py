@@ -119,6 +119,8 @@ class Audit:
                         raise Violation("time goes backwards")
                 elif time < relay_log_ends or self._is_vouched_for(event):
                     of_receiver.get(kind, _misplaced)(links[place - 1], event)
+                else:
+                    decoding.doubt(links[place - 1])  # the line may have put a packet in its store
             except Violation as violation:
                 self.fail(links[place - 1].name if place else RELAY, number, str(violation))
             except LookupError:

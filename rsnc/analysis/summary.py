@@ -25,7 +25,7 @@ from rsnc.analysis.folder import SUMMARY_FILE, RunFolder
 from rsnc.analysis.logs import LogFile, gaps, in_model_time, merged, open_logs, relay_log_end
 from rsnc.analysis.records import Conditions, Outcome, Violation
 from rsnc.analysis.tally import Cell, Tally, micro
-from rsnc.analysis.written import changed_input, disagreement
+from rsnc.analysis.written import WHERE_ANY, changed_input, disagreement
 
 Summary = dict[str, Any]
 
@@ -175,7 +175,7 @@ def _summary(
         summary["readings"] = scenario.readings
     if warnings := _warnings(scenario, tally):
         summary["warnings"] = warnings
-    summary |= {key: tally.totals[key] for key in ("aborted", "combinations") if tally.totals[key]}
+    summary |= {key: tally.totals[key] for key in WHERE_ANY if tally.totals[key]}
     if tally.link_changes:
         summary["link_changes"] = [
             {"t_ns": change.t_ns, "receiver": change.receiver, "settings": change.settings}

@@ -9,6 +9,7 @@ from rsnc.analysis.folder import INPUTS, SCENARIO_FILE, SUMMARY_FILE, RunFolder,
 
 _COUNTS = {"requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"}
 _FROM_THE_HOST = {"scheduler_ms", "wall_ms", "network", "buffer_limit", "timing.late_reports", "timing.clock_offsets"}
+WHERE_ANY = ("aborted", "combinations")  # counts that are left out if they are 0
 _NOT_FIGURES = {"rsnc", "gaps", "caveats", "readings", "warnings"}
 
 
@@ -48,7 +49,7 @@ def is_final(written: dict[str, Any]) -> bool:
 
 
 def _difference(written: dict[str, Any], given: dict[str, Any], skipped: set[str], place: str) -> str:
-    for key in (*given, *(written if place else ())):
+    for key in (*given, *(written if place else WHERE_ANY)):
         ours, theirs = given.get(key), written.get(key)
         if place + key in skipped or ours == theirs:
             continue
