@@ -14,6 +14,7 @@ from relay.schedulers.interface.loading import load_scheduler
 from relay.schedulers.interface.view import View, Wait
 from rsnc.running.runner import Mode, check
 from rsnc.running.sim import Simulation
+from rsnc.views.text import packet_runs, xored
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -32,6 +33,8 @@ def at_decision(scenario: ResolvedScenario, look: Callable[[CodingGraph, Choice]
     found: list[T] = []
 
     class Spy:
+        call_when_unconfirmed = scheduler.proactive
+
         def choose(self, view: View) -> Choice | Wait | None:
             nonlocal frames
             answer = scheduler.choose(view)
@@ -73,6 +76,11 @@ def coding_graph(scenario: ResolvedScenario, removed: bool = False, frame: int =
 
     def look(graph: CodingGraph, choice: Choice) -> bool:
         result.graph.update(t_ns=graph.now, rate_bps=choice.scoring.candidate.rate)
+        if choice.scoring.spare:  # it holds more than its clique's packets
+            names, combined = choice.scoring.names, choice.coefficients is not None
+            result.graph["frame"] = (
+                f"a combination of {packet_runs(names)}" if combined else f"{xored(names)} (proactive)"
+            )
         nodes, chosen = {}, choice.scoring.candidate.clique
         for v in members(graph.pending):
             request = graph.requests[v]

@@ -57,7 +57,7 @@ def _draw(graph: "nx.Graph[Any]", path: Path) -> None:
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     chosen = list(dict.fromkeys(data["packet"] for _, data in graph.nodes(data=True) if data["chosen"]))
     about = graph.graph
-    what = xored(chosen) or "a frame for no clique"  # such as a combination
+    what = about.get("frame") or xored(chosen)
     title = f"At {when(about['t_ns'])}, {about['scheduler']} sends {what} at {speed(about['rate_bps'])}"
     axes.set_title(literal(title if about["rate_bps"] else "No request can be met"))
     axes.set(xlim=(-1.25, 1.25), ylim=(-1.15, 1.15))

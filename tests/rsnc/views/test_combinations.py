@@ -64,6 +64,6 @@ def test_the_tables_gain_columns_after_the_old_ones():
     assert {row["packet"]: row["via"] for row in hits if row["via"]} == via != {}
 
 
-def test_the_graph_of_a_combination_does_not_say_that_nothing_was_sent():
+def test_the_graph_of_a_combination_is_of_the_runs_own_frame():
     call("graph", written(stream()), "--scheduler", "fec", "--frame", "5")
-    assert "fec sends a " in Path("graph.svg").read_text(encoding="utf-8")
+    assert "At 7 ms, fec sends a combination of s.0 to s.3" in Path("graph.svg").read_text(encoding="utf-8")
