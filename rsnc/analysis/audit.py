@@ -51,6 +51,7 @@ class Audit:
         self._frame: FrameRecord | None = None  # while its drops may follow
         self._last_frame: FrameRecord | None = None
         self._frames = 0
+        self._combined = False
         self._relay_time = self._relay_line = 0
         self._relay_log_ends = NEVER
         self._found: list[Item] = []
@@ -69,7 +70,7 @@ class Audit:
 
     def walk(self, lines: Iterable[Line], relay_log_ends: int = NEVER) -> Iterator[Item]:
         """Outcomes, frames and other events. A killed relay's log ends before its receivers' do."""
-        self._relay_log_ends = self._decoding.relay_log_ends = relay_log_ends
+        self._relay_log_ends = relay_log_ends
         found, medium, links, decoding = self._found, self._medium, self._medium.links, self._decoding
         of_relay: dict[type, Callable[[Any], None]] = {
             events.NewPacket: self._packet,
@@ -193,7 +194,8 @@ class Audit:
             raise Violation("a frame holds at least one packet, and each once")
         frame = self._frame = self._last_frame = FrameRecord(event, self._relay_line, packets)
         if frame.combination:
-            self._decoding.start_solving(self._packets.values())
+            self._combined = True
+            self._decoding.start_solving(self._packets.values(), self._relay_log_ends)
         unsendable = self._queues.unsendable(frame) if frame.combination or event.proactive else ""
         for packet in packets:
             if not packet.frames:
@@ -207,7 +209,7 @@ class Audit:
         if unsendable:
             raise Violation(unsendable)
         if frame.combination:
-            self._medium.send(frame, self._combining.header_bytes(frame))
+            self._medium.send(frame, self._combining.check_header(frame))
         else:
             self._medium.send(frame, phy.header_bytes(len(packets)))
             self._queues.send(frame)
@@ -282,7 +284,8 @@ class Audit:
         if packet is None or deadline is None:
             raise Violation(f"{link.name} has no open request for {event.packet}: it ended before, or never was")
         self._found.append(Outcome(packet, link.name, event))
-        packet.ended[link.name] = event.t_ns
+        if self._combined:
+            packet.ended[link.name] = event.t_ns
         if event.t_ns > packet.settled:
             packet.settled = event.t_ns
         if event.deadline_ns != deadline:

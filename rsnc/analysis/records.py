@@ -44,7 +44,7 @@ class PacketRecord:
         # Its requests, as the receivers end them.
         self.wanted = 0
         self.open = dict(event.wants)
-        self.ended: dict[str, int] = {}  # when
+        self.ended: dict[str, int] = {}  # when, for those that ended after the run's first combination
         self.settled = 0  # when the latest ended
         # The relay's word on a dead node's requests stands unless the node's own log has one.
         self.lost: dict[str, events.Miss] = {}
@@ -69,8 +69,9 @@ class PacketRecord:
 
 class FrameRecord:
     __slots__ = (
-        "aborted", "coded_before", "combination", "delivered", "dropped", "end", "event", "first_expiry", "hits",
-        "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "start", "stuck", "waiting",
+        "aborted", "coded_before", "coefficients", "combination", "delivered", "dropped", "end", "event",
+        "first_expiry", "hits", "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "start",
+        "stuck", "waiting",
     )  # fmt: skip
 
     def __init__(self, event: events.Tx, line: int, packets: list[PacketRecord]) -> None:
@@ -78,6 +79,7 @@ class FrameRecord:
         self.line = line
         self.packets = packets
         self.combination = event.coefficients is not None
+        self.coefficients = b""  # a combination's, once they have been checked
         self.first_expiry = 0  # of its packets, once the run has had a combination
         self.start = event.t_ns
         self.end = event.t_ns + event.airtime_ns

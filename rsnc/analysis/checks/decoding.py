@@ -16,7 +16,6 @@ from common.bitmap import members
 from common.log import events
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
-from rsnc.analysis.checks.linear.bounds import Solution
 from rsnc.analysis.checks.linear.solving import SolvingCheck
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
@@ -28,11 +27,11 @@ _KEPT_FRAMES = 256  # that a receiver cannot yet decode; see docs/model.md
 class DecodingCheck:
     def __init__(self, scenario: ResolvedScenario, medium: MediumCheck, conditions: Conditions) -> None:
         self.next_look = NEVER
-        self.relay_log_ends = NEVER  # a receiver may then have heard frames that are not in it
         self.unlogged: dict[str, tuple[int, str]] = {}  # for each receiver: a frame's line, and what it left out
         self._learned = scenario.learned
         self._store = scenario.spec.store
         self._medium = medium
+        self._conditions = conditions
         self._realtime = conditions.realtime
         # The real network may have kept a frame from any receiver.
         self._watched = 0 if conditions.network_counted("lost", "reordered") else -1
@@ -43,10 +42,10 @@ class DecodingCheck:
         self._solving: SolvingCheck | None = None
         self.group_links()
 
-    def start_solving(self, packets: Iterable[PacketRecord]) -> None:
+    def start_solving(self, packets: Iterable[PacketRecord], relay_log_ends: int) -> None:
         """A combination is about to be sent."""
         if self._learned and not self._solving:
-            self._solving = SolvingCheck(self._medium, packets, realtime=self._realtime, unlogged=self._note_solved)
+            self._solving = SolvingCheck(self._medium, self._conditions, packets, relay_log_ends, self._note_unlogged)
             for link, bounds in self._solving.bounds.items():
                 if link.bit & (self._erratic | ~self._watched):
                     bounds.distrust()
@@ -126,16 +125,6 @@ class DecodingCheck:
             elif keeps:
                 self._note_unlogged(frame, packet, link)
 
-    def _note_solved(self, link: LinkCheck, solution: Solution, exact: bool) -> None:
-        packet, time, frame = solution
-        if time >= self.relay_log_ends:
-            return
-        # A late packet ends an open request too, unless the receiver had let its equations go.
-        if link.name in packet.open and (time <= packet.open[link.name] or (exact and packet.expires >= frame.start)):
-            packet.solvable |= link.bit
-        elif time <= packet.expires and not self._realtime and not packet.forgotten:
-            self._note_unlogged(frame, packet, link)
-
     def _note_unlogged(self, frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> None:
         problem = f"{link.name} could decode {packet.event.packet} from this frame, and its log has no word of it"
         self.unlogged.setdefault(link.name, (frame.line, problem))
@@ -171,9 +160,7 @@ class DecodingCheck:
             raise Violation(f"no frame {number} with {packet.event.packet} in it had been sent")
         solving = self._solving
         if solving:
-            solving.bounds[link].advance(time, time)
-            if frame.combination and frame.reached & bit and time < self.relay_log_ends:
-                solving.check_solved(link, packet, frame, time)
+            solving.check_solved(link, packet, frame, time)
         packet.had |= bit
         if self._learned and time <= packet.expires:
             packet.holders |= bit
@@ -193,10 +180,10 @@ class DecodingCheck:
         if via is None:
             link.last_decoded = frame
         elif solving:  # that frame may have given no packet, or only one that came too late to be logged
-            link.last_decoded = solving.arrived(link, frame, via) if time < self.relay_log_ends else None
+            link.last_decoded = solving.arrived(link, frame, via, time)
         elif not (link.last_decoded and link.last_decoded.event.frame == via != number and self._learned):
             raise Violation(f"frame {via} had not just given {link.name} a packet")
-        if (packet.owed | (packet.solvable & ~self._erratic)) & bit and not self._realtime:
+        if (packet.owed & bit or (solving and packet.solvable & bit & ~self._erratic)) and not self._realtime:
             raise Violation(f"an earlier frame brought {link.name} {packet.event.packet}, and could be decoded")
         if solving:
             if frame.combination and link.last_decoded and bit & self._watched:

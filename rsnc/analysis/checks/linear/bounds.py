@@ -32,8 +32,8 @@ class Solution(NamedTuple):
 
 
 class SpanBounds:
-    def __init__(self, link: LinkCheck, realtime: bool, unlogged: Callable[[LinkCheck, Solution, bool], None]) -> None:
-        """`unlogged` is told of each solution that the receiver's log lacks, and whether the link is exact."""
+    def __init__(self, link: LinkCheck, realtime: bool, unlogged: Callable[[LinkCheck, Solution], None]) -> None:
+        """`unlogged` is told of each solution that the receiver's log lacks."""
         self.link = link
         self.exact = not realtime and link.fixed_reach is not None and link.fixed_reach[0] == link.fixed_reach[1]
         self._bit = link.bit
@@ -71,10 +71,7 @@ class SpanBounds:
             return  # the receiver's log must have it
         self.advance(start, start - 1)
         self._horizon = horizon
-        if (
-            len(self._most.unknown) + len(self._most.known) + len(self._least.unknown) + len(self._xors)
-            > self._sweep_at
-        ):
+        if self._tracked > self._sweep_at:
             self._sweep()
         usable = frame.combination or len(packets) == 1
         if usable and outlives:
@@ -106,10 +103,10 @@ class SpanBounds:
         while self._solved and self._solved[0].time < now:
             solution = self._solved.pop(0)
             if not solution.packet.had & self._bit:
-                self._unlogged(self.link, solution, self.exact)
+                self._unlogged(self.link, solution)
 
     def _row(self, frame: FrameRecord) -> dict[PacketRecord, int]:
-        bit, terms = self._bit, zip(frame.packets, frame.event.coefficients or (1,), strict=True)
+        bit, terms = self._bit, zip(frame.packets, frame.coefficients or (1,), strict=False)
         return {packet: coefficient for packet, coefficient in terms if not packet.holders & bit}
 
     def _hear(self, frame: FrameRecord) -> bool:
@@ -195,6 +192,10 @@ class SpanBounds:
         if len(self._unsolved) > _KEPT:
             self._make_room()
 
+    @property
+    def _tracked(self) -> int:
+        return len(self._most.unknown) + len(self._most.known) + len(self._least.unknown) + len(self._xors)
+
     def _sweep(self) -> None:
         """No frame that is still to come has the packets that go, so what the rest can give is as it was."""
         most, least, name, horizon = self._most, self._least, self.link.name, self._horizon
@@ -208,4 +209,4 @@ class SpanBounds:
                     del self._xors[packet]
                 most.forget(packet)
                 least.forget(packet)
-        self._sweep_at = _FEWEST + (len(most.unknown) + len(most.known) + len(least.unknown) + len(self._xors)) * 3 // 2
+        self._sweep_at = _FEWEST + self._tracked * 3 // 2

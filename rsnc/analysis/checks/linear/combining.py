@@ -23,8 +23,8 @@ class CombiningCheck:
         self._realtime = conditions.realtime
         self._key = 0
 
-    def header_bytes(self, frame: FrameRecord) -> int:
-        """Checks all that the header says."""
+    def check_header(self, frame: FrameRecord) -> int:
+        """Gives the bytes that it should have."""
         tx, packets = frame.event, frame.packets
         coefficients, keyed = tx.coefficients or [], tx.repair_key is not None
         if keyed:
@@ -33,9 +33,10 @@ class CombiningCheck:
             raise Violation(f"a combination has at most {limits.COMBINED_PACKETS} packets, in order of arrival")
         if len(coefficients) != len(packets) or not 1 <= min(coefficients) <= max(coefficients) <= 255:
             raise Violation("a combination has a coefficient from 1 to 255 for each packet")
+        frame.coefficients = bytes(coefficients)
         if keyed and tx.repair_key != self._key:
             raise Violation(f"the next repair key is {self._key}, not {tx.repair_key}")
-        if keyed and bytes(coefficients) != coefficients_of(self._key, len(packets)):
+        if keyed and frame.coefficients != coefficients_of(self._key, len(packets)):
             raise Violation(f"these are not the coefficients of repair key {self._key}")
         if tx.repairs or tx.gain or tx.steps or tx.proactive or not tx.loss >= 0:
             raise Violation("a combination has no repairs, gain or steps, and is not proactive")
@@ -46,7 +47,12 @@ class CombiningCheck:
 
     def _seq(self, packet: PacketRecord) -> int:
         name = packet.event.packet
-        return self._batch[name].seq if packet.event.flow is None else int(name.rpartition(".")[2])
+        if packet.event.flow is None:
+            return self._batch[name].seq
+        try:
+            return int(name.rpartition(".")[2])
+        except ValueError:
+            raise Violation(f"{name} is not a packet of its flow") from None
 
     def offered(self, frame: FrameRecord) -> None:
         """Call once its drops are known."""
@@ -70,10 +76,16 @@ class CombiningCheck:
         for packet in reversed(frame.packets):
             if packet.event.wants.get(name, -1) < arrival or (packet.given_up & bit and not link.once_lost):
                 continue
-            ended = packet.ended.get(name)
             if self._realtime or link.once_lost:  # the receiver's lines need not be in step with the relay's
                 if not surely or not any(other.reached & bit for other in packet.frames.values() if other is not frame):
                     return True
-            elif ended is None or (ended > link.reported if surely else ended >= link.reported_whole):
+            elif name in packet.open or _is_untold(packet, link, surely=surely):
                 return True
         return False
+
+
+def _is_untold(packet: PacketRecord, link: LinkCheck, *, surely: bool) -> bool:
+    """Whether the relay has yet to hear that this request has ended."""
+    if surely:
+        return packet.ended.get(link.name, 0) > link.reported
+    return packet.ended.get(link.name, packet.settled) >= link.reported_whole

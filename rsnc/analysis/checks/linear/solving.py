@@ -11,22 +11,26 @@ from collections.abc import Callable, Iterable
 from rsnc.analysis.checks.linear.bounds import Solution, SpanBounds
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
-from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
+from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord, Violation
 
 
 class SolvingCheck:
     def __init__(
         self,
         medium: MediumCheck,
+        conditions: Conditions,
         packets: Iterable[PacketRecord],
-        *,
-        realtime: bool,
-        unlogged: Callable[[LinkCheck, Solution, bool], None],
+        relay_log_ends: int,
+        unlogged: Callable[[FrameRecord, PacketRecord, LinkCheck], None],
     ) -> None:
         """`packets` are those of the run so far, whose frames may still be on their way."""
-        self.bounds = {link: SpanBounds(link, realtime, unlogged) for link in medium.links}
+        self.bounds = {link: SpanBounds(link, conditions.realtime, self._note_due) for link in medium.links}
         self._medium = medium
-        self._realtime = realtime
+        self._realtime = conditions.realtime
+        self._unlogged = unlogged
+        self._relay_log_ends = relay_log_ends
+        # From then on a receiver may have heard frames that have not been read, or are not in the log.
+        self._in_step_until = 0 if conditions.network_counted("reordered") else relay_log_ends
         self._recent: deque[FrameRecord] = deque()  # from the first that may still be on its way
         self._by_number: dict[int, FrameRecord] = {}
         earlier = {number: frame for packet in packets for number, frame in packet.frames.items()}
@@ -39,14 +43,27 @@ class SolvingCheck:
         frame.first_expiry = min([packet.expires for packet in frame.packets])
         self._by_number[frame.event.frame] = frame
         while recent[0].end + self._medium.longest < frame.start:
-            del self._by_number[recent.popleft().event.frame]
+            self._by_number.pop(recent.popleft().event.frame, None)
         horizon, reached = recent[0].start, frame.reached
         for link, bounds in self.bounds.items():
             if reached & link.bit:
                 bounds.offered(frame, horizon)
 
-    def arrived(self, link: LinkCheck, frame: FrameRecord, via: int) -> FrameRecord | None:
+    def _note_due(self, link: LinkCheck, solution: Solution) -> None:
+        packet, time, frame = solution
+        if time >= self._relay_log_ends:
+            return
+        # A late packet ends an open request too, unless the receiver had let its equations go.
+        kept = self.bounds[link].exact and packet.expires >= frame.start
+        if link.name in packet.open and (time <= packet.open[link.name] or kept):
+            packet.solvable |= link.bit
+        elif time <= packet.expires and not self._realtime and not packet.forgotten:
+            self._unlogged(frame, packet, link)
+
+    def arrived(self, link: LinkCheck, frame: FrameRecord, via: int, time: int) -> FrameRecord | None:
         """The frame `via`. None if it is too long ago to say, as a line under `realtime` can be."""
+        if time >= self._relay_log_ends:
+            return None
         arrived = self._by_number.get(via)
         if not arrived and self._realtime and via != frame.event.frame and 0 < via < next(iter(self._by_number), 0):
             return None
@@ -55,6 +72,10 @@ class SolvingCheck:
         return arrived
 
     def check_solved(self, link: LinkCheck, packet: PacketRecord, frame: FrameRecord, time: int) -> None:
+        """Call for every packet that is logged as decoded, before it is taken to be held."""
+        self.bounds[link].advance(time, time)
+        if not (frame.combination and frame.reached & link.bit and time < self._in_step_until):
+            return
         if frame.end + link.reach(frame.start)[0] > time:
             raise Violation(f"frame {frame.event.frame} had not reached {link.name} by {time} ns")
         if not self.bounds[link].may_determine(packet, time):
