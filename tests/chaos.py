@@ -2,6 +2,8 @@
 
 from rsnc import Decision, Wait
 
+CHAOS = f"{__file__}:Chaos"
+
 
 class Chaos:
     """`widest` bounds a combination, and `plain` is the share of frames that are uncoded."""

@@ -12,6 +12,7 @@ import pytest
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.summary import Reading
 from tests import mutations
+from tests.chaos import CHAOS
 from tests.processes import DATA, ROOT, call, log, summary, written
 from tests.scenarios import bundled
 
@@ -246,16 +247,20 @@ def uncheckable():
     }
 
 
-@pytest.mark.parametrize("case", ["stream", "paper-example", "wifi", "changing", "format-1"])
+@pytest.mark.parametrize("case", ["stream", "paper-example", "wifi", "changing", "combinations", "format-1"])
 def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
     if case == "format-1":
         shutil.copytree(DATA / "format-1" / "run", "run")
     else:
-        run({"stream": STREAM | {"duration": "40 ms"}, "wifi": WIFI, "changing": CHANGING}.get(case) or bundled(case))
+        short = STREAM | {"duration": "40 ms"}
+        trees = {"stream": short, "wifi": WIFI, "changing": CHANGING, "combinations": short | {"scheduler": CHAOS}}
+        run(trees.get(case) or bundled(case), "--allow-code")
+        assert ("combinations" in summary("run")) == (case == "combinations")
     tried, passed = mutations.survivors("run", random.Random(case), lines_a_kind=1, share=0.5)
     listed = uncheckable()
     assert tried > 100
     assert not [(line, key, new) for line, key, new in passed if (line["event"], key) not in listed]
+    assert not [line for line, key, _ in passed if key == "receivers" and "coefficients" not in line]
     assert case == "format-1" or "hit" not in {line["event"] for line, _, _ in passed}  # that one is in real time
 
 
