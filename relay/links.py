@@ -1,10 +1,14 @@
 """A link as the relay knows it: its settings and its rate as they now are, and its own count of tokens."""
 
 from copy import copy
+from typing import TYPE_CHECKING
 
 from common.radio.bottleneck import Bottleneck
 from common.radio.bucket import TokenBucket
 from common.scenario.links.resolved import ResolvedLink
+
+if TYPE_CHECKING:
+    from relay.schedulers.interface.records import LinkInfo
 
 
 class KnownLink:
@@ -18,6 +22,7 @@ class KnownLink:
         "name",
         "present",
         "rate",
+        "shown",
         "steady",
         "up",
         "up_rate",
@@ -33,6 +38,7 @@ class KnownLink:
         self.rate = link.rate_at(0).rate
         # Charged only for frames that the relay addresses to the link. None if it can never hold one back.
         self.bucket: TokenBucket | None = None
+        self.shown: tuple[object, LinkInfo] | None = None  # what a view last showed, after what it rests on
         self.configure(link)
 
     def configure(self, link: ResolvedLink) -> None:

@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 from common.radio.bucket import PER_BYTE, TokenBucket, wait_for
 from common.radio.rates import Capacity
-from common.times import NEVER
+from common.times import MS, NEVER
 
 _BOUNDLESS = NEVER**2
+_RECENT = 200 * MS
 
 
 class _Stretch(NamedTuple):
@@ -128,6 +129,11 @@ class Bottleneck(TokenBucket):
         self._pay(size * PER_BYTE, max(self._focus.values(), default=_BOUNDLESS), self.level)
         self._gone = 0
         return True
+
+    def recent_fill(self, now: int) -> int:
+        """A trace may give its bytes in lumps."""
+        since = max(0, now - _RECENT)
+        return (self._capacity.by(now) - self._capacity.before(since)) // max(MS, now - since)
 
     @property
     def spare(self) -> int:

@@ -64,6 +64,9 @@ class TokenBucket:
         self.level = max(0, self.level - size * PER_BYTE)
         return True
 
+    def recent_fill(self, now: int) -> int:
+        return self.fill
+
     @property
     def spare(self) -> int:
         """The level for a frame that has not waited in the queue: a combination, or a repeat in case of loss."""

@@ -19,6 +19,7 @@ from relay.reports.estimates import LinkEstimate
 
 _FRAMES_KEPT = 4096
 _REPORTS_KEPT = 512
+_JITTERS_A_COUNT = 16  # over a shorter span, frames that overtake each other would pass for bursts
 
 
 class AiredFrame(Struct, gc=False):
@@ -36,12 +37,14 @@ class _Heard(Struct, gc=False):
     until: int  # the end of its latest frame
     frames: int | None
     arrived: int
+    missed: int = 0  # reports, since the last of these
 
 
 class _Tally:
     def __init__(self, link: KnownLink) -> None:
         self.estimate = LinkEstimate(link.delay + link.up.delay)
         self.last = self.counted = _Heard(0, 0, 0)
+        self.number = self.missed = 0
         self.uncounted: deque[_Heard] = deque(maxlen=_REPORTS_KEPT)
 
 
@@ -69,8 +72,11 @@ class Flight:
 
     def reported(self, link: KnownLink, report: Report, now: int) -> None:
         tally = self._tallies[link.index]
+        tally.missed += report.number - tally.number - 1
+        tally.number = report.number
         if report.heard >= 0 and (until := report.heard - link.delay) > tally.last.until:
-            tally.last = _Heard(until, report.frames, now)
+            tally.last = _Heard(until, report.frames, now, tally.missed)
+            tally.missed = 0
             tally.uncounted.append(tally.last)
 
     def forget(self, link: KnownLink) -> None:
@@ -84,7 +90,7 @@ class Flight:
 
     def in_flight(self, link: KnownLink, now: int) -> Iterator[AiredFrame]:
         """Those of which a report may yet be the first word."""
-        first = bisect_right(self._ends, max(self.reported_until(link), now - self._wait(link)))
+        first = bisect_right(self._ends, max(self.reported_until(link), now - self.wait(link)))
         return (frame for frame in self._frames[first:] if frame.audience & link.bit)
 
     def next_silence(self, now: int) -> int:
@@ -92,18 +98,21 @@ class Flight:
         soonest = NEVER
         for link in self._links:
             if frame := next((frame for frame in self.in_flight(link, now) if frame.combination), None):
-                soonest = min(soonest, frame.end + self._wait(link))
+                soonest = min(soonest, frame.end + self.wait(link))
         return soonest
 
-    def _wait(self, link: KnownLink) -> int:
+    def wait(self, link: KnownLink) -> int:
+        """From a frame's end to the latest that a report of it can come."""
         return link.delay + link.jitter + self._patience(link)
 
     def estimate(self, link: KnownLink) -> LinkEstimate:
         tally, bit = self._tallies[link.index], link.bit
         while tally.uncounted:
             before, heard = tally.counted, tally.uncounted.popleft()
+            tally.estimate.reported(heard.arrived - heard.until, heard.missed)
+            if heard.until - before.until < _JITTERS_A_COUNT * link.jitter:
+                continue
             tally.counted = heard
-            tally.estimate.time(heard.arrived - heard.until)
             if before.frames is not None and heard.frames is not None and before.until >= self._forgotten_until:
                 between = self._frames[bisect_right(self._ends, before.until) : bisect_right(self._ends, heard.until)]
                 offered = len([frame for frame in between if frame.audience & bit])

@@ -33,11 +33,15 @@ class PacketInfo:
 @dataclass(frozen=True, slots=True)
 class LinkInfo:
     rate_bps: int  # 0 while it is down, or its receiver is gone
+    limit_bps: float  # infinite if there is none; behind a trace, its recent mean
     delay_ns: int
+    jitter_ns: int
     loss: float  # the share of recent frames that reports show to be lost
     burstiness: float  # 1 if they are lost independently, and about twice a burst's frames otherwise
+    report_loss: float  # the share of its recent reports that never came
     frames: float  # how many `loss` rests on
     round_trip_ns: int  # from a frame's end to the report that tells of it
+    patience_ns: int  # the longest that that can take
     reported_until_ns: int  # a frame that was off the air by then is in the last report, or was lost
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, KeysView, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from math import lcm
+from math import inf, lcm
 from operator import attrgetter
 from random import Random
 from types import MappingProxyType
@@ -134,17 +134,27 @@ class View:
         return packet.shown
 
     def link(self, receiver: str) -> LinkInfo:
+        """The same object, until something in it changes."""
         link, flight = self._belief.by_name[receiver], self._belief.flight
-        estimate = flight.estimate(link)
-        return LinkInfo(
-            rate_bps=link.rate if link.present else 0,
-            delay_ns=link.delay,
-            loss=estimate.loss,
-            burstiness=estimate.burstiness,
-            frames=estimate.frames,
-            round_trip_ns=estimate.round_trip,
-            reported_until_ns=flight.reported_until(link),
-        )
+        rate, limit = link.rate if link.present else 0, link.bucket.recent_fill(self.now_ns) if link.bucket else inf
+        state = rate, limit, link.delay, flight.wait(link), flight.reported_until(link)
+        if link.shown is None or link.shown[0] != state:
+            estimate = flight.estimate(link)
+            info = LinkInfo(
+                rate_bps=rate,
+                limit_bps=limit,
+                delay_ns=link.delay,
+                jitter_ns=link.jitter,
+                loss=estimate.loss,
+                burstiness=estimate.burstiness,
+                report_loss=estimate.report_loss,
+                frames=estimate.frames,
+                round_trip_ns=estimate.round_trip,
+                patience_ns=flight.wait(link),
+                reported_until_ns=flight.reported_until(link),
+            )
+            link.shown = state, info
+        return link.shown[1]
 
     def in_flight(self, receiver: str) -> tuple[FrameInfo, ...]:
         """The frames that it could hear, of which a report has not told and still may. Oldest first."""
@@ -182,7 +192,7 @@ class View:
         With `spare`, those for a combination or for unconfirmed requests. That differs only behind a trace.
         """
         bucket = self._belief.by_name[receiver].bucket
-        return ((bucket.spare if spare else bucket.level) + bucket.fill) // PER_BYTE if bucket else float("inf")
+        return ((bucket.spare if spare else bucket.level) + bucket.fill) // PER_BYTE if bucket else inf
 
     def airtime_ns(self, packets: Iterable[str], rate_bps: float, coefficients: Coefficients = None) -> int:
         contents, config = sorted(map(self._packet, set(packets)), key=attrgetter("number")), self._graph.config
