@@ -17,6 +17,7 @@ SCHEDULERS = (
     "idnc",
     "rlnc",
     "fec",
+    "adaptive",
 )
 
 

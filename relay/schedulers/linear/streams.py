@@ -19,6 +19,8 @@ class FirstSending(NamedTuple):
     decision: Decision
     stream: StreamKey
     packet: SourcePacket | None  # None if it has gone before, when some link could not hear it or pay for it
+    arrived_ns: int
+    due_ns: int  # of its most urgent request
 
 
 def stream_of(packet: PacketInfo) -> StreamKey:
@@ -34,7 +36,8 @@ def first_sending(view: View) -> FirstSending | None:
             rates = {r.rate_bps for r in mine if view.tokens(r.receiver) >= r.size}
             rate = min(rate for rate in rates if view.now_ns + view.airtime_ns([name], rate) <= first.due_ns)
             packet = None if name in view.sent else SourcePacket(name, first.size, max(r.due_ns for r in mine))
-            return FirstSending(Decision([name], rate, "it was new"), stream_of(view.packet(name)), packet)
+            decision = Decision([name], rate, "it was new")
+            return FirstSending(decision, stream_of(view.packet(name)), packet, first.arrived_ns, first.due_ns)
     return None
 
 

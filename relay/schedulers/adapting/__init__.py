@@ -1,0 +1,1 @@
+"""The parts of `adaptive`. They use nothing but the public view."""

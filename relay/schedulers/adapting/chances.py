@@ -1,0 +1,105 @@
+"""For each receiver and packet, the chance that it is lacked, by the last report and the frames since.
+
+The table has a row for each receiver and a column for each packet. A row is worked out afresh when its receiver has
+news, and every frame that is sent lowers the chances in its columns. Packets are taken to be lacked independently.
+"""
+
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay.schedulers.adapting.listeners import Aired, Listener
+from relay.schedulers.interface.records import PacketInfo
+from relay.schedulers.interface.view import View
+
+Matrix = NDArray[np.float64]
+
+_SPARE_COLUMNS = 32
+
+
+class Chances:
+    """It has room for so many more packets; make another once it is `full`."""
+
+    def __init__(self, view: View, listeners: list[Listener], new: int) -> None:
+        self.listeners = listeners
+        self.packets: list[PacketInfo] = []
+        self.columns: dict[str, int] = {}
+        self._keeps = view.store > 0
+        lacked = {
+            name for listener in listeners for name in view.lacks(listener.name) if view.wants(listener.name, name)
+        }
+        self._room = len(lacked) + new + _SPARE_COLUMNS
+        shape = len(listeners), self._room
+        self.lacks = np.ones(shape)
+        self.has = np.zeros(shape)  # from before the packet was sent
+        self.deadlines = np.full(shape, -np.inf)  # less the margin; minus infinity where no request is open
+        self.last_sent = np.full(shape, -np.inf)  # the end of the last frame for it, while a report of that may come
+        self.sizes, self.benefits, self.audiences = np.zeros((3, self._room))
+        self._news = [-1] * len(listeners)
+        for name in view.sent:
+            if name in lacked:
+                self.add(view, view.packet(name))
+
+    def has_room(self, packets: int) -> bool:
+        return len(self.packets) + packets <= self._room
+
+    def add(self, view: View, packet: PacketInfo) -> None:
+        name, column = packet.name, len(self.packets)
+        self.columns[name] = column
+        self.packets.append(packet)
+        self.sizes[column], self.benefits[column] = packet.size, packet.benefit
+        self.audiences[column] = len(packet.deadlines_ns)
+        for row, listener in enumerate(self.listeners):
+            if view.wants(listener.name, name):
+                self.deadlines[row, column] = packet.deadlines_ns[listener.name] - packet.margin_ns
+            elif name not in view.sent or not self._keeps:
+                self.has[row, column] = view.holds(listener.name, name)
+
+    def holds(self, columns: NDArray[np.intp]) -> Matrix:
+        has = self.has[:, columns]
+        return np.maximum(has, 1 - self.lacks[:, columns]) if self._keeps else has
+
+    def refresh(self, view: View) -> None:
+        stale = [row for row, listener in enumerate(self.listeners) if self._news[row] != listener.news]
+        if stale:
+            unsent = [place for name, place in self.columns.items() if name not in view.sent]
+            for row in stale:
+                self._read_report(view, row, unsent)
+
+    def _read_report(self, view: View, row: int, unsent: list[int]) -> None:
+        listener, columns = self.listeners[row], self.columns
+        self._news[row] = listener.news
+        lacks = {name: 1.0 for name in view.lacks(listener.name) if name in columns}
+        last_sent = {}
+        for place, frame in enumerate(listener.unreported):
+            overdue = place < listener.overdue
+            arrives = listener.despite_silence if overdue else 1 - listener.loss
+            mine = [] if frame.combination else [(name, lacks[name]) for name in frame.packets if name in lacks]
+            for name, chance in mine:
+                others = prod([1 - theirs for other, theirs in mine if other != name]) if len(mine) > 1 else 1
+                if others and (self._keeps or len(mine) == 1):
+                    lacks[name] = chance * (1 - arrives * others)
+                    last_sent[columns[name]] = -np.inf if overdue else frame.end_ns
+        places = [columns[name] for name in lacks]
+        self.lacks[row, : len(columns)] = 0
+        self.lacks[row, places + unsent] = [*lacks.values(), *[1.0] * len(unsent)]
+        self.last_sent[row] = -np.inf
+        self.last_sent[row, list(last_sent)] = list(last_sent.values())
+        if ended := [columns[name] for name in lacks if not view.wants(listener.name, name)]:
+            self.deadlines[row, ended] = -np.inf
+
+    def delivering(self, columns: list[int]) -> Matrix:
+        """For each of these packets, the chance that a receiver holds all the others."""
+        if len(columns) == 1:
+            return np.ones((len(self.listeners), 1))
+        holds = self.holds(np.array(columns))
+        others: Matrix = np.where(np.eye(len(columns), dtype=bool), 1, holds[:, None, :]).prod(axis=2)
+        return others
+
+    def sent(self, frame: Aired, hearing: list[Listener]) -> None:
+        columns = [self.columns[name] for name in frame.packets]
+        arrives = np.array([[1 - listener.loss if listener in hearing else 0] for listener in self.listeners])
+        decoded = arrives * self.delivering(columns)
+        self.lacks[:, columns] *= 1 - decoded
+        self.last_sent[:, columns] = np.where(decoded > 0, frame.end_ns, self.last_sent[:, columns])

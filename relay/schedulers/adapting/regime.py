@@ -1,0 +1,50 @@
+"""Whether combinations or XORs should miss less, by a rough forecast of each from the load, the losses and the delays.
+
+Combinations make up for every loss while a receiver keeps up, and for almost none once it falls behind. XORs never do
+as well, as each serves only some of the receivers, but whatever one delivers is delivered at once.
+"""
+
+from math import erfc, exp, sqrt
+
+from relay.schedulers.adapting.listeners import Listener
+from relay.schedulers.adapting.traffic import Stream
+
+_SLIDING = 1.2  # by how much a sliding window's margin is safer than that of a block as long
+# The share of its receivers that an XOR serves: when it is sent blind, and when many losses are known to choose from.
+_SERVED_BLIND, _SERVED_KNOWN = 0.42, 0.9
+_NEGLIGIBLE = 5e-4  # a miss ratio, within which combinations win by their lower airtime
+_HYSTERESIS = 0.03
+
+
+def combinations_win(streams: list[Stream], at_present: bool) -> bool:
+    by_windows = by_xors = requests = 0.0
+    for stream in streams:
+        for listener in stream.listeners:
+            if listener.link.rate_bps and stream.per_ns and (missed := _forecast(stream, listener)):
+                by_windows += stream.per_ns * missed[0]
+                by_xors += stream.per_ns * missed[1]
+                requests += stream.per_ns
+    return by_windows <= by_xors * (1 + _HYSTERESIS if at_present else 1 - _HYSTERESIS) + _NEGLIGIBLE * requests
+
+
+def _forecast(stream: Stream, listener: Listener) -> tuple[float, float] | None:
+    """The miss ratio by combinations and by XORs, or None if no packet can be in time."""
+    link, loss = listener.link, listener.loss
+    life = stream.lifetime - link.delay_ns - stream.slot
+    if life < 0:
+        return None
+    spare = stream.repairs_for(listener) / stream.per_ns  # repairs for each packet
+    packets = max(1, life * stream.per_ns)
+    repairs = min(spare * packets, life / stream.slot)
+    margin = repairs * (1 - loss) - (packets - 1) * loss - 0.5
+    deviation = sqrt(link.burstiness * max(1, packets - 1 + repairs) * loss * (1 - loss))
+    by_windows = loss * erfc(_SLIDING * margin / deviation / sqrt(2)) / 2
+
+    known = max(0, life - link.round_trip_ns) * stream.per_ns * loss
+    served = _SERVED_KNOWN - (_SERVED_KNOWN - _SERVED_BLIND) * exp(-known / 2)
+    supply = spare * (1 - loss) * served / loss  # repairs that arrive, for each loss
+    for_lack_of_room = loss * (1 - supply / (1 + supply**4) ** 0.25)
+    rounds = life / (link.round_trip_ns + stream.slot)
+    # With no report in time, and room to spare, XORs do no better than combinations.
+    for_lack_of_time = loss ** (1 + rounds) if rounds >= 1 else 1.1 * by_windows * min(1, supply)
+    return by_windows, max(for_lack_of_room, for_lack_of_time)

@@ -1,0 +1,157 @@
+"""The streams that the relay carries, and how much of the medium they leave for repairs."""
+
+from collections import deque
+from math import inf, sqrt
+
+from common.times import SECOND
+from relay.schedulers.adapting.listeners import Aired, Listener
+from relay.schedulers.interface.records import PacketInfo
+from relay.schedulers.interface.view import Decision, View
+from relay.schedulers.linear.streams import StreamKey, stream_of
+
+_ARRIVALS_KEPT = 192
+_SIZES_KEPT = 16
+_IDLE_LIFETIMES = 4  # after which a stream is taken to have ended
+_OVERHEAD_FADING = 0.9  # at each measuring
+
+
+class Stream:
+    def __init__(self, flow: int, listeners: list[Listener]) -> None:
+        self.flow = flow
+        self.listeners = listeners
+        self.live: dict[str, PacketInfo] = {}  # sent, and still in time for someone; oldest first
+        self.arrivals: deque[int] = deque(maxlen=_ARRIVALS_KEPT)
+        self.sizes: deque[int] = deque(maxlen=_SIZES_KEPT)
+        self.lifetime = 0  # from a packet's arrival to its deadline, less the margin
+        self.last_seq = -1
+        # As last measured.
+        self.size = 0  # of a repair, which is as long as its longest packet
+        self.slot = 1.0  # the time that a repair takes at the slowest link's rate
+        self.per_ns = 0.0  # packets
+        self.load = 0.0  # the share of the medium's time that they take
+        self.repairs_per_ns = 0.0  # that there is room for
+
+    def arrived(self, packet: PacketInfo) -> None:
+        unseen = packet.seq - self.last_seq - 1 if self.flow and self.arrivals else 0  # given up before a decision
+        self.arrivals += [packet.arrived_ns] * min(_ARRIVALS_KEPT, 1 + unseen)
+        self.sizes.append(packet.size)
+        self.last_seq = packet.seq
+        self.lifetime = max(packet.deadlines_ns.values()) - packet.margin_ns - packet.arrived_ns
+
+    def expire(self, view: View) -> None:
+        live, now = self.live, view.now_ns
+        while live:
+            packet = next(iter(live.values()))
+            if packet.name in view.sent and any(listener.due(packet) > now for listener in self.listeners):
+                break
+            del live[packet.name]
+
+    def repairs_for(self, listener: Listener) -> float:
+        """How many a nanosecond both the medium and that link's bucket leave room for."""
+        paid_for = listener.link.limit_bps / (8 * SECOND * max(1, self.size)) - self.per_ns
+        return max(0.0, min(self.repairs_per_ns, paid_for))
+
+
+class Traffic:
+    def __init__(self) -> None:
+        self.listeners: dict[str, Listener] = {}
+        self.streams: dict[StreamKey, Stream] = {}
+        self.active: list[Stream] = []  # as last measured
+        self.unmeasured = False  # a stream has begun since then
+        self.free_at = 0  # the end of the last frame, or the last time that the relay stayed silent
+        self.silent = True
+        self._longest_life = 0
+        self._own_airtime = self._others_airtime = 0.0
+
+    def stream(self, view: View, packet: PacketInfo) -> Stream:
+        key = stream_of(packet)
+        if key not in self.streams:
+            for name in key[1]:
+                self.listeners[name] = self.listeners.get(name) or Listener(name, view)
+            self.streams[key] = Stream(packet.flow, [self.listeners[name] for name in key[1]])
+        return self.streams[key]
+
+    def observe(self, view: View) -> dict[Stream, list[PacketInfo]]:
+        """Takes in what has happened since the last decision. Gives the packets that have never been sent."""
+        now, sent = view.now_ns, view.sent
+        new: dict[Stream, list[PacketInfo]] = {}
+        for name in dict.fromkeys([request.packet for request in view.requests]):
+            if name not in sent:
+                packet = view.packet(name)
+                stream = self.stream(view, packet)
+                new.setdefault(stream, []).append(packet)
+                if packet.seq > stream.last_seq:
+                    stream.arrived(packet)
+                    self._longest_life = max(self._longest_life, stream.lifetime)
+                    self.unmeasured |= len(stream.arrivals) < _SIZES_KEPT or stream not in self.active
+        for listener in self.listeners.values():
+            listener.update(view, now, now - self._longest_life)
+        for stream in self.active:
+            stream.expire(view)
+        if not self.silent and now > self.free_at and self._had_work(view):
+            self._others_airtime += now - self.free_at  # reports took the medium first
+        return new
+
+    def _had_work(self, view: View) -> bool:
+        return any(request.arrived_ns <= self.free_at for request in view.requests) or bool(view.unconfirmed)
+
+    def measure(self, view: View, new: dict[Stream, list[PacketInfo]]) -> None:
+        now, overhead = view.now_ns, 1 + self._others_airtime / (1 + self._own_airtime)
+        self._own_airtime *= _OVERHEAD_FADING
+        self._others_airtime *= _OVERHEAD_FADING
+        self.active, self.unmeasured = [], False
+        for stream in self.streams.values():
+            stream.expire(view)
+            rates = [listener.link.rate_bps for listener in stream.listeners if listener.link.rate_bps]
+            sample = next(iter(new.get(stream) or stream.live.values()), None)
+            if sample and rates:
+                a_byte = 8 * SECOND / min(rates)
+                fixed = view.airtime_ns([sample.name], min(rates)) - sample.size * a_byte
+                stream.size = max(stream.sizes)
+                stream.slot = max(1, fixed + stream.size * a_byte) * overhead
+                stream.per_ns = (len(stream.arrivals) - 0.5) / max(now - stream.arrivals[0], 3 * stream.slot)
+                stream.load = stream.per_ns * max(1, fixed + a_byte * sum(stream.sizes) / len(stream.sizes)) * overhead
+            if sample or now - stream.arrivals[-1] < _IDLE_LIFETIMES * stream.lifetime:
+                self.active.append(stream)
+        needs = [
+            stream.load * sqrt(max(one.loss / (1 - one.loss) for one in stream.listeners)) for stream in self.active
+        ]
+        spare = max(0.0, 1 - self.load) / (sum(needs) or 1)
+        for stream, need in zip(self.active, needs, strict=True):
+            stream.repairs_per_ns = spare * need / stream.slot
+
+    @property
+    def load(self) -> float:
+        return sum(stream.load for stream in self.active)
+
+    @property
+    def demand(self) -> float:
+        """The load with the fewest repairs that would make up for every loss."""
+        return sum(stream.load / (1 - max(one.loss for one in stream.listeners)) for stream in self.active)
+
+    def record(self, view: View, decision: Decision) -> tuple[Aired, list[PacketInfo], list[Listener]]:
+        """Gives the frame, its new packets, and those who can hear it."""
+        names, rate, combination = list(decision.packets), decision.rate_bps, decision.coefficients is not None
+        airtime = view.airtime_ns(names, rate, decision.coefficients)
+        self.free_at, self.silent = view.now_ns + airtime, False
+        self._own_airtime += airtime
+        frame = Aired(self.free_at, names, combination)
+        new = [view.packet(name) for name in names if name not in view.sent]
+        hearing = [
+            listener
+            for listener in self.listeners.values()
+            if rate <= listener.link.rate_bps and not _lacks_tokens(view, listener, names, spare=not new)
+        ]
+        for listener in hearing:
+            listener.unreported.append(frame)
+        for packet in new:
+            self.stream(view, packet).live[packet.name] = packet
+        return frame, new, hearing
+
+
+def _lacks_tokens(view: View, listener: Listener, packets: list[str], spare: bool) -> bool:
+    if listener.link.limit_bps == inf:
+        return False
+    tokens = max(view.tokens(listener.name), view.tokens(listener.name, spare))
+    wanted = any(view.wants(listener.name, name) for name in packets)
+    return wanted and tokens < max(view.packet(name).size for name in packets)

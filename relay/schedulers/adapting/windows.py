@@ -1,0 +1,175 @@
+"""Repair by combinations of all of a stream's packets that are still in time.
+
+A receiver decodes a packet once it has as many frames as it lacked packets, counting from that one. So its risk is the
+chance that too few arrive of those in flight and those that there will be room for. A combination goes out only when
+putting it off would make that risk too high: the later it goes, the more packets it covers, and the more that reports
+have told. Where reports come too late to correct a wrong guess, less risk is taken.
+"""
+
+from collections import deque
+from math import exp, inf, log
+from typing import NamedTuple
+
+from common.times import MS, NEVER, SECOND
+from relay.schedulers.adapting.listeners import Listener
+from relay.schedulers.adapting.traffic import Stream
+from relay.schedulers.interface.records import PacketInfo
+from relay.schedulers.interface.view import Decision, View
+
+# Each goes from its first value, where no report comes in time, to its second, where `_AMPLE_ROUNDS` of them do.
+_TOLERATED = 1e-4, 0.1  # Chernoff's bound, which is far above the real risk where there are many chances left
+_ROOM_TRUSTED = 0.6, 1.0  # the share of the future's room that is counted on
+_TIME_KEPT = 0.1, 0.0  # the share of a packet's life that is not planned on
+_AMPLE_ROUNDS = 5
+_MOST_TIME_KEPT = 10 * MS
+_LOOKS = 8  # before the first packet falls due, while silent
+
+
+class Repair(NamedTuple):
+    decision: Decision
+    worth: float  # the benefit at risk, for each nanosecond of airtime
+
+
+class _Lacked(NamedTuple):
+    packet: PacketInfo
+    due: int
+    # The count of missing rank, and of frames, that can be of no use to this packet or to later ones.
+    missing_before: int
+    frames_before: float
+
+
+class _Need:
+    """What one receiver lacks of one stream: by its last report, and what has been sent since."""
+
+    def __init__(self, view: View, stream: Stream, listener: Listener) -> None:
+        name, live = listener.name, stream.live
+        self.news = listener.news
+        self.frames = 0.0  # unreported; an overdue one counts for less
+        self.missing = 0
+        self.lacked: deque[_Lacked] = deque()
+        wanted = {packet: live[packet] for packet in view.lacks(name) if packet in live and view.wants(name, packet)}
+        before: dict[str, float] = {}
+        for place, frame in enumerate(listener.unreported if wanted else ()):
+            if frame.packets[-1] in (live if frame.combination else wanted):
+                if not frame.combination:
+                    before.setdefault(frame.packets[-1], self.frames)
+                self.frames += listener.despite_silence / (1 - listener.loss) if place < listener.overdue else 1
+        frames = 0.0
+        for packet in wanted.values():
+            frames = max(frames, before.get(packet.name, 0))
+            self.lacked.append(_Lacked(packet, listener.due(packet), self.missing, frames))
+            self.missing += 1 if packet.name in before else view.missing_rank(name, [packet.name])
+        life = stream.lifetime - listener.link.delay_ns
+        rounds = life / (listener.link.round_trip_ns + stream.slot)
+        feedback = min(1, max(0, (rounds - 1) / (_AMPLE_ROUNDS - 1)))
+        self.tolerated = _TOLERATED[0] * (_TOLERATED[1] / _TOLERATED[0]) ** feedback
+        self.trusted = _ROOM_TRUSTED[0] + feedback * (_ROOM_TRUSTED[1] - _ROOM_TRUSTED[0])
+        kept = life * (_TIME_KEPT[0] + feedback * (_TIME_KEPT[1] - _TIME_KEPT[0]))
+        self.time_kept = stream.slot + listener.link.jitter_ns + min(_MOST_TIME_KEPT, kept)
+
+
+class Windows:
+    def __init__(self) -> None:
+        self.look_again = NEVER  # if it stays silent
+        self._needs: dict[Stream, dict[Listener, _Need]] = {}
+
+    def sent(self, stream: Stream, new: PacketInfo | None, hearing: list[Listener]) -> None:
+        """A new packet, or else a combination."""
+        for listener, need in self._needs.get(stream, {}).items():
+            if new:
+                need.lacked.append(_Lacked(new, listener.due(new), need.missing, need.frames))
+                need.missing += 1
+            need.frames += listener in hearing
+
+    def forget(self, stream: Stream) -> None:
+        self._needs.pop(stream, None)
+
+    def best(self, view: View, streams: list[Stream], queued: int, pressing: bool) -> Decision | None:
+        """`queued` new packets will go first. If `pressing`, only for a receiver that cannot wait until they have."""
+        self.look_again = NEVER
+        streams = [stream for stream in streams if stream.live]
+        repairs = (self._repair(view, stream, queued, pressing, weigh=len(streams) > 1) for stream in streams)
+        best = max(filter(None, repairs), key=lambda repair: repair.worth, default=None)
+        return best.decision if best else None
+
+    def _repair(self, view: View, stream: Stream, queued: int, pressing: bool, weigh: bool) -> Repair | None:
+        now, rate, risks, pressed = view.now_ns, 0, 0.0, False
+        needs = self._current(view, stream)
+        if pressing and not any(_surely_short(need, need.lacked[0]) for _, need in needs):
+            return None
+        oldest = stream.last_seq
+        for listener, need in needs:
+            first = _first_within_reach(stream, listener, need, now)
+            oldest = min(oldest, first.packet.seq)
+            self.look_again = min(self.look_again, now + round(max(stream.slot, (first.due - now) / _LOOKS)))
+            if pressing and not pressed and first is need.lacked[0] and _surely_short(need, first):
+                pressed = _risk(stream, listener, need, first, now, queued, trusted=1) == 1
+            if weigh or not 0 < rate <= listener.link.rate_bps:
+                risk = _worst_risk(stream, listener, need, now, queued)
+                risks += risk
+                if risk > need.tolerated or _surely_short(need, need.lacked[0]):
+                    rate = min(rate or listener.link.rate_bps, listener.link.rate_bps)
+        if not rate or (pressing and not pressed):
+            return None
+        window = [packet for packet in stream.live.values() if packet.seq >= oldest and packet.name in view.sent]
+        if not window:
+            return None
+        most = min(view.most_packets(max([packet.size for packet in window])), view.store + 1)
+        why = "a receiver could not wait for the new packets" if pressing else "a receiver risked being short of rank"
+        decision = Decision([packet.name for packet in window[:most]], rate, why, "random")
+        return Repair(decision, risks * window[0].benefit / stream.slot)
+
+    def _current(self, view: View, stream: Stream) -> list[tuple[Listener, _Need]]:
+        """The receivers that lack something, and could get a repair now."""
+        needs, now, found = self._needs.setdefault(stream, {}), view.now_ns, []
+        for listener in stream.listeners:
+            link, need = listener.link, needs.get(listener)
+            if not need or need.news != listener.news:
+                need = needs[listener] = _Need(view, stream, listener)
+            lacked, end = need.lacked, now + stream.size * 8 * SECOND / (link.rate_bps or inf)
+            while lacked and lacked[0].due < end:
+                lacked.popleft()
+            short = lacked and link.rate_bps and need.missing > lacked[0].missing_before
+            if short and (link.limit_bps == inf or view.tokens(listener.name, spare=True) >= stream.size):
+                found.append((listener, need))
+        return found
+
+
+def _surely_short(need: _Need, lacked: _Lacked) -> bool:
+    return need.missing - lacked.missing_before > need.frames - lacked.frames_before
+
+
+def _first_within_reach(stream: Stream, listener: Listener, need: _Need, now: int) -> _Lacked:
+    """A receiver that is too far behind decodes newer packets sooner if the window leaves the older ones out."""
+    for lacked in need.lacked:
+        frames = need.frames - lacked.frames_before + (lacked.due - now) / stream.slot
+        if need.missing - lacked.missing_before <= frames * (1 - listener.loss) + 0.5:
+            return lacked
+    return need.lacked[-1]
+
+
+def _worst_risk(stream: Stream, listener: Listener, need: _Need, now: int, queued: int) -> float:
+    """The oldest packet has the least time, and the newest has had the fewest combinations."""
+    count = len(need.lacked)
+    places = {0, count // 3, 2 * count // 3, count - 1}
+    return max([_risk(stream, listener, need, need.lacked[place], now, queued, need.trusted) for place in places])
+
+
+def _risk(
+    stream: Stream, listener: Listener, need: _Need, lacked: _Lacked, now: int, queued: int, trusted: float
+) -> float:
+    """That `lacked` is not decoded in time, if no combination goes now and one does whenever there is room later."""
+    missing = need.missing - lacked.missing_before
+    if not missing:
+        return 0.0
+    left = max(0, lacked.due - now - need.time_kept) * trusted
+    sources = left * stream.per_ns
+    frames = need.frames - lacked.frames_before + sources + max(0, left * stream.repairs_for(listener) - queued)
+    loss, fatal = listener.loss, frames - missing - sources + 1
+    if fatal <= frames * loss:
+        return 1.0
+    # Chernoff's bound, with fewer independent frames where losses come in bursts or `loss` is itself in doubt.
+    share = fatal / frames
+    surprise = share * log(share / loss) + ((1 - share) * log((1 - share) / (1 - loss)) if share < 1 else 0)
+    spread = listener.link.burstiness * (1 + frames / (1 + listener.link.frames))
+    return exp(-surprise * max(1, frames / spread))
