@@ -14,6 +14,7 @@ from typing import Any
 from common import limits
 from common.errors import RsncError
 from common.radio import phy
+from common.radio.bucket import wait_for
 from common.scenario.units import show_rate
 from common.times import NEVER
 from common.words import plural
@@ -108,12 +109,13 @@ def _choice(view: View, decision: Decision, proactive: bool) -> Choice:
     if combined:
         coefficients = _coefficients(decision.coefficients, names, packets)
         packets.sort(key=attrgetter("number"))
-    served = 0 if combined else _served(graph, packets, rate, size)
+    spare = combined or any(packet.name not in waiting for packet in packets)
+    served = 0 if combined else _served(graph, packets, rate, size, spare)
     airtime = phy.frame_airtime(size, header_bytes(packets, coefficients), rate, ofdm=graph.config.ofdm)
     why = None if decision.why is None else str(decision.why)[:_LONGEST_WHY]
     candidate = graph.score(served, rate, airtime, size)
     choice = fast.send(view, candidate, why, cut_short=fast.was_cut_short(view), contents=packets)
-    if combined or any(packet.name not in waiting for packet in packets):
+    if spare:
         choice.scoring.coefficients, choice.scoring.spare = coefficients, True
     if combined:  # for a scheduler that builds on this decision
         return replace(choice, coefficients=tuple(coefficients) if coefficients else "random")
@@ -156,14 +158,15 @@ def _coefficients(given: object, names: list[str], packets: list[Packet]) -> byt
     return bytes(of_name[packet.name] for packet in sorted(packets, key=attrgetter("number")))
 
 
-def _served(graph: CodingGraph, packets: list[Packet], rate: int, size: int) -> int:
+def _served(graph: CodingGraph, packets: list[Packet], rate: int, size: int, spare: bool) -> int:
     """The vertices that the XOR meets, whatever their deadlines."""
     served = 0
     for packet, able in zip(packets, decoders(packets), strict=True):
         served |= sum([request.vertex for request in packet.requests.values() if request.link.bit & able])
     served &= graph.hearing(rate) & graph.pending
     for link in graph.limited:
-        if link.bucket and link.bucket.wait(size):
+        bucket = link.bucket
+        if bucket and wait_for(size, bucket.spare if spare else bucket.level, bucket.fill, bucket.depth):
             served &= ~graph.of_link[link]
     return served
 

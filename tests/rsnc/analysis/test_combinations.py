@@ -228,3 +228,12 @@ def test_the_audit_forgets_packets_and_equations_long_before_their_deadline():
     audit = audited(Played({"receivers": links, "flows": {"f": flow}, "scheduler": "rlnc"}))
     assert len(audit._packets) < 800
     assert max(link._tracked for link in audit._decoding._solving.bounds.values()) < 50
+
+
+def test_a_proactive_xor_gains_nothing_on_a_link_that_cannot_pay_for_it():
+    generators.write_inputs(Path(), CONFIGS)
+    link = {"rate": "10 Mbps", "loss": 0.1, "delay": "12 ms", "jitter": "8 ms", "burst": "3000 B"}
+    link["limit"] = {"trace": {"file": "opportunities.txt", "loop": True}}
+    flow = {"to": "d0", "every": "4 ms", "count": 50, "size": "1250 B", "deadline": "15 ms"}
+    run = Played({"seed": 627, "receivers": {"d0": link}, "flows": {"f0": flow}, "scheduler": CHAOS})
+    assert {tx.gain for tx in run.events(Tx) if tx.proactive and not tx.receivers} == {0}
