@@ -10,13 +10,13 @@ from typing import NamedTuple, Protocol
 from common.times import MS, NEVER, SECOND
 
 
-class Span(NamedTuple):
+class RateSpan(NamedTuple):
     rate: int
     until: int  # it holds at least until then
 
 
 class RateProfile(Protocol):
-    def at(self, t: int) -> Span:
+    def at(self, t: int) -> RateSpan:
         """The rate at `t`."""
 
 
@@ -28,7 +28,7 @@ class Capacity(RateProfile, Protocol):
     def by(self, t: int) -> int:
         """With what it offers at the instant `t`."""
 
-    def flow(self, t: int) -> Span:
+    def flow(self, t: int) -> RateSpan:
         """The rate at which it goes on from `t`: 0 between two opportunities."""
 
 
@@ -43,10 +43,10 @@ class Steps:
     rates: Sequence[int]
     period: int = NEVER
 
-    def at(self, t: int) -> Span:
+    def at(self, t: int) -> RateSpan:
         within = t % self.period
         row = bisect_right(self.times, within)
-        return Span(self.rates[row - 1], t - within + (self.times[row] if row < len(self.times) else self.period))
+        return RateSpan(self.rates[row - 1], t - within + (self.times[row] if row < len(self.times) else self.period))
 
     @cached_property
     def _totals(self) -> list[int]:
@@ -82,10 +82,10 @@ class Opportunities:
         # Those at 0 count in a cycle's first millisecond, so that none is lost at the start.
         return cycles * len(self.milliseconds) + (bisect_right(self.milliseconds, rest) if rest else 0)
 
-    def at(self, t: int) -> Span:
+    def at(self, t: int) -> RateSpan:
         start = t - t % self.window
         end = start + self.window
-        return Span((self._count(end) - self._count(start)) * self.BITS * SECOND // self.window, end)
+        return RateSpan((self._count(end) - self._count(start)) * self.BITS * SECOND // self.window, end)
 
     def by(self, t: int) -> int:
         cycles, rest = divmod(t // MS, self.period)
@@ -94,11 +94,11 @@ class Opportunities:
     def before(self, t: int) -> int:
         return self.by(t - 1) if t else 0
 
-    def flow(self, t: int) -> Span:
+    def flow(self, t: int) -> RateSpan:
         cycles, rest = divmod(t // MS, self.period)
         row = bisect_right(self.milliseconds, rest)
         ended = row == len(self.milliseconds)
-        return Span(0, NEVER if ended else (cycles * self.period + self.milliseconds[row]) * MS)
+        return RateSpan(0, NEVER if ended else (cycles * self.period + self.milliseconds[row]) * MS)
 
 
 class Preferred:
@@ -108,9 +108,9 @@ class Preferred:
         self._steps = Steps(times, [-1 if rate is None else rate for rate in rates])
         self._otherwise = otherwise
 
-    def at(self, t: int) -> Span:
+    def at(self, t: int) -> RateSpan:
         own = self._steps.at(t)
         if own.rate >= 0:
             return own
         other = self._otherwise.at(t)
-        return Span(other.rate, min(own.until, other.until))
+        return RateSpan(other.rate, min(own.until, other.until))

@@ -11,12 +11,12 @@ from common.bitmap import members
 from common.event_queue import CHANGE
 from common.radio import phy
 from common.radio.driver import OutgoingFrame
-from common.radio.rates import Span
+from common.radio.rates import RateSpan
 from common.times import NEVER
 from relay.channel.medium import Medium
 
 
-def restart_time(rates: Sequence[Callable[[int], Span]], airtime: Callable[[int], int], now: int, end: int) -> int:
+def restart_time(rates: Sequence[Callable[[int], RateSpan]], airtime: Callable[[int], int], now: int, end: int) -> int:
     """The first time at which the slowest of `rates` would finish before `end`, or NEVER."""
     while now < end:
         spans = [rate_at(now) for rate_at in rates]

@@ -11,7 +11,7 @@ from common.radio import phy
 from common.radio.bottleneck import Bottleneck
 from common.radio.bucket import TokenBucket
 from common.radio.driver import Latency
-from common.radio.rates import Capacity, Preferred, RateProfile, Span, Steps
+from common.radio.rates import Capacity, Preferred, RateProfile, RateSpan, Steps
 from common.scenario.links.values import TracedLimit
 from common.scenario.schema import Fault
 from common.scenario.spec import Impairs, ReceiverSpec
@@ -76,10 +76,10 @@ class ResolvedLink:
         earlier.follow(self.fill)
         return earlier
 
-    def rate_at(self, now: int) -> Span:
+    def rate_at(self, now: int) -> RateSpan:
         """The fastest rate that it hears."""
         span = self.profile.at(now)
-        return Span(phy.ofdm_floor(span.rate), span.until) if self.surroundings.ofdm else span
+        return RateSpan(phy.ofdm_floor(span.rate), span.until) if self.surroundings.ofdm else span
 
     def next_up(self, time: int, stop: int) -> int:
         """The first time from `time` on at which it is not down; `stop` or later if there is none before that."""

@@ -23,7 +23,7 @@ _KEPT = 256  # equations, and late packets, that a receiver has room for
 _FEWEST = 16  # packets, below which none is forgotten
 
 
-class Solution(NamedTuple):
+class Determined(NamedTuple):
     """A packet that was surely determined by `time`, when `frame` came."""
 
     packet: PacketRecord
@@ -32,8 +32,8 @@ class Solution(NamedTuple):
 
 
 class SpanBounds:
-    def __init__(self, link: LinkCheck, realtime: bool, unlogged: Callable[[LinkCheck, Solution], None]) -> None:
-        """`unlogged` is told of each solution that the receiver's log lacks."""
+    def __init__(self, link: LinkCheck, realtime: bool, unlogged: Callable[[LinkCheck, Determined], None]) -> None:
+        """`unlogged` is told of each determined packet that the receiver's log lacks."""
         self.link = link
         self.exact = not realtime and link.fixed_reach is not None and link.fixed_reach[0] == link.fixed_reach[1]
         self._bit = link.bit
@@ -47,7 +47,7 @@ class SpanBounds:
         self._coming: list[tuple[int, int, FrameRecord, int, bool]] = []
         self._landing: list[tuple[int, int, FrameRecord]] = []
         self._landed = 0  # when the last did
-        self._solved: list[Solution] = []  # at an instant whose lines are still being read
+        self._solved: list[Determined] = []  # at an instant whose lines are still being read
         self._xors: dict[PacketRecord, list[FrameRecord]] = {}  # that may have arrived
         self._unsolved: set[PacketRecord] = set()  # the receiver's unknowns are among these, or expire by `_crowded`
         self._crowded = -1
@@ -101,9 +101,9 @@ class SpanBounds:
             else:
                 break
         while self._solved and self._solved[0].time < now:
-            solution = self._solved.pop(0)
-            if not solution.packet.had & self._bit:
-                self._unlogged(self.link, solution)
+            found = self._solved.pop(0)
+            if not found.packet.had & self._bit:
+                self._unlogged(self.link, found)
 
     def _row(self, frame: FrameRecord) -> dict[PacketRecord, int]:
         bit, terms = self._bit, zip(frame.packets, frame.coefficients or (1,), strict=False)
@@ -148,7 +148,7 @@ class SpanBounds:
             self.link.name not in packet.open and (self._xors or packet in self._most.known) for packet in row
         ):
             return
-        self._solved += [Solution(packet, time, frame) for packet in self._least.add(row)]
+        self._solved += [Determined(packet, time, frame) for packet in self._least.add(row)]
 
     def may_determine(self, packet: PacketRecord, time: int) -> bool:
         most = self._most
@@ -172,7 +172,9 @@ class SpanBounds:
             most.add({packet: 1})
         if self._trusted and (packet in least.unknown if stored else self.exact and packet.expires >= arrived.start):
             time = max(time, self._landed)
-            self._solved += [Solution(other, time, arrived) for other in least.add({packet: 1}) if other is not packet]
+            self._solved += [
+                Determined(other, time, arrived) for other in least.add({packet: 1}) if other is not packet
+            ]
         if stored:
             most.known.discard(packet)
             least.known.discard(packet)

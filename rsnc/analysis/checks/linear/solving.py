@@ -8,7 +8,7 @@ and `via`, the one that had just arrived.
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from rsnc.analysis.checks.linear.bounds import Solution, SpanBounds
+from rsnc.analysis.checks.linear.bounds import Determined, SpanBounds
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord, Violation
@@ -49,8 +49,8 @@ class SolvingCheck:
             if reached & link.bit:
                 bounds.offered(frame, horizon)
 
-    def _note_due(self, link: LinkCheck, solution: Solution) -> None:
-        packet, time, frame = solution
+    def _note_due(self, link: LinkCheck, found: Determined) -> None:
+        packet, time, frame = found
         if time >= self._relay_log_ends:
             return
         # A late packet ends an open request too, unless the receiver had let its equations go.
