@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from common.radio import phy
 from common.radio.bucket import PER_BYTE
-from common.radio.rates import Span
+from common.radio.rates import RateSpan
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.varying import Varying, over_time
 from rsnc.analysis.bound.demand import LinkDemand
@@ -67,7 +67,7 @@ class _Total:
         return self._totals[row] + self._speeds[row] * (time - self._times[row])
 
 
-def _spans(at: Callable[[int], Span], start: int, end: int) -> Iterator[tuple[int, int, int]]:
+def _spans(at: Callable[[int], RateSpan], start: int, end: int) -> Iterator[tuple[int, int, int]]:
     """Each one's start, end and rate."""
     for _ in range(_MOST_CHANGES):
         rate, until = at(start)
@@ -103,9 +103,9 @@ def air(link: ResolvedLink, demand: LinkDemand, airtime: phy.Airtime) -> Supply:
     loss = over_time(0.0 if spec.bursts else spec.loss)
     snr: Varying[Any] = over_time(spec.snr)
 
-    def unchanged(time: int) -> Span:
+    def unchanged(time: int) -> RateSpan:
         rate, until = link.rate_at(time)
-        return Span(rate, min(until, loss.until(time), snr.until(time)))
+        return RateSpan(rate, min(until, loss.until(time), snr.until(time)))
 
     spans = [span for span in _spans(unchanged, demand.first, max(demand.first, demand.end)) if span[2]]
     top = max((rate for _, _, rate in spans), default=0)
