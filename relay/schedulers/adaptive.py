@@ -6,7 +6,7 @@ is the paper's own problem, so RSNC plays it, and once a loss has been seen XORs
 """
 
 from common.times import NEVER
-from relay.schedulers.adapting.regime import combinations_win
+from relay.schedulers.adapting.regime import Regime
 from relay.schedulers.adapting.traffic import Stream, Traffic
 from relay.schedulers.adapting.windows import Windows
 from relay.schedulers.adapting.xors import Xors
@@ -16,7 +16,6 @@ from relay.schedulers.linear.streams import first_sending
 from relay.schedulers.rsnc import Rsnc
 
 _FRAMES_A_FORECAST = 8
-_DEMAND_MEMORY = 32  # forecasts
 _LEAST_STORE = 8  # packets, for a receiver to be able to use combinations
 _LONGEST_WAIT = 0.5  # the share of its life for which a new packet yields to pressing repairs
 _NEW_CHOICES = 2  # of each stream's new packets, how many an XOR is chosen among
@@ -28,7 +27,8 @@ class Adaptive:
     def __init__(self) -> None:
         self._traffic, self._windows, self._xors = Traffic(), Windows(), Xors()
         self._combining = self._has_flows = False
-        self._forecast_at = self._forecasts = 0
+        self._regime = Regime()
+        self._forecast_at = 0
         self._slot = 1.0
 
     def choose(self, view: View) -> Decision | Wait | None:
@@ -59,12 +59,12 @@ class Adaptive:
         traffic.measure(view, new)
         streams = traffic.active
         self._has_flows |= any(stream.flow for stream in streams)
-        possible = traffic.load < 1 and view.store >= _LEAST_STORE and all(stream.flow for stream in streams)
-        combining = self._has_flows and possible and combinations_win(streams, self._combining)
+        self._regime.update(traffic)
+        possible = self._has_flows and view.store >= _LEAST_STORE and all(stream.flow for stream in streams)
+        combining = possible and self._regime.combining
         if combining != self._combining:
             self._combining, self._windows, self._xors.chances = combining, Windows(), None
-        self._forecasts += 1
-        self._xors.demand += (traffic.demand - self._xors.demand) / min(1 + self._forecasts / 4, _DEMAND_MEMORY)
+        self._xors.demand = self._regime.demand
         self._slot = min((stream.slot for stream in streams), default=1)
         self._forecast_at = view.now_ns + round(_FRAMES_A_FORECAST * self._slot)
 

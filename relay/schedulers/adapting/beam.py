@@ -9,7 +9,7 @@ import numpy as np
 
 from relay.schedulers.adapting.chances import Matrix
 
-_WIDTH = 8
+_WIDTH = 16
 _DIGITS = 9  # so that the order in which a machine adds does not break ties
 
 

@@ -71,23 +71,34 @@ class Chances:
         listener, columns = self.listeners[row], self.columns
         self._news[row] = listener.news
         lacks = {name: 1.0 for name in view.lacks(listener.name) if name in columns}
-        last_sent = {}
-        for place, frame in enumerate(listener.unreported):
+        last_sent: dict[str, int] = {}
+        for place, (end, names, combination) in enumerate(listener.unreported):
             overdue = place < listener.overdue
             arrives = listener.despite_silence if overdue else 1 - listener.loss
-            mine = [] if frame.combination else [(name, lacks[name]) for name in frame.packets if name in lacks]
-            for name, chance in mine:
-                others = prod([1 - theirs for other, theirs in mine if other != name]) if len(mine) > 1 else 1
-                if others and (self._keeps or len(mine) == 1):
-                    lacks[name] = chance * (1 - arrives * others)
-                    last_sent[columns[name]] = -np.inf if overdue else frame.end_ns
+            if len(names) == 1 and not combination:
+                decoded = [(names[0], 1.0)] if names[0] in lacks else []
+            else:
+                decoded = [] if combination else self._decodable(names, lacks)
+            for name, chance in decoded:
+                lacks[name] *= 1 - arrives * chance
+                if not overdue:
+                    last_sent[name] = end
         places = [columns[name] for name in lacks]
         self.lacks[row, : len(columns)] = 0
         self.lacks[row, places + unsent] = [*lacks.values(), *[1.0] * len(unsent)]
         self.last_sent[row] = -np.inf
-        self.last_sent[row, list(last_sent)] = list(last_sent.values())
-        if ended := [columns[name] for name in lacks if not view.wants(listener.name, name)]:
+        self.last_sent[row, [columns[name] for name in last_sent]] = list(last_sent.values())
+        if ended := [columns[name] for name in lacks if name not in last_sent and not view.wants(listener.name, name)]:
             self.deadlines[row, ended] = -np.inf
+
+    def _decodable(self, names: list[str], lacks: dict[str, float]) -> list[tuple[str, float]]:
+        """The packets of an XOR that it may yield, each with the chance that all the others are held."""
+        mine = [name for name in names if name in lacks]
+        if len(mine) > 1 and not self._keeps:
+            return []
+        holds = [1 - lacks[name] for name in mine]
+        others = ((name, prod(holds[:place]) * prod(holds[place + 1 :])) for place, name in enumerate(mine))
+        return [pair for pair in others if pair[1]]
 
     def delivering(self, columns: list[int]) -> Matrix:
         """For each of these packets, the chance that a receiver holds all the others."""
@@ -100,6 +111,10 @@ class Chances:
     def sent(self, frame: Aired, hearing: list[Listener]) -> None:
         columns = [self.columns[name] for name in frame.packets]
         arrives = np.array([[1 - listener.loss if listener in hearing else 0] for listener in self.listeners])
+        if len(columns) == 1:  # most are, and a slice is quicker
+            self.lacks[:, columns[0]] *= 1 - arrives[:, 0]
+            self.last_sent[arrives[:, 0] > 0, columns[0]] = frame.end_ns
+            return
         decoded = arrives * self.delivering(columns)
         self.lacks[:, columns] *= 1 - decoded
         self.last_sent[:, columns] = np.where(decoded > 0, frame.end_ns, self.last_sent[:, columns])

@@ -7,24 +7,39 @@ as well, as each serves only some of the receivers, but whatever one delivers is
 from math import erfc, exp, sqrt
 
 from relay.schedulers.adapting.listeners import Listener
-from relay.schedulers.adapting.traffic import Stream
+from relay.schedulers.adapting.traffic import Stream, Traffic
 
 _SLIDING = 1.2  # by how much a sliding window's margin is safer than that of a block as long
 # The share of its receivers that an XOR serves: when it is sent blind, and when many losses are known to choose from.
 _SERVED_BLIND, _SERVED_KNOWN = 0.42, 0.9
 _NEGLIGIBLE = 5e-4  # a miss ratio, within which combinations win by their lower airtime
-_HYSTERESIS = 0.03
+_HYSTERESIS = 0.1  # a change wastes the equations that receivers have gathered
+_MEMORY = 32  # forecasts
 
 
-def combinations_win(streams: list[Stream], at_present: bool) -> bool:
-    by_windows = by_xors = requests = 0.0
-    for stream in streams:
-        for listener in stream.listeners:
-            if listener.link.rate_bps and stream.per_ns and (missed := _forecast(stream, listener)):
-                by_windows += stream.per_ns * missed[0]
-                by_xors += stream.per_ns * missed[1]
-                requests += stream.per_ns
-    return by_windows <= by_xors * (1 + _HYSTERESIS if at_present else 1 - _HYSTERESIS) + _NEGLIGIBLE * requests
+class Regime:
+    def __init__(self) -> None:
+        self.combining = False
+        # Moving averages, which at first follow closely.
+        self.demand = self._load = self._by_windows = self._by_xors = 0.0
+        self._forecasts = 0
+
+    def update(self, traffic: Traffic) -> None:
+        by_windows = by_xors = requests = 0.0
+        for stream in traffic.active:
+            for listener in stream.listeners:
+                if listener.link.rate_bps and stream.per_ns and (missed := _forecast(stream, listener)):
+                    by_windows += stream.per_ns * missed[0]
+                    by_xors += stream.per_ns * missed[1]
+                    requests += stream.per_ns
+        gain = 1 / min(1 + self._forecasts / 8, _MEMORY)
+        self._forecasts += 1
+        self.demand += gain * (min(2, traffic.demand) - self.demand)
+        self._load += gain * (min(2, traffic.load) - self._load)
+        self._by_windows += gain * (by_windows / (requests or 1) - self._by_windows)
+        self._by_xors += gain * (by_xors / (requests or 1) - self._by_xors)
+        allowed = self._by_xors * (1 + _HYSTERESIS if self.combining else 1 - _HYSTERESIS) + _NEGLIGIBLE
+        self.combining = self._load < 1 and self._by_windows <= allowed
 
 
 def _forecast(stream: Stream, listener: Listener) -> tuple[float, float] | None:

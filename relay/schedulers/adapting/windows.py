@@ -10,6 +10,8 @@ from collections import deque
 from math import exp, inf, log
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from common.times import MS, NEVER, SECOND
 from relay.schedulers.adapting.listeners import Listener
 from relay.schedulers.adapting.traffic import Stream
@@ -17,7 +19,7 @@ from relay.schedulers.interface.records import PacketInfo
 from relay.schedulers.interface.view import Decision, View
 
 # Each goes from its first value, where no report comes in time, to its second, where `_AMPLE_ROUNDS` of them do.
-_TOLERATED = 1e-4, 0.1  # Chernoff's bound, which is far above the real risk where there are many chances left
+_TOLERATED = 1e-4, 0.2  # Chernoff's bound, which is far above the real risk where there are many chances left
 _ROOM_TRUSTED = 0.6, 1.0  # the share of the future's room that is counted on
 _TIME_KEPT = 0.1, 0.0  # the share of a packet's life that is not planned on
 _AMPLE_ROUNDS = 5
@@ -30,7 +32,7 @@ class Repair(NamedTuple):
     worth: float  # the benefit at risk, for each nanosecond of airtime
 
 
-class _Lacked(NamedTuple):
+class _Lacked(Struct, gc=False):
     packet: PacketInfo
     due: int
     # The count of missing rank, and of frames, that can be of no use to this packet or to later ones.
@@ -44,21 +46,22 @@ class _Need:
     def __init__(self, view: View, stream: Stream, listener: Listener) -> None:
         name, live = listener.name, stream.live
         self.news = listener.news
-        self.frames = 0.0  # unreported; an overdue one counts for less
         self.missing = 0
         self.lacked: deque[_Lacked] = deque()
         wanted = {packet: live[packet] for packet in view.lacks(name) if packet in live and view.wants(name, packet)}
         before: dict[str, float] = {}
-        for place, frame in enumerate(listener.unreported if wanted else ()):
-            if frame.packets[-1] in (live if frame.combination else wanted):
-                if not frame.combination:
-                    before.setdefault(frame.packets[-1], self.frames)
-                self.frames += listener.despite_silence / (1 - listener.loss) if place < listener.overdue else 1
-        frames = 0.0
-        for packet in wanted.values():
-            frames = max(frames, before.get(packet.name, 0))
+        overdue, frames = listener.overdue, 0.0
+        for place, (_, names, combination) in enumerate(listener.unreported if wanted else ()):
+            if (last := names[-1]) in (live if combination else wanted):
+                if not combination and last not in before:
+                    before[last] = frames
+                frames += listener.despite_silence / (1 - listener.loss) if place < overdue else 1
+        self.frames, frames = frames, 0.0  # those unreported; an overdue one counts for less
+        for packet_name, packet in wanted.items():
+            if packet_name in before and before[packet_name] > frames:
+                frames = before[packet_name]
             self.lacked.append(_Lacked(packet, listener.due(packet), self.missing, frames))
-            self.missing += 1 if packet.name in before else view.missing_rank(name, [packet.name])
+            self.missing += 1 if packet_name in before else view.missing_rank(name, [packet_name])
         life = stream.lifetime - listener.link.delay_ns
         rounds = life / (listener.link.round_trip_ns + stream.slot)
         feedback = min(1, max(0, (rounds - 1) / (_AMPLE_ROUNDS - 1)))

@@ -8,6 +8,8 @@ A new packet goes at the slowest rate at which the receivers that this adds are 
 airtime is what the poorer frames of late have delivered for theirs.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from common.times import NEVER
@@ -23,14 +25,23 @@ _MOST_RATES = 5
 # Urgency has halved when the slack is so many round trips and so many frames.
 _URGENT_TRIPS, _URGENT_FRAMES = 0.5, 3
 _OVERLOAD = 1.0, 1.1  # the demand at which urgency begins to count for less, and at which it counts least
-_FLATTEST = 0.3  # what a request with endless slack then counts for
+_FLATTEST = 0.4  # what a request with endless slack then counts for
 # A new packet goes ahead, so that it has time for repairs. It does more so where few want it, since the repairs that
 # wait meanwhile find partners among the others' packets.
-_NEW_FIRST, _NEW_FIRST_MOST = 1.2, 3
+_NEW_FIRST, _NEW_FIRST_MOST = 1.4, 3
 _BEFORE_ITS_REPORT = 0.5
+_BLIND = 2.5
 _WORTH_A_FRAME, _WORTH_A_TURN = 1e-3, 0.5  # misses saved: on an idle medium, and where a sender waits
 _PRICE_FALLS, _PRICE_RISES = 1 / 4, 1 / 64  # at each frame
+_UNSEARCHED, _UNSEARCHED_LIFE = 2, 0.1  # the most frames in a row, and the most of a packet's life
 _LOOKS = 8  # before the first request falls due, while silent
+
+
+class _Streak(NamedTuple):
+    packet: PacketInfo  # the new one that won a search
+    rate: int
+    began: int
+    frames: int = 0
 
 
 class Xors:
@@ -38,6 +49,7 @@ class Xors:
         self.look_again = NEVER  # if it stays silent
         self.demand = 0.0
         self._price = 0.0
+        self._streak: _Streak | None = None
         self.chances: Chances | None = None
 
     def sent(self, frame: Aired, hearing: list[Listener]) -> None:
@@ -51,6 +63,9 @@ class Xors:
 
     def best(self, view: View, listeners: list[Listener], new: list[PacketInfo]) -> Decision | None:
         chances = self._updated(view, listeners, new)
+        if unopposed := self._unopposed(view, chances, new):
+            return unopposed
+        chances.refresh(view)
         choices = _Choices(view, chances, new)
         self.look_again = choices.look_again
         found = choices.densest(self._flatness, self._price) if choices.packets else None
@@ -61,7 +76,27 @@ class Xors:
             return None
         density = delivered / view.airtime_ns(names, rate)
         self._price += (density - self._price) * (_PRICE_FALLS if density < self._price else _PRICE_RISES)
+        if len(names) == 1 and names[0] not in view.sent:
+            self._streak = _Streak(view.packet(names[0]), rate, view.now_ns)
         return Decision(names, rate, "it should deliver the most for its airtime, urgent requests counting more")
+
+    def _unopposed(self, view: View, chances: Chances, new: list[PacketInfo]) -> Decision | None:
+        """A search is dear, and little changes in a frame or two: where one new packet has won, so would the next."""
+        streak, self._streak = self._streak, None
+        if not streak or streak.frames == _UNSEARCHED or not new or any(p.flow != streak.packet.flow for p in new):
+            return None
+        packet = new[0]
+        life = min(packet.deadlines_ns.values()) - packet.arrived_ns
+        plain = all(one.link.limit_bps == np.inf for one in chances.listeners) and packet.size == streak.packet.size
+        end = view.now_ns + view.airtime_ns([packet.name], streak.rate)
+        if (
+            not plain
+            or end - streak.began > life * _UNSEARCHED_LIFE
+            or end > min(r.due_ns for r in view.requests if r.packet == packet.name)
+        ):
+            return None
+        self._streak = streak._replace(frames=streak.frames + 1)
+        return Decision([packet.name], streak.rate, "it was new")
 
     @property
     def _flatness(self) -> float:
@@ -74,7 +109,6 @@ class Xors:
         for packet in new:
             if packet.name not in chances.columns:
                 chances.add(view, packet)
-        chances.refresh(view)
         return chances
 
 
@@ -134,7 +168,7 @@ class _Choices:
         holds, most = chances.holds(columns), min(_MOST_PACKETS, view.most_packets(max(of_size)))
         best, best_density = None, 0.0
         for step, (airtime, worth) in enumerate(zip(airtimes, worths, strict=True)):
-            gains = worth * pressing * urgency * (fastest <= step)
+            gains = worth * np.maximum(pressing, _BLIND * flatness) * urgency * (fastest <= step)
             if (gains / airtime).max(axis=1).sum() > best_density:
                 chosen, density = densest(holds, gains, airtime, most)
                 if density > best_density:

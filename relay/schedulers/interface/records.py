@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from msgspec import Struct
+
 
 @dataclass(frozen=True, slots=True)
 class Request:
@@ -30,8 +32,7 @@ class PacketInfo:
     margin_ns: int  # how much sooner than that it is due
 
 
-@dataclass(frozen=True, slots=True)
-class LinkInfo:
+class LinkInfo(Struct, frozen=True, gc=False):
     rate_bps: int  # 0 while it is down, or its receiver is gone
     limit_bps: float  # infinite if there is none; behind a trace, its recent mean
     delay_ns: int
@@ -45,8 +46,7 @@ class LinkInfo:
     reported_until_ns: int  # a frame that was off the air by then is in the last report, or was lost
 
 
-@dataclass(frozen=True, slots=True)
-class FrameInfo:
+class FrameInfo(Struct, frozen=True, gc=False):
     number: int
     packets: tuple[str, ...]
     rate_bps: int
