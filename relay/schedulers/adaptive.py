@@ -17,7 +17,7 @@ from relay.schedulers.rsnc import Rsnc
 
 _FRAMES_A_FORECAST = 8
 _LEAST_STORE = 8  # packets, for a receiver to be able to use combinations
-_LONGEST_WAIT = 0.5  # the share of its life for which a new packet yields to pressing repairs
+_LONGEST_WAIT = 0.65  # the share of its life for which a new packet yields to pressing repairs
 _NEW_CHOICES = 2  # of each stream's new packets, how many an XOR is chosen among
 
 

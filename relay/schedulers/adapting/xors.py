@@ -25,16 +25,25 @@ _MOST_RATES = 5
 # Urgency has halved when the slack is so many round trips and so many frames.
 _URGENT_TRIPS, _URGENT_FRAMES = 0.5, 3
 _OVERLOAD = 1.0, 1.1  # the demand at which urgency begins to count for less, and at which it counts least
+_TRIPS_KEPT = 3  # of a packet's life, for its repairs
+_LEAST_IN_OVERLOAD = 0.5  # that a frame must deliver for its airtime, against a new packet that waits
 _FLATTEST = 0.4  # what a request with endless slack then counts for
 # A new packet goes ahead, so that it has time for repairs. It does more so where few want it, since the repairs that
 # wait meanwhile find partners among the others' packets.
-_NEW_FIRST, _NEW_FIRST_MOST = 1.4, 3
+_NEW_FIRST, _NEW_FIRST_MOST = 1.3, 3
 _BEFORE_ITS_REPORT = 0.5
 _BLIND = 2.5
 _WORTH_A_FRAME, _WORTH_A_TURN = 1e-3, 0.5  # misses saved: on an idle medium, and where a sender waits
 _PRICE_FALLS, _PRICE_RISES = 1 / 4, 1 / 64  # at each frame
 _UNSEARCHED, _UNSEARCHED_LIFE = 2, 0.1  # the most frames in a row, and the most of a packet's life
 _LOOKS = 8  # before the first request falls due, while silent
+
+
+class _Found(NamedTuple):
+    packets: list[str]
+    rate: int
+    density: float  # the benefit that it should deliver, for each nanosecond of airtime
+    saved: float  # the misses that it should save
 
 
 class _Streak(NamedTuple):
@@ -68,13 +77,18 @@ class Xors:
         chances.refresh(view)
         choices = _Choices(view, chances, new)
         self.look_again = choices.look_again
-        found = choices.densest(self._flatness, self._price) if choices.packets else None
+        if not choices.packets:
+            return None
+        excess = min(1, max(0, (self.demand - _OVERLOAD[0]) / (_OVERLOAD[1] - _OVERLOAD[0])))
+        overload = excess and excess * _spare_time_used(view, listeners, new)
+        found = choices.densest(_FLATTEST * overload, self._price * overload)
+        if found and found.density < excess * _LEAST_IN_OVERLOAD * choices.best_new:
+            found = choices.densest(1, self._price * overload)  # it would displace far more than it saves
         if not found:
             return None
-        names, rate, delivered, saved = found
+        names, rate, density, saved = found
         if saved < (_WORTH_A_TURN if view.next_turn_ns else _WORTH_A_FRAME) and all(n in view.sent for n in names):
             return None
-        density = delivered / view.airtime_ns(names, rate)
         self._price += (density - self._price) * (_PRICE_FALLS if density < self._price else _PRICE_RISES)
         if len(names) == 1 and names[0] not in view.sent:
             self._streak = _Streak(view.packet(names[0]), rate, view.now_ns)
@@ -97,10 +111,6 @@ class Xors:
             return None
         self._streak = streak._replace(frames=streak.frames + 1)
         return Decision([packet.name], streak.rate, "it was new")
-
-    @property
-    def _flatness(self) -> float:
-        return _FLATTEST * min(1, max(0, (self.demand - _OVERLOAD[0]) / (_OVERLOAD[1] - _OVERLOAD[0])))
 
     def _updated(self, view: View, listeners: list[Listener], new: list[PacketInfo]) -> Chances:
         chances = self.chances
@@ -129,6 +139,7 @@ class _Choices:
         ]
         self.packets = [packet for _, packet in useful]
         self.look_again = NEVER
+        self.best_new = 0.0  # the density of a new packet, once `densest` has been called
         if not useful:
             return
         self._columns = columns = np.array([column for column, _ in useful])
@@ -153,8 +164,7 @@ class _Choices:
             ]
         return paid
 
-    def densest(self, flatness: float, price: float) -> tuple[list[str], int, float, float] | None:
-        """Its packets and rate, the benefit that it should deliver, and the misses that it should save."""
+    def densest(self, flatness: float, price: float) -> _Found | None:
         view, chances, columns = self._view, self._chances, self._columns
         rates = _spread(sorted({int(rate) for rate in self._rates[(self._slack > 0).any(axis=1), 0]}, reverse=True))
         of_size = {packet.size: packet.name for packet in self.packets}
@@ -163,6 +173,7 @@ class _Choices:
             of_each = {size: view.airtime_ns([name], rate) for size, name in of_size.items()}
             airtimes.append(np.array([of_each[packet.size] for packet in self.packets], float))
             worths.append(self._worth * ((self._slack >= airtimes[-1]) & (self._rates >= rate)))
+        self.best_new = float((worths[-1].sum(axis=0) / airtimes[-1]).max(where=self._new, initial=0))
         fastest = self._fastest_for_new(airtimes, worths, price)
         pressing, urgency = self._weights(airtimes[-1], flatness)
         holds, most = chances.holds(columns), min(_MOST_PACKETS, view.most_packets(max(of_size)))
@@ -178,7 +189,8 @@ class _Choices:
         step, chosen = best
         delivered = worths[step][:, chosen] * chances.delivering(columns[chosen].tolist())
         saved = (delivered * pressing[:, chosen] / chances.benefits[columns[chosen]]).sum()
-        return [self.packets[place].name for place in chosen], rates[step], float(delivered.sum()), float(saved)
+        names = [self.packets[place].name for place in chosen]
+        return _Found(names, rates[step], float(delivered.sum() / airtimes[step][chosen].max()), float(saved))
 
     def _fastest_for_new(self, airtimes: list[Matrix], worths: list[Matrix], price: float) -> Matrix | int:
         """For each packet, the first of the rates that it may go at."""
@@ -200,6 +212,14 @@ class _Choices:
         scale = _URGENT_TRIPS * trips * (trips < life) + _URGENT_FRAMES * airtime
         ahead = np.minimum(_NEW_FIRST_MOST, _NEW_FIRST * len(trips) / chances.audiences[columns])
         return pressing, (flatness + (1 - flatness) / (1 + left / scale)) * np.where(self._new, ahead, 1)
+
+
+def _spare_time_used(view: View, listeners: list[Listener], new: list[PacketInfo]) -> float:
+    """From 0 to 1. While new packets have time to spare, the queue can take up an excess, which may yet pass."""
+    needed = max(one.link.delay_ns + _TRIPS_KEPT * one.link.round_trip_ns for one in listeners)
+    spare = (min(packet.deadlines_ns.values()) - packet.arrived_ns - needed for packet in new)
+    used = ((view.now_ns - p.arrived_ns) / time if time > 0 else 1 for p, time in zip(new, spare, strict=True))
+    return min(1, max(used, default=1))
 
 
 def _spread(rates: list[int]) -> list[int]:
