@@ -6,16 +6,26 @@ that is in flight arrived, so prompt reports waste no frame. Where a report woul
 also fill the idle medium until reports show full rank.
 """
 
+from bisect import bisect_right
 from typing import NamedTuple
 
 from common import limits
 from common.times import NEVER
-from relay.schedulers.interface.records import FrameInfo, LinkInfo
+from relay.schedulers.interface.records import LinkInfo
 from relay.schedulers.interface.view import Decision, View, Wait
 from relay.schedulers.linear.odds import too_few
 from relay.schedulers.linear.streams import SourcePacket, StreamKey, can_pay, combinable, first_sending, whole_number
 
 _ROUNDS = 3  # of reports, that a block leaves time for if it can
+_SURE, _UNSURE = "a receiver was short of rank", "no report had shown full rank, and one would come too late"
+
+
+class _Told(NamedTuple):
+    """What a receiver's last report means for a block."""
+
+    as_of: tuple[int, int]  # that report, and how many of the block's packets were still in time
+    wanted: list[str]
+    missing: int
 
 
 class _Block:
@@ -23,6 +33,19 @@ class _Block:
         self.stream = stream
         self.packets: list[SourcePacket] = []
         self.closes_ns = NEVER
+        self.uncoded_ends: dict[str, int] = {}
+        self.frames: dict[str, list[int]] = {receiver: [] for receiver in stream[1]}  # the ends of those it could hear
+        self.told: dict[str, _Told] = {}
+
+    def record(self, view: View, decision: Decision) -> Decision:
+        packets, rate = list(decision.packets), decision.rate_bps
+        end = view.now_ns + view.airtime_ns(packets, rate, decision.coefficients)
+        if not decision.coefficients:
+            self.uncoded_ends[packets[0]] = end
+        hearing = [receiver for receiver in self.frames if rate <= view.link(receiver).rate_bps]
+        for receiver in can_pay(view, hearing, packets, spare=bool(decision.coefficients)):
+            self.frames[receiver].append(end)
+        return decision
 
 
 class _Shortfall(NamedTuple):
@@ -41,10 +64,9 @@ class Rlnc:
         self._size = whole_number("block", block, limits.COMBINED_PACKETS)
         self._filling: dict[StreamKey, _Block] = {}
         self._closed: list[_Block] = []
-        self._links: dict[str, tuple[LinkInfo, tuple[FrameInfo, ...]]] = {}  # at this decision
 
     def choose(self, view: View) -> Decision | Wait | None:
-        now, source, self._links = view.now_ns, first_sending(view), {}
+        now, source = view.now_ns, first_sending(view)
         for stream, block in list(self._filling.items()):
             if block.closes_ns <= now:
                 self._closed.append(self._filling.pop(stream))
@@ -55,27 +77,24 @@ class Rlnc:
             if not any(view.wants(receiver, name) for name in reversed(packets) for receiver in block.stream[1]):
                 self._closed.remove(block)
                 continue
-            short = self._shortfalls(view, block, packets)
-            if sure := [one for one in short if one.chance == 1]:
-                if repair := _repair(view, packets, sure, "a receiver was short of rank"):
-                    return repair
-            elif not (source or view.next_turn_ns):
+            short = _shortfalls(view, block, packets)
+            if repair := _repair(view, packets, [one for one in short if one.chance == 1], _SURE):
+                return block.record(view, repair)
+            if not (source or view.next_turn_ns):
                 wake = min([wake, *(one.last_report_ns for one in short if one.last_report_ns > now)])
                 late = [one for one in short if one.last_report_ns <= now]
-                if (chance := sum(one.chance for one in late)) > likeliest:
-                    why = "no report had shown full rank, and one would come too late"
-                    if repair := _repair(view, packets, late, why):
-                        spare, likeliest = repair, chance
-        if source and source.packet:
-            self._add(view, source.stream, source.packet)
-        return source.decision if source else spare or (Wait(wake) if wake < NEVER else None)
+                chance = sum(one.chance for one in late)
+                if chance > likeliest and (repair := _repair(view, packets, late, _UNSURE)):
+                    spare, likeliest = (block, repair), chance
+        if source:
+            if source.packet:
+                self._add(view, source.stream, source.packet).record(view, source.decision)
+            return source.decision
+        if spare:
+            return spare[0].record(view, spare[1])
+        return Wait(wake) if wake < NEVER else None
 
-    def _link(self, view: View, receiver: str) -> tuple[LinkInfo, tuple[FrameInfo, ...]]:
-        if receiver not in self._links:
-            self._links[receiver] = view.link(receiver), view.in_flight(receiver)
-        return self._links[receiver]
-
-    def _add(self, view: View, stream: StreamKey, packet: SourcePacket) -> None:
+    def _add(self, view: View, stream: StreamKey, packet: SourcePacket) -> _Block:
         block = self._filling.get(stream) or self._filling.setdefault(stream, _Block(stream))
         block.packets.append(packet)
         most = min(self._size, view.store + 1, view.most_packets(max(packet.size for packet in block.packets)))
@@ -86,33 +105,39 @@ class Rlnc:
         reserve = round(repairs * airtime) + _ROUNDS * max(link.round_trip_ns for link in links)
         born = view.packet(first.name).arrived_ns if first.name in view.sent else view.now_ns
         block.closes_ns = 0 if len(block.packets) >= most else max(first.due_ns - reserve, (born + first.due_ns) // 2)
-
-    def _shortfalls(self, view: View, block: _Block, packets: list[str]) -> list[_Shortfall]:
-        """Of the receivers that have not reported full rank, and could still reach it in time."""
-        names, short = set(packets), []
-        for receiver in block.stream[1]:
-            link, in_flight = self._link(view, receiver)
-            wanted = [name for name in packets if view.wants(receiver, name)]
-            if not (link.rate_bps and wanted and (missing := view.missing_rank(receiver, packets))):
-                continue
-            # An uncoded packet is of use only to a receiver that lacks it.
-            useful = (names if frame.combination else wanted for frame in in_flight)
-            coming = sum(frame.packets[-1] in mine for frame, mine in zip(in_flight, useful, strict=True))
-            airtime = view.airtime_ns(wanted[:1], link.rate_bps)
-            first, last = (_due(view, name, receiver, link) for name in (wanted[0], wanted[-1]))
-            if view.now_ns + max(1, missing - coming) * airtime <= last:
-                chance = too_few(missing, coming, min(0.99, max(0.01, round(link.loss, 2))))
-                chance = 1 if missing > coming else min(chance, 0.999)
-                short.append(_Shortfall(receiver, link.rate_bps, chance, first - link.round_trip_ns - 2 * airtime))
-        return short
-
-
-def _due(view: View, name: str, receiver: str, link: LinkInfo) -> int:
-    packet = view.packet(name)
-    return packet.deadlines_ns[receiver] - packet.margin_ns - link.delay_ns
+        return block
 
 
 def _repair(view: View, packets: list[str], short: list[_Shortfall], why: str) -> Decision | None:
     paying = can_pay(view, (one.receiver for one in short), packets)
     rates = [one.rate_bps for one in short if one.receiver in paying]
     return Decision(packets, min(rates), why, "random") if rates else None
+
+
+def _shortfalls(view: View, block: _Block, packets: list[str]) -> list[_Shortfall]:
+    """Of the receivers that have not reported full rank, and could still reach it in time."""
+    now, short = view.now_ns, []
+    for receiver, ends in block.frames.items():
+        link = view.link(receiver)
+        told = block.told.get(receiver)
+        if not told or told.as_of != (link.reported_until_ns, len(packets)):
+            wanted = [name for name in packets if view.wants(receiver, name)]
+            missing = view.missing_rank(receiver, packets) if wanted else 0
+            told = block.told[receiver] = _Told((link.reported_until_ns, len(packets)), wanted, missing)
+        if not (link.rate_bps and told.missing):
+            continue
+        # An uncoded packet that has left the block is of no use to it.
+        since = max(link.reported_until_ns, now - link.patience_ns, block.uncoded_ends[packets[0]] - 1)
+        coming = len(ends) - bisect_right(ends, since)
+        airtime = view.airtime_ns(told.wanted[:1], link.rate_bps)
+        first, last = (_due(view, name, receiver, link) for name in (told.wanted[0], told.wanted[-1]))
+        if now + max(1, told.missing - coming) * airtime <= last:
+            chance = too_few(told.missing, coming, min(0.99, max(0.01, round(link.loss, 2))))
+            chance = 1 if told.missing > coming else min(chance, 0.999)
+            short.append(_Shortfall(receiver, link.rate_bps, chance, first - link.round_trip_ns - 2 * airtime))
+    return short
+
+
+def _due(view: View, name: str, receiver: str, link: LinkInfo) -> int:
+    packet = view.packet(name)
+    return packet.deadlines_ns[receiver] - packet.margin_ns - link.delay_ns

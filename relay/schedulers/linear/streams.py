@@ -49,9 +49,9 @@ def combinable(view: View, packets: Iterable[SourcePacket]) -> list[str]:
     return [packet.name for packet in live[-most:]]
 
 
-def can_pay(view: View, receivers: Iterable[str], packets: Sequence[str]) -> list[str]:
-    """Those that have the tokens for a combination of `packets`."""
-    tokens = {receiver: view.tokens(receiver, spare=True) for receiver in receivers}
+def can_pay(view: View, receivers: Iterable[str], packets: Sequence[str], spare: bool = True) -> list[str]:
+    """Those that have the tokens for a frame of `packets`."""
+    tokens = {receiver: view.tokens(receiver, spare) for receiver in receivers}
     if min(tokens.values(), default=0) == float("inf"):
         return list(tokens)
     size = max(view.packet(name).size for name in packets)
