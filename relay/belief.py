@@ -9,7 +9,6 @@ from relay.config import RelayConfig
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
 from relay.queues.requests import SENT, OpenRequest
-from relay.queues.sent import SentPackets
 from relay.reports.flight import Flight
 from relay.reports.knowledge import Knowledge
 from relay.reports.loss_detector import LossDetector
@@ -32,7 +31,7 @@ class Belief:
         self.knowledge = knowledge
         self.loss_detector = loss_detector
         self.rng = rng
-        self.sent = SentPackets()
+        self.sent = backlog.sent
         self.flight = Flight(links, loss_detector.patience)
 
     def unconfirmed(self, now: int) -> Iterator[OpenRequest]:

@@ -30,6 +30,7 @@ from relay.queues.requests import (
     Packet,
     RequestState,
 )
+from relay.queues.sent import SentPackets
 
 _BY_URGENCY = attrgetter("order")
 
@@ -44,6 +45,7 @@ class Backlog:
         observer: Observer,
     ) -> None:
         self.flows: list[dict[int, Packet]] = [{} for _ in range(config.flows + 1)]  # open packets, by seq
+        self.sent = SentPackets()
         self.waiting = 0
         self.active = 0  # upstream, waiting or sent: something can still come of them
         self._config = config
@@ -126,6 +128,7 @@ class Backlog:
         del packet.requests[request.link.index]
         if not packet.requests:
             del self.flows[packet.entry.flow_id][packet.entry.seq]
+            self.sent.retired(packet)
             self._observer.retired(packet)
 
     def find(self, entry: Entry) -> Packet | None:

@@ -16,6 +16,7 @@ class SentPackets:
         self.by_name: dict[str, Packet] = {}  # in order of first sending
         self.flows: dict[int, dict[int, Packet]] = {}  # the same, by flow and seq
         self._latest: dict[int, deque[Packet]] = {}  # of each flow
+        self._older: set[Packet] = set()  # that are still open
         self._expiries: list[tuple[int, str]] = []
 
     def add(self, packet: Packet) -> None:
@@ -26,10 +27,18 @@ class SentPackets:
         heappush(self._expiries, (entry.expires, packet.name))
         latest = self._latest.get(entry.flow_id) or self._latest.setdefault(entry.flow_id, deque())
         latest.append(packet)
-        while len(latest) > limits.COMBINED_PACKETS and not latest[0].requests:
-            self._remove(latest.popleft())
+        if len(latest) > limits.COMBINED_PACKETS:
+            older = latest.popleft()
+            if older.requests and older.name in self.by_name:
+                self._older.add(older)
+            else:
+                self._remove(older)
         if len(self._expiries) > 2 * len(self.by_name) + limits.COMBINED_PACKETS:
             self._expiries = sorted((kept.entry.expires, name) for name, kept in self.by_name.items())
+
+    def retired(self, packet: Packet) -> None:
+        if packet in self._older:
+            self._remove(packet)
 
     def expire(self, now: int) -> None:
         while self._expiries and self._expiries[0][0] < now:
@@ -40,5 +49,6 @@ class SentPackets:
                     latest.popleft()
 
     def _remove(self, packet: Packet) -> None:
+        self._older.discard(packet)
         if self.by_name.pop(packet.name, None):
             del self.flows[packet.entry.flow_id][packet.entry.seq]
