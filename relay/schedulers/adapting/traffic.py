@@ -109,7 +109,9 @@ class Traffic:
                 fixed = view.airtime_ns([sample.name], min(rates)) - sample.size * a_byte
                 stream.size = max(stream.sizes)
                 stream.slot = max(1, fixed + stream.size * a_byte) * overhead
-                stream.per_ns = (len(stream.arrivals) - 0.5) / max(now - stream.arrivals[0], 3 * stream.slot)
+                # Behind a backlog, the latest arrivals are not yet in view.
+                until = stream.arrivals[-1] if stream in new else now
+                stream.per_ns = (len(stream.arrivals) - 0.5) / max(until - stream.arrivals[0], 3 * stream.slot)
                 stream.load = stream.per_ns * max(1, fixed + a_byte * sum(stream.sizes) / len(stream.sizes)) * overhead
             if sample or now - stream.arrivals[-1] < _IDLE_LIFETIMES * stream.lifetime:
                 self.active.append(stream)

@@ -26,13 +26,12 @@ _MOST_RATES = 5
 _URGENT_TRIPS, _URGENT_FRAMES = 0.5, 3
 _OVERLOAD = 1.0, 1.1  # the demand at which urgency begins to count for less, and at which it counts least
 _TRIPS_KEPT = 3  # of a packet's life, for its repairs
-_LEAST_IN_OVERLOAD = 0.5  # that a frame must deliver for its airtime, against a new packet that waits
+_LEAST_IN_OVERLOAD = 0.5  # that a known repair must deliver for its airtime, against a new packet that waits
 _FLATTEST = 0.4  # what a request with endless slack then counts for
 # A new packet goes ahead, so that it has time for repairs. It does more so where few want it, since the repairs that
 # wait meanwhile find partners among the others' packets.
 _NEW_FIRST, _NEW_FIRST_MOST = 1.3, 3
 _BEFORE_ITS_REPORT = 0.5
-_BLIND = 2.5
 _WORTH_A_FRAME, _WORTH_A_TURN = 1e-3, 0.5  # misses saved: on an idle medium, and where a sender waits
 _PRICE_FALLS, _PRICE_RISES = 1 / 4, 1 / 64  # at each frame
 _UNSEARCHED, _UNSEARCHED_LIFE = 2, 0.1  # the most frames in a row, and the most of a packet's life
@@ -44,6 +43,7 @@ class _Found(NamedTuple):
     rate: int
     density: float  # the benefit that it should deliver, for each nanosecond of airtime
     saved: float  # the misses that it should save
+    blind: bool  # most of that is for requests that are still unconfirmed
 
 
 class _Streak(NamedTuple):
@@ -82,11 +82,11 @@ class Xors:
         excess = min(1, max(0, (self.demand - _OVERLOAD[0]) / (_OVERLOAD[1] - _OVERLOAD[0])))
         overload = excess and excess * _spare_time_used(view, listeners, new)
         found = choices.densest(_FLATTEST * overload, self._price * overload)
-        if found and found.density < excess * _LEAST_IN_OVERLOAD * choices.best_new:
+        if found and found.density < (excess if found.blind else overload * _LEAST_IN_OVERLOAD) * choices.best_new:
             found = choices.densest(1, self._price * overload)  # it would displace far more than it saves
         if not found:
             return None
-        names, rate, density, saved = found
+        names, rate, density, saved, _ = found
         if saved < (_WORTH_A_TURN if view.next_turn_ns else _WORTH_A_FRAME) and all(n in view.sent for n in names):
             return None
         self._price += (density - self._price) * (_PRICE_FALLS if density < self._price else _PRICE_RISES)
@@ -179,7 +179,7 @@ class _Choices:
         holds, most = chances.holds(columns), min(_MOST_PACKETS, view.most_packets(max(of_size)))
         best, best_density = None, 0.0
         for step, (airtime, worth) in enumerate(zip(airtimes, worths, strict=True)):
-            gains = worth * np.maximum(pressing, _BLIND * flatness) * urgency * (fastest <= step)
+            gains = worth * np.maximum(pressing, min(1, flatness / _FLATTEST)) * urgency * (fastest <= step)
             if (gains / airtime).max(axis=1).sum() > best_density:
                 chosen, density = densest(holds, gains, airtime, most)
                 if density > best_density:
@@ -190,7 +190,9 @@ class _Choices:
         delivered = worths[step][:, chosen] * chances.delivering(columns[chosen].tolist())
         saved = (delivered * pressing[:, chosen] / chances.benefits[columns[chosen]]).sum()
         names = [self.packets[place].name for place in chosen]
-        return _Found(names, rates[step], float(delivered.sum() / airtimes[step][chosen].max()), float(saved))
+        blind = delivered.sum(where=chances.last_sent[:, columns[chosen]] > -np.inf) > delivered.sum() / 2
+        density = delivered.sum() / airtimes[step][chosen].max()
+        return _Found(names, rates[step], float(density), float(saved), bool(blind))
 
     def _fastest_for_new(self, airtimes: list[Matrix], worths: list[Matrix], price: float) -> Matrix | int:
         """For each packet, the first of the rates that it may go at."""
