@@ -96,7 +96,6 @@ class LinkCheck(WayCheck):
         self.to_forward: dict[str, tuple[PacketRecord, int]] = {}  # with when each arrived
         self.limited = link.limited
         self.limited_from = 0
-        self.paid_spare = False  # it may have, for some frame so far
         # The log does not always show whether a frame was charged. The true bucket lies between the first and the
         # second of these, and the relay's count of it between the first and the third.
         self.emptiest, self.fullest, self.counted = Meter(link), Meter(link), Meter(link)

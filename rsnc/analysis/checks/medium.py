@@ -174,8 +174,7 @@ def _charge_trace(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
         return
     if wanted:
         owed = link.most_spent.spend(size * BYTE, min(latest, now), now)
-        if link.paid_spare:  # what that left here may be earlier than what it truly left
-            link.most_spent.spend_latest(owed, now)
+        link.most_spent.spend_latest(owed, now)  # it was paid all the same, with bytes that this count had left earlier
     if waiting or link.name in frame.event.receivers:
         frame.paid |= link.bit
         link.least_spent.check_pays(size, soonest, now)
@@ -191,7 +190,6 @@ def _charge_spare(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
             raise Violation(f"{link.name} has a tokens drop, though its bucket could pay or did not have to")
         return
     if wanted:
-        link.paid_spare = True
         link.most_spent.spend_latest(size * BYTE, now)
     if link.name in frame.event.receivers or any(_surely_waits(packet, link, now) for packet in wanted):
         frame.paid |= link.bit

@@ -161,3 +161,23 @@ def test_a_retry_on_the_way_up_pays_again():
     turns = Played({"receivers": {"a": sender, "b": {"rate": "54 Mbps"}}, "flows": {"f": flow}}).events(UplinkTx)
     assert len(turns) > 20
     assert [turn.t_ns for turn in turns] == [10 * MS * (k + 1) for k in range(len(turns))]
+
+
+def test_the_audit_allows_for_bytes_that_came_at_the_instant_of_a_packet():
+    flows = {
+        "all": {"to": "all", "every": "1 ms", "count": 6, "deadline": "20 ms"},
+        "own": {"to": "a", "every": "3 ms", "count": 3, "deadline": "10 ms"},
+    }
+    receivers = {"a": {"rate": "10 Mbps", "limit": trace([1, 4, 5])}, "b": {"rate": "10 Mbps"}}
+    played = Played({"scheduler": "edf", "packet_size": "700 B", "receivers": receivers, "flows": flows})
+    assert played["drops"]["tokens"]
+
+
+@pytest.mark.parametrize("scheduler", ["fec(rate=0.5)", "rlnc(block=4)", "adaptive"])
+def test_combinations_use_the_trace_and_never_pass_it(scheduler):
+    link = {"rate": "54 Mbps", "loss": 0.2, "delay": "30 ms", "limit": trace([2])}
+    flow = {"to": "all", "every": "5 ms", "count": 200, "size": "1500 B", "deadline": "80 ms"}
+    played = Played({"receivers": {"d": link}, "flows": {"f": flow}}, scheduler=scheduler)
+    assert played["miss_ratio"] < 0.02
+    assert not played["drops"]["tokens"]
+    assert all(tx.frame <= tx.t_ns // (2 * MS) for tx in played.events(Tx))
