@@ -23,7 +23,9 @@ def test_the_public_names_and_their_arguments():
         "run": "scenario clock scheduler seed out dilation save pcap force",
         "sweep": "spec out workers cluster allow_code force",
     }
-    classes = "Decision InputError Request RsncError Run Scenario Scheduler Sweep View Wait"
+    classes = (
+        "Decision FrameInfo InputError LinkInfo PacketInfo Request RsncError Run Scenario Scheduler Sweep View Wait"
+    )
     assert set(rsnc.__all__) - functions.keys() == set(classes.split())
 
 
