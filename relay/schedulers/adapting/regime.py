@@ -27,8 +27,8 @@ class Regime:
     def update(self, traffic: Traffic) -> None:
         by_windows = by_xors = requests = 0.0
         for stream in traffic.active:
-            for listener in stream.listeners:
-                if listener.link.rate_bps and stream.per_ns and (missed := _forecast(stream, listener)):
+            for listener, loss in zip(stream.listeners, _pooled(stream.listeners), strict=True):
+                if listener.link.rate_bps and stream.per_ns and (missed := _forecast(stream, listener, loss)):
                     by_windows += stream.per_ns * missed[0]
                     by_xors += stream.per_ns * missed[1]
                     requests += stream.per_ns
@@ -42,9 +42,19 @@ class Regime:
         self.combining = self._load < 1 and self._by_windows <= allowed
 
 
-def _forecast(stream: Stream, listener: Listener) -> tuple[float, float] | None:
+def _pooled(listeners: list[Listener]) -> list[float]:
+    """Their losses, drawn together by as much as chance explains their spread, which would pass for links that lag."""
+    count = len(listeners)
+    mean = sum(one.loss for one in listeners) / count
+    spread = sum((one.loss - mean) ** 2 for one in listeners) / max(1, count - 1)
+    noise = mean * (1 - mean) * sum(one.link.burstiness / (1 + one.link.frames) for one in listeners) / count
+    kept = sqrt(max(0, 1 - noise / spread)) if spread else 0
+    return [mean + kept * (one.loss - mean) for one in listeners]
+
+
+def _forecast(stream: Stream, listener: Listener, loss: float) -> tuple[float, float] | None:
     """The miss ratio by combinations and by XORs, or None if no packet can be in time."""
-    link, loss = listener.link, listener.loss
+    link = listener.link
     life = stream.lifetime - link.delay_ns - stream.slot
     if life < 0:
         return None

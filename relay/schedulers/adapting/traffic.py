@@ -110,8 +110,9 @@ class Traffic:
                 stream.size = max(stream.sizes)
                 stream.slot = max(1, fixed + stream.size * a_byte) * overhead
                 # Behind a backlog, the latest arrivals are not yet in view.
-                until = stream.arrivals[-1] if stream in new else now
-                stream.per_ns = (len(stream.arrivals) - 0.5) / max(until - stream.arrivals[0], 3 * stream.slot)
+                count = len(stream.arrivals)
+                gaps, until = (count - 1, stream.arrivals[-1]) if stream in new and count > 1 else (count - 0.5, now)
+                stream.per_ns = gaps / max(until - stream.arrivals[0], stream.slot * (3 if count == 1 else 1))
                 stream.load = stream.per_ns * max(1, fixed + a_byte * sum(stream.sizes) / len(stream.sizes)) * overhead
             if sample or now - stream.arrivals[-1] < _IDLE_LIFETIMES * stream.lifetime:
                 self.active.append(stream)

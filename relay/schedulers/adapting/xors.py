@@ -32,7 +32,8 @@ _FLATTEST = 0.4  # what a request with endless slack then counts for
 # wait meanwhile find partners among the others' packets.
 _NEW_FIRST, _NEW_FIRST_MOST = 1.3, 3
 _BEFORE_ITS_REPORT = 0.5
-_WORTH_A_FRAME, _WORTH_A_TURN = 1e-3, 0.5  # misses saved: on an idle medium, and where a sender waits
+# The least chance that a request needs a frame now: on an idle medium, and where a sender waits.
+_WORTH_A_FRAME, _WORTH_A_TURN = 1e-3, 0.45
 _PRICE_FALLS, _PRICE_RISES = 1 / 4, 1 / 64  # at each frame
 _UNSEARCHED, _UNSEARCHED_LIFE = 2, 0.1  # the most frames in a row, and the most of a packet's life
 _LOOKS = 8  # before the first request falls due, while silent
@@ -42,7 +43,6 @@ class _Found(NamedTuple):
     packets: list[str]
     rate: int
     density: float  # the benefit that it should deliver, for each nanosecond of airtime
-    saved: float  # the misses that it should save
     blind: bool  # most of that is for requests that are still unconfirmed
 
 
@@ -86,9 +86,7 @@ class Xors:
             found = choices.densest(1, self._price * overload)  # it would displace far more than it saves
         if not found:
             return None
-        names, rate, density, saved, _ = found
-        if saved < (_WORTH_A_TURN if view.next_turn_ns else _WORTH_A_FRAME) and all(n in view.sent for n in names):
-            return None
+        names, rate, density, _ = found
         self._price += (density - self._price) * (_PRICE_FALLS if density < self._price else _PRICE_RISES)
         if len(names) == 1 and names[0] not in view.sent:
             self._streak = _Streak(view.packet(names[0]), rate, view.now_ns)
@@ -176,10 +174,12 @@ class _Choices:
         self.best_new = float((worths[-1].sum(axis=0) / airtimes[-1]).max(where=self._new, initial=0))
         fastest = self._fastest_for_new(airtimes, worths, price)
         pressing, urgency = self._weights(airtimes[-1], flatness)
+        needed = chances.lacks[:, columns] * pressing >= (_WORTH_A_TURN if view.next_turn_ns else _WORTH_A_FRAME)
+        weights = needed * np.maximum(pressing, min(1, flatness / _FLATTEST)) * urgency
         holds, most = chances.holds(columns), min(_MOST_PACKETS, view.most_packets(max(of_size)))
         best, best_density = None, 0.0
         for step, (airtime, worth) in enumerate(zip(airtimes, worths, strict=True)):
-            gains = worth * np.maximum(pressing, min(1, flatness / _FLATTEST)) * urgency * (fastest <= step)
+            gains = worth * weights * (fastest <= step)
             if (gains / airtime).max(axis=1).sum() > best_density:
                 chosen, density = densest(holds, gains, airtime, most)
                 if density > best_density:
@@ -188,11 +188,10 @@ class _Choices:
             return None
         step, chosen = best
         delivered = worths[step][:, chosen] * chances.delivering(columns[chosen].tolist())
-        saved = (delivered * pressing[:, chosen] / chances.benefits[columns[chosen]]).sum()
         names = [self.packets[place].name for place in chosen]
         blind = delivered.sum(where=chances.last_sent[:, columns[chosen]] > -np.inf) > delivered.sum() / 2
         density = delivered.sum() / airtimes[step][chosen].max()
-        return _Found(names, rates[step], float(density), float(saved), bool(blind))
+        return _Found(names, rates[step], float(density), bool(blind))
 
     def _fastest_for_new(self, airtimes: list[Matrix], worths: list[Matrix], price: float) -> Matrix | int:
         """For each packet, the first of the rates that it may go at."""
