@@ -13,7 +13,7 @@ from common import limits
 from common.times import NEVER
 from relay.schedulers.interface.records import LinkInfo
 from relay.schedulers.interface.view import Decision, View, Wait
-from relay.schedulers.linear.odds import too_few
+from relay.schedulers.linear.odds import ENOUGH_FRAMES, too_few
 from relay.schedulers.linear.streams import SourcePacket, StreamKey, can_pay, combinable, first_sending, whole_number
 
 _ROUNDS = 3  # of reports, that a block leaves time for if it can
@@ -131,7 +131,7 @@ def _shortfalls(view: View, block: _Block, packets: list[str]) -> list[_Shortfal
         coming = len(ends) - bisect_right(ends, since)
         airtime = view.airtime_ns(told.wanted[:1], link.rate_bps)
         first, last = (_due(view, name, receiver, link) for name in (told.wanted[0], told.wanted[-1]))
-        if now + max(1, told.missing - coming) * airtime <= last:
+        if now + max(1, told.missing - coming) * airtime <= last and coming < ENOUGH_FRAMES * told.missing:
             chance = too_few(told.missing, coming, min(0.99, max(0.01, round(link.loss, 2))))
             chance = 1 if told.missing > coming else min(chance, 0.999)
             short.append(_Shortfall(receiver, link.rate_bps, chance, first - link.round_trip_ns - 2 * airtime))

@@ -17,6 +17,7 @@ from relay.schedulers.adapting.listeners import Listener
 from relay.schedulers.adapting.traffic import Stream
 from relay.schedulers.interface.records import PacketInfo
 from relay.schedulers.interface.view import Decision, View
+from relay.schedulers.linear.odds import ENOUGH_FRAMES
 
 # Each goes from its first value, where no report comes in time, to its second, where `_AMPLE_ROUNDS` of them do.
 _TOLERATED = 1e-4, 0.2  # Chernoff's bound, which is far above the real risk where there are many chances left
@@ -24,6 +25,7 @@ _ROOM_TRUSTED = 0.6, 1.0  # the share of the future's room that is counted on
 _TIME_KEPT = 0.1, 0.0  # the share of a packet's life that is not planned on
 _AMPLE_ROUNDS = 5
 _MOST_TIME_KEPT = 10 * MS
+_ASSUMED_FRAMES = 8  # that a loss rests on before any report
 _LOOKS = 8  # before the first packet falls due, while silent
 
 
@@ -163,7 +165,7 @@ def _risk(
 ) -> float:
     """That `lacked` is not decoded in time, if no combination goes now and one does whenever there is room later."""
     missing = need.missing - lacked.missing_before
-    if not missing:
+    if need.frames - lacked.frames_before >= ENOUGH_FRAMES * missing:
         return 0.0
     left = max(0, lacked.due - now - need.time_kept) * trusted
     sources = left * stream.per_ns
@@ -174,5 +176,5 @@ def _risk(
     # Chernoff's bound, with fewer independent frames where losses come in bursts or `loss` is itself in doubt.
     share = fatal / frames
     surprise = share * log(share / loss) + ((1 - share) * log((1 - share) / (1 - loss)) if share < 1 else 0)
-    spread = listener.link.burstiness * (1 + frames / (1 + listener.link.frames))
+    spread = listener.link.burstiness * (1 + frames / (_ASSUMED_FRAMES + listener.link.frames))
     return exp(-surprise * max(1, frames / spread))

@@ -3,6 +3,9 @@
 from functools import lru_cache
 from math import exp, lgamma, log
 
+# For each missing packet. More in flight would be of no use, and tiny frames could otherwise go by the million.
+ENOUGH_FRAMES = 24
+
 
 @lru_cache(maxsize=65_536)
 def too_few(needed: int, frames: int, loss: float) -> float:

@@ -99,6 +99,12 @@ def test_a_combination_of_the_longest_packets_fits_a_datagram(scheduler):
     assert 30 < max(len(tx.packets) for tx in Played(tree, scheduler=scheduler).events(Tx)) < 45
 
 
+@pytest.mark.parametrize("scheduler", ["rlnc", "adaptive"])
+def test_tiny_frames_do_not_flood_a_link_that_never_reports(scheduler):
+    tree = stream(1, 5, "20 ms", "50 ms", delay="30 ms", report_loss=1) | {"packet_size": "1 B"}
+    assert Played(tree, scheduler=scheduler)["transmissions"] < 200
+
+
 @pytest.mark.parametrize(
     "name", ["rlnc(block=0)", "rlnc(block=257)", "fec(rate=0)", "fec(rate=1.2)", "fec(window=0)", "adaptive(gain=2)"]
 )
