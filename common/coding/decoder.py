@@ -99,9 +99,10 @@ class Decoder:
                 rows.append(payload)
                 of_rows.append(coefficient)
         system = self.system if self._keeps_frames else LinearSystem()
+        new = [entry for entry in lacking if (entry.flow_id, entry.seq) not in system.unknowns]
         found = [_checked(*solved) for solved in system.add(lacking, of_lacking, combine(of_rows, rows), frame.number)]
         solved = {decoded.entry.name for decoded in found}
-        unsolved = (entry for entry in lacking if entry.name not in solved)
+        unsolved = (entry for entry in new if entry.name not in solved)  # once is enough to say so
         return found + [Decoded(entry, frame.number, failure="undecodable") for entry in unsolved]
 
     def _peel(self, frame: Frame, now: int) -> list[Decoded]:

@@ -1,8 +1,8 @@
 import random
-from itertools import islice
 from math import prod
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -41,9 +41,11 @@ def test_a_sum_pads_the_shorter_rows(terms):
 
 
 def test_the_generator_and_the_coefficients_of_rfcs_8682_and_8681():
-    assert list(islice(tinymt32(1), 3)) == [2545341989, 981918433, 3715302833]
+    assert tinymt32(np.array([1], np.uint32), 3).tolist() == [[2545341989, 981918433, 3715302833]]
     assert list(coefficients_of(1, 10)) == [37, 225, 177, 176, 21, 246, 54, 139, 168, 237]
-    assert not any(0 in coefficients_of(key, 256) for key in range(20))
+    keys = [*range(20), 511, 512, 65535]
+    for key, outputs in zip(keys, tinymt32(np.array(keys, np.uint32), 300) % 256, strict=True):
+        assert list(coefficients_of(key, 256)) == outputs[outputs > 0][:256].tolist()
 
 
 class Link:
