@@ -3,6 +3,8 @@
 from collections import deque
 from math import inf, sqrt
 
+import numpy as np
+
 from common.times import SECOND
 from relay.schedulers.adapting.listeners import Aired, Listener
 from relay.schedulers.interface.records import PacketInfo
@@ -24,10 +26,12 @@ class Stream:
         self.sizes: deque[int] = deque(maxlen=_SIZES_KEPT)
         self.lifetime = 0  # from a packet's arrival to its deadline, less the margin
         self.last_seq = -1
+        self.last_combined = 0  # when its last combination ended
         # As last measured.
         self.size = 0  # of a repair, which is as long as its longest packet
         self.slot = 1.0  # the time that a repair takes at the slowest link's rate
         self.per_ns = 0.0  # packets
+        self.unevenness = 0.0  # the variance of the gaps between packets, over their mean squared
         self.load = 0.0  # the share of the medium's time that they take
         self.repairs_per_ns = 0.0  # that there is room for
 
@@ -113,6 +117,7 @@ class Traffic:
                 count = len(stream.arrivals)
                 gaps, until = (count - 1, stream.arrivals[-1]) if stream in new and count > 1 else (count - 0.5, now)
                 stream.per_ns = gaps / max(until - stream.arrivals[0], stream.slot * (3 if count == 1 else 1))
+                stream.unevenness = _unevenness(stream.arrivals)
                 stream.load = stream.per_ns * max(1, fixed + a_byte * sum(stream.sizes) / len(stream.sizes)) * overhead
             if sample or now - stream.arrivals[-1] < _IDLE_LIFETIMES * stream.lifetime:
                 self.active.append(stream)
@@ -147,9 +152,17 @@ class Traffic:
         ]
         for listener in hearing:
             listener.unreported.append(frame)
+        if combination:
+            self.stream(view, view.packet(names[0])).last_combined = self.free_at
         for packet in new:
             self.stream(view, packet).live[packet.name] = packet
         return frame, new, hearing
+
+
+def _unevenness(arrivals: deque[int]) -> float:
+    gaps = np.diff(np.fromiter(arrivals, float, len(arrivals)))
+    span = arrivals[-1] - arrivals[0]
+    return max(0.0, float(gaps @ gaps) * len(gaps) / span**2 - 1) if span > 0 else 0.0
 
 
 def _lacks_tokens(view: View, listener: Listener, packets: list[str], spare: bool) -> bool:

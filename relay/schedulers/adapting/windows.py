@@ -7,6 +7,7 @@ have told. Where reports come too late to correct a wrong guess, less risk is ta
 """
 
 from collections import deque
+from itertools import dropwhile
 from math import exp, inf, log
 from typing import NamedTuple
 
@@ -50,7 +51,9 @@ class _Need:
         self.news = listener.news
         self.missing = 0
         self.lacked: deque[_Lacked] = deque()
-        wanted = {packet: live[packet] for packet in view.lacks(name) if packet in live and view.wants(name, packet)}
+        # One that was given up takes rank all the same, if a packet before it is still wanted.
+        lacking = dropwhile(lambda packet: not view.wants(name, packet), filter(live.__contains__, view.lacks(name)))
+        wanted = {packet: live[packet] for packet in lacking}
         before: dict[str, float] = {}
         overdue, frames = listener.overdue, 0.0
         for place, (_, names, combination) in enumerate(listener.unreported if wanted else ()):
@@ -111,7 +114,8 @@ class Windows:
                 pressed = _risk(stream, listener, need, first, now, queued, trusted=1) == 1
             if weigh or not 0 < rate <= listener.link.rate_bps:
                 risk = _worst_risk(stream, listener, need, now, queued)
-                risks += risk
+                # Where losses come in bursts, a frame that follows the last too closely shares its fate.
+                risks += risk * min(1 + (now - stream.last_combined) / stream.slot, listener.link.burstiness)
                 if risk > need.tolerated or _surely_short(need, need.lacked[0]):
                     rate = min(rate or listener.link.rate_bps, listener.link.rate_bps)
         if not rate or (pressing and not pressed):
@@ -177,4 +181,5 @@ def _risk(
     share = fatal / frames
     surprise = share * log(share / loss) + ((1 - share) * log((1 - share) / (1 - loss)) if share < 1 else 0)
     spread = listener.link.burstiness * (1 + frames / (_ASSUMED_FRAMES + listener.link.frames))
+    spread += stream.unevenness * sources / (frames * loss * (1 - loss))  # each extra packet takes a repair's room
     return exp(-surprise * max(1, frames / spread))
