@@ -8,7 +8,7 @@ from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too
 
-from benchmarks import deciding, emulating, harness
+from benchmarks import coding, deciding, emulating, harness
 
 
 def main() -> None:
@@ -21,6 +21,8 @@ def main() -> None:
         "decision": deciding.decision,
         "lookahead": deciding.lookahead,
         "backlog": deciding.backlog,
+        "coding": coding.coding,
+        "adaptive": coding.adaptive,
         "lag": emulating.lag,
         "rate": emulating.rate,
         "sim": partial(emulating.sim, ns3=given.ns3),
