@@ -1,0 +1,32 @@
+import argparse
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks.streams import cases, surprises, winners
+from common.files import write_atomically
+
+RESULTS = Path(__file__).parents[2] / "docs" / "results.md"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/streams", description=f"Rewrite the streams' part of {RESULTS}.")
+    parser.add_argument("parts", nargs="*", metavar="PART", help="cases, map or random; by default, all")
+    parser.add_argument("--seeds", type=int, default=8, metavar="N", help="for each of the eight cases")
+    parser.add_argument("--streams", type=int, default=80, metavar="N", help="how many random ones")
+    given = parser.parse_args()
+    parts: dict[str, Callable[[], str]] = {
+        "cases": lambda: cases.tables(given.seeds),
+        "map": lambda: winners.draw(RESULTS.parent / "images" / "who-wins.png"),
+        "random": lambda: surprises.table(given.streams),
+    }
+    if not set(given.parts) <= parts.keys() or given.seeds < 2 or given.streams < 1:
+        parser.error(f"the parts are {', '.join(parts)}; --seeds is 2 or more, and --streams 1 or more")
+    for name in given.parts or parts:
+        text = parts[name]()
+        print(text, end="\n\n", flush=True)
+        before, _, after = re.split(f"<!-- /?{name} -->", RESULTS.read_text(encoding="utf-8"))
+        write_atomically(RESULTS, f"{before}<!-- {name} -->\n{text}\n<!-- /{name} -->{after}".encode())
+
+
+main()
