@@ -1,4 +1,4 @@
-"""A packet-level testbed for deadline-aware, XOR-coded wireless broadcast.
+"""A packet-level testbed for deadline-aware, coded wireless broadcast.
 
 What `__all__` names is the public API, and stays compatible. See docs/api.md.
 """

@@ -54,6 +54,14 @@ def test_the_scheduler_tutorial():
     assert summary(next(Path("runs").iterdir()))["hits"] == 3
 
 
+def test_the_codes_page():
+    Path("short.yaml").write_text((ROOT / "configs" / "late-reports.yaml").read_text().replace("1500", "100"))
+    Path("twice.py").write_text(blocks("codes", "python")[0])
+    printed = shell("".join(blocks("codes", "sh")).replace("late-reports", "short.yaml"))
+    assert "combinations needed" in printed
+    assert summary("runs/mine")["miss_ratio"] < 0.05
+
+
 def test_sweeps():
     Path("loss.yaml").write_text(blocks("sweeps", "yaml")[0])
     shell("".join(blocks("sweeps", "sh")))
@@ -95,8 +103,9 @@ def test_daemons_by_hand():
 
 
 @needs("ffmpeg")
-def test_video_arrives_whole_at_three_lossy_receivers():
-    texts = [blocks("live", "sh")[0], (ROOT / "configs" / "live.yaml").read_text()]
+@pytest.mark.parametrize("scenario", ["live", "live-far"])
+def test_video_arrives_whole_at_three_lossy_receivers(scenario):
+    texts = [blocks("live", "sh")[0], (ROOT / "configs" / f"{scenario}.yaml").read_text()]
     ports = dict(zip(("5000", "6001", "6002", "6003"), map(str, free_ports(4)), strict=True))
     script, live = (re.sub(r"\b(5000|600[123])\b", lambda match: ports[match[0]], text) for text in texts)
     Path("live").write_text(live)
