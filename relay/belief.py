@@ -1,4 +1,7 @@
-"""All that the relay knows beyond the coding graph, gathered for the transmitter and for a scheduler's view."""
+"""All that the relay knows beyond the coding graph, gathered for a scheduler's view.
+
+It holds only records. Nothing that can be reached from here leads to the event queue, and so to the channel.
+"""
 
 from collections.abc import Iterator
 from random import Random
@@ -7,11 +10,11 @@ from common.radio.bucket import wait_for
 from common.times import NEVER
 from relay.config import RelayConfig
 from relay.links import KnownLink
-from relay.queues.backlog import Backlog
 from relay.queues.requests import SENT, OpenRequest
+from relay.queues.sent import SentPackets
 from relay.reports.flight import Flight
-from relay.reports.knowledge import Knowledge
-from relay.reports.loss_detector import LossDetector
+from relay.reports.patience import Patience
+from relay.reports.reported import Reported
 
 
 class Belief:
@@ -19,20 +22,19 @@ class Belief:
         self,
         config: RelayConfig,
         links: list[KnownLink],
-        backlog: Backlog,
-        knowledge: Knowledge,
-        loss_detector: LossDetector,
+        *,
+        sent: SentPackets,
+        reported: list[Reported],
+        patience: Patience,
         rng: Random,
     ) -> None:
         self.config = config
         self.links = links
         self.by_name = {link.name: link for link in links}
-        self.backlog = backlog
-        self.knowledge = knowledge
-        self.loss_detector = loss_detector
+        self.sent = sent
+        self.reported = reported  # by link
+        self.flight = Flight(links, patience)
         self.rng = rng
-        self.sent = backlog.sent
-        self.flight = Flight(links, loss_detector.patience)
 
     def unconfirmed(self, now: int) -> Iterator[OpenRequest]:
         """Those that were sent and are not yet reported on, and that another frame could still meet. Newest first."""

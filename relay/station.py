@@ -57,8 +57,19 @@ class RelayStation:
         )
         self.loss_detector.next_up = lambda link, time, stop: scenario.links[link.name].up.next_up(time, stop)
         rng = Random(digest(scenario.spec.seed, "scheduler"))
-        belief = Belief(config, links, backlog, knowledge, self.loss_detector, rng)
-        self.transmitter = Transmitter(scheduler, belief, log=log, observer=observer, stopwatch=stopwatch)
+        belief = Belief(
+            config, links, sent=backlog.sent, reported=knowledge.reported, patience=self.loss_detector.patience, rng=rng
+        )
+        self.transmitter = Transmitter(
+            scheduler,
+            belief,
+            backlog.window,
+            knowledge,
+            self.loss_detector,
+            log=log,
+            observer=observer,
+            stopwatch=stopwatch,
+        )
         self._flight = belief.flight
         self._proactive = scheduler.proactive
         self._event_queue = event_queue
@@ -98,7 +109,7 @@ class RelayStation:
         """Its operator has changed the link's settings."""
         link.configure(resolved)
         self._buckets = [link.bucket for link in self.links if link.bucket]
-        for part in (self.backlog.window, self.transmitter, self.loss_detector):
+        for part in (self.backlog.window, self.transmitter, self.loss_detector.patience):
             part.links_changed()
 
     def report_received(self, link: int, report: Report, sent: int) -> None:

@@ -21,8 +21,11 @@ from common.times import NEVER
 from relay.belief import Belief
 from relay.expectation import address, expect_of_xor, open_to
 from relay.graph.coding_graph import Candidate, CodingGraph
+from relay.graph.window import Window
 from relay.queues.observer import Attempt, Observer
 from relay.queues.requests import OpenRequest, Packet, header_bytes
+from relay.reports.knowledge import Knowledge
+from relay.reports.loss_detector import LossDetector
 from relay.schedulers.interface.checked import CheckedScheduler
 from relay.schedulers.interface.fast import Choice, Scoring
 from relay.schedulers.interface.view import View
@@ -42,6 +45,9 @@ class Transmitter:
         self,
         scheduler: CheckedScheduler,
         belief: Belief,
+        window: Window,
+        knowledge: Knowledge,
+        loss_detector: LossDetector,
         *,
         log: list[events.Event],
         observer: Observer,
@@ -51,7 +57,9 @@ class Transmitter:
         self.encoder = Encoder()
         self._scheduler = scheduler
         self._belief = belief
-        self._window = belief.backlog.window
+        self._window = window
+        self._knowledge = knowledge
+        self._loss_detector = loss_detector
         self._log = log
         self._observer = observer
         self._stopwatch = stopwatch
@@ -93,8 +101,8 @@ class Transmitter:
         self._last = _LastFrame(outgoing, attempt, carried, paid)
         self._log.append(_tx_event(graph, choice, outgoing, attempt, self._window.windowed))
         self._observer.sending(attempt)
-        belief.loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
-        belief.knowledge.assume_received(attempt.intended)
+        self._loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
+        self._knowledge.assume_received(attempt.intended)
         end = frame.start + outgoing.airtime
         belief.flight.sent(frame.number, packets, frame.rate, end, unpaid=outgoing.unpaid, combination=combination)
         for packet in packets:
@@ -135,7 +143,7 @@ class Transmitter:
         assert self._last
         last, frame = self._last, self._last.outgoing.frame
         self._observer.aborted(last.attempt)
-        self._belief.loss_detector.unsent(last.attempt.intended, frame.number)
+        self._loss_detector.unsent(last.attempt.intended, frame.number)
         self._belief.flight.unsent()
         for request in last.carried:
             request.sends -= 1

@@ -7,7 +7,7 @@ reports that are lost. The counts are worked out only when a scheduler asks.
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from msgspec import Struct
 
@@ -16,6 +16,7 @@ from common.times import NEVER
 from relay.links import KnownLink
 from relay.queues.requests import Packet
 from relay.reports.estimates import LinkEstimate
+from relay.reports.patience import Patience
 
 _FRAMES_KEPT = 4096
 _REPORTS_KEPT = 512
@@ -49,8 +50,7 @@ class _Tally:
 
 
 class Flight:
-    def __init__(self, links: Sequence[KnownLink], patience: Callable[[KnownLink], int]) -> None:
-        """`patience` is how long after a frame's arrival a report of it may come."""
+    def __init__(self, links: Sequence[KnownLink], patience: Patience) -> None:
         self._links = links
         self._patience = patience
         self._frames: list[AiredFrame] = []

@@ -9,9 +9,7 @@ Nothing here sees what became of a frame. A wrong belief costs airtime, and neve
 """
 
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
-
-from msgspec import Struct, field
+from collections.abc import Sequence
 
 from common.bitmap import Bitmap, SeqSet, from_bytes, members, ones
 from common.protocol.messages import FlowReport, Page, Report
@@ -19,18 +17,9 @@ from relay.config import RelayConfig
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
 from relay.queues.requests import OpenRequest, Packet
+from relay.reports.reported import NOTHING, Reported
 
-_NOTHING = Bitmap()
 _OWN_KEPT = 4096
-
-
-class _Reported(Struct):
-    """By one receiver. The mappings are by flow."""
-
-    number: int = 0
-    ended: dict[int, SeqSet] = field(default_factory=dict)
-    held: dict[int, Bitmap] = field(default_factory=dict)
-    flows: list[FlowReport] = field(default_factory=list)
 
 
 class Knowledge:
@@ -38,12 +27,12 @@ class Knowledge:
         self._learned = config.learned
         self._backlog = backlog
         self._believe = backlog.window.believe
-        self._reported = [_Reported() for _ in links]
+        self.reported = [Reported() for _ in links]
         # What each has sent since its last report.
         self._own: list[deque[Packet]] = [deque(maxlen=_OWN_KEPT) for _ in links]
 
     def forget(self, link: KnownLink) -> None:
-        self._reported[link.index] = _Reported()
+        self.reported[link.index] = Reported()
         self._own[link.index].clear()
         for flow in self._backlog.flows:
             for packet in flow.values():
@@ -61,31 +50,12 @@ class Knowledge:
 
     def as_reported(self, packet: Packet, link: KnownLink) -> None:
         """Drop any assumption, and go by the last report."""
-        held = packet.entry.seq in self._reported[link.index].held.get(packet.entry.flow_id, _NOTHING)
+        held = packet.entry.seq in self.reported[link.index].held.get(packet.entry.flow_id, NOTHING)
         self._believe(packet, link, held)
-
-    def lacking(self, link: KnownLink, flows: Mapping[int, Mapping[int, Packet]]) -> list[Packet]:
-        """Those of these packets, given by flow and seq, that its last report did not show it to hold."""
-        held, lacking = self._reported[link.index].held, []
-        for flow_id, packets in flows.items():
-            if packets:
-                first, last = min(packets), max(packets)
-                absent = ones(last + 1 - first) & ~held.get(flow_id, _NOTHING).counted_from(first)
-                lacking += [packet for offset in members(absent) if (packet := packets.get(first + offset))]
-        return lacking
-
-    def missing_rank(self, link: KnownLink, packets: Iterable[Packet]) -> int:
-        """By its last report: those that it neither held nor had an equation for."""
-        reported = self._reported[link.index]
-        held, pivots = reported.held, {flow.flow_id: flow.pivots for flow in reported.flows if flow.pivots}
-        entries = [packet.entry for packet in packets]
-        return sum(
-            [not (e.seq in held.get(e.flow_id, _NOTHING) or e.seq in pivots.get(e.flow_id, ())) for e in entries]
-        )
 
     def read(self, link: KnownLink, report: Report, sent: int) -> bool:
         """False if a newer report has overtaken it."""
-        reported, backlog = self._reported[link.index], self._backlog
+        reported, backlog = self.reported[link.index], self._backlog
         if report.number <= reported.number:
             return False
         reported.number, reported.flows = report.number, report.flows
@@ -93,7 +63,7 @@ class Knowledge:
         for flow in report.flows:
             packets = backlog.flows[flow.flow_id]
             if flow.page:
-                held, bits = _with_page(flow, flow.page, before.get(flow.flow_id, _NOTHING))
+                held, bits = _with_page(flow, flow.page, before.get(flow.flow_id, NOTHING))
             else:
                 held, bits = Bitmap(flow.held_base, from_bytes(flow.held)), from_bytes(flow.ended)
             reported.held[flow.flow_id] = held
@@ -105,7 +75,7 @@ class Knowledge:
                         self._believe(packet, link, False)
         for flow_id in before.keys() | reported.held.keys():
             self._compare(
-                link, backlog.flows[flow_id], before.get(flow_id, _NOTHING), reported.held.get(flow_id, _NOTHING)
+                link, backlog.flows[flow_id], before.get(flow_id, NOTHING), reported.held.get(flow_id, NOTHING)
             )
         own = self._own[link.index]
         while own and own[0].born < sent:

@@ -15,7 +15,6 @@ from msgspec import Struct
 from common.event_queue import TIMEOUT, EventQueue
 from common.log import events
 from common.protocol.messages import Report
-from common.radio import phy
 from common.radio.driver import Latency
 from common.times import NEVER
 from relay.config import RelayConfig
@@ -23,8 +22,7 @@ from relay.links import KnownLink
 from relay.queues.backlog import Backlog
 from relay.queues.requests import SENT, OpenRequest
 from relay.reports.knowledge import Knowledge
-
-_REPORT_BYTES = 200  # a generous report, for the time that one may wait for the medium
+from relay.reports.patience import Patience
 
 
 class _Unconfirmed(Struct, gc=False):
@@ -63,25 +61,18 @@ class LossDetector:
         # Given a link, a time and when to stop looking: the first time from then on at which its way up is not down.
         self.next_up: Callable[[KnownLink, int, int], int] = lambda link, time, stop: time
         self._config = config
-        self._links = links
         self._backlog = backlog
         self._knowledge = knowledge
         self._event_queue = event_queue
         self._log = log
         self._request_access = request_access
         self._outstanding = [_Outstanding(link) for link in links]
-        self._longest_airtime = 0
-        self.links_changed()
-
-    def links_changed(self) -> None:
-        # A report may wait behind one from every receiver.
-        rates = [link.up_rate or phy.OFDM_RATES[0] for link in self._links if self._config.ofdm]
-        self._others_reports = sum(phy.psdu_airtime(_REPORT_BYTES, rate) for rate in rates)
+        self.patience = Patience(config, links)
 
     def set_way_up(self, link: KnownLink, latency: Latency) -> None:
         outstanding = self._outstanding[link.index]
         if latency.latest < link.up.latest:
-            last_arrival = self._event_queue.now + link.up.latest + self._medium_wait
+            last_arrival = self._event_queue.now + link.up.latest + self.patience.medium_wait
             outstanding.stragglers_until = max(outstanding.stragglers_until, last_arrival)
         link.up = latency
         self._arm(outstanding)
@@ -91,7 +82,7 @@ class LossDetector:
 
     def sent(self, requests: list[OpenRequest], frame: int, airtime: int) -> None:
         """A frame for these starts now."""
-        self._longest_airtime = max(self._longest_airtime, airtime)
+        self.patience.longest_airtime = max(self.patience.longest_airtime, airtime)
         end = self._event_queue.now + airtime
         for request in requests:
             link = request.link
@@ -154,21 +145,15 @@ class LossDetector:
         timeout = latest + self.patience(link)
         if link.up_rate is None:
             written = latest + self._config.report_interval + 1
-            for leaves in (written, written + self._medium_wait):
+            for leaves in (written, written + self.patience.medium_wait):
                 if (up := self.next_up(link, leaves, request.deadline + 1)) > leaves:
-                    timeout = max(timeout, min(up, request.deadline + 1) + self._medium_wait + link.up.latest + 1)
+                    timeout = max(
+                        timeout, min(up, request.deadline + 1) + self.patience.medium_wait + link.up.latest + 1
+                    )
         return timeout
 
     def postponed_until(self, link: KnownLink) -> int:
         return self._outstanding[link.index].postponed_until
-
-    @property
-    def _medium_wait(self) -> int:
-        return self._others_reports + self._longest_airtime if self._config.ofdm else 0
-
-    def patience(self, link: KnownLink) -> int:
-        """From the latest that a frame can arrive to the latest that a report of it can."""
-        return link.up.latest + 2 * self._config.report_interval + 1 + self._medium_wait
 
     def _check(self, outstanding: _Outstanding) -> None:
         now, unconfirmed = self._event_queue.now, outstanding.unconfirmed

@@ -14,7 +14,7 @@ from rsnc import __version__
 from rsnc.cli import daemons, inspecting, links, running, studying
 from rsnc.cli.terminal import complain, remark, warn
 
-_HELP = """A testbed for deadline-aware, XOR-coded wireless broadcast.
+_HELP = """A testbed for deadline-aware, coded wireless broadcast.
 
 \b
 Examples:

@@ -28,7 +28,7 @@ class Watched:
 
     def __init__(self, tree, hop=None, number=0, draw=None):
         """That draw of the hop, a direction and a receiver, is replaced."""
-        self.views, self.heard = [], []
+        self.views, self.heard, self._tree = [], [], tree
         draws, received = Hop.draws, RelayStation.report_received
 
         def rigged(own, purpose):
@@ -46,11 +46,16 @@ class Watched:
         self.sensed = [(turn.t_ns, turn.receiver, turn.airtime_ns, turn.lost) for turn in self.played.events(UplinkTx)]
 
     def _watching(self, scheduler):
-        self._scheduler = scheduler
+        self._scheduler, self.call_when_unconfirmed = scheduler, scheduler.proactive
+        self._receivers = list(self._tree["receivers"])
         return self
 
     def choose(self, view):
-        self.views.append(shown(view))
+        told = [
+            (view.link(name), view.in_flight(name), view.lacks(name), view.missing_rank(name))
+            for name in self._receivers
+        ]
+        self.views.append((*(shown(view) if view.requests else [view.now_ns]), view.unconfirmed, told))
         return self._scheduler.choose(view)
 
 
@@ -93,6 +98,14 @@ def test_a_repeat_does_not_show_in_the_tokens_that_its_first_copy_was_lost(seed)
     for tx in first_copies:
         assert assert_no_sooner(tree, ("down", far), tx.frame - 1) > tx.t_ns + 8 * MS
     assert first_copies
+
+
+@pytest.mark.parametrize("scheduler", ["rlnc(block=3)", "fec(rate=0.5)", "adaptive"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lost_combination_shows_in_no_estimate_before_a_report(scheduler, seed):
+    tree = repeats_to_limited_links(random.Random(seed)) | {"scheduler": scheduler}
+    first = next(tx for tx in Played(tree).events(Tx) if tx.coefficients and "far0" in tx.receivers)
+    assert assert_no_sooner(tree, ("down", "far0"), first.frame - 1) > first.t_ns + 8 * MS
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["down", "down", "down", "up", "report"]))

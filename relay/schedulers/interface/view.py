@@ -172,7 +172,7 @@ class View:
     def lacks(self, receiver: str) -> list[str]:
         """The packets of `sent` that it did not hold at its last report."""
         belief = self._belief
-        return [packet.name for packet in belief.knowledge.lacking(belief.by_name[receiver], belief.sent.flows)]
+        return [packet.name for packet in belief.reported[belief.by_name[receiver].index].lacking(belief.sent.flows)]
 
     def wants(self, receiver: str, packet: str) -> bool:
         """Whether that request is open: waiting or unconfirmed."""
@@ -184,7 +184,7 @@ class View:
         link = self._belief.by_name[receiver]
         if packets is None:
             packets = (name for name in {*self.sent, *self._packets} if self.wants(receiver, name))
-        return self._belief.knowledge.missing_rank(link, map(self._packet, set(packets)))
+        return self._belief.reported[link.index].missing_rank(map(self._packet, set(packets)))
 
     def tokens(self, receiver: str, spare: bool = False) -> float:
         """The bytes in the link's bucket: infinite if it can never hold a frame back.

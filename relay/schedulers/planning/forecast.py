@@ -47,8 +47,12 @@ class _Forecast:
             config, links, backlog, knowledge, event_queue=events, log=[], request_access=self._request_access
         )
         checked = CheckedScheduler(scheduler, "forecast")
-        belief = Belief(config, links, backlog, knowledge, detector, Random(0))
-        self._transmitter = Transmitter(checked, belief, log=[], observer=observer, stopwatch=int)
+        belief = Belief(
+            config, links, sent=backlog.sent, reported=knowledge.reported, patience=detector.patience, rng=Random(0)
+        )
+        self._transmitter = Transmitter(
+            checked, belief, backlog.window, knowledge, detector, log=[], observer=observer, stopwatch=int
+        )
         expiry = Expiry(backlog, events, on_expiry=lambda _: None, request_access=self._request_access)
         packets = [self._twin(original) for original in graph.batch]
         self._listeners = [_Listener(config, link, packets) for link in links]
