@@ -1,11 +1,7 @@
 """Frames that can be decoded at once: a new packet, or the XOR that should deliver the most for its airtime.
 
-A request counts by the chance that it is unmet, and by its urgency. While the medium can carry everything in the end,
-urgency is nearly all that counts. In overload something must miss, so it counts for less. A request whose report is
-still to come counts little, unless that report would be too late.
-
-A new packet goes at the slowest rate at which the receivers that this adds are worth the longer frame. The price of
-airtime is what the poorer frames of late have delivered for theirs.
+This keeps what lasts from one decision to the next: the table of chances, how far the medium is overloaded, and the
+price of airtime, which is what the poorer frames of late have delivered for theirs. `choices.py` makes each decision.
 """
 
 from typing import NamedTuple
@@ -13,37 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from common.times import NEVER
-from relay.schedulers.adapting.beam import densest
-from relay.schedulers.adapting.chances import Chances, Matrix
+from relay.schedulers.adapting.chances import Chances
+from relay.schedulers.adapting.choices import Choices
 from relay.schedulers.adapting.listeners import Aired, Listener
 from relay.schedulers.interface.records import PacketInfo
 from relay.schedulers.interface.view import Decision, View
 
-_MOST_PACKETS = 16  # in one XOR
-_MOST_COLUMNS = 64
-_MOST_RATES = 5
-# Urgency has halved when the slack is so many round trips and so many frames.
-_URGENT_TRIPS, _URGENT_FRAMES = 0.5, 3
-_OVERLOAD = 1.0, 1.1  # the demand at which urgency begins to count for less, and at which it counts least
+_OVERLOAD = 1.0, 1.1  # the demand at which it begins, and at which it is full
 _TRIPS_KEPT = 3  # of a packet's life, for its repairs
 _LEAST_IN_OVERLOAD = 0.5  # that a known repair must deliver for its airtime, against a new packet that waits
-_FLATTEST = 0.4  # what a request with endless slack then counts for
-# A new packet goes ahead, so that it has time for repairs. It does more so where few want it, since the repairs that
-# wait meanwhile find partners among the others' packets.
-_NEW_FIRST, _NEW_FIRST_MOST = 1.3, 3
-_BEFORE_ITS_REPORT = 0.5
-# The least chance that a request needs a frame now: on an idle medium, and where a sender waits.
-_WORTH_A_FRAME, _WORTH_A_TURN = 1e-3, 0.45
 _PRICE_FALLS, _PRICE_RISES = 1 / 4, 1 / 64  # at each frame
 _UNSEARCHED, _UNSEARCHED_LIFE = 2, 0.1  # the most frames in a row, and the most of a packet's life
-_LOOKS = 8  # before the first request falls due, while silent
-
-
-class _Found(NamedTuple):
-    packets: list[str]
-    rate: int
-    density: float  # the benefit that it should deliver, for each nanosecond of airtime
-    blind: bool  # most of that is for requests that are still unconfirmed
 
 
 class _Streak(NamedTuple):
@@ -75,15 +51,15 @@ class Xors:
         if unopposed := self._unopposed(view, chances, new):
             return unopposed
         chances.refresh(view)
-        choices = _Choices(view, chances, new)
+        choices = Choices(view, chances, new)
         self.look_again = choices.look_again
         if not choices.packets:
             return None
         excess = min(1, max(0, (self.demand - _OVERLOAD[0]) / (_OVERLOAD[1] - _OVERLOAD[0])))
         overload = excess and excess * _spare_time_used(view, listeners, new)
-        found = choices.densest(_FLATTEST * overload, self._price * overload)
+        found = choices.densest(overload, self._price * overload)
         if found and found.density < (excess if found.blind else overload * _LEAST_IN_OVERLOAD) * choices.best_new:
-            found = choices.densest(1, self._price * overload)  # it would displace far more than it saves
+            found = choices.densest(np.inf, self._price * overload)  # it would displace far more than it saves
         if not found:
             return None
         names, rate, density, _ = found
@@ -120,111 +96,9 @@ class Xors:
         return chances
 
 
-class _Choices:
-    """One decision's tables, over the packets that someone may still gain from."""
-
-    def __init__(self, view: View, chances: Chances, new: list[PacketInfo]) -> None:
-        self._view, self._chances = view, chances
-        links = [(one.link.rate_bps, one.link.delay_ns, one.link.round_trip_ns, one.loss) for one in chances.listeners]
-        self._rates, delays, self._trips, self._losses = np.array(links, float).T[:, :, None]
-        slack = chances.deadlines - (delays + view.now_ns)
-        open_to = (slack > 0) & (chances.lacks > 0) & (self._rates > 0)
-        is_new = {packet.name for packet in new}
-        useful = [(column, chances.packets[column]) for column in np.flatnonzero(open_to.any(axis=0)).tolist()]
-        useful = [
-            *[pair for pair in useful if pair[1].name in view.sent][:_MOST_COLUMNS],
-            *[pair for pair in useful if pair[1].name in is_new],
-        ]
-        self.packets = [packet for _, packet in useful]
-        self.look_again = NEVER
-        self.best_new = 0.0  # the density of a new packet, once `densest` has been called
-        if not useful:
-            return
-        self._columns = columns = np.array([column for column, _ in useful])
-        self._new = np.array([packet.name in is_new for packet in self.packets])
-        self._slack = np.where(open_to[:, columns], slack[:, columns], -1)
-        self._worth = chances.lacks[:, columns] * (1 - self._losses) * chances.benefits[columns] * self._paid()
-        self.look_again = view.now_ns + 1 + int(self._slack.min(where=self._slack > 0, initial=NEVER) / _LOOKS)
-
-    def _paid(self) -> Matrix | float:
-        """1 where the link has the tokens."""
-        view, limited = self._view, [one.link.limit_bps < np.inf for one in self._chances.listeners]
-        if not any(limited):
-            return 1.0
-        waiting = {(request.receiver, request.packet) for request in view.requests}
-        paid = np.ones(self._slack.shape)
-        for row in np.flatnonzero(limited):
-            name = self._chances.listeners[row].name
-            tokens, spare = view.tokens(name), view.tokens(name, spare=True)
-            paid[row] = [
-                packet.size <= (tokens if (name, packet.name) in waiting else -1 if new else spare)
-                for packet, new in zip(self.packets, self._new, strict=True)
-            ]
-        return paid
-
-    def densest(self, flatness: float, price: float) -> _Found | None:
-        view, chances, columns = self._view, self._chances, self._columns
-        rates = _spread(sorted({int(rate) for rate in self._rates[(self._slack > 0).any(axis=1), 0]}, reverse=True))
-        of_size = {packet.size: packet.name for packet in self.packets}
-        airtimes, worths = [], []
-        for rate in rates:
-            of_each = {size: view.airtime_ns([name], rate) for size, name in of_size.items()}
-            airtimes.append(np.array([of_each[packet.size] for packet in self.packets], float))
-            worths.append(self._worth * ((self._slack >= airtimes[-1]) & (self._rates >= rate)))
-        self.best_new = float((worths[-1].sum(axis=0) / airtimes[-1]).max(where=self._new, initial=0))
-        fastest = self._fastest_for_new(airtimes, worths, price)
-        pressing, urgency = self._weights(airtimes[-1], flatness)
-        needed = chances.lacks[:, columns] * pressing >= (_WORTH_A_TURN if view.next_turn_ns else _WORTH_A_FRAME)
-        weights = needed * np.maximum(pressing, min(1, flatness / _FLATTEST)) * urgency
-        holds, most = chances.holds(columns), min(_MOST_PACKETS, view.most_packets(max(of_size)))
-        best, best_density = None, 0.0
-        for step, (airtime, worth) in enumerate(zip(airtimes, worths, strict=True)):
-            gains = worth * weights * (fastest <= step)
-            if (gains / airtime).max(axis=1).sum() > best_density:
-                chosen, density = densest(holds, gains, airtime, most)
-                if density > best_density:
-                    best, best_density = (step, chosen), density
-        if not best:
-            return None
-        step, chosen = best
-        delivered = worths[step][:, chosen] * chances.delivering(columns[chosen].tolist())
-        names = [self.packets[place].name for place in chosen]
-        blind = delivered.sum(where=chances.last_sent[:, columns[chosen]] > -np.inf) > delivered.sum() / 2
-        density = delivered.sum() / airtimes[step][chosen].max()
-        return _Found(names, rates[step], float(density), bool(blind))
-
-    def _fastest_for_new(self, airtimes: list[Matrix], worths: list[Matrix], price: float) -> Matrix | int:
-        """For each packet, the first of the rates that it may go at."""
-        if len(airtimes) == 1:
-            return 0
-        totals = np.sum(worths, axis=1)
-        surplus = np.where(totals > 0, totals - price * np.array(airtimes), -np.inf)
-        return np.where(self._new, surplus.argmax(axis=0), 0)
-
-    def _weights(self, airtime: Matrix, flatness: float) -> tuple[Matrix, Matrix]:
-        """The chance that waiting for a report would not do as well; and the urgency."""
-        chances, columns, trips, now = self._chances, self._columns, self._trips, self._view.now_ns
-        left = np.maximum(0, self._slack - airtime)
-        last_sent = chances.last_sent[:, columns]
-        rounds = (left - airtime - np.maximum(0, last_sent + trips - now)) / (trips + airtime)
-        awaited = (last_sent > -np.inf) & (rounds > 0)
-        pressing = np.where(awaited, _BEFORE_ITS_REPORT * self._losses ** np.clip(rounds, 0, 8), 1)
-        life = self._slack + np.array([now - packet.arrived_ns for packet in self.packets])
-        scale = _URGENT_TRIPS * trips * (trips < life) + _URGENT_FRAMES * airtime
-        ahead = np.minimum(_NEW_FIRST_MOST, _NEW_FIRST * len(trips) / chances.audiences[columns])
-        return pressing, (flatness + (1 - flatness) / (1 + left / scale)) * np.where(self._new, ahead, 1)
-
-
 def _spare_time_used(view: View, listeners: list[Listener], new: list[PacketInfo]) -> float:
     """From 0 to 1. While new packets have time to spare, the queue can take up an excess, which may yet pass."""
     needed = max(one.link.delay_ns + _TRIPS_KEPT * one.link.round_trip_ns for one in listeners)
     spare = (min(packet.deadlines_ns.values()) - packet.arrived_ns - needed for packet in new)
     used = ((view.now_ns - p.arrived_ns) / time if time > 0 else 1 for p, time in zip(new, spare, strict=True))
     return min(1, max(used, default=1))
-
-
-def _spread(rates: list[int]) -> list[int]:
-    """The first, the last and some between."""
-    if len(rates) <= _MOST_RATES:
-        return rates
-    return [rates[round(step * (len(rates) - 1) / (_MOST_RATES - 1))] for step in range(_MOST_RATES)]
