@@ -70,7 +70,7 @@ class PacketRecord:
 class FrameRecord:
     __slots__ = (
         "aborted", "coded_before", "coefficients", "combination", "delivered", "dropped", "end", "event",
-        "first_expiry", "hits", "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "start",
+        "first_expiry", "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "start",
         "stuck", "waiting",
     )  # fmt: skip
 
@@ -92,7 +92,6 @@ class FrameRecord:
         self.stuck = 0  # those that lacked more than one of its packets
         self.coded_before = 0  # the coded frames that had arrived everywhere when it was sent
         self.delivered: list[str] = []  # the packets that it has given hits for
-        self.hits: dict[str, int] | None = None  # of a combination: how many it has given each receiver
         # For each of its packets: the requests that were waiting, and those of them that it was meant for. A
         # combination has neither.
         self.waiting = self.meant = [0] * len(packets)

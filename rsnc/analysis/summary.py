@@ -159,7 +159,7 @@ def _summary(
         "side_information": spec.side_information,
         **whole.figures(span),
         **{key: tally.totals[key] for key in _TOTALS},
-        "frames_saved": audit.frames_saved,
+        "frames_saved": None if tally.totals["combinations"] else audit.frames_saved,
         "report_bytes": tally.report_bytes.total(),
         "drops": {reason: sum(mine[reason] for mine in drops.values()) for reason in DROPS},
         "duration_ns": audit.last_time,

@@ -67,7 +67,8 @@ def remarks(row: Mapping[str, Any], seeds: int) -> list[str]:
     if row["empty"]:
         notes.append(f"{row['empty']:,} of {seeds:,} instances empty")
     if (lacking := seeds - row["samples"] - row["empty"]) > 0:
-        notes.append(f"no hit in {lacking:,} of {seeds:,} runs")
+        cause = "combinations" if row["metric"] == "frames_saved" else "no hit"
+        notes.append(f"{cause} in {lacking:,} of {seeds:,} runs")
     if row.get("pairs", row["samples"]) < row["samples"]:
         notes.append(f"paired in {row['pairs']:,}")
     return notes

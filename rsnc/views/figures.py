@@ -39,7 +39,7 @@ def headline(summary: Summary) -> dict[str, str]:
         "frames": f"{s['transmissions']:,}, of which {s['coded_frames']:,} coded"
         + (f" and {s['aborted']:,} aborted" if s.get("aborted") else ""),
         **({"combinations": f"{s['combinations']:,} of the frames"} if s.get("combinations") else {}),
-        "frames saved by coding": f"{s['frames_saved']:,}",
+        **({} if s["frames_saved"] is None else {"frames saved by coding": f"{s['frames_saved']:,}"}),
         "drops": _counts(s["drops"]),
         "airtime": show_time(s["airtime_ns"] + s["uplink_airtime_ns"] + s["report_airtime_ns"], 4)
         + f" in {show_time(s['duration_ns'], 4)}",
@@ -108,7 +108,7 @@ def comparison(summaries: Mapping[str, Summary], title: str) -> list[list[str]]:
                 _ratio(s),
                 f"{s['benefit_lost']:,.10g}",
                 f"{s['transmissions']:,}",
-                f"{s['frames_saved']:,}",
+                "–" if s["frames_saved"] is None else f"{s['frames_saved']:,}",
                 show_time(s["airtime_ns"], 3),
                 _micro(s["delay_p50_us"]),
                 _micro(s["scheduler_ms"] and s["scheduler_ms"] * 1000),

@@ -7,7 +7,7 @@ from rsnc.analysis.checks.decoding import DecodingCheck
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.reasons import possible_reasons
-from rsnc.analysis.records import Conditions, FrameRecord, HandOver, PacketRecord, Violation
+from rsnc.analysis.records import Conditions, HandOver, PacketRecord, Violation
 
 _NOTICE_GAP = MS
 
@@ -27,24 +27,13 @@ class EndingCheck:
             raise Violation(f"{event.packet} came after its deadline of {show_time(event.deadline_ns)}")
         frame = self._decoding.decoded(link, packet, event.frame, event.via, event.model_ns)
         self._decoding.check_arrival(link, event.model_ns)
-        if frame.combination:
-            self._count_saved(frame, link, event.packet)
-        elif event.packet not in frame.delivered:
+        if event.packet not in frame.delivered:
             self.frames_saved += bool(frame.delivered)
             frame.delivered.append(event.packet)
         if event.t_ns != event.model_ns:
             self._check_lag(event.packet, event.t_ns - event.model_ns)
         if link.forwards and packet.event.flow in link.forwards:
             link.to_forward[event.packet] = packet, event.model_ns
-
-    def _count_saved(self, frame: FrameRecord, link: LinkCheck, packet: str) -> None:
-        """A receiver that got several packets from a combination needed as many frames."""
-        hits = frame.hits = frame.hits or {}
-        most, hits[link.name] = max(hits.values(), default=0), hits.get(link.name, 0) + 1
-        self.frames_saved -= hits[link.name] > most
-        if packet not in frame.delivered:
-            self.frames_saved += 1
-            frame.delivered.append(packet)
 
     def forward(self, link: LinkCheck, event: events.Forward) -> HandOver:
         packet, arrived = link.to_forward.pop(event.packet, (None, 0))

@@ -36,8 +36,8 @@ def test_generate_follows_its_parameters():
 
 def test_compare():
     found = json.loads(call("compare", "paper-example", "--json"))
-    assert list(found) == ["edf", "sin1", "dsf", "cope", "rsnc", "lookahead"]
-    assert [run["misses"] for run in found.values()] == [1, 1, 1, 1, 0, 0]
+    assert list(found) == ["edf", "sin1", "dsf", "cope", "rsnc", "lookahead", "idnc", "rlnc", "fec", "adaptive"]
+    assert [run["misses"] for run in found.values()] == [1, 1, 1, 1, 0, 0, 1, 1, 1, 0]
 
 
 def test_a_sweep_gives_paired_figures_whatever_the_workers_or_the_clock():
