@@ -28,6 +28,7 @@ class RankShortfall:
     least: int
     most: int
     lost: dict[str, list[int]]  # by reason, the frames with any of its packets that were dropped and not late
+    evicted: list[str]  # of its packets
     doubt: str = ""  # why even `least` and `most` cannot be trusted
 
 
@@ -71,6 +72,7 @@ class _Replay:
         self._order = count()
         self._carriers: dict[str, list[Reception]] = {}
         self._needed_until: dict[str, int] = {}
+        self._evicted: set[str] = set()  # and not stored again
         self._leaving: list[tuple[int, str]] = []
 
     def take(self, reception: Reception) -> None:
@@ -111,6 +113,9 @@ class _Replay:
             if was_whole and self._knowledge.overflowed:
                 self._doubts.append(RankDoubt(reception.earliest, _NO_ROOM))
             evicted = [change.packet for change in reception.changes if change.evicted]
+            for change in reception.changes:
+                known = change.evicted and change.packet in self._expiries
+                (self._evicted.add if known else self._evicted.discard)(change.packet)
             for other in self._astride(reception.latest) if evicted else ():
                 if any(packet in other.expiries for packet in evicted):
                     cause = "with jitter, they do not show whether a frame came before or after an eviction"
@@ -127,6 +132,7 @@ class _Replay:
                 heappush(self._leaving, (self._needed_until[packet], packet))
             else:
                 self._knowledge.forget(packet)
+                self._evicted.discard(packet)
                 del self._needed_until[packet], self._carriers[packet], self._expiries[packet]
 
     def _answer(self, packet: str, deadline: int) -> RankShortfall | None:
@@ -146,7 +152,8 @@ class _Replay:
                 if one.tx and one.drop and one.earliest <= deadline:
                     lost[one.drop].add(one.tx.frame)
         by_reason = {reason: sorted(frames) for reason, frames in sorted(lost.items())}
-        shortfall = RankShortfall(last, came, unsure, *self._bounds(packets, deadline), by_reason)
+        evicted = [name for name in packets if name in self._evicted]
+        shortfall = RankShortfall(last, came, unsure, *self._bounds(packets, deadline), by_reason, evicted)
         if self._knowledge.determines(packet) or (came and shortfall.least >= len(packets)):
             shortfall.doubt = "by them it had enough to decode the packet"
         return shortfall

@@ -7,7 +7,7 @@ from common.scenario.links.resolved import ResolvedLink
 from rsnc.analysis.records import FrameRecord
 from rsnc.views.rank.arrivals import arrival_window
 from rsnc.views.rank.shortfall import RankShortfall
-from rsnc.views.text import contents, in_runs, when
+from rsnc.views.text import contents, in_runs, packet_runs, when
 
 _DROPS = {"loss": "lost", "rate": "could not hear the rate of", "tokens": "lacked the tokens for"}
 
@@ -77,5 +77,7 @@ def fell_short(shortfall: RankShortfall, who: str, *, learned: bool) -> Iterator
     else:
         how = "By the deadline" if learned else "With `fixed` side information it had only that frame and its `has`, so"
         yield f"{how} it had {shortfall.least} of the {needed} combinations needed, an uncoded packet counting as one."
+    if shortfall.evicted:
+        yield f"{who} had evicted {packet_runs(shortfall.evicted)}, as its `store` was full."
     if shortfall.lost:
         yield f"Of the frames with any of those packets, {who} {_missed(shortfall.lost)}."

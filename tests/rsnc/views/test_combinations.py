@@ -67,3 +67,20 @@ def test_the_tables_gain_columns_after_the_old_ones():
 def test_the_graph_of_a_combination_is_of_the_runs_own_frame():
     call("graph", written(stream()), "--scheduler", "fec", "--frame", "5")
     assert "At 7 ms, fec sends a combination of s.0 to s.3" in Path("graph.svg").read_text(encoding="utf-8")
+
+
+def test_a_miss_for_lack_of_rank_names_the_packets_that_were_evicted():
+    Path("wide.py").write_text(
+        "from rsnc import Decision\n"
+        "class Wide:\n"
+        "    def choose(self, view):\n"
+        "        if len(view.sent) < 4:\n"
+        "            return Decision([view.requests[0].packet], 10**7)\n"
+        "        if 's.4' not in view.sent:\n"
+        "            return Decision([*view.sent, 's.4'], 10**7, coefficients='random')\n"
+    )
+    flow = {"to": "all", "every": "0 s", "count": 5, "deadline": "50 ms"}
+    play({"store": 3, "receivers": {"a": {"rate": "10 Mbps"}}, "flows": {"s": flow}}, "wide.py:Wide")
+    told = " ".join(call("explain", "run", "s.4", "a").split())
+    assert "it had 4 of the 5 combinations needed" in told
+    assert "a had evicted s.0, as its `store` was full" in told
