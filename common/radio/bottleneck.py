@@ -7,7 +7,8 @@ that comes at the very instant of an opportunity may use it. What no waiting pac
 of up to `burst` that any may use.
 
 `level` is what the packets last given to `focus` can all reach. A spare frame has no mark. It pays as if it had been
-queued right behind the last frame: with what that one left, and what has come since.
+queued right behind the last frame: with what that one left, and what has come since. It gets nothing while a packet
+waits that has gone by without this link, as that one would be ahead of it.
 """
 
 from collections import OrderedDict
@@ -45,6 +46,7 @@ class Bottleneck(TokenBucket):
         "_gone",
         "_marks",
         "_offered",
+        "_passed",
         "_reserve",
         "_smallest",
         "_spare_mark",
@@ -65,6 +67,7 @@ class Bottleneck(TokenBucket):
         self._before = _BeforePaying([], 0, 0, {}, 0, 0)
         self._gone = 0  # out of every waiting packet's reach, and unused, since the last frame
         self._spare_mark = 0
+        self._passed: set[str] = set()  # those that wait, and were in a frame that could not be paid for
 
     def _take(self, offered: int) -> None:
         if offered > self._offered:
@@ -111,6 +114,7 @@ class Bottleneck(TokenBucket):
     def leave(self, packet: str, now: int) -> None:
         self._take(self._capacity.before(now))
         self._marks.pop(packet, None)
+        self._passed.discard(packet)
 
     def least_wait(self) -> int:
         """No packet can pay sooner, at the present rate of fill."""
@@ -125,6 +129,7 @@ class Bottleneck(TokenBucket):
 
     def charge(self, size: int) -> bool:
         if not super().charge(size):
+            self._passed.update(self._focus)
             return False
         self._pay(size * PER_BYTE, max(self._focus.values(), default=_BOUNDLESS), self.level)
         self._gone = 0
@@ -137,7 +142,9 @@ class Bottleneck(TokenBucket):
 
     @property
     def spare(self) -> int:
-        return min(self._gone + self._beyond(0), self._reserve + self._offered - self._spare_mark)
+        return (
+            0 if self._passed else min(self._gone + self._beyond(0), self._reserve + self._offered - self._spare_mark)
+        )
 
     def charge_spare(self, size: int) -> bool:
         level, cost = self.spare, size * PER_BYTE

@@ -181,3 +181,9 @@ def test_combinations_use_the_trace_and_never_pass_it(scheduler):
     assert played["miss_ratio"] < 0.02
     assert not played["drops"]["tokens"]
     assert all(tx.frame <= tx.t_ns // (2 * MS) for tx in played.events(Tx))
+
+
+def test_repairs_do_not_take_the_bytes_of_packets_that_a_link_is_owed():
+    receivers = {"slow": {"rate": "54 Mbps", "limit": trace([6])}, "fast": {"rate": "54 Mbps"}}
+    flow = {"to": "all", "every": "2 ms", "count": 150, "size": "1500 B", "deadline": "50 ms"}
+    assert Played({"receivers": receivers, "flows": {"f": flow}}, scheduler="fec")["receivers"]["slow"]["hits"] >= 50
