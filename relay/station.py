@@ -95,6 +95,8 @@ class RelayStation:
 
     def latency_changed(self, link: int, down: Latency, up: Latency) -> None:
         known = self.links[link]
+        if down.delay != known.delay:
+            self._flight.delay_changing(known, self._event_queue.now)
         self.backlog.set_delay(known, down.delay)
         known.jitter = down.jitter
         self.loss_detector.set_way_up(known, up)

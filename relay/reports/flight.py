@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from msgspec import Struct
 
 from common.protocol.messages import Report
-from common.times import NEVER
+from common.times import NEVER, SECOND
 from relay.links import KnownLink
 from relay.queues.requests import Packet
 from relay.reports.estimates import LinkEstimate
@@ -39,13 +39,14 @@ class _Heard(Struct, gc=False):
     frames: int | None
     arrived: int
     missed: int = 0  # reports, since the last of these
+    settled: bool = True  # else its latest frame may have left under another delay
 
 
 class _Tally:
     def __init__(self, link: KnownLink) -> None:
         self.estimate = LinkEstimate(link.delay + link.up.delay)
         self.last = self.counted = _Heard(0, 0, 0)
-        self.number = self.missed = 0
+        self.number = self.missed = self.settles_at = 0
         self.uncounted: deque[_Heard] = deque(maxlen=_REPORTS_KEPT)
 
 
@@ -75,9 +76,13 @@ class Flight:
         tally.missed += report.number - tally.number - 1
         tally.number = report.number
         if report.heard >= 0 and (until := report.heard - link.delay) > tally.last.until:
-            tally.last = _Heard(until, report.frames, now, tally.missed)
+            tally.last = _Heard(until, report.frames, now, tally.missed, now >= tally.settles_at)
             tally.missed = 0
             tally.uncounted.append(tally.last)
+
+    def delay_changing(self, link: KnownLink, now: int) -> None:
+        """Call before it does. The counts wait until the frames that left under the old one have been reported on."""
+        self._tallies[link.index].settles_at = now + self.wait(link)
 
     def forget(self, link: KnownLink) -> None:
         """Its receiver has died, and the next one counts from 0."""
@@ -110,7 +115,7 @@ class Flight:
         while tally.uncounted:
             before, heard = tally.counted, tally.uncounted.popleft()
             tally.estimate.reported(heard.arrived - heard.until, heard.missed)
-            if heard.until - before.until < _JITTERS_A_COUNT * link.jitter:
+            if heard.until - before.until < (_JITTERS_A_COUNT * link.jitter if heard.settled else SECOND):
                 continue
             tally.counted = heard
             if before.frames is not None and heard.frames is not None and before.until >= self._forgotten_until:

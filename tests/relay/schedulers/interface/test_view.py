@@ -65,6 +65,11 @@ def test_bursts_show_and_jitter_does_not_pass_for_them(link, least, most):
     assert least <= links(stream(800, delay="5 ms", **link), report_interval="2 ms")[-1][1].burstiness <= most
 
 
+def test_a_delay_that_falls_does_not_pass_for_a_burst():
+    seen = links(stream(200, delay={"0 s": "30 ms", "200 ms": "2 ms"}), report_interval="2 ms")
+    assert {(link.loss, link.burstiness) for _, link in seen} == {(0, 1)}
+
+
 def test_frames_that_a_link_could_not_hear_are_no_losses():
     tree = stream(200)
     tree["receivers"]["fast"] = {"rate": "50 Mbps"}
