@@ -23,6 +23,12 @@ from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec, UplinkS
 from common.scenario.units import show_size
 from common.times import MS
 
+_NO_REPAIR = (
+    "a request is given up once a report shows its loss, and {} waits for such reports, so it cannot work as meant. "
+    "`fec` is the code that needs no repair."
+)
+_KEEPS_NOTHING = "under `fixed` receivers keep nothing to decode a combination with, so {} can only repeat packets."
+
 
 @dataclass(frozen=True, slots=True)
 class BatchPacket:
@@ -108,6 +114,10 @@ class ResolvedScenario:
         largest = max([*sent, *(flow.size for flow in self.flows if not flow.live)], default=0)
         if self._ofdm and (length := largest + phy.header_bytes(1)) > phy.MOST_PSDU:
             yield "phy", Remark(phy.too_long(length), is_warning=True)
+        if not self.spec.repair and self.scheduler.family in ("rlnc", "adaptive"):
+            yield "repair", Remark(_NO_REPAIR.format(self.spec.scheduler), is_warning=True)
+        if not self.learned and self.scheduler.family in ("rlnc", "fec") and self.flows:
+            yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)
         for flow in self.flows:
             yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)
 
