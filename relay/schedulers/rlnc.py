@@ -3,7 +3,7 @@
 A block's packets go out uncoded as they come. It closes when it is full, or sooner if its first packet could not
 otherwise be repaired in time. Then it gets a random combination whenever a receiver would be short of rank even if all
 that is in flight arrived, so prompt reports waste no frame. Where a report would come too late to act on, combinations
-also fill the idle medium until reports show full rank.
+also fill the idle medium until reports show full rank, or it is all but sure.
 """
 
 from bisect import bisect_right
@@ -14,9 +14,18 @@ from common.times import NEVER
 from relay.schedulers.interface.records import LinkInfo
 from relay.schedulers.interface.view import Decision, View, Wait
 from relay.schedulers.linear.odds import ENOUGH_FRAMES, too_few
-from relay.schedulers.linear.streams import SourcePacket, StreamKey, can_pay, combinable, first_sending, whole_number
+from relay.schedulers.linear.streams import (
+    SourcePacket,
+    StreamKey,
+    can_pay,
+    combinable,
+    first_sending,
+    surely_stored,
+    whole_number,
+)
 
 _ROUNDS = 3  # of reports, that a block leaves time for if it can
+_NEGLIGIBLE = 1e-9  # a chance of being short, where losses are known to be independent
 _SURE, _UNSURE = "a receiver was short of rank", "no report had shown full rank, and one would come too late"
 
 
@@ -36,6 +45,16 @@ class _Block:
         self.uncoded_ends: dict[str, int] = {}
         self.frames: dict[str, list[int]] = {receiver: [] for receiver in stream[1]}  # the ends of those it could hear
         self.told: dict[str, _Told] = {}
+
+    def split_off(self, view: View, kept: list[str]) -> list["_Block"]:
+        """Those that receivers may have evicted, and that are still in time, each become a block."""
+        left_out = [p for p in self.packets if p.name not in kept and p.due_ns > view.now_ns and p.name in view.sent]
+        self.packets = [packet for packet in self.packets if packet not in left_out]
+        blocks = [_Block(self.stream) for _ in left_out]
+        for block, packet in zip(blocks, left_out, strict=True):
+            block.packets, block.uncoded_ends = [packet], self.uncoded_ends
+            block.frames = {receiver: [self.uncoded_ends[packet.name]] for receiver in self.frames}
+        return blocks
 
     def record(self, view: View, decision: Decision) -> Decision:
         packets, rate = list(decision.packets), decision.rate_bps
@@ -74,6 +93,8 @@ class Rlnc:
         spare, likeliest = None, 0.0
         for block in list(self._closed):
             packets = combinable(view, block.packets)
+            if view.store < 2 * len(view.sent) and (left_out := block.split_off(view, packets)):
+                self._closed += left_out
             if not any(view.wants(receiver, name) for name in reversed(packets) for receiver in block.stream[1]):
                 self._closed.remove(block)
                 continue
@@ -97,7 +118,11 @@ class Rlnc:
     def _add(self, view: View, stream: StreamKey, packet: SourcePacket) -> _Block:
         block = self._filling.get(stream) or self._filling.setdefault(stream, _Block(stream))
         block.packets.append(packet)
-        most = min(self._size, view.store + 1, view.most_packets(max(packet.size for packet in block.packets)))
+        most = min(
+            self._size,
+            max(1, surely_stored(view) // 2),
+            view.most_packets(max(packet.size for packet in block.packets)),
+        )
         first, links = block.packets[0], [link for link in map(view.link, stream[1]) if link.rate_bps]
         loss = min(0.9, max(link.loss for link in links))
         repairs = 2 + 2 * len(block.packets) * loss / (1 - loss)
@@ -134,7 +159,8 @@ def _shortfalls(view: View, block: _Block, packets: list[str]) -> list[_Shortfal
         if now + max(1, told.missing - coming) * airtime <= last and coming < ENOUGH_FRAMES * told.missing:
             chance = too_few(told.missing, coming, min(0.99, max(0.01, round(link.loss, 2))))
             chance = 1 if told.missing > coming else min(chance, 0.999)
-            short.append(_Shortfall(receiver, link.rate_bps, chance, first - link.round_trip_ns - 2 * airtime))
+            if chance > _NEGLIGIBLE or link.burstiness > 2 or not link.frames:
+                short.append(_Shortfall(receiver, link.rate_bps, chance, first - link.round_trip_ns - 2 * airtime))
     return short
 
 

@@ -59,8 +59,9 @@ def _forecast(stream: Stream, listener: Listener, loss: float) -> tuple[float, f
     if life < 0:
         return None
     spare = stream.repairs_for(listener) / stream.per_ns  # repairs for each packet
-    packets = max(1, life * stream.per_ns)
-    repairs = min(spare * packets, life / stream.slot)
+    span = min(life, stream.stored_for)
+    packets = max(1, span * stream.per_ns)
+    repairs = min(spare * packets, span / stream.slot)
     margin = repairs * (1 - loss) - (packets - 1) * loss - 0.5
     deviation = sqrt(link.burstiness * max(1, packets - 1 + repairs) * loss * (1 - loss))
     by_windows = loss * erfc(_SLIDING * margin / deviation / sqrt(2)) / 2

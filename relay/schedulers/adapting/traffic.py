@@ -5,15 +5,16 @@ from math import inf, sqrt
 
 import numpy as np
 
-from common.times import SECOND
+from common.times import NEVER, SECOND
 from relay.schedulers.adapting.listeners import Aired, Listener
 from relay.schedulers.interface.records import PacketInfo
 from relay.schedulers.interface.view import Decision, View
-from relay.schedulers.linear.streams import StreamKey, stream_of
+from relay.schedulers.linear.streams import StreamKey, stream_of, surely_stored
 
 _ARRIVALS_KEPT = 192
 _SIZES_KEPT = 16
 _IDLE_LIFETIMES = 4  # after which a stream is taken to have ended
+_SERVED = 0.8  # the share of its receivers that an XOR serves, roughly
 _OVERHEAD_FADING = 0.9  # at each measuring
 
 
@@ -34,6 +35,7 @@ class Stream:
         self.unevenness = 0.0  # the variance of the gaps between packets, over their mean squared
         self.load = 0.0  # the share of the medium's time that they take
         self.repairs_per_ns = 0.0  # that there is room for
+        self.stored_for = NEVER  # before receivers may evict a packet
 
     def arrived(self, packet: PacketInfo) -> None:
         unseen = packet.seq - self.last_seq - 1 if self.flow and self.arrivals else 0  # given up before a decision
@@ -42,11 +44,20 @@ class Stream:
         self.last_seq = packet.seq
         self.lifetime = max(packet.deadlines_ns.values()) - packet.margin_ns - packet.arrived_ns
 
+    @property
+    def loss(self) -> float:
+        """Of its worst link."""
+        return max(listener.loss for listener in self.listeners)
+
+    def due(self, listener: Listener, packet: PacketInfo) -> int:
+        """When a combination with it must be off the air."""
+        return min(listener.due(packet), packet.arrived_ns + self.stored_for)
+
     def expire(self, view: View) -> None:
         live, now = self.live, view.now_ns
         while live:
             packet = next(iter(live.values()))
-            if packet.name in view.sent and any(listener.due(packet) > now for listener in self.listeners):
+            if packet.name in view.sent and any(self.due(listener, packet) > now for listener in self.listeners):
                 break
             del live[packet.name]
 
@@ -60,7 +71,8 @@ class Traffic:
     def __init__(self) -> None:
         self.listeners: dict[str, Listener] = {}
         self.streams: dict[StreamKey, Stream] = {}
-        self.active: list[Stream] = []  # as last measured
+        self.active: list[Stream] = []  # of flows, as last measured
+        self.has_flows = self.has_batch = False
         self.unmeasured = False  # a stream has begun since then
         self.free_at = 0  # the end of the last frame, or the last time that the relay stayed silent
         self.silent = True
@@ -87,7 +99,10 @@ class Traffic:
                 if packet.seq > stream.last_seq:
                     stream.arrived(packet)
                     self._longest_life = max(self._longest_life, stream.lifetime)
-                    self.unmeasured |= len(stream.arrivals) < _SIZES_KEPT or stream not in self.active
+                    self.has_flows |= bool(stream.flow)
+                    self.has_batch |= not stream.flow
+                    young = len(stream.arrivals) < _SIZES_KEPT or stream not in self.active
+                    self.unmeasured |= young and bool(stream.flow)
         for listener in self.listeners.values():
             listener.update(view, now, now - self._longest_life)
         for stream in self.active:
@@ -106,6 +121,8 @@ class Traffic:
         self.active, self.unmeasured = [], False
         for stream in self.streams.values():
             stream.expire(view)
+            if not stream.flow:
+                continue
             rates = [listener.link.rate_bps for listener in stream.listeners if listener.link.rate_bps]
             sample = next(iter(new.get(stream) or stream.live.values()), None)
             if sample and rates:
@@ -121,12 +138,12 @@ class Traffic:
                 stream.load = stream.per_ns * max(1, fixed + a_byte * sum(stream.sizes) / len(stream.sizes)) * overhead
             if sample or now - stream.arrivals[-1] < _IDLE_LIFETIMES * stream.lifetime:
                 self.active.append(stream)
-        needs = [
-            stream.load * sqrt(max(one.loss / (1 - one.loss) for one in stream.listeners)) for stream in self.active
-        ]
+        needs = [stream.load * sqrt(stream.loss / (1 - stream.loss)) for stream in self.active]
         spare = max(0.0, 1 - self.load) / (sum(needs) or 1)
+        stored_for = surely_stored(view) / (sum(stream.per_ns for stream in self.active) or 1 / NEVER)
         for stream, need in zip(self.active, needs, strict=True):
             stream.repairs_per_ns = spare * need / stream.slot
+            stream.stored_for = round(min(NEVER, stored_for))
 
     @property
     def load(self) -> float:
@@ -134,8 +151,13 @@ class Traffic:
 
     @property
     def demand(self) -> float:
-        """The load with the fewest repairs that would make up for every loss."""
-        return sum(stream.load / (1 - max(one.loss for one in stream.listeners)) for stream in self.active)
+        """The load with the XORs that would make up for every loss."""
+        served = [_SERVED if len(stream.listeners) > 1 else 1 for stream in self.active]
+        return sum(s.load * (1 + s.loss / (1 - s.loss) / share) for s, share in zip(self.active, served, strict=True))
+
+    def stay_silent(self, view: View) -> None:
+        self.free_at, self.silent = view.now_ns, True
+        self._others_airtime += view.next_turn_ns
 
     def record(self, view: View, decision: Decision) -> tuple[Aired, list[PacketInfo], list[Listener]]:
         """Gives the frame, its new packets, and those who can hear it."""

@@ -57,7 +57,8 @@ class _Need:
         before: dict[str, float] = {}
         overdue, frames = listener.overdue, 0.0
         for place, (_, names, combination) in enumerate(listener.unreported if wanted else ()):
-            if (last := names[-1]) in (live if combination else wanted):
+            last = names[-1] if combination or len(names) == 1 else next(filter(live.__contains__, names), "")
+            if last in (live if combination else wanted):
                 if not combination and last not in before:
                     before[last] = frames
                 frames += listener.despite_silence / (1 - listener.loss) if place < overdue else 1
@@ -65,9 +66,9 @@ class _Need:
         for packet_name, packet in wanted.items():
             if packet_name in before and before[packet_name] > frames:
                 frames = before[packet_name]
-            self.lacked.append(_Lacked(packet, listener.due(packet), self.missing, frames))
+            self.lacked.append(_Lacked(packet, stream.due(listener, packet), self.missing, frames))
             self.missing += 1 if packet_name in before else view.missing_rank(name, [packet_name])
-        life = stream.lifetime - listener.link.delay_ns
+        life = min(stream.lifetime - listener.link.delay_ns, stream.stored_for)
         rounds = life / (listener.link.round_trip_ns + stream.slot)
         feedback = min(1, max(0, (rounds - 1) / (_AMPLE_ROUNDS - 1)))
         self.tolerated = _TOLERATED[0] * (_TOLERATED[1] / _TOLERATED[0]) ** feedback
@@ -85,7 +86,7 @@ class Windows:
         """A new packet, or else a combination."""
         for listener, need in self._needs.get(stream, {}).items():
             if new:
-                need.lacked.append(_Lacked(new, listener.due(new), need.missing, need.frames))
+                need.lacked.append(_Lacked(new, stream.due(listener, new), need.missing, need.frames))
                 need.missing += 1
             need.frames += listener in hearing
 
@@ -123,7 +124,7 @@ class Windows:
         window = [packet for packet in stream.live.values() if packet.seq >= oldest and packet.name in view.sent]
         if not window:
             return None
-        most = min(view.most_packets(max([packet.size for packet in window])), view.store + 1)
+        most = view.most_packets(max([packet.size for packet in window]))
         why = "a receiver could not wait for the new packets" if pressing else "a receiver risked being short of rank"
         decision = Decision([packet.name for packet in window[:most]], rate, why, "random")
         return Repair(decision, risks * window[0].benefit / stream.slot)

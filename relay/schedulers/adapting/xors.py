@@ -12,11 +12,14 @@ from common.times import NEVER
 from relay.schedulers.adapting.chances import Chances
 from relay.schedulers.adapting.choices import Choices
 from relay.schedulers.adapting.listeners import Aired, Listener
+from relay.schedulers.adapting.traffic import Stream
 from relay.schedulers.interface.records import PacketInfo
 from relay.schedulers.interface.view import Decision, View
 
 _OVERLOAD = 1.0, 1.1  # the demand at which it begins, and at which it is full
-_TRIPS_KEPT = 3  # of a packet's life, for its repairs
+_NEW_CHOICES = 2  # of each stream's new packets
+# Of a packet's life, its repairs need so many round trips, and the time for so many losses to gather as partners.
+_TRIPS_KEPT, _LOSSES_KEPT = 3, 3
 _LEAST_IN_OVERLOAD = 0.5  # that a known repair must deliver for its airtime, against a new packet that waits
 _PRICE_FALLS, _PRICE_RISES = 1 / 4, 1 / 64  # at each frame
 _UNSEARCHED, _UNSEARCHED_LIFE = 2, 0.1  # the most frames in a row, and the most of a packet's life
@@ -46,7 +49,8 @@ class Xors:
     def idled(self, frames: float) -> None:
         self._price *= (1 - _PRICE_FALLS) ** frames
 
-    def best(self, view: View, listeners: list[Listener], new: list[PacketInfo]) -> Decision | None:
+    def best(self, view: View, listeners: list[Listener], unsent: dict[Stream, list[PacketInfo]]) -> Decision | None:
+        new = [packet for packets in unsent.values() for packet in packets[:_NEW_CHOICES]]
         chances = self._updated(view, listeners, new)
         if unopposed := self._unopposed(view, chances, new):
             return unopposed
@@ -56,7 +60,7 @@ class Xors:
         if not choices.packets:
             return None
         excess = min(1, max(0, (self.demand - _OVERLOAD[0]) / (_OVERLOAD[1] - _OVERLOAD[0])))
-        overload = excess and excess * _spare_time_used(view, listeners, new)
+        overload = excess and excess * min(1, max((_time_used(view, *pair) for pair in unsent.items()), default=1))
         found = choices.densest(overload, self._price * overload)
         if found and found.density < (excess if found.blind else overload * _LEAST_IN_OVERLOAD) * choices.best_new:
             found = choices.densest(np.inf, self._price * overload)  # it would displace far more than it saves
@@ -96,9 +100,9 @@ class Xors:
         return chances
 
 
-def _spare_time_used(view: View, listeners: list[Listener], new: list[PacketInfo]) -> float:
-    """From 0 to 1. While new packets have time to spare, the queue can take up an excess, which may yet pass."""
-    needed = max(one.link.delay_ns + _TRIPS_KEPT * one.link.round_trip_ns for one in listeners)
-    spare = (min(packet.deadlines_ns.values()) - packet.arrived_ns - needed for packet in new)
-    used = ((view.now_ns - p.arrived_ns) / time if time > 0 else 1 for p, time in zip(new, spare, strict=True))
-    return min(1, max(used, default=1))
+def _time_used(view: View, stream: Stream, new: list[PacketInfo]) -> float:
+    """The share of its spare time that the first has waited. Until that is gone, the queue can take up an excess."""
+    needed: float = max(one.link.delay_ns + _TRIPS_KEPT * one.link.round_trip_ns for one in stream.listeners)
+    if len(stream.listeners) > 1 and stream.per_ns:
+        needed += _LOSSES_KEPT / (stream.loss * stream.per_ns)
+    return (view.now_ns - new[0].arrived_ns) / (stream.lifetime - needed) if stream.lifetime > needed else 1

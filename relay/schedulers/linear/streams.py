@@ -36,17 +36,25 @@ def first_sending(view: View) -> FirstSending | None:
             rates = {r.rate_bps for r in mine if view.tokens(r.receiver) >= r.size}
             rate = min(rate for rate in rates if view.now_ns + view.airtime_ns([name], rate) <= first.due_ns)
             packet = None if name in view.sent else SourcePacket(name, first.size, max(r.due_ns for r in mine))
-            decision = Decision([name], rate, "it was new")
+            decision = Decision([name], rate, "it was new" if packet else "a link had not been able to take it")
             return FirstSending(decision, stream_of(view.packet(name)), packet, first.arrived_ns, first.due_ns)
     return None
 
 
 def combinable(view: View, packets: Iterable[SourcePacket]) -> list[str]:
-    """The latest of `packets` that can still be in time, as many as a frame and a receiver's store can hold."""
+    """The latest of `packets` that can still be in time, that receivers still store, and that fit a frame."""
     sent, now = view.sent, view.now_ns
     live = [packet for packet in packets if packet.due_ns > now and packet.name in sent]
-    most = min(view.most_packets(max([packet.size for packet in live], default=0)), view.store + 1)
-    return [packet.name for packet in live[-most:]]
+    names = [packet.name for packet in live[-view.most_packets(max([packet.size for packet in live], default=0)) :]]
+    if len(sent) <= surely_stored(view):
+        return names
+    stored = set(list(sent)[len(sent) - surely_stored(view) :])
+    return [name for name in names if name in stored] or names[-1:]
+
+
+def surely_stored(view: View) -> int:
+    """How many of the latest packets, of all flows, a receiver still has. Older ones that it decodes take room too."""
+    return view.store * 3 // 4
 
 
 def can_pay(view: View, receivers: Iterable[str], packets: Sequence[str], spare: bool = True) -> list[str]:

@@ -9,7 +9,7 @@ from common.coding.coefficients import coefficients_of
 from common.errors import InputError
 from common.log.events import Drop, Tx
 from relay.schedulers.linear.odds import too_few
-from tests.scenarios import Played, bundled
+from tests.scenarios import Played, bundled, resolved
 
 
 def stream(receivers, packets, every="2 ms", deadline="10 s", **link):
@@ -91,6 +91,23 @@ def test_idnc_prefers_the_link_that_is_likelier_to_hear():
 def test_no_code_counts_on_what_receivers_do_not_keep(scheduler, keys):
     played = Played(stream(2, 100, "4 ms", "100 ms", loss=0.1) | keys, scheduler=scheduler)
     assert played["miss_ratio"] < 0.04
+
+
+@pytest.mark.parametrize("scheduler", ["rlnc", "adaptive"])
+def test_no_combination_reaches_back_to_what_later_packets_have_evicted(scheduler):
+    tree = stream(3, 80, "4 ms", "100 ms", loss=0.2, delay="5 ms") | {"store": 16}
+    tree["flows"]["g"] = tree["flows"]["f"]
+    played = Played(tree, scheduler=scheduler)
+    assert played["combinations"]
+    assert played["miss_ratio"] < 0.01
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"), [({"repair": False}, ["rlnc", "adaptive"]), ({"side_information": "fixed"}, ["rlnc", "fec"])]
+)
+def test_a_code_that_cannot_work_as_meant_says_so(keys, warned):
+    names = ["rsnc", "idnc", "rlnc", "fec", "adaptive"]
+    assert [name for name in names if resolved(stream(1, 5) | keys, scheduler=name).warnings] == warned
 
 
 @pytest.mark.parametrize("scheduler", ["rlnc(block=64)", "fec(window=64)", "adaptive"])
