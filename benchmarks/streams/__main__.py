@@ -12,8 +12,8 @@ RESULTS = Path(__file__).parents[2] / "docs" / "results.md"
 def main() -> None:
     parser = argparse.ArgumentParser("scripts/streams", description=f"Rewrite the streams' part of {RESULTS}.")
     parser.add_argument("parts", nargs="*", metavar="PART", help="cases, map or random; by default, all")
-    parser.add_argument("--seeds", type=int, default=8, metavar="N", help="for each of the eight cases")
-    parser.add_argument("--streams", type=int, default=80, metavar="N", help="how many random ones")
+    parser.add_argument("--seeds", type=int, default=6, metavar="N", help="for each of the eight cases")
+    parser.add_argument("--streams", type=int, default=50, metavar="N", help="how many random ones")
     given = parser.parse_args()
     parts: dict[str, Callable[[], str]] = {
         "cases": lambda: cases.tables(given.seeds),

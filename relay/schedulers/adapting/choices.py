@@ -26,6 +26,7 @@ _FLATTEST = 0.4  # what a request with endless slack counts for, in full overloa
 # A new packet goes ahead, so that it has time for repairs. It does more so where few want it, since the repairs that
 # wait meanwhile find partners among the others' packets.
 _NEW_FIRST, _NEW_FIRST_MOST = 1.3, 3
+_FAST_DISCOUNT = 0.2  # a power of the rates' ratio: fast links may yet be served for nothing, by slow frames
 _BEFORE_ITS_REPORT = 0.5
 # The least chance that a request needs a frame now: on an idle medium, and where a sender waits.
 _WORTH_A_FRAME, _WORTH_A_TURN = 1e-3, 0.45
@@ -99,7 +100,7 @@ class Choices:
         holds, most = chances.holds(columns), min(_MOST_PACKETS, view.most_packets(max(of_size)))
         best, best_density = None, 0.0
         for step, (airtime, worth) in enumerate(zip(airtimes, worths, strict=True)):
-            gains = worth * weights * (fastest <= step)
+            gains = worth * weights * (fastest <= step) * (rates[-1] / rates[step]) ** _FAST_DISCOUNT
             if (gains / airtime).max(axis=1).sum() > best_density:
                 chosen, density = densest(holds, gains, airtime, most)
                 if density > best_density:
