@@ -87,7 +87,7 @@ class Rlnc:
     def choose(self, view: View) -> Decision | Wait | None:
         now, source = view.now_ns, first_sending(view)
         for stream, block in list(self._filling.items()):
-            if block.closes_ns <= now:
+            if block.closes_ns <= now or not (source or stream[0]):  # no more of the batch will come
                 self._closed.append(self._filling.pop(stream))
         wake = min((block.closes_ns for block in self._filling.values()), default=NEVER)
         spare, likeliest = None, 0.0
@@ -129,7 +129,8 @@ class Rlnc:
         airtime = view.airtime_ns([packet.name], min(link.rate_bps for link in links))
         reserve = round(repairs * airtime) + _ROUNDS * max(link.round_trip_ns for link in links)
         born = view.packet(first.name).arrived_ns if first.name in view.sent else view.now_ns
-        block.closes_ns = 0 if len(block.packets) >= most else max(first.due_ns - reserve, (born + first.due_ns) // 2)
+        life = first.due_ns - born
+        block.closes_ns = 0 if len(block.packets) >= most else first.due_ns - min(max(reserve, life // 4), life // 2)
         return block
 
 

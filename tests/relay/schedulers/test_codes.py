@@ -55,6 +55,13 @@ def test_rlnc_closes_a_block_that_would_not_fill_in_time():
     assert 1 < max(len(tx.packets) for tx in played.events(Tx)) < 9
 
 
+def test_rlnc_leaves_time_for_a_last_block_before_any_loss_is_known():
+    assert Played(stream(10, 10, "0 s", "1 s", loss=0.3, delay="20 ms"), scheduler="rlnc")["misses"] == 0
+    link = {"rate": "10 Mbps", "loss": 0.3, "wants": dict.fromkeys("pqrst", "1 s")}
+    batch = Played({"receivers": dict.fromkeys("abc", link)}, scheduler="rlnc")
+    assert (batch["misses"], batch["duration_ns"] < 10**8) == (0, True)
+
+
 def test_rlnc_does_not_wait_for_a_report_that_would_be_too_late():
     assert Played(stream(3, 200, deadline="40 ms", loss=0.2, delay="15 ms"), scheduler="rlnc")["miss_ratio"] < 0.02
 
