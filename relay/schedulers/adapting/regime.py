@@ -12,6 +12,7 @@ from relay.schedulers.adapting.traffic import Stream, Traffic
 _SLIDING = 1.2  # by how much a sliding window's margin is safer than that of a block as long
 # The share of its receivers that an XOR serves: when it is sent blind, and when many losses are known to choose from.
 _SERVED_BLIND, _SERVED_KNOWN = 0.42, 0.9
+_SHORT_WINDOW = 0.88
 _NEGLIGIBLE = 5e-4  # a miss ratio, within which combinations win by their lower airtime
 _HYSTERESIS = 0.1  # a change wastes the equations that receivers have gathered
 _MEMORY = 32  # forecasts
@@ -26,9 +27,10 @@ class Regime:
 
     def update(self, traffic: Traffic) -> None:
         by_windows = by_xors = requests = 0.0
+        alone = len(traffic.active) == 1
         for stream in traffic.active:
             for listener, loss in zip(stream.listeners, _pooled(stream.listeners), strict=True):
-                if listener.link.rate_bps and stream.per_ns and (missed := _forecast(stream, listener, loss)):
+                if listener.link.rate_bps and stream.per_ns and (missed := _forecast(stream, listener, loss, alone)):
                     by_windows += stream.per_ns * missed[0]
                     by_xors += stream.per_ns * missed[1]
                     requests += stream.per_ns
@@ -52,7 +54,7 @@ def _pooled(listeners: list[Listener]) -> list[float]:
     return [mean + kept * (one.loss - mean) for one in listeners]
 
 
-def _forecast(stream: Stream, listener: Listener, loss: float) -> tuple[float, float] | None:
+def _forecast(stream: Stream, listener: Listener, loss: float, alone: bool) -> tuple[float, float] | None:
     """The miss ratio by combinations and by XORs, or None if no packet can be in time."""
     link = listener.link
     life = stream.lifetime - link.delay_ns - stream.slot
@@ -71,6 +73,8 @@ def _forecast(stream: Stream, listener: Listener, loss: float) -> tuple[float, f
     supply = spare * (1 - loss) * served / loss  # repairs that arrive, for each loss
     for_lack_of_room = loss * (1 - supply / (1 + supply**4) ** 0.25)
     rounds = life / (link.round_trip_ns + stream.slot)
-    # With no report in time, and room to spare, XORs do no better than combinations.
-    for_lack_of_time = loss ** (1 + rounds) if rounds >= 1 else 1.1 * by_windows * min(1, supply)
-    return by_windows, max(for_lack_of_room, for_lack_of_time)
+    if rounds >= 1:
+        return by_windows, max(for_lack_of_room, loss ** (1 + rounds))
+    # With no report in time, a short window does a little better than blind XORs, unless those can span streams.
+    by_xors = max(for_lack_of_room, 1.1 * by_windows * min(1, supply))
+    return min(by_windows, _SHORT_WINDOW * by_xors) if alone else by_windows, by_xors

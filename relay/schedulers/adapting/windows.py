@@ -27,6 +27,8 @@ _TIME_KEPT = 0.1, 0.0  # the share of a packet's life that is not planned on
 _AMPLE_ROUNDS = 5
 _MOST_TIME_KEPT = 10 * MS
 _ASSUMED_FRAMES = 8  # that a loss rests on before any report
+# With few repairs for each loss and late reports, a window is cut to hold so many losses for each such repair.
+_SCARCE, _FEW_ROUNDS, _LOSSES_A_WINDOW = 2.5, 1.5, 1.3
 _LOOKS = 8  # before the first packet falls due, while silent
 
 
@@ -122,6 +124,7 @@ class Windows:
         if not rate or (pressing and not pressed):
             return None
         window = [packet for packet in stream.live.values() if packet.seq >= oldest and packet.name in view.sent]
+        window = window[-_widest(stream) :]
         if not window:
             return None
         most = view.most_packets(max([packet.size for packet in window]))
@@ -143,6 +146,16 @@ class Windows:
             if short and (link.limit_bps == inf or view.tokens(listener.name, spare=True) >= stream.size):
                 found.append((listener, need))
         return found
+
+
+def _widest(stream: Stream) -> int:
+    """A short window ties fewer losses together, and its equations still serve the packets that have left it."""
+    links, count = [one.link for one in stream.listeners], len(stream.listeners)
+    loss = sum(one.loss for one in stream.listeners) / count
+    supply = stream.repairs_per_ns / (stream.per_ns or inf) * (1 - loss) / loss
+    if supply >= _SCARCE or any(stream.lifetime - k.delay_ns >= _FEW_ROUNDS * k.round_trip_ns for k in links):
+        return len(stream.live)
+    return max(2, round(_LOSSES_A_WINDOW * max(0.7, supply) / loss * sum(k.burstiness for k in links) / count))
 
 
 def _surely_short(need: _Need, lacked: _Lacked) -> bool:

@@ -72,6 +72,11 @@ def test_redundancy_follows_a_loss_that_changes():
     assert len(missed) < 40
 
 
+def test_with_few_repairs_and_no_report_in_time_its_windows_are_short():
+    tree = stream(400, "1.5 ms", "25 ms", loss=0.3, delay="10 ms")
+    assert Played(tree)["misses"] < 0.97 * Played(tree, scheduler="fec(rate=2/3, window=70)")["misses"]
+
+
 def test_it_protects_a_link_that_never_reports():
     assert Played(stream(200, "3 ms", loss=0.2, report_loss=1))["miss_ratio"] < 0.01
 
