@@ -115,6 +115,7 @@ class Relay:
 
     def allow_for_slow_host(self, longest: int) -> None:
         self._grace = ReportGrace(len(self.station.links), self._history, self.event_queue, longest)
+        self.station.rests = True
         self.station.loss_detector.postpone = self._grace.postpone
         self._blame = self._history.follower = self._notifier.blame = Blame(
             self._scenario, self.station.links, self._history, self.event_queue, self.station.loss_detector
@@ -127,6 +128,8 @@ class Relay:
             if self._grace and self._blame:
                 self._grace.reached_socket(self.station.links[index], message, stamp)
                 self._blame.report_came(self.station.links[index], message, stamp)
+                now = self.event_queue.now
+                self.station.flight.allow_for_lag(now - stamp - self.station.links[index].up.delay, now)
             self.channel.send_report(index, message, stamp)
         elif type(message) is UplinkPacket or type(message) is FlowEnd:
             self._arriving += 1

@@ -10,11 +10,11 @@ from random import Random
 from common.draws import digest
 from common.event_queue import EventQueue
 from common.log import events
-from common.protocol.messages import Entry, Report
+from common.protocol.messages import Combination, Entry, Report
 from common.radio.driver import Latency, OutgoingFrame, Silence
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
-from common.times import NEVER
+from common.times import MS, NEVER
 from relay.belief import Belief
 from relay.config import relay_config
 from relay.links import KnownLink
@@ -28,6 +28,9 @@ from relay.reports.knowledge import Knowledge
 from relay.reports.loss_detector import LossDetector
 from relay.schedulers.interface.checked import CheckedScheduler
 from relay.transmitter import Transmitter
+
+_REST, _LONG_REST = 2 * MS, 3 * MS  # the second is for a host that is behind
+_STRAINED = 40 * MS  # of the allowance for late reports, which is twice their lateness
 
 
 class RelayStation:
@@ -46,6 +49,7 @@ class RelayStation:
         config = relay_config(scenario)
         # Under `realtime`, set when the host is far behind: what is due before this is not worth sending.
         self.shed_before = 0
+        self.rests = False  # under `realtime`
         self.links = links = [KnownLink(index, link) for index, link in enumerate(scenario.links.values())]
         self.packets = PacketMaker(scenario, config, links, log)
         self.backlog = backlog = Backlog(config, links, event_queue, log, observer)
@@ -70,8 +74,9 @@ class RelayStation:
             observer=observer,
             stopwatch=stopwatch,
         )
-        self._flight = belief.flight
+        self.flight = belief.flight
         self._proactive = scheduler.proactive
+        self._rest_until = self._packets_at_rest = 0
         self._event_queue = event_queue
         self._request_access = request_access
         self._buckets = [link.bucket for link in links if link.bucket]
@@ -91,12 +96,25 @@ class RelayStation:
         now = self._event_queue.now
         if self.shed_before:
             self.backlog.shed(self.shed_before, now)
-        return self.transmitter.next_frame(now, next_turn) if self.backlogged else Silence(NEVER)
+        if not self.backlogged:
+            return Silence(NEVER)
+        if not (self._proactive and self.rests):
+            return self.transmitter.next_frame(now, next_turn)
+        # Such a scheduler is asked at every report. In real time it rests after a silence, until a new packet comes.
+        packets = sum(self.packets.counts)
+        if now < self._rest_until and packets == self._packets_at_rest:
+            return Silence(self._rest_until)
+        answer = self.transmitter.next_frame(now, next_turn)
+        # Spare frames would keep a host that is behind from catching up.
+        behind = self._event_queue.behind or self.flight.lag > _STRAINED
+        if isinstance(answer, Silence) or (behind and type(answer.frame) is Combination):
+            self._rest_until, self._packets_at_rest = now + (_LONG_REST if behind else _REST), packets
+        return answer
 
     def latency_changed(self, link: int, down: Latency, up: Latency) -> None:
         known = self.links[link]
         if down.delay != known.delay:
-            self._flight.delay_changing(known, self._event_queue.now)
+            self.flight.delay_changing(known, self._event_queue.now)
         self.backlog.set_delay(known, down.delay)
         known.jitter = down.jitter
         self.loss_detector.set_way_up(known, up)
@@ -118,7 +136,7 @@ class RelayStation:
         known = self.links[link]
         if self.knowledge.read(known, report, sent):
             self.loss_detector.reported(known, report)
-            self._flight.reported(known, report, self._event_queue.now)
+            self.flight.reported(known, report, self._event_queue.now)
         if self.backlogged:
             self._request_access()
 
@@ -129,5 +147,5 @@ class RelayStation:
         """Its receiver has died."""
         self.knowledge.forget(link)
         self.loss_detector.forget(link)
-        self._flight.forget(link)
+        self.flight.forget(link)
         self.ingress.receiver_left(link)

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from msgspec import Struct
 
 from common.protocol.messages import Report
-from common.times import NEVER, SECOND
+from common.times import MS, NEVER, SECOND
 from relay.links import KnownLink
 from relay.queues.requests import Packet
 from relay.reports.estimates import LinkEstimate
@@ -20,6 +20,7 @@ from relay.reports.patience import Patience
 
 _FRAMES_KEPT = 4096
 _REPORTS_KEPT = 512
+_LEAST_LAG, _LONGEST_LAG = 2 * MS, 250 * MS
 _JITTERS_A_COUNT = 16  # over a shorter span, frames that overtake each other would pass for bursts
 
 
@@ -57,6 +58,7 @@ class Flight:
         self._frames: list[AiredFrame] = []
         self._ends: list[int] = []
         self._forgotten_until = 0
+        self.lag = self._lag_since = 0  # the allowance for a slow host
         self._tallies = [_Tally(link) for link in links]
 
     def sent(self, number: int, packets: list[Packet], rate: int, end: int, *, unpaid: int, combination: bool) -> None:
@@ -80,6 +82,12 @@ class Flight:
             tally.missed = 0
             tally.uncounted.append(tally.last)
 
+    def allow_for_lag(self, late: int, now: int) -> None:
+        """Under `realtime`: the host has held a report up. Taking that for loss would add frames, and so more lag."""
+        lag = min(_LONGEST_LAG, _LEAST_LAG + 2 * max(0, late) // MS * MS)
+        if lag >= self.lag or now > self._lag_since + SECOND:
+            self.lag, self._lag_since = lag, now
+
     def delay_changing(self, link: KnownLink, now: int) -> None:
         """Call before it does. The counts wait until the frames that left under the old one have been reported on."""
         self._tallies[link.index].settles_at = now + self.wait(link)
@@ -100,15 +108,18 @@ class Flight:
 
     def next_silence(self, now: int) -> int:
         """When a combination will next cease to be in flight for lack of a report."""
-        soonest = NEVER
+        soonest, frames = NEVER, self._frames
         for link in self._links:
-            if frame := next((frame for frame in self.in_flight(link, now) if frame.combination), None):
-                soonest = min(soonest, frame.end + self.wait(link))
+            wait = self.wait(link)
+            for place in range(bisect_right(self._ends, max(self.reported_until(link), now - wait)), len(frames)):
+                if frames[place].combination and frames[place].audience & link.bit:
+                    soonest = min(soonest, frames[place].end + wait)
+                    break
         return soonest
 
     def wait(self, link: KnownLink) -> int:
         """From a frame's end to the latest that a report of it can come."""
-        return link.delay + link.jitter + self._patience(link)
+        return link.delay + link.jitter + self._patience(link) + self.lag
 
     def estimate(self, link: KnownLink) -> LinkEstimate:
         tally, bit = self._tallies[link.index], link.bit

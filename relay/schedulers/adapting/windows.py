@@ -114,7 +114,7 @@ class Windows:
             oldest = min(oldest, first.packet.seq)
             self.look_again = min(self.look_again, now + round(max(stream.slot, (first.due - now) / _LOOKS)))
             if pressing and not pressed and first is need.lacked[0] and _surely_short(need, first):
-                pressed = _risk(stream, listener, need, first, now, queued, trusted=1) == 1
+                pressed = _risk(stream, listener, need, first, now, queued, 1, stream.repairs_for(listener)) == 1
             if weigh or not 0 < rate <= listener.link.rate_bps:
                 risk = _worst_risk(stream, listener, need, now, queued)
                 # Where losses come in bursts, a frame that follows the last too closely shares its fate.
@@ -173,21 +173,24 @@ def _first_within_reach(stream: Stream, listener: Listener, need: _Need, now: in
 
 def _worst_risk(stream: Stream, listener: Listener, need: _Need, now: int, queued: int) -> float:
     """The oldest packet has the least time, and the newest has had the fewest combinations."""
-    count = len(need.lacked)
-    places = {0, count // 3, 2 * count // 3, count - 1}
-    return max([_risk(stream, listener, need, need.lacked[place], now, queued, need.trusted) for place in places])
+    count, worst, room = len(need.lacked), 0.0, stream.repairs_for(listener)
+    for place in {0, count // 3, 2 * count // 3, count - 1}:
+        if (risk := _risk(stream, listener, need, need.lacked[place], now, queued, need.trusted, room)) > worst:
+            worst = risk
+    return worst
 
 
 def _risk(
-    stream: Stream, listener: Listener, need: _Need, lacked: _Lacked, now: int, queued: int, trusted: float
+    stream: Stream, listener: Listener, need: _Need, lacked: _Lacked, now: int, queued: int, trusted: float, room: float
 ) -> float:
     """That `lacked` is not decoded in time, if no combination goes now and one does whenever there is room later."""
     missing = need.missing - lacked.missing_before
     if need.frames - lacked.frames_before >= ENOUGH_FRAMES * missing:
         return 0.0
-    left = max(0, lacked.due - now - need.time_kept) * trusted
-    sources = left * stream.per_ns
-    frames = need.frames - lacked.frames_before + sources + max(0, left * stream.repairs_for(listener) - queued)
+    left = lacked.due - now - need.time_kept
+    left = left * trusted if left > 0 else 0
+    sources, repairs = left * stream.per_ns, left * room - queued
+    frames = need.frames - lacked.frames_before + sources + (repairs if repairs > 0 else 0)
     loss, fatal = listener.loss, frames - missing - sources + 1
     if fatal <= frames * loss:
         return 1.0
@@ -196,4 +199,4 @@ def _risk(
     surprise = share * log(share / loss) + ((1 - share) * log((1 - share) / (1 - loss)) if share < 1 else 0)
     spread = listener.link.burstiness * (1 + frames / (_ASSUMED_FRAMES + listener.link.frames))
     spread += stream.unevenness * sources / (frames * loss * (1 - loss))  # each extra packet takes a repair's room
-    return exp(-surprise * max(1, frames / spread))
+    return exp(-surprise * (frames / spread if frames > spread else 1))

@@ -13,6 +13,7 @@ from rsnc.running.bundled import CONFIGS
 from tests.generators import random_batch, random_changing_stream, random_hard_stream, random_predictable, write_inputs
 from tests.processes import ROOT, command, model_logs, written
 from tests.scenarios import Played, base_instance, bundled
+from tests.slow_host import SlowRun
 
 
 def shortened(name, share=3):
@@ -75,6 +76,13 @@ def test_redundancy_follows_a_loss_that_changes():
 def test_with_few_repairs_and_no_report_in_time_its_windows_are_short():
     tree = stream(400, "1.5 ms", "25 ms", loss=0.3, delay="10 ms")
     assert Played(tree)["misses"] < 0.97 * Played(tree, scheduler="fec(rate=2/3, window=70)")["misses"]
+
+
+def test_reports_that_a_slow_host_holds_up_do_not_pass_for_losses():
+    tree = stream(200, "3 ms", "100 ms", 2, delay="2 ms")
+    run = SlowRun(tree, lag=15 * MS)
+    assert not run.misses
+    assert run._relay.station.transmitter.encoder.frames < 240
 
 
 def test_it_protects_a_link_that_never_reports():
