@@ -23,6 +23,7 @@ def main() -> None:
         "backlog": deciding.backlog,
         "coding": coding.coding,
         "adaptive": coding.adaptive,
+        "adaptive-realtime": coding.adaptive_realtime,
         "lag": emulating.lag,
         "rate": emulating.rate,
         "sim": partial(emulating.sim, ns3=given.ns3),

@@ -64,11 +64,21 @@ def adaptive(repeats: int) -> None:
         playing, whole = interleaved(lambda: cost("adaptive"), lambda: cost("rsnc"), repeats)
         show(f"`adaptive` on `{case}`, sim; over `rsnc`", playing, "s", "<= 3")
         show("the same with start-up and the audit", whole, "s", "<= 3")
-    tree = rsnc.load_scenario("late-reports").to_dict() | {"scheduler": "adaptive"}
-    tree["flows"]["s"] |= {"every": "3333 us", "count": 3000}
-    runs = [play(tree, "realtime") for _ in range(repeats)]
-    missed, lag = median(run["miss_ratio"] for run in runs), median(run["timing"]["lag_p99_us"] for run in runs)
-    outcome = f"{100 * missed:.2f}% missed, lag p99 {lag / 1000:.1f} ms"
-    model = f"sim {100 * play(tree, 'sim')['miss_ratio']:.2f}% missed"
-    verdict = "met" if missed <= 0.003 else "SHORT"
-    harness.row("`adaptive`, realtime, 300 packets/s to ten at 20% loss", outcome, model, "", f"<= 0.3%: {verdict}")
+
+
+def adaptive_realtime(repeats: int) -> None:
+    """300 packets a second to ten links with 20% loss, and a deadline of 100 ms or of 40 ms."""
+    for case in ("relaxed", "late-reports"):
+        tree = rsnc.load_scenario(case).to_dict()
+        tree["scheduler"] = "adaptive"
+        tree["flows"]["s"]["every"] = "3333 us"
+        runs = [play(tree, "realtime") for _ in range(repeats)]
+        missed = [100 * run["miss_ratio"] for run in runs]
+        lag = median(run["timing"]["lag_p99_us"] for run in runs) / 1000
+        harness.row(
+            f"`adaptive` on `{case}` at 300 packets/s, realtime",
+            f"{median(missed):.2f}% missed, lag p99 {lag:.1f} ms",
+            f"sim {100 * play(tree, 'sim')['miss_ratio']:.2f}%",
+            f"({min(missed):.2f}–{max(missed):.2f})",
+            f"<= 0.3%: {'met' if median(missed) <= 0.3 else 'SHORT'}",
+        )
