@@ -27,8 +27,8 @@ from common.protocol.messages import (
 from common.times import MS, NEVER
 from common.traffic.briefed import briefed_source
 from common.traffic.feed import Feed, FlowPacket
+from common.traffic.reorder import ReorderBuffer
 from receiver.deadlines.judge import Judge
-from receiver.deadlines.reorder import ReorderBuffer
 from receiver.reporter import Reporter
 from receiver.store import Store
 

@@ -13,7 +13,7 @@ from common.coding.decoder import Decoded
 from common.log import events
 from common.protocol.messages import Entry, Notice, Setup
 from common.traffic.endpoint import Delivery
-from receiver.deadlines.reorder import ReorderBuffer
+from common.traffic.reorder import ReorderBuffer
 
 _DOUBTS_KEPT = 65_536
 

@@ -13,7 +13,7 @@ class Sinks:
     """All of one receiver's."""
 
     def __init__(self, setup: Setup, node: str, save_in: Path | None, resuming: bool = False) -> None:
-        self.all: list[Endpoint] = [Saved(save_in, node, setup, resuming)] if save_in else []
+        self.all: list[Endpoint] = [Saved(save_in, node, setup.wanting, resuming)] if save_in else []
         of_every_flow = list(self.all)
         self._of_flow: defaultdict[int, list[Endpoint]] = defaultdict(of_every_flow.copy)
         self.forwarded = {flow.flow_id for flow in setup.wanting if flow.forward}

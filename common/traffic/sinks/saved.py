@@ -7,17 +7,17 @@ from common.errors import RsncError
 from common.log.ownership import SAVED, in_the_way, is_vacant
 from common.log.writer import append
 from common.names import file_name
-from common.protocol.messages import Setup
+from common.protocol.messages import Wanting
 from common.traffic.endpoint import Delivery, Endpoint
 
 
 class Saved(Endpoint):
-    def __init__(self, folder: Path, node: str, setup: Setup, resuming: bool) -> None:
+    def __init__(self, folder: Path, node: str, wanting: list[Wanting], resuming: bool) -> None:
         """If it is `resuming`, an earlier process of this node has begun the files."""
         self._folder = folder / SAVED / file_name(node)
         self._resuming = resuming
         self._begun: set[str] = set()
-        self._flows = {flow.flow_id: flow.name for flow in setup.wanting if flow.flow_id}
+        self._flows = {flow.flow_id: flow.name for flow in wanting if flow.flow_id}
         self._waiting: defaultdict[str, list[bytes]] = defaultdict(list)
         self._waiting.update({name: [] for name in self._flows.values()})
         self._made = False
