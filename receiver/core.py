@@ -50,7 +50,7 @@ class Receiver:
             flow.flow_id: Feed(briefed_source(flow), flow.schedule, next_seq=flow.next_seq, after=now)
             for flow in setup.sending
         }
-        self._deadlines = {flow.flow_id: flow.deadline for flow in setup.sending}
+        self._kept_for = {flow.flow_id: flow.deadline for flow in setup.sending if flow.kept and setup.learned}
         self.timer = NEVER
         self._report(reliably=True)
         self._set_timer()
@@ -97,8 +97,8 @@ class Receiver:
         name, payload = packet.name, packet.payload
         self._log.append(events.Sent(self.now, name, sha256(payload).hexdigest()))
         self.outbox.append(Outgoing(encode(UplinkPacket(flow_id, name, payload)), packet.born, reliable=True))
-        if self._learned:
-            expires = packet.born + self._deadlines[flow_id]
+        if flow_id in self._kept_for:
+            expires = packet.born + self._kept_for[flow_id]
             entry = describe(payload, name=name, flow_id=flow_id, seq=packet.seq, expires=expires)
             if self._store.add(entry, payload, self.now):
                 self._reporter.request(self.now)

@@ -20,11 +20,13 @@ from common.protocol.messages import Entry, FlowEnd, Message, Outgoing, Report, 
 from common.scenario.links.changes import changed_link, show_settings
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
+from common.traffic.reorder import ReorderBuffer
 from relay.channel.channel import Channel
 from relay.control.blame import Blame
-from relay.control.briefing import brief
+from relay.control.briefing import brief, brief_relay
 from relay.control.grace import ReportGrace
 from relay.control.history import History
+from relay.control.inbox import Inbox
 from relay.control.membership import Membership
 from relay.control.notices import Notifier
 from relay.queues.requests import ORPHANED
@@ -39,6 +41,7 @@ class Relay:
         scheduler: CheckedScheduler,
         log: list[events.Event],
         stopwatch: Callable[[], int] = int,
+        keep_output: bool = False,
     ) -> None:
         """`stopwatch` only times the decisions, and by default stands at 0."""
         self.outbox: list[Outgoing] = []
@@ -52,6 +55,9 @@ class Relay:
         self._blame: Blame | None = None
         self._history = history = History(scenario)
         self._notifier = notifier = Notifier(history, event_queue, self.outbox, log)
+        self.own_setup = own = brief_relay(scenario)
+        output = ReorderBuffer(flow.flow_id for flow in own.wanting if keep_output or flow.forward)
+        self.inbox = Inbox([flow.flow_id for flow in own.wanting], output, event_queue, log)
         self.station = station = RelayStation(
             scenario,
             scheduler,
@@ -60,6 +66,7 @@ class Relay:
             request_access=self._request_access,
             observer=history,
             on_expiry=notifier.expired,
+            on_packet=self.inbox.came_up,
             stopwatch=stopwatch,
         )
         self.channel = Channel(
@@ -77,6 +84,7 @@ class Relay:
         self.channel.mac.request_access()
 
     def _sender_gave_up(self, entry: Entry, reason: str) -> None:
+        self.inbox.sender_gave_up(entry, reason)
         if reason == "retries" and (packet := self.station.backlog.find(entry)):
             self._history.used_up_retries(packet)
         self.station.ingress.sender_gave_up(entry, "uplink" if reason == "retries" else reason)
@@ -120,6 +128,7 @@ class Relay:
         self._blame = self._history.follower = self._notifier.blame = Blame(
             self._scenario, self.station.links, self._history, self.event_queue, self.station.loss_detector
         )
+        self.inbox.held_up = self._blame.held_on_the_way_up
 
     def receive(self, index: int, message: Message, stamp: int) -> None:
         if type(message) is Report and not self.started:
@@ -142,7 +151,9 @@ class Relay:
         elif packet := self.station.ingress.at_sender(message, born):
             if self._blame:
                 self._blame.handed_in(packet)
-            self.station.knowledge.assume_kept(packet, self.station.links[index])
+            self.inbox.expect(packet)
+            if packet.deadlines:  # of receivers; no frame will have a packet that is for the relay alone
+                self.station.knowledge.assume_kept(packet, self.station.links[index])
             self.channel.send_packet(index, packet.entry)
 
     def inject(self, flow_id: int, payload: bytes, born: int) -> None:
@@ -182,9 +193,8 @@ class Relay:
         station = self.station
         if self._blame and self.event_queue.access_at == NEVER and not station.backlog.waiting:
             self._blame.medium_idle()
-        if not (
-            station.backlog.active or station.ingress.open_flows or self.channel.downlink.in_flight or self._arriving
-        ):
+        on_the_way = self.channel.downlink.in_flight or self._arriving or self.inbox.open
+        if not (station.backlog.active or station.ingress.open_flows or on_the_way):
             # Nothing can change any more, so no one need wait for a deadline to hear of a miss.
             for request in station.backlog.open_requests():
                 station.expiry.end(request)

@@ -44,6 +44,7 @@ class RelayStation:
         request_access: Callable[[], None],
         observer: Observer,
         on_expiry: Callable[[OpenRequest], None],
+        on_packet: Callable[[Entry], None],
         stopwatch: Callable[[], int],
     ) -> None:
         config = relay_config(scenario)
@@ -79,6 +80,7 @@ class RelayStation:
         self._rest_until = self._packets_at_rest = 0
         self._event_queue = event_queue
         self._request_access = request_access
+        self._on_packet = on_packet
         self._buckets = [link.bucket for link in links if link.bucket]
 
     @property
@@ -141,6 +143,7 @@ class RelayStation:
             self._request_access()
 
     def packet_received(self, entry: Entry) -> None:
+        self._on_packet(entry)
         self.ingress.came_up(entry)
 
     def forget(self, link: KnownLink) -> None:

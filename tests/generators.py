@@ -216,3 +216,14 @@ def _link_values(ofdm):
         "jitter": ["2 ms", "0 s", "7 ms"],
         "snr": ["22 dB", "13.2 dB", "6.5 dB", "0 dB"],
     }
+
+
+def with_flows_to_the_relay(rng: random.Random, tree):
+    """Some of its flows end at the relay, alone or beside receivers."""
+    names = list(tree["receivers"])
+    for number, flow in enumerate(tree["flows"].values()):
+        if not number or rng.random() < 0.5:
+            sender = flow["from"] = rng.choice(names)
+            flow["to"] = ["relay", *(name for name in names if name != sender and rng.random() < 0.3)]
+            flow["retries"] = rng.choice([0, 1, 7])
+    return tree

@@ -157,7 +157,7 @@ class Rejoin(Event, tag="rejoin"):
 
 class Hit(Event, tag="hit"):
     packet: str
-    frame: int
+    frame: int  # 0 in the relay's log, for a packet that came up to it
     deadline_ns: Amount
     sha256: str
     model_ns: Amount

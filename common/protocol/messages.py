@@ -138,6 +138,7 @@ class Sending(_Array):
     listen: str | None
     file: bytes | None
     recorded: list[Arrival] | None
+    kept: bool = True  # to decode with; no frame has the packets of a flow that is for the relay alone
 
 
 class Wanting(_Array):

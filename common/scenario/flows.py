@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from common import limits
-from common.names import suggest
+from common.names import RELAY, suggest
 from common.net.address import parse_address
 from common.protocol.messages import Schedule
 from common.remarks import Remark
@@ -22,20 +22,31 @@ class ResolvedFlow:
     name: str
     id: int  # from 1; 0 stands for the batch
     spec: FlowSpec
-    to: dict[str, str | None]
+    to: dict[str, str | None]  # the relay may be among them
+    programs_at: frozenset[str]  # those of them that hand its hits to a program
     schedule: Schedule
     size: int  # of its largest packet
     count: int | None
     live: bool  # a real program sends its packets
     remarks: tuple[Remark, ...]  # on its source
 
+    @property
+    def receivers(self) -> list[str]:
+        return [name for name in self.to if name != RELAY]
+
 
 def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int, first_release: bool = False) -> ResolvedFlow:
     keys = spec.flows[name]
     to = keys.to or dict.fromkeys(other for other in spec.receivers if other != keys.sender)
-    for key, receiver in [*(("to", receiver) for receiver in to), ("from", keys.sender)]:
-        if receiver is not None and receiver not in spec.receivers:
-            raise Fault(f"no receiver {receiver!r}; {suggest(receiver, spec.receivers)}", "flows", name, key)
+    if keys.sender == RELAY:
+        raise Fault("a flow is from the relay unless it names a receiver; leave this key out", "flows", name, "from")
+    if keys.sender is not None and keys.sender not in spec.receivers:
+        raise Fault(f"no receiver {keys.sender!r}; {suggest(keys.sender, spec.receivers)}", "flows", name, "from")
+    for receiver in to:
+        if receiver not in spec.receivers and receiver != RELAY:
+            raise Fault(f"no receiver {receiver!r}; {suggest(receiver, [*spec.receivers, RELAY])}", "flows", name, "to")
+    if RELAY in to and keys.sender is None:
+        raise Fault("a flow to the relay starts at a receiver; name one in `from`", "flows", name, "to")
     if keys.sender in to or not to:
         raise Fault("a flow goes to receivers other than its sender", "flows", name, "to")
     listening = {other.listen for other in spec.flows.values()}
@@ -64,6 +75,7 @@ def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int, first_release: boo
         id=flow_id,
         spec=keys,
         to=to,
+        programs_at=frozenset(node for node, address in to.items() if address),
         schedule=schedule,
         size=survey.largest,
         count=count,

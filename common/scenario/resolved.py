@@ -50,11 +50,12 @@ class ResolvedScenario:
         _check_counts(spec)
         self.packets = _batch(spec)
         self.flows = [resolve_flow(spec, name, flow_id, first_release) for flow_id, name in enumerate(spec.flows, 1)]
+        self.flow_named = {flow.name: flow for flow in self.flows}
         _check_names(spec, self.packets)
         known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if not f.live]
         self._largest_known = max(known, default=spec.packet_size)
         self.largest = max([self._largest_known, *(flow.size for flow in self.flows)])
-        self.live = [flow.name for flow in self.flows if flow.live or any(flow.to.values())]
+        self.live = [flow.name for flow in self.flows if flow.live or flow.programs_at]
         self.links = {name: self._link(name, receiver) for name, receiver in spec.receivers.items()}
         self.report_interval = self._report_interval()
         self.window = spec.window or self._window()
@@ -74,7 +75,17 @@ class ResolvedScenario:
 
     def margin(self, flow: str | None) -> int:
         """How early schedulers plan this flow's packets to be; None stands for the batch."""
-        return max(self.spec.margin, self.spec.flows[flow].margin or 0) if flow else self.spec.margin
+        return max(self.spec.margin, self.flow_named[flow].spec.margin or 0) if flow else self.spec.margin
+
+    @property
+    def destinations(self) -> list[str]:
+        """The nodes that may have requests."""
+        return [*self.links, *[RELAY] * any(RELAY in flow.to for flow in self.flows)]
+
+    def wanted_by(self, node: str) -> list[str]:
+        """The packets of the batch, and then the flows."""
+        batch = self.links[node].spec.wants if node in self.links else ()
+        return [*batch, *(flow.name for flow in self.flows if node in flow.to)]
 
     @property
     def scheduler(self) -> SchedulerSpec:

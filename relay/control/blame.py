@@ -75,8 +75,8 @@ class _Reports:
         return max(0, *(stall.end - max(stall.start, since) for stall in stalls))
 
 
-def _long_for(request: OpenRequest) -> int:
-    return min(_ALWAYS_LONG, (request.deadline - request.packet.born) // 10)
+def _long_for(packet: Packet, deadline: int) -> int:
+    return min(_ALWAYS_LONG, (deadline - packet.born) // 10)
 
 
 class Blame(Observer):
@@ -95,6 +95,7 @@ class Blame(Observer):
         self._detector = loss_detector
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._reports = [_Reports(link, scenario.report_interval) for link in links]
+        self._places = {link.name: link.index for link in links}
         self._delays: dict[Packet, dict[int, _Delays]] = {}
         deadlines = [flow.spec.deadline for flow in scenario.flows]
         deadlines += (deadline for link in self._links.values() for deadline in link.spec.wants.values())
@@ -129,7 +130,7 @@ class Blame(Observer):
         """By a sender or a live port."""
         if (stall := packet.handed_in - packet.born) > self._least_long and packet.handed_in < packet.entry.expires:
             flow = self._scenario.flows[packet.entry.flow_id - 1]
-            work = max(self._work(packet, self._links[name]) for name in flow.to)
+            work = max((self._work(packet, self._links[name]) for name in flow.receivers), default=0)
             work += self._work(packet, self._links[flow.spec.sender].up) if flow.spec.sender else 0
             self._pileups.add(work, stall=stall, now=packet.handed_in)
 
@@ -168,7 +169,7 @@ class Blame(Observer):
         if reason in ("unreachable", "outage"):
             return late if self._could_leave(request, packet.born) else 0
         if reason == "delivered" and self._history.was_combined_in_time(request):
-            return late + record.held if late + record.held > _long_for(request) else 0
+            return late + record.held if late + record.held > _long_for(packet, request.deadline) else 0
         if reason not in _FROM_WAITING or (reason == "loss" and not self._scenario.spec.repair):
             return 0
         if reason == "loss" and (request.state is SENT or not self._could_leave(request, record.learned)):
@@ -183,6 +184,21 @@ class Blame(Observer):
             return held
         self._pileups.missed(request.link.index, self._event_queue.now)
         return 0
+
+    def held_on_the_way_up(self, packet: Packet) -> bool:
+        """For a packet that is for the relay itself, and whose time has run out or whose sender's queue was full."""
+        sender, deadline = self._scenario.flows[packet.entry.flow_id - 1].spec.sender or "", packet.entry.expires
+        index, long = self._places[sender], _long_for(packet, deadline)
+        last_start = deadline - packet.margin - self._way_up(packet)
+        if packet.born > last_start:
+            return False
+        if packet.handed_in > min(last_start, packet.born + long):
+            return True
+        if (pileup := self._pileups.met(index, packet.born)) and pileup.stall > long:
+            pileup.blamed[index] += self._work(packet, self._links[sender].up)
+            return True
+        self._pileups.missed(index, self._event_queue.now)
+        return False
 
     def _repair_lost(self, request: OpenRequest, held: int, learned: int) -> int:
         if request.state is SENT:
@@ -199,7 +215,7 @@ class Blame(Observer):
 
     def _waited(self, request: OpenRequest, held: int, reason: str) -> int:
         packet, index = request.packet, request.link.index
-        long = _long_for(request)
+        long = _long_for(packet, request.deadline)
         if held > long:
             return held
         # A pile-up leaves the medium before reports have cleared it from the queue.

@@ -1,6 +1,7 @@
 """All that a receiver is told outside frames. The bytes of what it wants are not in it."""
 
 from common.bitmap import SeqSet, to_bytes
+from common.names import RELAY
 from common.protocol.messages import Held, Sending, Setup, Wanting
 from common.scenario.flows import ResolvedFlow
 from common.scenario.links.resolved import ResolvedLink
@@ -29,6 +30,12 @@ def brief(scenario: ResolvedScenario, name: str, packets: PacketMaker, excused: 
     )
 
 
+def brief_relay(scenario: ResolvedScenario) -> Setup:
+    """The same for the relay, as a node at which flows end."""
+    wanting = [Wanting(flow.id, flow.name, flow.to[RELAY], 0, b"") for flow in scenario.flows if RELAY in flow.to]
+    return Setup(False, 0, 0, 0, has=[], deadlines={}, wanting=wanting, sending=[])
+
+
 def _spread(link: ResolvedLink) -> int:
     """A delay that falls lets frames overtake each other, as jitter does."""
     delays = [step.delay for step in link.latency.values]
@@ -47,4 +54,5 @@ def _sending(flow: ResolvedFlow, next_seq: int) -> Sending:
         listen=keys.listen,
         file=keys.file.read_bytes() if keys.file else None,
         recorded=list(make_source(keys, schedule).scheduled(schedule)) if ships else None,
+        kept=bool(flow.receivers),
     )

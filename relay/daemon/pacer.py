@@ -55,6 +55,7 @@ class Pacer:
                 shedding = behind > (_HURRY_WHEN_BEHIND if core.station.shed_before else _SHED_WHEN_BEHIND)
                 core.station.shed_before = now if shedding else 0
                 event_queue.behind = now - timer if behind > _HURRY_WHEN_BEHIND else 0
+            core.inbox.seen = now
             core.step()
             if core.outbox:
                 self._server.flush()

@@ -5,6 +5,7 @@ from hashlib import sha256
 from common.draws import generator, random_bytes
 from common.errors import InputError
 from common.log import events
+from common.names import RELAY
 from common.scenario.resolved import BatchPacket, ResolvedScenario
 from relay.config import RelayConfig
 from relay.links import KnownLink
@@ -21,7 +22,7 @@ class PacketMaker:
         self._links = {link.name: link for link in links}
         self._log = log
         self._number = 0
-        self._audience = {flow.id: [self._links[name] for name in flow.to] for flow in scenario.flows}
+        self._audience = {flow.id: [self._links[name] for name in flow.receivers] for flow in scenario.flows}
         self.batch_payloads = {name: self._payload(packet) for name, packet in scenario.packets.items()}
 
     def _payload(self, packet: BatchPacket) -> bytes:
@@ -56,6 +57,8 @@ class PacketMaker:
         wants = dict.fromkeys(self._audience[flow_id], deadline)
         event = self._announce(packet, wants, now, flow.spec.benefit, self._scenario.margin(flow.name))
         event.flow, event.sender = flow.name, flow.spec.sender
+        if RELAY in flow.to:
+            event.wants = event.wants | {RELAY: deadline}
         event.born_ns = born if born != now else None
         return packet
 

@@ -25,7 +25,8 @@ from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.queueing import QueueCheck
 from rsnc.analysis.checks.reasons import REASONS
 from rsnc.analysis.checks.retention import Retention, settle_lost
-from rsnc.analysis.checks.uplink import UplinkCheck
+from rsnc.analysis.checks.way_up.at_relay import AtRelayCheck
+from rsnc.analysis.checks.way_up.uplink import UplinkCheck
 from rsnc.analysis.logs import Line
 from rsnc.analysis.records import Conditions, FrameRecord, HandOver, Outcome, PacketRecord, Violation
 
@@ -44,6 +45,7 @@ class Audit:
         self._queues = QueueCheck(scenario, medium, conditions)
         self._combining = CombiningCheck(scenario, medium, conditions)
         self._uplink = UplinkCheck(scenario, medium, conditions)
+        self._at_relay = AtRelayCheck(scenario, medium, conditions)
         self._decoding = DecodingCheck(scenario, medium, conditions)
         self._endings = EndingCheck(medium, self._decoding, conditions)
         self._retention = Retention(scenario, medium, conditions)
@@ -83,7 +85,9 @@ class Audit:
             events.UplinkTx: self._turn,
             events.Retry: self._retry,
             events.GiveUp: self._give_up,
-            events.Miss: self._written_off,
+            events.Hit: self._own_hit,
+            events.Miss: lambda event: (self._own_miss if event.receiver == RELAY else self._written_off)(event),
+            events.Forward: lambda event: found.append(self._at_relay.forward(event)),
             events.NodeLost: self._presence,
             events.Rejoin: self._presence,
             events.LogStart: lambda event: self.lifetimes.start(RELAY, event),
@@ -113,6 +117,7 @@ class Audit:
                 if number == 1 and kind is not events.LogStart:
                     self.fail(links[place - 1].name if place else RELAY, 1, "the log does not open with a start line")
                 if not place:
+                    time = self._relay_time if kind is events.Forward else time
                     self._relay_line, before, self._relay_time = number, self._relay_time, time
                     found.append(event)
                     of_relay.get(kind, _misplaced)(event)
@@ -149,7 +154,7 @@ class Audit:
         complete = status.get(RELAY) == "complete"
         for packet in self._packets.values():
             self._found += settle_lost(packet)
-            for name in packet.open:
+            for name in [*packet.open, *[RELAY] * packet.open_at_relay]:
                 self._found.append(Outcome(packet, name, None))
                 if complete and name in status:
                     self.fail(RELAY, packet.line, f"{name}'s request for {packet.event.packet} never ended")
@@ -161,6 +166,8 @@ class Audit:
         try:
             if complete:
                 self._demand.finish()
+                for name in self._at_relay.to_forward:
+                    raise Violation(f"the relay never handed {name} to its program")
             for link in self._medium.links:
                 link.check_losses("frames")
                 link.up.check_losses("packets on the way up")
@@ -177,14 +184,15 @@ class Audit:
         if len(self._packets) >= self._retention.full_at:
             self._found += self._retention.sweep(event.t_ns, self._medium.longest)
         packet = PacketRecord(event, self._relay_line)
-        packet.wanted = self._medium.bits(event.wants)
+        packet.wanted = self._medium.bits(packet.open)
         packet.holders = packet.had = packet.has = self._has.get(event.packet, 0)
         self._packets.setdefault(event.packet, packet)
         self._queues.arrived(packet)
         self._demand.check(event, packet.born)
         packet.margin = self._scenario.margin(event.flow)
         if event.sender:
-            self._decoding.kept_own(self._medium.link(event.sender), packet)
+            if packet.wanted:
+                self._decoding.kept_own(self._medium.link(event.sender), packet)
             self._uplink.taken(packet)
 
     def _tx(self, event: events.Tx) -> None:
@@ -267,6 +275,18 @@ class Audit:
         if was_present == link.present:
             raise Violation(f"{link.name} was {'in the run' if was_present else 'lost'} already")
 
+    def _end_own(self, event: events.Hit | events.Miss) -> PacketRecord:
+        packet = self._retention.known(event.packet)
+        self._at_relay.close(packet, event)
+        self._found.append(Outcome(packet, RELAY, event))
+        return packet
+
+    def _own_hit(self, event: events.Hit) -> None:
+        self._at_relay.hit(self._end_own(event), event)
+
+    def _own_miss(self, event: events.Miss) -> None:
+        self._at_relay.miss(self._end_own(event), event, self._queues.flow_packets)
+
     def _written_off(self, event: events.Miss) -> None:
         link = self._medium.link(event.receiver)
         if link.present or event.reason != "node_lost":
@@ -332,7 +352,7 @@ class Audit:
     def _start(self, link: LinkCheck, event: events.LogStart) -> None:
         self._retention.started(link.name, event.revision)
         self._uplink.restarted(link)
-        link.forwards = {flow.name for flow in self._scenario.flows if flow.to.get(link.name) and event.revision}
+        link.forwards = {flow.name for flow in self._scenario.flows if link.name in flow.programs_at and event.revision}
         link.to_forward.clear()
         self._decoding.restarted(link, self._packets.values())
         self.lifetimes.start(link.name, event)

@@ -158,5 +158,6 @@ def relay_log_end(path: Path) -> int:
     for line in reversed(tail):
         with suppress(*_UNREADABLE):
             event = _DECODER.decode(line)
-            return NEVER if type(event) is events.LogEnd else int(event.t_ns)
+            if type(event) is not events.Forward:
+                return NEVER if type(event) is events.LogEnd else in_model_time(0, [(0, event)])[0][0]
     return 0

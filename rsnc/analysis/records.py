@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from common.log import events
 from common.log.host import Host
+from common.names import RELAY
 
 
 class Conditions(Struct, frozen=True, kw_only=True):
@@ -23,9 +24,10 @@ class Conditions(Struct, frozen=True, kw_only=True):
 
 class PacketRecord:
     __slots__ = (
-        "born", "busy_until", "ended", "event", "expires", "forgotten", "frames", "gave_up", "given_up", "had", "has",
-        "holders", "line", "lost", "margin", "open", "owed", "reached", "requeued", "reusable", "sent", "settled",
-        "solvable", "stuck", "tried", "unsure", "usable", "usable_by", "wanted",
+        "attempts", "born", "busy_until", "ended", "event", "expires", "forgotten", "frames", "gave_up", "given_up",
+        "had", "has", "holders", "line", "lost", "margin", "missed_at_relay", "open", "open_at_relay", "owed",
+        "reached", "requeued", "reusable", "sent", "settled", "solvable", "stuck", "tried", "unsure", "usable",
+        "usable_by", "wanted",
     )  # fmt: skip
 
     def __init__(self, event: events.NewPacket, line: int) -> None:
@@ -36,6 +38,7 @@ class PacketRecord:
         self.margin = 0
         self.usable = None if event.sender else event.t_ns  # from when the relay has it
         self.usable_by = event.t_ns  # the latest that that can be, if its sender's link jitters
+        self.attempts = 0  # its sender's, to get it up
         self.frames: dict[int, FrameRecord] = {}
         self.busy_until = event.t_ns  # when the last of them has arrived everywhere
         self.reusable = False  # it has been on the air, and the relay may still keep it to send again
@@ -44,6 +47,8 @@ class PacketRecord:
         # Its requests, as the receivers end them.
         self.wanted = 0
         self.open = dict(event.wants)
+        self.open_at_relay = self.open.pop(RELAY, None) is not None
+        self.missed_at_relay = False
         self.ended: dict[str, int] = {}  # when, for those that ended after the run's first combination
         self.settled = 0  # when the latest ended
         # The relay's word on a dead node's requests stands unless the node's own log has one.

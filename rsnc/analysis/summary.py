@@ -139,7 +139,7 @@ def _summary(
     for (flow, receiver), cell in tally.cells.items():
         by_flow[flow].append(cell)
         by_receiver[receiver].append(cell)
-    receivers = {name: Cell(by_receiver[name]) for name in scenario.links}
+    receivers = {name: Cell(by_receiver[name]) for name in scenario.destinations}
     whole = Cell(receivers.values())
     flows = {name: Cell(cells) for name, cells in by_flow.items()}
     ends = {name: cell.last if first_release else cell.end(batch=name is None) for name, cell in flows.items()}

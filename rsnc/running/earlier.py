@@ -68,8 +68,8 @@ def _needed(path: Path, scenario: ResolvedScenario, inputs: dict[str, Path], sav
 def _saved_files(path: Path, scenario: ResolvedScenario) -> list[Path]:
     return [
         path / SAVED / file_name(owner) / file_name(name)
-        for owner, link in (scenario.links.items() if (path / SAVED).exists() else ())
-        for name in (*link.spec.wants, *(flow.name for flow in scenario.flows if owner in flow.to))
+        for owner in (scenario.destinations if (path / SAVED).exists() else ())
+        for name in scenario.wanted_by(owner)
     ]
 
 

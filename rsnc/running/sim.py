@@ -15,6 +15,7 @@ from common.net.options import NodeStatus, Status
 from common.protocol.messages import Message, Outgoing, Setup, decode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER
+from common.traffic.reorder import ReorderBuffer
 from common.traffic.sinks import Sinks
 from receiver.core import Receiver
 from relay.core import Relay
@@ -50,9 +51,12 @@ class Simulation:
         self.logs = {node: EventLog(folder, node) for node in (RELAY, *scenario.links)}
         self.host = Host()
         self.interrupted = False
-        self._relay = Relay(scenario, scheduler or load_scheduler(scenario), self.logs[RELAY].events, perf_counter_ns)
+        scheduler = scheduler or load_scheduler(scenario)
+        self._relay = relay = Relay(scenario, scheduler, self.logs[RELAY].events, perf_counter_ns, keep_output=save)
         self._receivers: list[Receiver] = []
-        self._sinks: dict[Receiver, Sinks] = {}
+        self._sinks: dict[ReorderBuffer, Sinks] = {}
+        if folder and save and relay.own_setup.wanting:
+            self._sinks[relay.inbox.output] = Sinks(relay.own_setup, RELAY, folder)
         self._timers: list[tuple[int, int]] = []
         self._capture: SimCapture | None = None
         if folder and pcap:
@@ -68,7 +72,7 @@ class Simulation:
             receiver = Receiver(setup, 0, self.logs[name].events, save)
             self._receivers.append(receiver)
             if folder and save:
-                self._sinks[receiver] = Sinks(setup, name, folder)
+                self._sinks[receiver.output] = Sinks(setup, name, folder)
             if self._capture:
                 self._capture.down(Outgoing(body, 0, reliable=True, links=[index]))
             self._answer(index, receiver, NEVER)
@@ -146,8 +150,8 @@ class Simulation:
             heappush(self._timers, (receiver.timer, index))
 
     def _write(self) -> None:
-        for receiver, sinks in self._sinks.items():
-            sinks.drain(receiver.output.ready)
+        for output, sinks in self._sinks.items():
+            sinks.drain(output.ready)
             sinks.flush()
         for log in self.logs.values():
             log.flush()

@@ -13,6 +13,7 @@ from collections import deque
 
 from msgspec import Struct
 
+from common.names import RELAY
 from common.protocol.messages import Entry
 from common.radio import phy
 from common.radio.driver import OutgoingFrame
@@ -40,7 +41,8 @@ class Turns(Mac):
         self._flows = {flow.id: flow.spec for flow in scenario.flows}
         self._margins = {flow.id: scenario.margin(flow.name) for flow in scenario.flows}
         by_name = {link.name: link for link in medium.links}
-        self._audience = {flow.id: [by_name[name] for name in flow.to] for flow in scenario.flows if flow.spec.sender}
+        self._audience = {flow.id: [by_name[name] for name in flow.receivers] for flow in scenario.flows}
+        self._for_the_relay = {flow.id for flow in scenario.flows if RELAY in flow.to}
 
     def request_access(self) -> None:
         now, free_at = self.event_queue.now, self.medium.free_at
@@ -141,6 +143,8 @@ class Turns(Mac):
             # With more to send, it skips a packet that could not wait for the others' turns.
             at_relay += min(hold, sum(self._turn_airtime(other) for other in self._queues if other is not link))
         latest = entry.expires - self._margins[entry.flow_id]
+        if entry.flow_id in self._for_the_relay:
+            return now >= entry.expires or at_relay > latest
         return now >= entry.expires or not any(
             to.present and at_relay + self._airtime_at(entry, to.rate) + to.delay <= latest
             for to in self._audience[entry.flow_id]

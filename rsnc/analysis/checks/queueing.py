@@ -19,10 +19,10 @@ class QueueCheck:
         self._medium = medium
         self._realtime = conditions.realtime
         self._revision = conditions.revision
-        self._flow_packets = 0
+        self.flow_packets = 0
 
     def arrived(self, packet: PacketRecord) -> None:
-        self._flow_packets += packet.event.flow is not None
+        self.flow_packets += packet.event.flow is not None
 
     def aborted(self, frame: FrameRecord) -> None:
         for packet, meant in zip(frame.packets, frame.meant, strict=True):
@@ -140,7 +140,7 @@ class QueueCheck:
                 return steady and packet.usable is not None and link.limited and link.emptiest.may_be_short(size, now)
             case "overflow":
                 at_once = on_arrival or bool(packet.event.sender)
-                return at_once and packet.event.flow is not None and self._flow_packets > spec.queue
+                return at_once and packet.event.flow is not None and self.flow_packets > spec.queue
             case "uplink":
                 return bool(packet.event.sender) and (packet.usable is None or hopeless)
             case "no_repair":

@@ -79,6 +79,8 @@ class Retention:
         self.full_at = _FEWEST + len(self.packets) * 3 // 2
 
     def _is_closed(self, packet: PacketRecord, now: int) -> bool:
+        if packet.open_at_relay:
+            return False
         if packet.expires + self._slack < now:
             return True
         return not packet.reusable and (packet.given_up == packet.wanted or self._is_told(packet))
@@ -86,7 +88,8 @@ class Retention:
     def _is_told(self, packet: PacketRecord) -> bool:
         """Whether reports have told the relay that all its requests have ended."""
         ended, links = packet.settled + self._slack, self._links
-        return not packet.open and all(links[name].reported_whole > ended for name in packet.event.wants)
+        receivers = (links[name] for name in packet.event.wants if name in links)
+        return not packet.open and all(link.reported_whole > ended for link in receivers)
 
 
 def settle_lost(packet: PacketRecord) -> Iterator[Outcome]:

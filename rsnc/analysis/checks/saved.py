@@ -62,8 +62,8 @@ class _File:
 class SavedCheck:
     def __init__(self, run: Path, scenario: ResolvedScenario) -> None:
         self._files: defaultdict[str, dict[str, _File]] = defaultdict(dict)  # by flow or packet, and by receiver
-        for receiver, link in scenario.links.items():
-            for name in (*link.spec.wants, *(flow.name for flow in scenario.flows if receiver in flow.to)):
+        for receiver in scenario.destinations:
+            for name in scenario.wanted_by(receiver):
                 self._files[name][receiver] = _File(run, receiver, name)
 
     def any_exists(self) -> bool:

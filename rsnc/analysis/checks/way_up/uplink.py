@@ -23,7 +23,6 @@ class UplinkCheck:
         # Where the delay varies, the log does not show which of those a report came by, so they are only counted.
         self._unmatched: Counter[str] = Counter()
         self._just_lost: events.UplinkTx | None = None
-        self._failures: Counter[str] = Counter()  # of each sender's present packet
         self._trying: dict[str, PacketRecord] = {}
         # A sender's packet, from whichever of its sender's log and the relay's has been read first.
         self._made: dict[str, events.Sent] = {}
@@ -49,7 +48,7 @@ class UplinkCheck:
             self._check_abort(link, event, packet.event.size)
         else:
             self._medium.check_airtime(event, packet.event.size, phy.header_bytes(1))
-        if packet.event.sender != link.name or again:
+        if packet.event.sender != link.name or again or packet.missed_at_relay:
             raise Violation(f"{link.name} had no {event.packet} to send up")
         if event.aborted:
             return
@@ -62,13 +61,14 @@ class UplinkCheck:
         elif link.up.resolved.limit:
             link.up_meter.check_pays(packet.event.size, event.t_ns)
         if (last := self._trying.get(link.name)) is not packet:
-            self._trying[link.name], self._failures[link.name] = packet, 0
-            unfinished = last and last.usable is None and not last.given_up and event.t_ns < last.expires
+            self._trying[link.name] = packet
+            waiting = last and last.usable is None and not (last.given_up or last.missed_at_relay)
+            unfinished = last and waiting and event.t_ns < last.expires
             if unfinished and not any(other.once_lost for other in self._medium.links):
                 raise Violation(f"{link.name} had neither got its last packet up nor given it up")
-        if self._failures[link.name] > self._scenario.spec.flows[packet.event.flow or ""].retries:
+        if packet.attempts > self._scenario.flow_named[packet.event.flow or ""].spec.retries:
             raise Violation(f"{event.packet} has used up its retries")
-        self._failures[link.name] += 1
+        packet.attempts += 1
 
     @staticmethod
     def _end(turn: events.UplinkTx) -> int:
@@ -174,8 +174,8 @@ class UplinkCheck:
 
     def made(self, link: LinkCheck, event: events.Sent) -> None:
         packet = self._taken.pop(event.packet, None)
-        flow = self._scenario.spec.flows.get(event.packet.rpartition(".")[0])
-        if flow is None or flow.sender != link.name:
+        flow = self._scenario.flow_named.get(event.packet.rpartition(".")[0])
+        if flow is None or flow.spec.sender != link.name:
             raise Violation(f"{event.packet} is not of a flow that {link.name} sends")
         if packet is None:
             self._made[event.packet] = event
@@ -195,7 +195,7 @@ class UplinkCheck:
             if packet.event.sender == link.name:
                 raise Violation(f"{link.name}'s log does not have it sending {name}")
         for name in self._made if complete else ():
-            if self._scenario.spec.flows[name.rpartition(".")[0]].sender == link.name:
+            if self._scenario.flow_named[name.rpartition(".")[0]].spec.sender == link.name:
                 raise Violation(f"{link.name} sent {name}, and the relay's log does not have it")
 
 

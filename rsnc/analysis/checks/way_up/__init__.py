@@ -1,0 +1,1 @@
+"""What receivers send: their packets and reports, and the requests that end at the relay."""

@@ -1,0 +1,81 @@
+"""The requests whose packets are for the relay itself, and which end in its own log."""
+
+from common.log import events
+from common.names import RELAY
+from common.scenario.resolved import ResolvedScenario
+from common.scenario.units import show_time
+from rsnc.analysis.checks.medium import MediumCheck
+from rsnc.analysis.records import Conditions, HandOver, PacketRecord, Violation
+
+
+class AtRelayCheck:
+    def __init__(self, scenario: ResolvedScenario, medium: MediumCheck, conditions: Conditions) -> None:
+        self.to_forward: dict[str, tuple[PacketRecord, int]] = {}  # with when each came up
+        self._scenario = scenario
+        self._medium = medium
+        self._realtime = conditions.realtime
+        self._forwards = {flow.name for flow in scenario.flows if RELAY in flow.programs_at}
+
+    def close(self, packet: PacketRecord, event: events.Hit | events.Miss) -> None:
+        if not packet.open_at_relay:
+            raise Violation(f"the relay has no open request for {event.packet}: it ended before, or never was")
+        packet.open_at_relay = False
+        packet.busy_until = max(packet.busy_until, event.t_ns)
+
+    def hit(self, packet: PacketRecord, event: events.Hit) -> None:
+        self._check_arrival(packet, event, event.model_ns)
+        if event.sha256 != packet.event.sha256:
+            raise Violation(f"the hash of {event.packet} is not the source's")
+        if event.t_ns > packet.expires:
+            raise Violation(f"{event.packet} came after its deadline of {show_time(packet.expires)}")
+        if packet.event.flow in self._forwards:
+            self.to_forward[event.packet] = packet, event.model_ns
+
+    def _check_arrival(self, packet: PacketRecord, event: events.Hit | events.Miss, model: int) -> None:
+        if event.deadline_ns != packet.expires:
+            raise Violation(f"the deadline of {event.packet} is {packet.expires} ns, not {event.deadline_ns} ns")
+        if event.frame or event.via is not None:
+            raise Violation("no frame brings a packet to the relay")
+        if packet.usable is None or not packet.usable <= model <= min(packet.usable_by, packet.expires):
+            raise Violation(f"{event.packet} did not come up to the relay at {model} ns")
+        if event.t_ns < model or (event.t_ns > model and not self._realtime):
+            raise Violation(f"{event.packet} is logged at a time at which it did not come up")
+
+    def miss(self, packet: PacketRecord, event: events.Miss, flow_packets: int) -> None:
+        """The run has had `flow_packets` so far."""
+        packet.missed_at_relay = True
+        if event.model_ns is not None:
+            self._check_arrival(packet, event, event.model_ns)
+            reasons = {"host"} if event.t_ns > packet.expires else set()
+        elif (event.deadline_ns, event.frame, event.via) != (packet.expires, None, None):
+            raise Violation(f"the deadline of {event.packet} is {packet.expires} ns, and no frame brings it")
+        else:
+            reasons = self._reasons(packet, event.t_ns, flow_packets)
+        if event.reason not in reasons:
+            given = " or ".join(sorted(reasons)) or "none"
+            raise Violation(
+                f"the logs do not bear out the reason {event.reason!r} for {event.packet}; they give {given}"
+            )
+
+    def _reasons(self, packet: PacketRecord, now: int, flow_packets: int) -> set[str]:
+        link, keys = self._medium.link(packet.event.sender), self._scenario.flow_named[packet.event.flow or ""].spec
+        due = max(packet.expires, packet.event.t_ns)
+        by_waiting = {"uplink", "host"} if self._realtime else {"uplink"}
+        if now > due or (packet.usable is not None and (now < due or packet.usable_by <= packet.expires)):
+            return set()
+        reasons = set()
+        if now == packet.event.t_ns and flow_packets > self._scenario.spec.queue and not packet.attempts:
+            reasons |= by_waiting - {"uplink"} | {"overflow"}
+        if packet.attempts > keys.retries or not link.present:
+            reasons.add("uplink")
+        rate = link.up.resolved.rate_at(now).rate
+        soonest = now + link.up.delay(now) + (self._medium.airtime(packet.event.size, rate, 1) if rate else 0)
+        if now == due or not link.present or soonest + keys.hold > packet.expires - packet.margin:
+            reasons |= by_waiting
+        return reasons
+
+    def forward(self, event: events.Forward) -> HandOver:
+        packet, arrived = self.to_forward.pop(event.packet, (None, 0))
+        if packet is None or event.t_ns < arrived:
+            raise Violation(f"the relay had no hit of {event.packet} waiting to go to a program")
+        return HandOver(packet, RELAY, event.t_ns)
