@@ -37,7 +37,7 @@ class Receiver:
     def __init__(self, setup: Setup, now: int, log: list[events.Event], keep_output: bool = False) -> None:
         self.now = now
         self.outbox: list[Outgoing] = []
-        self.output = ReorderBuffer(flow.flow_id for flow in setup.wanting if keep_output or flow.forward)
+        self.output = ReorderBuffer(setup, saves=keep_output)
         self.judge = Judge(setup, log, self.output)
         self._log = log
         self._learned = setup.learned
@@ -45,7 +45,7 @@ class Receiver:
         self._overtaking = 2 * setup.jitter + 100 * MS if setup.jitter else 0
         self._store = Store(setup.has, setup.store, log)
         self._decoder = Decoder(self._store.payloads, keeps_frames=setup.learned, needs=self._needs)
-        self._reporter = Reporter(setup.report_interval)
+        self._reporter = Reporter(setup.report_interval, {flow.flow_id for flow in setup.wanting if flow.routed})
         self.feeds = {
             flow.flow_id: Feed(briefed_source(flow), flow.schedule, next_seq=flow.next_seq, after=now)
             for flow in setup.sending
@@ -80,12 +80,12 @@ class Receiver:
             self._set_timer()
         self.now = max(self.now, until)
 
-    def inject(self, flow_id: int, payload: bytes, born: int) -> None:
+    def inject(self, flow_id: int, payload: bytes, born: int, client: int = 0) -> None:
         """A live flow's datagram. A slow host may hand it in after the time at which it came."""
         self.advance(born)
         feed = self.feeds[flow_id]
         if feed.accepts(born):
-            self._send(flow_id, feed.number(payload, born))
+            self._send(flow_id, feed.number(payload, born, client))
             self._set_timer()
 
     def _set_timer(self) -> None:
@@ -96,7 +96,8 @@ class Receiver:
     def _send(self, flow_id: int, packet: FlowPacket) -> None:
         name, payload = packet.name, packet.payload
         self._log.append(events.Sent(self.now, name, sha256(payload).hexdigest()))
-        self.outbox.append(Outgoing(encode(UplinkPacket(flow_id, name, payload)), packet.born, reliable=True))
+        message = UplinkPacket(flow_id, name, payload, packet.client)
+        self.outbox.append(Outgoing(encode(message), packet.born, reliable=True))
         if flow_id in self._kept_for:
             expires = packet.born + self._kept_for[flow_id]
             entry = describe(payload, name=name, flow_id=flow_id, seq=packet.seq, expires=expires)

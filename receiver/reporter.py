@@ -4,7 +4,7 @@ Only where that would not fit a datagram, the flows with the longest bitmaps sen
 then follow one another until every page has gone since the last news.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from common.bitmap import Bitmap, SeqSet, ones, to_bytes
 from common.coding.elimination import PacketKey
@@ -15,7 +15,9 @@ _BITMAP_BYTES = 30_000  # with the flows' own fields, this keeps a report within
 
 
 class Reporter:
-    def __init__(self, interval: int) -> None:
+    def __init__(self, interval: int, routed: Container[int] = ()) -> None:
+        """A `routed` flow is left out until there is something to say of it."""
+        self._routed = routed
         self.due = NEVER
         self.heard = -1
         self.frames = 0  # that it has heard
@@ -43,6 +45,8 @@ class Reporter:
             ranked.setdefault(flow_id, []).append(seq)
         for flow_id in sorted({*ended, *held, *ranked}):
             seqs, bitmap = ended.get(flow_id) or SeqSet(), held.get(flow_id) or Bitmap()
+            if flow_id in self._routed and not (seqs.floor or seqs.bits or bitmap.bits or flow_id in ranked):
+                continue
             flows.append(FlowReport(flow_id, seqs.floor, to_bytes(seqs.bits), bitmap.base, to_bytes(bitmap.bits)))
             flows[-1].pivots = ranked.get(flow_id)
             size += _size(flows[-1])

@@ -42,22 +42,23 @@ class Relay:
         log: list[events.Event],
         stopwatch: Callable[[], int] = int,
         keep_output: bool = False,
+        keeper: str = "",
     ) -> None:
-        """`stopwatch` only times the decisions, and by default stands at 0."""
+        """`stopwatch` only times the decisions, and by default stands at 0. `keeper` is for the briefings."""
         self.outbox: list[Outgoing] = []
         self.event_queue = event_queue = EventQueue()
         self.started = self.finished = False
         self._scenario = scenario
         self._log = log
+        self._keeper = keeper
         self._first_reports: dict[int, Report] = {}
         self._arriving = 0  # packets that have been handed in, and are in the event queue
         self._grace: ReportGrace | None = None
         self._blame: Blame | None = None
         self._history = history = History(scenario)
         self._notifier = notifier = Notifier(history, event_queue, self.outbox, log)
-        self.own_setup = own = brief_relay(scenario)
-        output = ReorderBuffer(flow.flow_id for flow in own.wanting if keep_output or flow.forward)
-        self.inbox = Inbox([flow.flow_id for flow in own.wanting], output, event_queue, log)
+        self.own_setup = own = brief_relay(scenario, keeper)
+        self.inbox = Inbox([flow.flow_id for flow in own.wanting], ReorderBuffer(own, keep_output), event_queue, log)
         self.station = station = RelayStation(
             scenario,
             scheduler,
@@ -96,7 +97,8 @@ class Relay:
             self.channel.attach(index)
             self._membership.rejoin(link)
             self._request_access()
-        return encode(brief(self._scenario, link.name, self.station.packets, self._membership.excused[index]))
+        excused = self._membership.excused[index]
+        return encode(brief(self._scenario, link.name, self.station.packets, excused, self._keeper))
 
     def lose(self, index: int, logged: dict[int, int]) -> None:
         """A receiver has died. `logged` is how far its log is known to be on disk, in each flow."""
@@ -156,14 +158,14 @@ class Relay:
                 self.station.knowledge.assume_kept(packet, self.station.links[index])
             self.channel.send_packet(index, packet.entry)
 
-    def inject(self, flow_id: int, payload: bytes, born: int) -> None:
+    def inject(self, flow_id: int, payload: bytes, born: int, client: int = 0) -> None:
         """A live flow's datagram. A slow host may hand it in after the time at which it came."""
         self._arriving += 1
-        self.event_queue.add(born, ARRIVAL, flow_id, self._from_program, flow_id, payload, born)
+        self.event_queue.add(born, ARRIVAL, flow_id, self._from_program, flow_id, payload, born, client)
 
-    def _from_program(self, flow_id: int, payload: bytes, born: int) -> None:
+    def _from_program(self, flow_id: int, payload: bytes, born: int, client: int) -> None:
         self._arriving -= 1
-        if (packet := self.station.ingress.from_program(flow_id, payload, born)) and self._blame:
+        if (packet := self.station.ingress.from_program(flow_id, payload, born, client)) and self._blame:
             self._blame.handed_in(packet)
 
     def change_link(

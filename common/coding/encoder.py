@@ -15,9 +15,9 @@ class Encodable(Protocol):
     payload: bytes
 
 
-def describe(payload: bytes, *, name: str, flow_id: int, seq: int, expires: int) -> Entry:
+def describe(payload: bytes, *, name: str, flow_id: int, seq: int, expires: int, client: int = 0) -> Entry:
     """What a frame says of each packet in it, so that a decoder can cut it to length and check it."""
-    return Entry(name, flow_id, seq, len(payload), crc32(payload), expires)
+    return Entry(name, flow_id, seq, len(payload), crc32(payload), expires, client)
 
 
 class Encoder:

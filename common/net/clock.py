@@ -55,6 +55,44 @@ class WallClock:
         return NEVER if t >= NEVER else min(NEVER, self.epoch + int(t * self.dilation) + 1)
 
 
+class Readers:
+    """Calls back when a descriptor can be read, for as long as `run` is awaited."""
+
+    def __init__(self) -> None:
+        self._callbacks: dict[int, Callable[[], object]] = {}
+        self._failure: asyncio.Future[None] | None = None
+
+    def add(self, descriptor: int, callback: Callable[[], object]) -> None:
+        self._callbacks[descriptor] = callback
+        if self._failure:
+            self._failure.get_loop().add_reader(descriptor, _guarded, callback, self._failure)
+
+    def remove(self, descriptor: int) -> None:
+        if self._callbacks.pop(descriptor, None) and self._failure:
+            self._failure.get_loop().remove_reader(descriptor)
+
+    async def run(self) -> None:
+        """Ends only with a callback's error."""
+        loop = asyncio.get_running_loop()
+        self._failure = loop.create_future()
+        for descriptor, callback in list(self._callbacks.items()):
+            self.add(descriptor, callback)
+        try:
+            await self._failure
+        finally:
+            self._failure = None
+            for descriptor in self._callbacks:
+                loop.remove_reader(descriptor)
+
+
+def _guarded(callback: Callable[[], object], failure: "asyncio.Future[None]") -> None:
+    try:
+        if not failure.done():
+            callback()
+    except Exception as error:
+        failure.set_exception(error)
+
+
 class Timer:
     """Calls back at a time on the host's clock, for as long as `run` is awaited."""
 
@@ -77,11 +115,7 @@ class Timer:
 
     def _fire(self, failure: "asyncio.Future[None]") -> None:
         self.when, self._handle = NEVER, None
-        try:
-            if not failure.done():
-                self._callback()
-        except Exception as error:
-            failure.set_exception(error)
+        _guarded(self._callback, failure)
 
     async def run(self) -> None:
         """Ends only with the callback's error."""

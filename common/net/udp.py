@@ -27,7 +27,7 @@ from common.net.address import Address
 from common.net.lookup import UdpAddress, look_up
 from common.times import MS, SECOND
 
-_BUNCH = 128  # read at one turn of the loop
+BUNCH = 128  # read at one turn of the loop
 _LONGEST_BLOCK = 20 * MS
 _READ_BYTES = 2**16
 
@@ -112,6 +112,37 @@ def _trouble(address: UdpAddress, error: OSError, cure: str = "") -> str:
     return f"{error.strerror}{cure}"
 
 
+class StampedSocket:
+    """A bare datagram socket that is read with the kernel's timestamps, for where sockets come and go during a run."""
+
+    def __init__(self, sock: socket.socket) -> None:
+        sock.setblocking(False)
+        kernel.ask_for_stamps(sock)
+        self.fileno, self.close = sock.fileno, sock.close
+        self._socket = sock
+
+    @property
+    def drops(self) -> int:
+        return kernel.drops(self._socket)
+
+    def read_bunch(self) -> list[tuple[bytes, int]]:
+        """Each datagram, with the host's time at which it came. More may be waiting if there are `BUNCH`."""
+        bunch: list[tuple[bytes, int]] = []
+        with suppress(OSError):
+            while len(bunch) < BUNCH:
+                data, ancillary, _, _ = self._socket.recvmsg(_READ_BYTES, kernel.STAMP_BYTES)
+                bunch.append((data, kernel.arrival(ancillary)))
+        return bunch
+
+    def send(self, data: bytes, address: Address) -> bool:
+        """False if the host would not take it."""
+        try:
+            self._socket.sendto(data, address)
+        except OSError:
+            return False
+        return True
+
+
 class Port:
     def __init__(self, stream: asyncio_dgram.aio.DatagramServer, sock: Socket) -> None:
         self.address: Address = sock.getsockname()
@@ -138,9 +169,9 @@ class Port:
         self._read = self._read_stamped
 
     def _read_stamped(self, size: int) -> tuple[bytes, Address]:
-        data, ancillary, _, address = self._socket.recvmsg(size, kernel.STAMP_BYTES)
+        data, ancillary, _, address = self._socket.recvmsg(size, kernel.STAMP_BYTES + wildcard.INFO_BYTES)
         self.arrived = kernel.arrival(ancillary)
-        return data, address
+        return data, wildcard.caller(address, ancillary)
 
     async def receive(self) -> tuple[bytes, Address]:
         while True:
@@ -179,7 +210,7 @@ class Port:
 
     def read_bunch(self, take: Callable[[bytes, Address], None]) -> bool:
         """True if more may be waiting."""
-        for _ in range(_BUNCH):
+        for _ in range(BUNCH):
             try:
                 data, address = self._read(_READ_BYTES)
             except OSError:

@@ -16,7 +16,7 @@ from common.net.address import Address
 _IP_PKTINFO = 8  # Linux's; Python names it from 3.12
 _INFO = struct.Struct("@i4s4x")  # the interface, and our address
 _INFO6 = struct.Struct("@16sI")  # the other way round
-_INFO_BYTES = socket.CMSG_SPACE(_INFO6.size)
+INFO_BYTES = socket.CMSG_SPACE(_INFO6.size)
 
 Ancillary = Sequence[tuple[int, int, bytes]]
 
@@ -36,11 +36,18 @@ def ask_for_destinations(sock: socket.socket) -> None:
 
 
 def read(sock: socket.socket, size: int) -> tuple[bytes, Address]:
-    data, ancillary, _, address = sock.recvmsg(size, _INFO_BYTES)
-    if ancillary:
-        address = Caller(address)
-        address.called, address.source = _way_back(*ancillary[0])
-    return data, address
+    data, ancillary, _, address = sock.recvmsg(size, INFO_BYTES)
+    return data, caller(address, ancillary)
+
+
+def caller(address: Any, ancillary: Ancillary) -> Any:
+    """The address, with its way back if the socket has asked for that."""
+    for item in ancillary:
+        if item[0] != socket.SOL_SOCKET:
+            address = Caller(address)
+            address.called, address.source = _way_back(*item)
+            break
+    return address
 
 
 @lru_cache(maxsize=256)

@@ -20,13 +20,14 @@ class _Array(Struct, array_like=True, gc=False):
 # Over the emulated channel.
 
 
-class Entry(_Array):
+class Entry(_Array, omit_defaults=True):
     name: str
     flow_id: Number
     seq: Number
     size: Number
     crc: Number
     expires: Number  # the last of its deadlines
+    client: Number = 0  # whose datagram it is, or answers, in a flow with `replies`
 
 
 class Frame(_Array, tag=1):
@@ -74,10 +75,11 @@ class Report(_Array, tag=2):
     frames: Number | None = None  # how many it has heard in all; release 1.0.0 does not say
 
 
-class UplinkPacket(_Array, tag=3):
+class UplinkPacket(_Array, tag=3, omit_defaults=True):
     flow_id: Number
     name: str
     payload: bytes
+    client: Number = 0
 
 
 # The control path.
@@ -139,6 +141,8 @@ class Sending(_Array):
     file: bytes | None
     recorded: list[Arrival] | None
     kept: bool = True  # to decode with; no frame has the packets of a flow that is for the relay alone
+    live: bool = False  # a program sends its packets, to `listen` or otherwise
+    replies: bool = False
 
 
 class Wanting(_Array):
@@ -147,6 +151,18 @@ class Wanting(_Array):
     forward: str | None
     ended_floor: int
     ended: bytes
+    ordered: bool = True
+    replies: int = 0  # the flow that takes back what the program at `forward` answers
+    answers: int = 0  # the flow of this node's whose replies these are
+    routed: bool = False  # it is of IP packets, and one of many that may never have any
+
+
+class Attachment(_Array):
+    """A node's place in the `network`."""
+
+    keeper: str  # the socket that gives its device
+    routes: dict[bytes, int]  # the flow to each address
+    everyone: int  # the flow for multicast
 
 
 class Setup(_Array, tag=6):
@@ -158,6 +174,10 @@ class Setup(_Array, tag=6):
     deadlines: dict[int, int]  # of its wants in the batch
     wanting: list[Wanting]
     sending: list[Sending]
+    attachment: Attachment | None = None
+
+    def goes_to_a_program(self, flow: Wanting) -> bool:
+        return bool(flow.forward or flow.answers or (flow.routed and self.attachment))
 
 
 # Between the daemons; the cores never see these.

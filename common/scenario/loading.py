@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import InputError, InputWarning
-from common.scenario.flows import with_live_margins
+from common.scenario.flows.margins import with_live_margins
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.schema import Fault, locate, validate
 from common.scenario.spec import ScenarioSpec
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
+
+_SECTIONS = {"network", "packets", "receivers", "flows"}
 
 
 def read_scenario(path: Path, changes: dict[str, Any] | None = None, first_release: bool = False) -> ResolvedScenario:
@@ -44,8 +46,6 @@ def resolve_tree(
 
 def spec_tree(spec: ScenarioSpec) -> dict[str, Any]:
     """What `resolve_tree` turns back into the same scenario, with the top level's defaults spelled out."""
-    tree = spec.model_dump(by_alias=True, exclude_none=True, exclude={"packets", "receivers", "flows"})
-    sections = spec.model_dump(
-        mode="json", by_alias=True, exclude_defaults=True, include={"packets", "receivers", "flows"}
-    )
+    tree = spec.model_dump(by_alias=True, exclude_none=True, exclude=_SECTIONS)
+    sections = spec.model_dump(mode="json", by_alias=True, exclude_defaults=True, include=_SECTIONS)
     return tree | sections

@@ -13,7 +13,9 @@ from common import limits
 from common.names import RELAY, folded
 from common.radio import phy
 from common.remarks import Remark, gathered
-from common.scenario.flows import resolve_flow
+from common.scenario.flows.implied import implied_flows
+from common.scenario.flows.network import naming_remarks
+from common.scenario.flows.resolved import ResolvedFlow, resolve_flow
 from common.scenario.links.doubts import remarks_on
 from common.scenario.links.resolved import ResolvedLink, Surroundings, resolve_link
 from common.scenario.links.values import TracedLimit
@@ -50,9 +52,10 @@ class ResolvedScenario:
         _check_counts(spec)
         self.packets = _batch(spec)
         self.flows = [resolve_flow(spec, name, flow_id, first_release) for flow_id, name in enumerate(spec.flows, 1)]
+        self.flows += implied_flows(spec, self.flows)
         self.flow_named = {flow.name: flow for flow in self.flows}
-        _check_names(spec, self.packets)
-        known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if not f.live]
+        _check_names(spec, self.packets, self.flows)
+        known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if f.sized]
         self._largest_known = max(known, default=spec.packet_size)
         self.largest = max([self._largest_known, *(flow.size for flow in self.flows)])
         self.live = [flow.name for flow in self.flows if flow.live or flow.programs_at]
@@ -76,6 +79,10 @@ class ResolvedScenario:
     def margin(self, flow: str | None) -> int:
         """How early schedulers plan this flow's packets to be; None stands for the batch."""
         return max(self.spec.margin, self.flow_named[flow].spec.margin or 0) if flow else self.spec.margin
+
+    @property
+    def has_namespaces(self) -> bool:
+        return self.spec.network is not None
 
     @property
     def destinations(self) -> list[str]:
@@ -122,13 +129,14 @@ class ResolvedScenario:
             if link.traces or link.way_up:
                 yield from ((f"receivers.{name}.{key}", remark) for key, remark in remarks_on(link))
         sent = [self.packets[name].size for link in self.links.values() for name in link.spec.wants if self._ofdm]
-        largest = max([*sent, *(flow.size for flow in self.flows if not flow.live)], default=0)
+        largest = max([*sent, *(flow.size for flow in self.flows if flow.sized)], default=0)
         if self._ofdm and (length := largest + phy.header_bytes(1)) > phy.MOST_PSDU:
             yield "phy", Remark(phy.too_long(length), is_warning=True)
         if not self.spec.repair and self.scheduler.family in ("rlnc", "adaptive"):
             yield "repair", Remark(_NO_REPAIR.format(self.spec.scheduler), is_warning=True)
         if not self.learned and self.scheduler.family in ("rlnc", "fec") and self.flows:
             yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)
+        yield from naming_remarks(self.spec)
         for flow in self.flows:
             yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)
 
@@ -136,9 +144,9 @@ class ResolvedScenario:
         spec = self.spec
         if spec.report_interval is not None:
             return spec.report_interval
-        if not spec.flows and spec.phy == "ideal":
+        if not self.flows and spec.phy == "ideal":
             return 0
-        deadlines = [keys.deadline for keys in spec.flows.values()]
+        deadlines = [flow.spec.deadline for flow in self.flows]
         deadlines += [min(r.wants.values()) for r in spec.receivers.values() if r.wants]
         return min([20 * MS, *(deadline // 10 for deadline in deadlines)])
 
@@ -151,16 +159,16 @@ class ResolvedScenario:
     def _link(self, name: str, receiver: ReceiverSpec) -> ResolvedLink:
         reaching = [flow for flow in self.flows if name in flow.to]
         wanted = [self.packets[packet].size for packet in receiver.wants]
-        needed = max([*wanted, *(flow.size for flow in reaching if not flow.live)], default=1)
+        needed = max([*wanted, *(flow.size for flow in reaching if flow.sized)], default=1)
         sent = [flow for flow in self.flows if flow.spec.sender == name]
         _check_burst(receiver, needed, name)
         if receiver.uplink:
-            _check_burst(receiver.uplink, max((flow.size for flow in sent if not flow.live), default=1), name, "uplink")
+            _check_burst(receiver.uplink, max((flow.size for flow in sent if flow.sized), default=1), name, "uplink")
         surroundings = Surroundings(
             ofdm=self._ofdm,
             largest=self.largest,
             largest_known=self._largest_known,
-            burst=limits.PACKET_BYTES if any(f.live for f in reaching) else self._largest_known,
+            burst=self._largest_known if all(f.sized for f in reaching) else limits.PACKET_BYTES,
             largest_sent=max((flow.size for flow in sent), default=0),
             first_release=self.first_release,
         )
@@ -202,7 +210,7 @@ def _batch(spec: ScenarioSpec) -> dict[str, BatchPacket]:
     return packets
 
 
-def _check_names(spec: ScenarioSpec, packets: dict[str, BatchPacket]) -> None:
+def _check_names(spec: ScenarioSpec, packets: dict[str, BatchPacket], flows: list[ResolvedFlow]) -> None:
     nodes = {RELAY: "the relay"}
     for name in spec.receivers:
         if other := nodes.get(folded(name)):
@@ -210,10 +218,11 @@ def _check_names(spec: ScenarioSpec, packets: dict[str, BatchPacket]) -> None:
             raise Fault(problem, "receivers", name)
         nodes[folded(name)] = repr(name)
     saved: dict[str, str] = {}
-    for name in (*spec.flows, *packets):
+    flow_names = {flow.name for flow in flows}
+    for name in (*(flow.name for flow in flows[len(spec.flows) :]), *spec.flows, *packets):
         stem, _, seq = name.rpartition(".")
         clash = saved.get(folded(name))
-        if name in packets and stem in spec.flows and seq.isdigit():
+        if name in packets and stem in flow_names and seq.isdigit():
             clash = stem
         if clash:
             problem = f"the name {name!r} would collide with {clash!r} in logs or saved files; rename one"
@@ -225,4 +234,4 @@ def _first_mention(spec: ScenarioSpec, name: str) -> tuple[str, ...]:
     for owner, receiver in spec.receivers.items():
         if name in receiver.wants or name in receiver.has:
             return "receivers", owner, "wants" if name in receiver.wants else "has"
-    return "flows", name
+    return ("flows", name) if name in spec.flows else ("receivers",)

@@ -213,6 +213,8 @@ class FlowSpec(Section):
     hold: Time = 0
     margin: Time | None = None
     retries: Count = 7
+    ordered: bool = True
+    replies: bool = False
 
     @property
     def source_key(self) -> str:
@@ -234,9 +236,23 @@ class FlowSpec(Section):
                     raise Fault(f"this has no meaning beside `{given[0]}`; leave it out", key)
         if self.port and not self.pcap:
             raise Fault("`port` picks the datagrams of a `pcap`; leave it out", "port")
+        if self.replies and not self.listen:
+            raise Fault("replies go back to the program that sent to `listen`; give the flow that key", "replies")
+        if self.replies and not any((self.to or {}).values()):
+            raise Fault("replies come from a program at a port; write to: {NAME: HOST:PORT}", "replies")
         if self.to == {}:
             raise Fault("name at least one receiver, or write all", "to")
         return self
+
+
+class NetworkSpec(Section):
+    """Each key means for every IP packet what it means in a flow."""
+
+    deadline: PositiveTime
+    ordered: bool = True
+    hold: Time | None = None
+    margin: Time | None = None
+    retries: Count = 7
 
 
 class ScenarioSpec(Section):
@@ -254,6 +270,7 @@ class ScenarioSpec(Section):
     window: PositiveCount | None = None
     search_steps: PositiveCount = 20_000
     effort: PositiveCount | None = None
+    network: NetworkSpec | None = None
     packets: Annotated[dict[Name, PacketSpec], FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
     receivers: Annotated[dict[Name, ReceiverSpec], FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
     flows: Annotated[dict[Name, FlowSpec], FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 
 from common.protocol.messages import Arrival, Sending
-from common.traffic.endpoint import Endpoint
+from common.traffic.endpoint import Endpoint, LiveSource
 from common.traffic.sources.generated import generate
 
 
@@ -20,8 +20,4 @@ class Briefed(Endpoint):
 
 
 def briefed_source(sending: Sending) -> Endpoint:
-    if sending.listen:
-        from common.traffic.port import UdpPort  # only a live flow pays for asyncio
-
-        return UdpPort(sending.listen, listens=True)
-    return Briefed(sending)
+    return LiveSource() if sending.listen or sending.live else Briefed(sending)

@@ -2,14 +2,13 @@
 
 | it is           | it overrides     | called by                                               |
 | a known source  | `read`           | the core, on every clock                                |
-| a live source   | `open`, `listen` | the daemon, under `realtime`                            |
-| a sink          | `write`, `flush` | the receiver's driver, with each flow's hits in order   |
+| a live inlet    | `open`, `listen` | the daemon, under `realtime`                            |
+| a sink          | `write`, `flush` | the node's driver, with each flow's hits                |
 
 Making one does no I/O. `read` gives the same packets each time that it is called, since a scenario is surveyed
 before it is played and again when it is audited.
 """
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import islice, takewhile
 
@@ -23,7 +22,8 @@ from common.times import NEVER
 
 _TAKEN_FOR_ENDLESS = 200_000  # packets; a longer source needs a `count` or a `duration`
 
-Take = Callable[[bytes, int], None]  # of a packet, and the time on the host's monotonic clock at which it came
+# Of a flow's id, its packet, the time on the host's monotonic clock at which that came, and its client's number or 0.
+Take = Callable[[int, bytes, int, int], None]
 
 
 class Delivery(Struct, gc=False):
@@ -33,6 +33,7 @@ class Delivery(Struct, gc=False):
     name: str
     payload: bytes
     deadline: int
+    client: int = 0
 
 
 class Survey(Struct):
@@ -42,7 +43,7 @@ class Survey(Struct):
 
 
 class Endpoint:
-    live = False  # its packets come when a real program sends them
+    live = False
 
     def read(self) -> Iterator[Arrival]:
         """Its packets, in order of time. It need not end: the flow's `count` or the `duration` cuts it off."""
@@ -74,17 +75,12 @@ class Endpoint:
         """Get ready, before time 0. Gives the address at which it listens, if it has one."""
         return ""
 
-    async def listen(self, take: Take, then: Callable[[], object], counts: Counter[str]) -> None:
-        """Hand each packet to `take` as it comes, and call `then` after each bunch. Count what is turned away."""
+    async def listen(self, take: Take, then: Callable[[], object]) -> None:
+        """Hand each packet to `take` as it comes, and call `then` after each bunch."""
 
     def read_waiting(self) -> int:
         """While it listens: hand on a bunch now. Gives the host's time up to which nothing is left unread."""
         return NEVER
-
-    @property
-    def drops(self) -> int:
-        """The packets that the host had no room for."""
-        return 0
 
     def write(self, hit: Delivery) -> None:
         """Take a packet out of the emulation. This is on a frame's path, so leave slow work to `flush`."""
@@ -94,3 +90,12 @@ class Endpoint:
 
     def close(self) -> None:
         """Let go of what `open` took."""
+
+
+class LiveSource(Endpoint):
+    """Stands in a core for a flow whose packets the daemon hands in, when a real program sends them."""
+
+    live = True
+
+    def survey(self, schedule: Schedule) -> Survey:
+        return Survey(None, schedule.size)

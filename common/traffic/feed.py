@@ -15,6 +15,7 @@ class FlowPacket(Struct, gc=False):
     name: str
     payload: bytes
     born: int
+    client: int = 0
 
 
 class Feed:
@@ -52,9 +53,9 @@ class Feed:
     def accepts(self, now: int) -> bool:
         return self.open and now < self.due
 
-    def number(self, payload: bytes, now: int) -> FlowPacket:
+    def number(self, payload: bytes, now: int, client: int = 0) -> FlowPacket:
         self._last = now = max(now, self._last)  # a flow's deadlines never fall, whatever the host's clocks do
-        packet = FlowPacket(self.next_seq, flow_packet(self._schedule.name, self.next_seq), payload, now)
+        packet = FlowPacket(self.next_seq, flow_packet(self._schedule.name, self.next_seq), payload, now, client)
         self.next_seq += 1
         self._look_ahead(now)
         return packet

@@ -26,7 +26,7 @@ from common.protocol import messages
 from common.protocol.envelope import Envelope
 from common.protocol.messages import Frame, Message, encode
 from common.times import MS, NEVER, SECOND
-from common.traffic.endpoint import Endpoint
+from common.traffic.live.ends import LiveEnds
 from common.traffic.sinks import Sinks
 from receiver.core import Receiver
 from receiver.daemon.clock_offset import OffsetEstimator
@@ -63,7 +63,7 @@ class ReceiverDaemon:
         self._capture: Capture | None = None
         self._jobs: asyncio.Queue[Coroutine[Any, Any, None]] = asyncio.Queue()
         self._before_start: list[Callable[[], None]] = []
-        self._live: list[Endpoint] = []
+        self._ends: LiveEnds | None = None
         self._epoch = 0
         self._ready = False
         self._armed = NEVER
@@ -83,11 +83,12 @@ class ReceiverDaemon:
         try:
             await first_of(self._take_part(), self._interrupted.wait())
         finally:
-            sources = [feed.source for feed in self._core.feeds.values()] if self._core else []
-            for endpoint in (*sources, *(self._sinks.all if self._sinks else ())):
-                endpoint.close()
-            self._port.close()
-            self._write()
+            try:
+                self._write()
+            finally:
+                if self._ends:
+                    self._ends.close()
+                self._port.close()
         return {"complete": 0, "failed": 1}.get(self._status, INTERRUPTED)
 
     async def _take_part(self) -> None:
@@ -154,8 +155,9 @@ class ReceiverDaemon:
                 core.receive(message, stamp, stamp)
                 self._answer(core)
             elif core and clock:
-                if self._live and stamp >= core.timer:
-                    self._read_live(clock.host_time(stamp))
+                if self._ends and stamp >= core.timer:
+                    # What a program sent while this host was away comes before a timer that may end its flow.
+                    self._ends.read_until(clock.host_time(stamp))
                 core.receive(message, stamp, max(stamp, clock.now()))
             else:
                 self._before_start.append(partial(self._handle, message, stamp))
@@ -186,48 +188,39 @@ class ReceiverDaemon:
     def _set_up(self, setup: messages.Setup, stamp: int) -> None:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
         self._core.judge.overrun = lambda: self._port.drops >= max(1, self._counts["lost"])
-        if self._alone and not any(sending.listen for sending in setup.sending):
+        ends = self._ends = LiveEnds(setup, self._options.name, self._counts)
+        if self._alone and not ends.inlets:
             self._block_until = lambda: 0 if self._status else self._timer.when
-        self._sinks = Sinks(setup, self._options.name, self._folder if self._terms.save else None, self._resuming)
+        save_in = self._folder if self._terms.save else None
+        self._sinks = Sinks(setup, self._options.name, save_in, self._resuming, ends.outlets)
         if self._lockstep:
             self._port.block_until = self._block_until
             self._answer(self._core)
         else:
             self._ping()
-            self._jobs.put_nowait(self._get_ready(self._core, self._sinks))
+            self._jobs.put_nowait(self._get_ready(self._core, ends))
 
-    async def _get_ready(self, core: Receiver, sinks: Sinks) -> None:
+    async def _get_ready(self, core: Receiver, ends: LiveEnds) -> None:
         """Open the live ports and learn the relay's clock, and only then send the first report."""
         first_report = core.outbox.pop(0)
-        listeners = []
-        for sink in sinks.all:
-            await sink.open()
-            listeners.append(sink.listen(lambda *_: None, int, Counter()))  # a program's replies have nowhere to go
-        for flow_id, feed in core.feeds.items():
-            if feed.source.live:
-                self._session.send_reliably(encode(messages.Listening(flow_id, await feed.source.open())))
-                self._live.append(feed.source)
-                listeners.append(self._take_in(feed.source, core, flow_id))
+        for flow_id, address in (await ends.open()).items():
+            self._session.send_reliably(encode(messages.Listening(flow_id, address)))
         while len(self._offset) < _FIRST_SAMPLES:
             await asyncio.sleep(0.002)
         self._session.send_reliably(first_report.body, first_report.stamp)
         self._ready = True
         self._start()
         self._flush()
-        await asyncio.gather(*listeners)
+        await self._started.wait()  # the relay may say "ready" before its Start is here
+        await ends.listen(self._inject, self._flush)
 
     async def _run_jobs(self) -> None:
         while True:
             await (await self._jobs.get())
 
-    async def _take_in(self, source: Endpoint, core: Receiver, flow_id: int) -> None:
-        await self._started.wait()  # the relay may say "ready" before its Start is here
-
-        def inject(payload: bytes, arrived: int) -> None:
-            if self._clock and not self._status:
-                core.inject(flow_id, payload, self._clock.at(arrived))
-
-        await source.listen(inject, self._flush, self._counts)
+    def _inject(self, flow_id: int, payload: bytes, arrived: int, client: int) -> None:
+        if self._core and self._clock and not self._status:
+            self._core.inject(flow_id, payload, self._clock.at(arrived), client)
 
     def _answer(self, core: Receiver) -> None:
         for message in core.outbox:
@@ -241,20 +234,21 @@ class ReceiverDaemon:
         self._log.events.append(events.LogEnd(stamp, status))
         self._write()
         self._counts["overrun"] += self._port.drops
-        self._counts["kernel_drops"] += sum(source.drops for source in self._live)
+        if self._ends:
+            self._ends.close()
         bye = messages.Bye(dict(+self._counts), self._offset.value, self._offset.uncertainty, kernel.buffer_limit())
         self._session.send_reliably(encode(bye), stamp)
 
     def _flush(self) -> None:
         session, core = self._session, self._core
-        if core and self._sinks and core.output.ready:
-            self._sinks.drain(core.output.ready, self._log_forward)
+        if core and self._sinks and (core.output.ready or core.output.unordered):
+            self._sinks.drain(core.output, self._log_forward)
         if core and self._clock and not self._status:
             if core.outbox:
                 for message in core.outbox:
                     (session.send_reliably if message.reliable else session.send)(message.body, message.stamp)
                 core.outbox.clear()
-            due = min(core.timer, core.output.due) if self._sinks and self._sinks.forwarded else core.timer
+            due = min(core.timer, core.output.due) if self._sinks and self._sinks.outlets else core.timer
             if due < self._armed:
                 self._armed = due
                 self._timer.no_later_than(self._clock.host_time(due))
@@ -269,16 +263,9 @@ class ReceiverDaemon:
     def _now(self, virtual: int) -> int:
         return self._clock.now() if self._clock else max(virtual, self._core.now if self._core else 0)
 
-    def _read_live(self, until: int) -> None:
-        """What a program sent while this host was away comes before a timer that may end its flow."""
-        until = min(until, monotonic_ns())
-        for source in self._live:
-            while source.read_waiting() < until:
-                pass
-
     def _on_timer(self) -> None:
-        if self._core and self._clock and not self._status:
-            self._read_live(self._clock.host_time(self._core.timer))
+        if self._core and self._clock and self._ends and not self._status:
+            self._ends.read_until(self._clock.host_time(self._core.timer))
             # Only as far as the timer: frames from before now may be waiting in the socket.
             if self._core.timer <= (now := self._clock.now()):
                 self._core.advance(self._core.timer)
@@ -318,7 +305,7 @@ class ReceiverDaemon:
 
     def _write(self) -> None:
         if self._sinks and self._core:
-            self._sinks.drain(self._core.output.ready, self._log_forward)
+            self._sinks.drain(self._core.output, self._log_forward)
         for sink in (self._log, self._sinks, self._capture):
             if sink:
                 sink.flush()

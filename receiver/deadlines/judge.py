@@ -64,10 +64,9 @@ class Judge:
             self.misses += 1
             reason = "late" if model > deadline else "host"
             self._log.append(events.Miss(seen, entry.name, reason, deadline, packet.frame, via, model))
-        if flow_id in self._output.early:
-            if hit:
-                self._output.add(entry.seq, Delivery(flow_id, entry.name, packet.payload, deadline))
-            self._output.release(flow_id, range(floor, ended.floor))
+        if flow_id in self._output.flows:
+            delivery = Delivery(flow_id, entry.name, packet.payload, deadline, entry.client) if hit else None
+            self._output.ended(flow_id, entry.seq, delivery, range(floor, ended.floor))
         return True
 
     def notified(self, notice: Notice, now: int) -> None:
@@ -81,5 +80,4 @@ class Judge:
                 reason = doubt or ("host" if self.overrun() else "network")
             self.misses += 1
             self._log.append(events.Miss(now, notice.name, reason, notice.deadline))
-            if notice.flow_id in self._output.early:
-                self._output.release(notice.flow_id, range(floor, ended.floor))
+            self._output.ended(notice.flow_id, notice.seq, None, range(floor, ended.floor))

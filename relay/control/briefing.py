@@ -2,22 +2,20 @@
 
 from common.bitmap import SeqSet, to_bytes
 from common.names import RELAY
-from common.protocol.messages import Held, Sending, Setup, Wanting
-from common.scenario.flows import ResolvedFlow
+from common.protocol.messages import Attachment, Held, Sending, Setup, Wanting
+from common.scenario.flows.implied import EVERYONE, route_name
+from common.scenario.flows.network import BROADCASTS, addresses
+from common.scenario.flows.resolved import ResolvedFlow
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
-from common.traffic.sources import make_source
 from relay.queues.packets import PacketMaker
 
 
-def brief(scenario: ResolvedScenario, name: str, packets: PacketMaker, excused: dict[int, SeqSet]) -> Setup:
+def brief(
+    scenario: ResolvedScenario, name: str, packets: PacketMaker, excused: dict[int, SeqSet], keeper: str
+) -> Setup:
     """`excused` has each flow that it wants, with the requests that are not its to end."""
     link, batch = scenario.links[name], scenario.packets
-    wanting = []
-    for flow_id, ended in excused.items():
-        flow = scenario.flows[flow_id - 1] if flow_id else None
-        flow_name, forward = (flow.name, flow.to[name]) if flow else ("", None)
-        wanting.append(Wanting(flow_id, flow_name, forward, ended.floor, to_bytes(ended.bits)))
     return Setup(
         learned=scenario.learned,
         store=scenario.spec.store,
@@ -25,21 +23,43 @@ def brief(scenario: ResolvedScenario, name: str, packets: PacketMaker, excused: 
         jitter=_spread(link),
         has=[Held(batch[held].seq, packets.batch_payloads[held]) for held in dict.fromkeys(link.spec.has)],
         deadlines={batch[wanted].seq: deadline for wanted, deadline in link.spec.wants.items()},
-        wanting=wanting,
+        wanting=[_wanting(scenario, flow_id, name, ended) for flow_id, ended in excused.items()],
         sending=[_sending(flow, packets.counts[flow.id]) for flow in scenario.flows if flow.spec.sender == name],
+        attachment=_attachment(scenario, name, keeper),
     )
 
 
-def brief_relay(scenario: ResolvedScenario) -> Setup:
-    """The same for the relay, as a node at which flows end."""
-    wanting = [Wanting(flow.id, flow.name, flow.to[RELAY], 0, b"") for flow in scenario.flows if RELAY in flow.to]
-    return Setup(False, 0, 0, 0, has=[], deadlines={}, wanting=wanting, sending=[])
+def brief_relay(scenario: ResolvedScenario, keeper: str) -> Setup:
+    """The same for the relay's own daemon, as a node at which programs' flows start and any may end."""
+    return Setup(
+        learned=False,
+        store=0,
+        report_interval=0,
+        jitter=0,
+        has=[],
+        deadlines={},
+        wanting=[_wanting(scenario, flow.id, RELAY, SeqSet()) for flow in scenario.flows if RELAY in flow.to],
+        sending=[_sending(flow, 0) for flow in scenario.flows if flow.live and not flow.spec.sender],
+        attachment=_attachment(scenario, RELAY, keeper),
+    )
 
 
 def _spread(link: ResolvedLink) -> int:
     """A delay that falls lets frames overtake each other, as jitter does."""
     delays = [step.delay for step in link.latency.values]
     return max(step.jitter for step in link.latency.values) + (max(delays) - min(delays) + 1) // 2
+
+
+def _wanting(scenario: ResolvedScenario, flow_id: int, node: str, ended: SeqSet) -> Wanting:
+    wanting = Wanting(flow_id, "", None, ended.floor, to_bytes(ended.bits))
+    if flow_id:
+        flow = scenario.flows[flow_id - 1]
+        wanting.name, wanting.ordered, wanting.routed = flow.name, flow.spec.ordered, flow.routed
+        if node in flow.programs_at:
+            wanting.forward, wanting.answers = flow.to[node], flow.answers
+            back = (other for other in scenario.flows if other.answers == flow_id) if flow.spec.replies else ()
+            wanting.replies = next((other.id for other in back if (other.spec.sender or RELAY) == node), 0)
+    return wanting
 
 
 def _sending(flow: ResolvedFlow, next_seq: int) -> Sending:
@@ -53,6 +73,20 @@ def _sending(flow: ResolvedFlow, next_seq: int) -> Sending:
         next_seq=next_seq,
         listen=keys.listen,
         file=keys.file.read_bytes() if keys.file else None,
-        recorded=list(make_source(keys, schedule).scheduled(schedule)) if ships else None,
+        recorded=list(flow.source().scheduled(schedule)) if ships else None,
         kept=bool(flow.receivers),
+        live=flow.live,
+        replies=keys.replies,
     )
+
+
+def _attachment(scenario: ResolvedScenario, node: str, keeper: str) -> Attachment | None:
+    if not scenario.has_namespaces:
+        return None
+    everyone = scenario.flow_named[route_name(node, EVERYONE)].id
+    routes = {
+        address.packed: scenario.flow_named[route_name(node, other)].id
+        for other, address in addresses(scenario.spec).items()
+        if other != node
+    }
+    return Attachment(keeper, routes | {address.packed: everyone for address in BROADCASTS}, everyone)

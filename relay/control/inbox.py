@@ -64,7 +64,7 @@ class Inbox:
         self.hits += 1
         digest = sha256(awaited.payload).hexdigest()
         self._log.append(events.Hit(seen, entry.name, NO_FRAME, entry.expires, digest, now))
-        self._end(entry, Delivery(entry.flow_id, entry.name, awaited.payload, entry.expires))
+        self._end(entry, Delivery(entry.flow_id, entry.name, awaited.payload, entry.expires, entry.client))
 
     def sender_gave_up(self, entry: Entry, reason: str) -> None:
         """`reason` is `retries`, `overflow`, or `uplink` if its time ran out."""
@@ -84,10 +84,7 @@ class Inbox:
         ended = self.ended[entry.flow_id]
         floor = ended.floor
         ended.add(entry.seq)
-        if entry.flow_id in self.output.early:
-            if hit:
-                self.output.add(entry.seq, hit)
-            self.output.release(entry.flow_id, range(floor, ended.floor))
+        self.output.ended(entry.flow_id, entry.seq, hit, range(floor, ended.floor))
 
     def _arm(self) -> None:
         """Only the earliest deadline has an event, as most packets come up long before theirs."""

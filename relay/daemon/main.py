@@ -7,9 +7,9 @@ every receiver that is left is told.
 """
 
 import asyncio
+import os
 import threading
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from time import monotonic_ns, perf_counter_ns
 
@@ -24,12 +24,15 @@ from common.names import RELAY
 from common.net import kernel, udp
 from common.net.address import show_address
 from common.net.clock import WallClock, first_of, freeze_collector
+from common.net.keeper import keeper_address
 from common.net.loops import host_of
 from common.net.options import NodeStatus, RelayOptions, Status
 from common.protocol import messages
 from common.protocol.messages import encode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER, SECOND, US
+from common.traffic.live.ends import LiveEnds
+from common.traffic.sinks import Sinks
 from relay.core import Relay
 from relay.daemon.console import Console
 from relay.daemon.pacer import Pacer
@@ -60,11 +63,14 @@ class RelayDaemon:
         self._log.start(
             clock=options.clock, dilation=dilation, address=self._address, save=options.save, inputs=options.inputs
         )
-        self._core = Relay(scenario, load_scheduler(scenario), self._log.events, perf_counter_ns)
-        feeds = self._core.station.ingress.feeds
-        self._live = {flow_id: feed.source for flow_id, feed in feeds.items() if feed.source.live}
+        keeper = keeper_address(os.getpid(), self._folder)
+        self._core = Relay(scenario, load_scheduler(scenario), self._log.events, perf_counter_ns, options.save, keeper)
         terms = messages.Welcome(b"", options.clock, options.dilation, False, options.save, options.pcap)
         self._sessions = SessionTable(list(scenario.links), options.key, terms)
+        own = self._core.own_setup
+        self._ends = LiveEnds(own, RELAY, self._sessions.counts)
+        save_in = self._folder if options.save and own.wanting else None
+        self._sinks = Sinks(own, RELAY, save_in, outlets=self._ends.outlets)
         self._changed = asyncio.Event()
         self._phase = "joining"
         self._give_up_at = NEVER
@@ -86,7 +92,7 @@ class RelayDaemon:
 
             capture = Capture(self._folder, RELAY, port.address)
         server = self._server = Server(self._core, self._sessions, port, self._log, capture, self._lockstep)
-        server.on_change = self._changed.set
+        server.on_change, server.on_write = self._changed.set, self._write_own
         done = threading.Event()
         threading.Thread(target=server.keep_alive, args=(self._socket, self._options.key, done), daemon=True).start()
         status = "failed"
@@ -97,9 +103,6 @@ class RelayDaemon:
             done.set()
             if self._console:
                 self._console.close()
-            for source in self._live.values():
-                self._sessions.counts["kernel_drops"] += source.drops
-                source.close()
             try:
                 await first_of(server.listen(), self._tell_watcher(), self._shut_down(status, port))
             finally:
@@ -117,8 +120,7 @@ class RelayDaemon:
 
     async def _run(self) -> None:
         core, server = self._core, self._server
-        for flow_id, source in self._live.items():
-            server.listening[flow_id] = await source.open()
+        server.listening |= await self._ends.open()
         freeze_collector()
         try:
             async with asyncio.timeout(self._options.wait):
@@ -147,13 +149,21 @@ class RelayDaemon:
             server.tell(peer, encode(messages.Start(clock.epoch)))
         server.flush()
         self._begin()
-        pacer = Pacer(core, server, clock, list(self._live.values()))
-        live = [
-            source.listen(partial(pacer.inject, flow_id), pacer.catch_up, self._sessions.counts)
-            for flow_id, source in self._live.items()
-        ]
+        pacer = Pacer(core, server, clock, self._ends.inlets, self._hand_on)
         assert self._console
-        await first_of(pacer.play(), self._run_out(), self._console.serve(core, clock, pacer.catch_up), *live)
+        console = self._console.serve(core, clock, pacer.catch_up)
+        await first_of(self._ends.listen(pacer.inject, pacer.catch_up), pacer.play(), self._run_out(), console)
+
+    def _hand_on(self) -> None:
+        self._sinks.drain(self._core.inbox.output, self._log_forward)
+
+    def _log_forward(self, packet: str) -> None:
+        assert self._server.clock
+        self._log.events.append(events.Forward(self._server.clock.now(), packet))
+
+    def _write_own(self) -> None:
+        self._hand_on()
+        self._sinks.flush()
 
     async def _run_out(self) -> None:
         while monotonic_ns() < self._give_up_at:
@@ -187,6 +197,8 @@ class RelayDaemon:
         core, server, sessions = self._core, self._server, self._sessions
         wall = monotonic_ns() - self._began if self._began else 0
         self._phase, sessions.closed = "ending", True
+        self._hand_on()
+        self._ends.close()
         server.on_change = self._changed.set
         if not core.finished:
             core.finish()
@@ -232,6 +244,8 @@ class RelayDaemon:
                 core.station.links, self._sessions.peers, core.channel.downlink.drops, strict=True
             )
         ]
+        if core.own_setup.wanting:
+            nodes.append(NodeStatus(RELAY, True, 0, core.inbox.hits, core.inbox.misses, 0))
         listening = {self._scenario.flows[flow_id - 1].name: address for flow_id, address in server.listening.items()}
         now = max(0, server.clock.now()) if server.clock else core.event_queue.now
         wrong_key = self._sessions.counts["wrong_key"]

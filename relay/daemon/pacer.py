@@ -5,7 +5,7 @@ socket until a frame's end, so each decision is worked out during its own frame'
 """
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import monotonic_ns
 
 from common.net.clock import Timer, WallClock, first_of
@@ -21,8 +21,17 @@ _HURRY_WHEN_BEHIND = 20 * MS
 
 
 class Pacer:
-    def __init__(self, core: Relay, server: Server, clock: WallClock, live: Sequence[Endpoint]) -> None:
+    def __init__(
+        self,
+        core: Relay,
+        server: Server,
+        clock: WallClock,
+        live: Sequence[Endpoint],
+        hand_on: Callable[[], object] = int,
+    ) -> None:
+        """`hand_on` is called when the relay has hits of its own."""
         self._live = live
+        self._hand_on = hand_on
         self._read_until = 0 if live else NEVER  # the host's time up to which the live ports have been read
         self._core = core
         self._server = server
@@ -38,12 +47,12 @@ class Pacer:
         finally:
             self._server.on_change = before
 
-    def inject(self, flow_id: int, payload: bytes, arrived: int) -> None:
-        self._core.inject(flow_id, payload, self._clock.at(arrived))
+    def inject(self, flow_id: int, payload: bytes, arrived: int, client: int = 0) -> None:
+        self._core.inject(flow_id, payload, self._clock.at(arrived), client)
 
     def catch_up(self) -> None:
         core, clock, event_queue = self._core, self._clock, self._core.event_queue
-        pause_at = monotonic_ns() + _TURN
+        pause_at, output = monotonic_ns() + _TURN, core.inbox.output
         while not core.finished and (now := clock.now()) >= (timer := event_queue.timer):
             behind = (now - timer) * clock.dilation
             if behind > _TURN and clock.host_time(timer) - 1 > self._read_until:
@@ -59,6 +68,8 @@ class Pacer:
             core.step()
             if core.outbox:
                 self._server.flush()
+            if output.ready or output.unordered:
+                self._hand_on()
             if monotonic_ns() > pause_at:
                 break
         if core.finished:

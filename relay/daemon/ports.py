@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from itertools import combinations
 
 from common.errors import InputError
+from common.names import RELAY
 from common.net.address import Address, parse_address, show_address
 from common.net.loops import HERE, NodePort, clash, feeds
 from common.scenario.resolved import ResolvedScenario
@@ -19,7 +20,9 @@ def check_ports(
     """A receiver that is not in `hosts` may be anywhere. `listening` has the flows' ports that are open already."""
 
     def port(node: str | None, address: str) -> NodePort:
-        return NodePort(HERE if node is None else hosts.get(node, f"{node}'s host"), parse_address(address))
+        return NodePort(
+            HERE if node in (None, RELAY) else hosts.get(node or "", f"{node}'s host"), parse_address(address)
+        )
 
     inlets = {"the relay": NodePort(HERE, relay)} if relay else {}
     for flow in scenario.flows:

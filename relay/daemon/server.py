@@ -43,6 +43,7 @@ class Server:
     ) -> None:
         self.clock: WallClock | None = None
         self.on_change: Callable[[], None] = lambda: None
+        self.on_write: Callable[[], None] = lambda: None
         self.listening: dict[int, str] = {}
         self.lost: list[str] = []
         self.owed = 0
@@ -174,6 +175,7 @@ class Server:
             self.on_change()
 
     def write(self) -> None:
+        self.on_write()
         self._log.flush()
         if self._capture:
             self._capture.flush()

@@ -11,7 +11,6 @@ from common.protocol.messages import Entry, UplinkPacket
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
 from common.traffic.feed import Feed, FlowPacket
-from common.traffic.sources import make_source
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
 from relay.queues.expiry import Expiry
@@ -30,11 +29,7 @@ class Ingress:
         request_access: Callable[[], None],
     ) -> None:
         self.open_flows = {flow.id for flow in scenario.flows}
-        self.feeds = {
-            flow.id: Feed(make_source(flow.spec, flow.schedule), flow.schedule)
-            for flow in scenario.flows
-            if not flow.spec.sender
-        }
+        self.feeds = {flow.id: Feed(flow.source(), flow.schedule) for flow in scenario.flows if not flow.spec.sender}
         self._flows = scenario.flows
         self._packets = packets
         self._backlog = backlog
@@ -64,17 +59,18 @@ class Ingress:
         else:
             self.open_flows.discard(flow_id)
 
-    def from_program(self, flow_id: int, payload: bytes, born: int) -> Packet | None:
+    def from_program(self, flow_id: int, payload: bytes, born: int, client: int) -> Packet | None:
         """None if its flow has ended."""
         feed = self.feeds[flow_id]
         if flow_id not in self.open_flows or not feed.accepts(born):
             return None
-        packet = self._accept_own(flow_id, feed.number(payload, born))
+        packet = self._accept_own(flow_id, feed.number(payload, born, client))
         self._from_feed(flow_id)  # it may have reached its count
         return packet
 
     def _accept_own(self, flow_id: int, made: FlowPacket) -> Packet:
-        packet = self._packets.of_flow(flow_id, made.name, made.payload, born=made.born, now=self._event_queue.now)
+        now = self._event_queue.now
+        packet = self._packets.of_flow(flow_id, made.name, made.payload, born=made.born, now=now, client=made.client)
         self._accept(packet)
         return packet
 
@@ -83,7 +79,9 @@ class Ingress:
         if message.flow_id not in self.open_flows:
             return None
         now = self._event_queue.now
-        packet = self._packets.of_flow(message.flow_id, message.name, message.payload, born=born, now=now)
+        packet = self._packets.of_flow(
+            message.flow_id, message.name, message.payload, born=born, now=now, client=message.client
+        )
         packet.place = AT_SENDER
         self._accept(packet)
         return packet

@@ -48,10 +48,10 @@ class PacketMaker:
             packets.append(packet)
         return packets
 
-    def of_flow(self, flow_id: int, name: str, payload: bytes, *, born: int, now: int) -> Packet:
+    def of_flow(self, flow_id: int, name: str, payload: bytes, *, born: int, now: int, client: int) -> Packet:
         flow, seq = self._scenario.flows[flow_id - 1], self.counts[flow_id]
         deadline, weight = born + flow.spec.deadline, self._config.weights[flow.spec.benefit]
-        packet = Packet(payload, name=name, flow_id=flow_id, seq=seq, expires=deadline, weight=weight)
+        packet = Packet(payload, name=name, flow_id=flow_id, seq=seq, expires=deadline, weight=weight, client=client)
         packet.born, packet.handed_in, packet.hold = born, now, flow.spec.hold
         self.counts[flow_id] += 1
         wants = dict.fromkeys(self._audience[flow_id], deadline)

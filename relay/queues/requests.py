@@ -57,11 +57,13 @@ class Packet:
         "weight",
     )
 
-    def __init__(self, payload: bytes, *, name: str, flow_id: int, seq: int, expires: int, weight: int) -> None:
+    def __init__(
+        self, payload: bytes, *, name: str, flow_id: int, seq: int, expires: int, weight: int, client: int = 0
+    ) -> None:
         self.name = name
         self.payload = payload
         self.size = len(payload)
-        self.entry = describe(payload, name=name, flow_id=flow_id, seq=seq, expires=expires)
+        self.entry = describe(payload, name=name, flow_id=flow_id, seq=seq, expires=expires, client=client)
         self.weight = weight  # the benefit, scaled to a whole number
         self.number = 0  # in order of arrival
         self.born = 0

@@ -47,6 +47,19 @@ def _of_the_network(summary: Summary) -> Iterator[str]:
         yield f"{ignored:,} datagrams were malformed, had the wrong key or were replayed, and were ignored."
     if oversize := network.get("oversize"):
         yield f"{oversize:,} live datagrams were over 60,000 bytes, and were not carried."
+    if replies := network.get("replies_dropped"):
+        yield (
+            f"{replies:,} replies came back from a program at a `to` port, and were dropped. To carry them, give the "
+            "flow that has `listen` the key `replies: true`."
+        )
+    if forgotten := network.get("clients_forgotten"):
+        yield f"A flow with `replies` had too many clients, and forgot {forgotten:,}; their later replies were lost."
+    if unroutable := network.get("unroutable"):
+        yield f"{unroutable:,} IP packets were for no node's address, or were not IPv4, and were not carried."
+    if over_mtu := network.get("over_mtu"):
+        yield f"{over_mtu:,} IP packets were over 1,500 bytes, and were not carried; leave the MTU as it is."
+    if refused := network.get("not_handed_on"):
+        yield f"{refused:,} hits did not reach their program, as the host would not take them at its port or interface."
 
 
 def _of_the_model(summary: Summary) -> Iterator[str]:

@@ -194,9 +194,9 @@ def _summary(
     summary["flows"] = {
         name: (flows[name].figures(ends[name] - flows[name].first) if name in flows else Cell().figures(0))
         | {"airtime_ns": round(tally.flow_airtime[name]), "report_bytes": round(flow_reports[name])}
-        for name in spec.flows
+        for name in (flow.name for flow in scenario.flows if not flow.routed or flow.name in flows)
     }
-    for name in () if first_release else scenario.live:
+    for name in () if first_release else summary["flows"].keys() & set(scenario.live):
         summary["flows"][name]["margin_ns"] = scenario.margin(name)
     return summary
 

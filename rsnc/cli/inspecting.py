@@ -108,8 +108,8 @@ def logs(
             if name not in known:
                 raise InputError(f"--{what}: there is no {what} {name!r}; {suggest(name, known)}")
     for name in packet or ():
-        if name not in folder.scenario.packets and name.rpartition(".")[0] not in folder.scenario.spec.flows:
-            examples = [*folder.scenario.packets, *(f"{flow}.0" for flow in folder.scenario.spec.flows)]
+        if name not in folder.scenario.packets and name.rpartition(".")[0] not in folder.scenario.flow_named:
+            examples = [*folder.scenario.packets, *(f"{flow}.0" for flow in folder.scenario.flow_named)]
             raise InputError(f"--packet: there is no packet {name!r}; {suggest(name, examples)}")
     span = o.time_flag("--since", since) if since else 0, o.time_flag("--until", until) if until else NEVER
     selection = timeline.Selection([nodes.index(name) for name in node or ()], packet or (), kinds, *span)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
+from common.names import RELAY
 from common.net import kernel
 from common.net.options import Status
 from common.scenario.units import show_rate, show_time
@@ -80,12 +81,12 @@ class RunView:
 
         status = self._status
         if status.phase == "joining":
-            present = sum(node.present for node in status.nodes)
+            present = sum(node.present for node in status.nodes if node.name != RELAY)
             return Text(f"starting: {present} of {len(self._scenario.links)} receivers are in")
         ended = sum(node.hits + node.misses for node in status.nodes)
         rows = [["receiver", "hits", "misses", "drops", "rate"]]
         for node in status.nodes[: max(1, room)]:
-            rate = show_rate(node.rate_bps, 3) if node.present else "lost"
+            rate = "" if node.name == RELAY else show_rate(node.rate_bps, 3) if node.present else "lost"
             rows.append([node.name, f"{node.hits:,}", f"{node.misses:,}", f"{node.drops:,}", rate])
         more = [f"and {len(status.nodes) - len(rows) + 1} more"] * (len(status.nodes) >= len(rows))
         share = f" ({min(1, ended / self._expected):.0%})" if self._expected else "; Ctrl-C ends the run"

@@ -151,7 +151,7 @@ class Simulation:
 
     def _write(self) -> None:
         for output, sinks in self._sinks.items():
-            sinks.drain(output.ready)
+            sinks.drain(output)
             sinks.flush()
         for log in self.logs.values():
             log.flush()

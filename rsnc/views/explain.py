@@ -141,7 +141,7 @@ class _Teller:
             after = f", after {plural(lost, 'lost attempt')}" if lost else ""
             went = f"It went up to the relay at {when(uplinks[-1].t_ns)}{after}."
             yield went if lost < len(uplinks) else f"It was lost on its way up, {plural(lost, 'time')}."
-        flow = self._scenario.spec.flows.get(packet.flow or "")
+        flow = self._scenario.flow_named[packet.flow].spec if packet.flow else None
         if flow and len(uplinks) > flow.retries and uplinks[-1].lost:
             yield "That used up its flow's `retries`."
         elif flow and flow.hold:

@@ -1,38 +1,41 @@
-"""Where a receiver's hits go: into files, or to a program's port."""
+"""Where a node's hits go: into files, or to a program."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from common.protocol.messages import Setup
-from common.traffic.endpoint import Delivery, Endpoint
+from common.traffic.endpoint import Endpoint
+from common.traffic.reorder import ReorderBuffer
 from common.traffic.sinks.saved import Saved
 
 
 class Sinks:
-    """All of one receiver's."""
+    """All of one node's."""
 
-    def __init__(self, setup: Setup, node: str, save_in: Path | None, resuming: bool = False) -> None:
-        self.all: list[Endpoint] = [Saved(save_in, node, setup.wanting, resuming)] if save_in else []
-        of_every_flow = list(self.all)
-        self._of_flow: defaultdict[int, list[Endpoint]] = defaultdict(of_every_flow.copy)
-        self.forwarded = {flow.flow_id for flow in setup.wanting if flow.forward}
-        for flow in setup.wanting:
-            if flow.forward:
-                from common.traffic.port import UdpPort  # only a live flow pays for asyncio
+    def __init__(
+        self,
+        setup: Setup,
+        node: str,
+        save_in: Path | None,
+        resuming: bool = False,
+        outlets: Mapping[int, Endpoint] | None = None,
+    ) -> None:
+        """`outlets` lead to the programs, by flow."""
+        self.outlets = outlets or {}
+        self._saved = Saved(save_in, node, setup.wanting, resuming) if save_in else None
+        self._in_order = self.outlets.keys() & {flow.flow_id for flow in setup.wanting if flow.ordered}
 
-                self.all.append(UdpPort(flow.forward, listens=False))
-                self._of_flow[flow.flow_id].append(self.all[-1])
-
-    def drain(self, hits: list[Delivery], on_forward: Callable[[str], object] = str) -> None:
-        """Write them, and leave the list empty. `on_forward` hears the name of each that has gone to a port."""
-        for hit in hits:
-            for sink in self._of_flow[hit.flow_id]:
-                sink.write(hit)
-            if hit.flow_id in self.forwarded:
-                on_forward(hit.name)
-        hits.clear()
+    def drain(self, output: ReorderBuffer, on_forward: Callable[[str], object] = str) -> None:
+        """Write all that it has let go. `on_forward` hears the name of each hit that has gone to a program."""
+        for hit in (*output.unordered, *(hit for hit in output.ready if hit.flow_id in self._in_order)):
+            self.outlets[hit.flow_id].write(hit)
+            on_forward(hit.name)
+        if self._saved:
+            for hit in output.ready:
+                self._saved.write(hit)
+        output.ready.clear()
+        output.unordered.clear()
 
     def flush(self) -> None:
-        for sink in self.all:
-            sink.flush()
+        if self._saved:
+            self._saved.flush()

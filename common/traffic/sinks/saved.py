@@ -19,7 +19,7 @@ class Saved(Endpoint):
         self._begun: set[str] = set()
         self._flows = {flow.flow_id: flow.name for flow in wanting if flow.flow_id}
         self._waiting: defaultdict[str, list[bytes]] = defaultdict(list)
-        self._waiting.update({name: [] for name in self._flows.values()})
+        self._waiting.update({flow.name: [] for flow in wanting if flow.flow_id and not flow.routed})
         self._made = False
         for name in self._flows.values():
             self._claim(name)

@@ -2,10 +2,9 @@
 
 from common.protocol.messages import Schedule
 from common.scenario.spec import FlowSpec
-from common.traffic.port import UdpPort
+from common.traffic.endpoint import LiveSource
 
 
-class Listen(UdpPort):
+class Listen(LiveSource):
     def __init__(self, flow: FlowSpec, schedule: Schedule) -> None:
-        assert flow.listen
-        super().__init__(flow.listen, listens=True)
+        """The node's daemon opens the port."""

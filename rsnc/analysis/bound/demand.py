@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from heapq import merge
 from typing import NamedTuple
 
-from common.scenario.flows import ResolvedFlow
+from common.scenario.flows.resolved import ResolvedFlow
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
-from common.traffic.sources import make_source
 
 _MOST_SIZES = 16  # each takes a pass over the requests
 
@@ -26,7 +25,7 @@ class FlowArrivals:
     def __init__(self, flow: ResolvedFlow, first_release: bool) -> None:
         self.flow = flow
         self.times, self.sizes = array("q"), array("I")
-        for arrival in make_source(flow.spec, flow.schedule, first_release).scheduled(flow.schedule):
+        for arrival in flow.source(first_release).scheduled(flow.schedule):
             self.times.append(flow.schedule.start + arrival.time)
             self.sizes.append(len(arrival.payload))
 

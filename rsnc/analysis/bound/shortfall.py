@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from heapq import heappop, heappush
 from itertools import chain, pairwise
 
-from common.scenario.flows import ResolvedFlow
+from common.scenario.flows.resolved import ResolvedFlow
 from rsnc.analysis.bound.demand import LinkDemand, RequestWindow
 from rsnc.analysis.bound.supply import Supply
 

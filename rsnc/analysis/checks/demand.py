@@ -6,10 +6,9 @@ from common.draws import generator, random_bytes
 from common.log import events
 from common.names import flow_packet
 from common.protocol.messages import Arrival
-from common.scenario.flows import ResolvedFlow
+from common.scenario.flows.resolved import ResolvedFlow
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_size
-from common.traffic.sources import make_source
 from rsnc.analysis.records import Violation
 
 
@@ -19,7 +18,7 @@ class _FlowCheck:
         self.count = 0
         self.last_born = 0
         self.broken = False  # its sender died, and made nothing for a while
-        self.arrivals = make_source(flow.spec, flow.schedule, first_release).scheduled(flow.schedule)
+        self.arrivals = flow.source(first_release).scheduled(flow.schedule)
 
     def next_arrival(self, born: int) -> Arrival | None:
         for arrival in self.arrivals:

@@ -118,8 +118,8 @@ class Receptions:
         if isinstance(event, events.Hit | events.Miss | events.Overheard) and event.frame:
             self._decoded(name, event, event.via or event.frame)
         elif type(event) is events.Sent:
-            time, flow = event.t_ns, self._folder.scenario.spec.flows.get(event.packet.rpartition(".")[0])
-            expiries = {event.packet: time + (flow.deadline if flow else 0)}
+            time, flow = event.t_ns, self._folder.scenario.flow_named.get(event.packet.rpartition(".")[0])
+            expiries = {event.packet: time + (flow.spec.deadline if flow else 0)}
             self._last[name] = Reception(name, None, expiries, time, time, time, changes=[Holding(event.packet)])
             self._held.append(self._last[name])
         elif type(event) is events.Evict and name in self._last:

@@ -79,7 +79,7 @@ def test_a_file_is_saved_at_the_relay_on_both_virtual_clocks():
     for run in ("sim", "lockstep"):
         assert Path(run, "saved/relay/up").read_bytes() == Path("data").read_bytes()
     call("run", file, "--clock", "sim", "--out", "sim", "--force")
-    assert not Path("sim/saved").exists()
+    assert not Path("sim/saved/relay").exists()
 
 
 @pytest.mark.parametrize("paused", ["a", "relay"])

@@ -19,7 +19,7 @@ from common.net import udp
 from common.net.address import parse_address
 from common.net.options import ReceiverOptions, RelayOptions
 from common.traffic.endpoint import Delivery
-from common.traffic.port import UdpPort
+from common.traffic.live.ports import ForwardingPorts, ListeningPort
 from receiver.daemon.main import ReceiverDaemon
 from relay.daemon.main import RelayDaemon
 from relay.daemon.server import Server
@@ -176,14 +176,14 @@ async def test_a_loop_is_judged_by_where_the_receiver_turns_out_to_be(to, host, 
 
 
 async def opened(host, address, listens):
-    port = UdpPort(address, listens=listens)
+    port = ListeningPort(address, 1, Counter()) if listens else ForwardingPorts(address, Counter())
     with on(host):
         return port, await port.open()
 
 
 async def first_at(port):
     taken = asyncio.Queue()
-    listening = asyncio.create_task(port.listen(lambda payload, _: taken.put_nowait(payload), int, Counter()))
+    listening = asyncio.create_task(port.listen(lambda _, payload, *__: taken.put_nowait(payload), int))
     try:
         return await asyncio.wait_for(taken.get(), 10)
     finally:

@@ -10,11 +10,9 @@ from common.remarks import Remark
 from common.scenario.schema import Fault
 from common.scenario.spec import FlowSpec, ScenarioSpec
 from common.scenario.units import show_size
-from common.scenario.varying import Varying, over_time
-from common.times import MS, NEVER, SECOND
+from common.times import NEVER, SECOND
+from common.traffic.endpoint import Endpoint, LiveSource
 from common.traffic.sources import make_source
-
-_LIVE_MARGIN = 20 * MS  # several times the lag of a busy host
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +26,17 @@ class ResolvedFlow:
     size: int  # of its largest packet
     count: int | None
     live: bool  # a real program sends its packets
-    remarks: tuple[Remark, ...]  # on its source
+    remarks: tuple[Remark, ...] = ()  # on its source
+    answers: int = 0  # the flow whose replies it carries
+    routed: bool = False  # it carries the `network`'s packets from one node to another, or to all
+
+    @property
+    def sized(self) -> bool:
+        """Whether `size` is one that its packets can be expected to have, and not just the limit on a datagram."""
+        return not (self.spec.listen or self.answers)
+
+    def source(self, first_release: bool = False) -> Endpoint:
+        return LiveSource() if self.live else make_source(self.spec, self.schedule, first_release)
 
     @property
     def receivers(self) -> list[str]:
@@ -102,30 +110,3 @@ def _schedule(spec: ScenarioSpec, name: str) -> Schedule:
         start=keys.start,
         stop=spec.duration or NEVER,
     )
-
-
-def _longest(times: list[int | Varying[int]]) -> int:
-    return max((time for setting in times for time in over_time(setting).values), default=0)
-
-
-def with_live_margins(spec: ScenarioSpec) -> ScenarioSpec:
-    """Where the user has set no margin, each flow to or from a real program gets one.
-
-    An overloaded relay sends each packet as late as it may, and with no margin the host's lag then makes it late.
-    """
-    live = [name for name, keys in spec.flows.items() if keys.listen or any((keys.to or {}).values())]
-    if "margin" in spec.model_fields_set or not live:
-        return spec
-    flows = dict(spec.flows)
-    for name in live:
-        keys = flows[name]
-        links = [
-            link for owner, link in spec.receivers.items() if owner != keys.sender and owner in (keys.to or [owner])
-        ]
-        way_up = []
-        if sender := spec.receivers.get(keys.sender or ""):
-            way_up = [sender.delay if sender.uplink is None or sender.uplink.delay is None else sender.uplink.delay]
-        slack = keys.deadline - _longest(way_up) - _longest([link.delay for link in links])
-        margin = max(0, min(_LIVE_MARGIN + _longest([link.jitter for link in links]), slack // 4))
-        flows[name] = keys if keys.margin is not None else keys.model_copy(update={"margin": margin})
-    return spec.model_copy(update={"flows": flows})

@@ -1,0 +1,31 @@
+"""The `network`'s addresses and names. The range is the one that RFC 2544 sets aside for tests."""
+
+import re
+from collections.abc import Iterator
+from ipaddress import IPv4Address, IPv4Network
+
+from common.names import RELAY
+from common.remarks import Remark
+from common.scenario.spec import ScenarioSpec
+
+SUBNET = IPv4Network("198.18.0.0/16")
+BROADCASTS = (SUBNET.broadcast_address, IPv4Address("255.255.255.255"))
+
+_HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]*)*", re.ASCII)
+# A resolver takes `7` or `0x7` for an address.
+_TAKEN = re.compile(r"((0x[0-9a-f]*|[0-9]+)\.?){1,4}|(.*\.)?localhost", re.IGNORECASE)
+
+
+def addresses(spec: ScenarioSpec) -> dict[str, IPv4Address]:
+    """The relay has the first, and the receivers follow in the scenario's order."""
+    return {node: SUBNET[place] for place, node in enumerate((RELAY, *spec.receivers), 1)}
+
+
+def is_host_name(node: str) -> bool:
+    return bool(_HOST_NAME.fullmatch(node)) and not _TAKEN.fullmatch(node)
+
+
+def naming_remarks(spec: ScenarioSpec) -> Iterator[tuple[str, Remark]]:
+    for node, address in addresses(spec).items() if spec.network else ():
+        if not is_host_name(node):
+            yield f"receivers.{node}", Remark(f"no host can have this name, so programs must call it {address}", True)

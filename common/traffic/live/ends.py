@@ -1,0 +1,57 @@
+"""All of one node's live ports and its interface, from its briefing. The relay and a receiver have the same."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from time import monotonic_ns
+
+from common.net.clock import first_of
+from common.protocol.messages import Setup
+from common.traffic.endpoint import Endpoint, Take
+from common.traffic.live.interface import Interface
+from common.traffic.live.ports import ForwardingPorts, ListeningPort
+
+_SOCKETS = 512  # for clients, at one node; the event loop watches descriptors below 1,024
+
+
+class LiveEnds:
+    def __init__(self, setup: Setup, node: str, counts: Counter[str]) -> None:
+        """What is turned away or dropped at any of them goes into `counts`, some of it only at `close`."""
+        self._listening = {
+            flow.flow_id: ListeningPort(flow.listen, flow.flow_id, counts, replies=flow.replies, numbered=flow.next_seq)
+            for flow in setup.sending
+            if flow.listen
+        }
+        self.interface = Interface(setup.attachment, node, counts) if setup.attachment else None
+        self.inlets: list[Endpoint] = [*self._listening.values(), *filter(None, [self.interface])]
+        self.outlets: dict[int, Endpoint] = {}  # by flow
+        most = max(1, _SOCKETS // max(1, sum(bool(flow.replies) for flow in setup.wanting)))
+        for flow in setup.wanting:
+            if flow.forward:
+                self.outlets[flow.flow_id] = ForwardingPorts(flow.forward, counts, replies=flow.replies, most=most)
+                self.inlets += [self.outlets[flow.flow_id]] * bool(flow.replies)
+            elif flow.answers:
+                self.outlets[flow.flow_id] = self._listening[flow.answers]
+            elif flow.routed and self.interface:
+                self.outlets[flow.flow_id] = self.interface
+        self._all = list(dict.fromkeys([*self.inlets, *self.outlets.values()]))
+
+    async def open(self) -> dict[int, str]:
+        """Gives the address at which each flow listens."""
+        addresses = {end: await end.open() for end in self._all}
+        return {flow_id: addresses[port] for flow_id, port in self._listening.items()}
+
+    async def listen(self, take: Take, then: Callable[[], object]) -> None:
+        """Ends only with an error."""
+        await first_of(asyncio.Event().wait(), *(end.listen(take, then) for end in self._all))
+
+    def read_until(self, time: int) -> None:
+        """Hand on all that came before this time of the host's."""
+        time = min(time, monotonic_ns())
+        for inlet in self.inlets:
+            while inlet.read_waiting() < time:
+                pass
+
+    def close(self) -> None:
+        for end in self._all:
+            end.close()
