@@ -21,6 +21,7 @@ from common.protocol.messages import (
     Notices,
     Outgoing,
     Setup,
+    Stop,
     UplinkPacket,
     encode,
 )
@@ -65,6 +66,10 @@ class Receiver:
         elif type(message) is Notices:
             for notice in message.misses:
                 self.judge.notified(notice, self.now)
+        elif type(message) is Stop:
+            for feed in self.feeds.values():
+                feed.stop(self.now)
+            self._set_timer()
 
     def advance(self, until: int) -> None:
         while self.timer <= until:

@@ -16,7 +16,7 @@ from typing import Any
 from common.errors import InputError, RsncError
 from common.event_queue import ARRIVAL, CHANGE, EventQueue
 from common.log import events
-from common.protocol.messages import Entry, FlowEnd, Message, Outgoing, Report, UplinkPacket, encode
+from common.protocol.messages import Entry, FlowEnd, Message, Outgoing, Report, Stop, UplinkPacket, encode
 from common.scenario.links.changes import changed_link, show_settings
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
@@ -210,6 +210,17 @@ class Relay:
             raise RsncError("the relay has open requests and nothing to wait for; this is a bug in rsnc")
         while event_queue.timer == now and not self.finished:
             self.step()
+
+    def programs_ended(self, time: int) -> None:
+        """Every flow ends then, and all that was sent before is still carried."""
+        self.event_queue.add(max(time, self.event_queue.now + 1), CHANGE, -1, self._programs_ended)
+
+    def _programs_ended(self) -> None:
+        now, senders = self.event_queue.now, {flow.spec.sender for flow in self._scenario.flows}
+        self._log.append(events.FlowsStopped(now))
+        self.station.ingress.stop_own()
+        links = [link.index for link in self.station.links if link.name in senders]
+        self.outbox += [Outgoing(encode(Stop()), now, reliable=True, links=links)] * bool(links)
 
     def stop_flows(self) -> None:
         self.station.ingress.stop()

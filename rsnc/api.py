@@ -52,10 +52,11 @@ class Scenario:
 
 
 def load_scenario(path: PathLike, *, allow_code: bool = False) -> Scenario:
-    """From a file, or by a bundled scenario's name. One that names a Python file needs `allow_code`."""
+    """From a file, or by a bundled scenario's name. One that names a Python file or programs needs `allow_code`."""
     file = bundled.find(os.fspath(path))
     resolved = loading.read_scenario(file)
     runner.require_consent(resolved.spec.scheduler, str(file), allow_code)
+    runner.require_consent_to_programs(resolved, allow_code)
     return Scenario(resolved)
 
 
@@ -95,7 +96,7 @@ class Run:
     def scenario(self) -> Scenario:
         """If it names a Python file, `run` wants that given again as `scheduler`."""
         resolved = self._folder.scenario
-        return Scenario(resolved) if resolved.builtin_scheduler else _Foreign(resolved)
+        return Scenario(resolved) if resolved.builtin_scheduler and not resolved.spec.programs else _Foreign(resolved)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -122,7 +123,7 @@ class Run:
 
 
 class _Foreign(Scenario):
-    """From a run folder, and naming a Python file that the caller has not agreed to run."""
+    """From a run folder, and naming a Python file or programs that the caller has not agreed to run."""
 
 
 def open_run(path: PathLike) -> Run:
@@ -157,10 +158,8 @@ def run(
     """As `rsnc run`. It blocks, and uses no event loop of the caller's. A run that fails raises `RsncError`."""
     from rsnc.analysis.summary import failure
 
-    resolved, mode = (
-        _chosen(scenario, scheduler, seed),
-        runner.Mode(runner.clock_named(clock), dilation, save, pcap),
-    )
+    resolved, trusted = _chosen(scenario, scheduler, seed), type(scenario) is Scenario
+    mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=trusted)
     runner.check(resolved, mode)
     stem = "run" if isinstance(scenario, Scenario) else Path(scenario).stem
     path = (fresh_folder(Path("runs"), stem) if out is None else Path(out)).absolute()

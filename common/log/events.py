@@ -144,6 +144,10 @@ class GiveUp(Event, tag="give_up"):
     instead_of: str | None = None  # the reason that the model alone would have given
 
 
+class FlowsStopped(Event, tag="stop"):
+    """The programs have ended, and so every flow does. Open requests still run to their end."""
+
+
 class NodeLost(Event, tag="node_lost"):
     receiver: str
 
@@ -192,5 +196,5 @@ class Sent(Event, tag="sent"):
 
 AnyEvent = (
     LogStart | LogEnd | Miss | NewPacket | Tx | Drop | ReportReceived | ReportLost | UplinkTx | Retry | GiveUp
-    | Abort | LinkChange | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Forward | Sent
+    | Abort | LinkChange | FlowsStopped | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Forward | Sent
 )  # fmt: skip

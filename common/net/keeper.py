@@ -25,8 +25,7 @@ class KeeperRequest(Struct):
 class KeeperReply(Struct):
     """A device is a packet socket, and then a TUN descriptor if it has one. Namespaces are in the order of entry."""
 
-    error: str = ""
-    link_header: bytes = b""  # before each packet on that socket
+    link_header: bytes  # before each packet on that socket
 
 
 def keeper_address(relay_pid: int, folder: Path) -> str:

@@ -1,8 +1,12 @@
 """Between a daemon and whoever starts it: the options that go in, and the status that comes out."""
 
+import signal
+
 from msgspec import Struct, field
 
 from common.protocol.messages import Clock
+
+PROGRAMS_ENDED = signal.SIGUSR1  # from the launcher to the relay
 
 
 class RelayOptions(Struct):
@@ -46,3 +50,5 @@ class Status(Struct):
     listening: dict[str, str] = field(default_factory=dict)
     wrong_key: int = 0
     error: str = ""
+    epoch: int = 0  # time 0 on the host's monotonic clock, under `realtime`
+    failed: list[str] = field(default_factory=list)  # what the launcher has heard of programs that did

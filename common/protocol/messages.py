@@ -101,6 +101,10 @@ class FlowEnd(_Array, tag=5):
     flow_id: Number
 
 
+class Stop(_Array, tag=20):
+    """The programs have ended, so a sender's flows do."""
+
+
 class Arrival(NamedTuple):
     time: int  # since the flow's start
     payload: bytes
@@ -248,7 +252,7 @@ class Listening(_Array, tag=18):
 
 
 Message = (
-    Frame | Combination | Report | UplinkPacket | Notices | FlowEnd | Setup | Join | Welcome | Refusal
+    Frame | Combination | Report | UplinkPacket | Notices | FlowEnd | Stop | Setup | Join | Welcome | Refusal
     | Hello | Ping | Pong | Start | Tick | Answer | End | Bye | Listening
 )  # fmt: skip
 

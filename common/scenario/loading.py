@@ -13,7 +13,7 @@ from common.scenario.spec import ScenarioSpec
 from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
 
-_SECTIONS = {"network", "packets", "receivers", "flows"}
+_SECTIONS = {"network", "packets", "receivers", "flows", "programs"}
 
 
 def read_scenario(path: Path, changes: dict[str, Any] | None = None, first_release: bool = False) -> ResolvedScenario:
@@ -33,7 +33,7 @@ def resolve_tree(
     spec = validate(ScenarioSpec, tree, source, folder)
     spec = spec.model_copy(update={k: v for k, v in (changes or {}).items() if v is not None})
     try:
-        scenario = ResolvedScenario(with_live_margins(spec), first_release)
+        scenario = ResolvedScenario(with_live_margins(spec), first_release, folder.absolute())
     except Fault as fault:
         raise InputError(f"{locate(tree, source, fault.keys)}: {fault}") from None
     for name in spec.packets.keys() - scenario.packets.keys():

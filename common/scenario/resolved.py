@@ -19,6 +19,7 @@ from common.scenario.flows.resolved import ResolvedFlow, resolve_flow
 from common.scenario.links.doubts import remarks_on
 from common.scenario.links.resolved import ResolvedLink, Surroundings, resolve_link
 from common.scenario.links.values import TracedLimit
+from common.scenario.programs import check_programs, command_remarks
 from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.schema import Fault
 from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec, UplinkSpec
@@ -44,8 +45,9 @@ class BatchPacket:
 class ResolvedScenario:
     """Raises `Fault` where the scenario contradicts itself or passes a limit."""
 
-    def __init__(self, spec: ScenarioSpec, first_release: bool = False) -> None:
+    def __init__(self, spec: ScenarioSpec, first_release: bool = False, folder: Path = Path()) -> None:
         self.spec = spec
+        self.folder = folder  # of its file, where its programs start
         self.first_release = first_release  # its files are read as release 1.0.0 read them, for a folder of that
         self.learned = spec.side_information == "learned"
         self._ofdm = spec.phy == "802.11a"
@@ -59,6 +61,10 @@ class ResolvedScenario:
         self._largest_known = max(known, default=spec.packet_size)
         self.largest = max([self._largest_known, *(flow.size for flow in self.flows)])
         self.live = [flow.name for flow in self.flows if flow.live or flow.programs_at]
+        check_programs(spec.programs, [RELAY, *spec.receivers], networked=bool(spec.network), duration=spec.duration)
+        if spec.programs and not self.live:
+            problem = "nothing leads a program's packets across the links; add network: {deadline: 200 ms}"
+            raise Fault(f"{problem}, or a flow with ports", "programs")
         self.links = {name: self._link(name, receiver) for name, receiver in spec.receivers.items()}
         self.report_interval = self._report_interval()
         self.window = spec.window or self._window()
@@ -68,7 +74,9 @@ class ResolvedScenario:
 
     def changed(self, **changes: object) -> "ResolvedScenario":
         """To be played now, with these checked values of top-level keys."""
-        return ResolvedScenario(self.spec.model_copy(update=changes)) if changes or self.first_release else self
+        if not (changes or self.first_release):
+            return self
+        return ResolvedScenario(self.spec.model_copy(update=changes), folder=self.folder)
 
     def with_own_links(self) -> "ResolvedScenario":
         """A copy whose `links` may be replaced as they are changed during a run."""
@@ -83,6 +91,18 @@ class ResolvedScenario:
     @property
     def has_namespaces(self) -> bool:
         return self.spec.network is not None
+
+    @property
+    def waits_for_programs(self) -> bool:
+        """Whether the end of its programs ends it."""
+        return not all(keys.background for keys in self.spec.programs.values())
+
+    @property
+    def open_ended(self) -> bool:
+        """Whether the scenario sets it no end, so that Ctrl-C cuts nothing short."""
+        return not self.spec.duration and any(
+            flow.live and flow.count is None and not flow.answers for flow in self.flows
+        )
 
     @property
     def destinations(self) -> list[str]:
@@ -137,6 +157,7 @@ class ResolvedScenario:
         if not self.learned and self.scheduler.family in ("rlnc", "fec") and self.flows:
             yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)
         yield from naming_remarks(self.spec)
+        yield from command_remarks(self.spec.programs)
         for flow in self.flows:
             yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)
 

@@ -14,6 +14,7 @@ from common import limits
 from common.names import check_name
 from common.net.address import parse_address, show_address
 from common.scenario.links.values import Lateness, Limit, LinkRate, Loss, SignalToNoise
+from common.scenario.programs import ProgramSpec
 from common.scenario.schedulers.commas import rejoined_mapping
 from common.scenario.schedulers.name import scheduler_name
 from common.scenario.schema import (
@@ -274,6 +275,9 @@ class ScenarioSpec(Section):
     packets: Annotated[dict[Name, PacketSpec], FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
     receivers: Annotated[dict[Name, ReceiverSpec], FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
     flows: Annotated[dict[Name, FlowSpec], FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)
+    programs: Annotated[dict[Name, ProgramSpec], FIRST_FAULT, at_most(limits.PROGRAMS, "programs")] = Field(
+        default_factory=dict
+    )
 
     @model_validator(mode="before")
     @classmethod

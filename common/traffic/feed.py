@@ -50,6 +50,11 @@ class Feed:
             return None
         return self.number(self._payload, self.due)
 
+    def stop(self, now: int) -> None:
+        """It ends now, though its source may not have."""
+        if self.open:
+            self.due, self._payload = now, None
+
     def accepts(self, now: int) -> bool:
         return self.open and now < self.due
 

@@ -40,7 +40,7 @@ RELAY_SILENCE = 4 * SECOND
 _PING_EVERY = 250 * MS
 _FIRST_SAMPLES = 6
 _LINGER = 500 * MS
-_FOR_THE_CORE = Frame, messages.Combination, messages.Notices, messages.Tick
+_FOR_THE_CORE = Frame, messages.Combination, messages.Notices, messages.Stop, messages.Tick
 
 
 class ReceiverDaemon:
@@ -155,8 +155,8 @@ class ReceiverDaemon:
                 core.receive(message, stamp, stamp)
                 self._answer(core)
             elif core and clock:
-                if self._ends and stamp >= core.timer:
-                    # What a program sent while this host was away comes before a timer that may end its flow.
+                if self._ends and (stamp >= core.timer or type(message) is messages.Stop):
+                    # What a program sent while this host was away comes before anything that may end its flow.
                     self._ends.read_until(clock.host_time(stamp))
                 core.receive(message, stamp, max(stamp, clock.now()))
             else:

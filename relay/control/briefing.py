@@ -4,10 +4,11 @@ from common.bitmap import SeqSet, to_bytes
 from common.names import RELAY
 from common.protocol.messages import Attachment, Held, Sending, Setup, Wanting
 from common.scenario.flows.implied import EVERYONE, route_name
-from common.scenario.flows.network import BROADCASTS, addresses
+from common.scenario.flows.network import addresses
 from common.scenario.flows.resolved import ResolvedFlow
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
+from common.subnet import BROADCASTS
 from relay.queues.packets import PacketMaker
 
 

@@ -26,7 +26,7 @@ from common.net.address import show_address
 from common.net.clock import WallClock, first_of, freeze_collector
 from common.net.keeper import keeper_address
 from common.net.loops import host_of
-from common.net.options import NodeStatus, RelayOptions, Status
+from common.net.options import PROGRAMS_ENDED, NodeStatus, RelayOptions, Status
 from common.protocol import messages
 from common.protocol.messages import encode
 from common.scenario.resolved import ResolvedScenario
@@ -72,6 +72,7 @@ class RelayDaemon:
         save_in = self._folder if options.save and own.wanting else None
         self._sinks = Sinks(own, RELAY, save_in, outlets=self._ends.outlets)
         self._changed = asyncio.Event()
+        self._programs_ended = asyncio.Event()
         self._phase = "joining"
         self._give_up_at = NEVER
         self._began = 0
@@ -85,6 +86,8 @@ class RelayDaemon:
         self._changed.set()
 
     async def serve(self) -> int:
+        if self._scenario.waits_for_programs:
+            asyncio.get_running_loop().add_signal_handler(PROGRAMS_ENDED, self._programs_ended.set)
         port = await udp.Port.open(self._socket)
         capture = None
         if self._options.pcap:
@@ -152,7 +155,16 @@ class RelayDaemon:
         pacer = Pacer(core, server, clock, self._ends.inlets, self._hand_on)
         assert self._console
         console = self._console.serve(core, clock, pacer.catch_up)
-        await first_of(self._ends.listen(pacer.inject, pacer.catch_up), pacer.play(), self._run_out(), console)
+        listening = self._ends.listen(pacer.inject, pacer.catch_up)
+        await first_of(listening, pacer.play(), self._run_out(), console, self._follow_programs(pacer, clock))
+
+    async def _follow_programs(self, pacer: Pacer, clock: WallClock) -> None:
+        await self._programs_ended.wait()
+        now = monotonic_ns()
+        self._ends.read_until(now)
+        self._core.programs_ended(clock.at(now) + 1)
+        pacer.catch_up()
+        await asyncio.Event().wait()
 
     def _hand_on(self) -> None:
         self._sinks.drain(self._core.inbox.output, self._log_forward)
@@ -249,6 +261,5 @@ class RelayDaemon:
         listening = {self._scenario.flows[flow_id - 1].name: address for flow_id, address in server.listening.items()}
         now = max(0, server.clock.now()) if server.clock else core.event_queue.now
         wrong_key = self._sessions.counts["wrong_key"]
-        return Status(
-            self._phase, self._address, now, core.station.transmitter.encoder.frames, nodes, listening, wrong_key
-        )
+        frames, epoch = core.station.transmitter.encoder.frames, server.clock.epoch if server.clock else 0
+        return Status(self._phase, self._address, now, frames, nodes, listening, wrong_key, epoch=epoch)

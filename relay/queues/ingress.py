@@ -49,6 +49,11 @@ class Ingress:
         self._stopped = True
         self.open_flows.clear()
 
+    def stop_own(self) -> None:
+        """A sender's flows stay open until it says that they have ended."""
+        self._stopped = True
+        self.open_flows -= self.feeds.keys()
+
     def _from_feed(self, flow_id: int) -> None:
         feed = self.feeds[flow_id]
         if flow_id not in self.open_flows or feed.due > self._event_queue.now:

@@ -80,6 +80,7 @@ class Audit:
             events.Drop: lambda event: self._medium.drop(self._frame, event),
             events.Abort: self._abort,
             events.LinkChange: self._link_change,
+            events.FlowsStopped: self._demand.stop,
             events.ReportReceived: self._report,
             events.ReportLost: self._uplink.report_lost,
             events.UplinkTx: self._turn,

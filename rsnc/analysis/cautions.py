@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from common.log.programs import describe_failure
 from common.net.kernel import small_buffer
 from common.scenario.units import show_time
 from common.times import US
@@ -11,7 +12,13 @@ _USUAL_LAG_US = 10_000  # a hit that waits for the deadline of a gap just before
 
 
 def cautions(summary: Summary) -> list[str]:
-    return [*summary.get("warnings", ()), *_of_the_host(summary), *_of_the_network(summary), *_of_the_model(summary)]
+    return [
+        *summary.get("warnings", ()),
+        *_of_the_host(summary),
+        *_of_the_network(summary),
+        *_of_the_model(summary),
+        *_of_the_programs(summary),
+    ]
 
 
 def _of_the_host(summary: Summary) -> Iterator[str]:
@@ -60,6 +67,16 @@ def _of_the_network(summary: Summary) -> Iterator[str]:
         yield f"{over_mtu:,} IP packets were over 1,500 bytes, and were not carried; leave the MTU as it is."
     if refused := network.get("not_handed_on"):
         yield f"{refused:,} hits did not reach their program, as the host would not take them at its port or interface."
+
+
+def _of_the_programs(summary: Summary) -> Iterator[str]:
+    for name, own in summary.get("programs", {}).items():
+        if own["failed"] and own["background"]:
+            yield describe_failure(name, own)
+        elif own["exit"] is None and not own["failed"]:
+            yield f"The program {name} {'never started' if own['start_ns'] is None else 'has no recorded end'}."
+        elif own["stopped"] and not own["background"]:
+            yield f"The program {name} was still running at the end, and was stopped."
 
 
 def _of_the_model(summary: Summary) -> Iterator[str]:

@@ -11,6 +11,7 @@ from common.files import write_atomically
 from common.log.events import FORMAT, Event, NewPacket
 from common.log.host import Host
 from common.log.ownership import SAVED
+from common.log.programs import ProgramRecord, describe_failure, read_records
 from common.names import RELAY
 from common.radio import phy
 from common.scenario.guarantees import optimal_caveats
@@ -110,7 +111,21 @@ class Reading:
         head = {"status": status or "incomplete", "gaps": found, "clock": folder.clock}
         if folder.clock == "realtime":
             head["dilation"] = folder.start.get("dilation", 1.0)
-        return _summary(head, folder.scenario, self._tally, self.audit, folder.host, first_release)
+        summary = _summary(head, folder.scenario, self._tally, self.audit, folder.host, first_release)
+        if programs := folder.scenario.spec.programs:
+            records = read_records(folder.path)
+            summary["programs"] = {
+                name: _program(records.get(name) or ProgramRecord(keys.at or RELAY, keys.background))
+                for name, keys in programs.items()
+            }
+        return summary
+
+
+def _program(record: ProgramRecord) -> Summary:
+    entry = {
+        key: getattr(record, key) for key in ("exit", "at", "background", "start_ns", "end_ns", "stopped", "failed")
+    }
+    return entry | ({"error": record.error} if record.failed else {})
 
 
 def summarise_events(scenario: ResolvedScenario, logs: Sequence[Sequence[Event]], host: Host) -> Summary:
@@ -233,6 +248,7 @@ def failure(summary: Summary) -> str:
         return f"the audit failed: {summary['audit']['problem']}"
     if summary["nodes_lost"]:
         return f"lost {', '.join(summary['nodes_lost'])} during the run; its open requests ended as node_lost"
-    if summary["status"] != "complete":
+    if summary["status"] != "complete" and summary["gaps"]:
         return "the run is incomplete: " + "; ".join(summary["gaps"])
-    return ""
+    programs = summary.get("programs", {}).items()
+    return "\n".join(describe_failure(name, own) for name, own in programs if own["failed"] and not own["background"])

@@ -11,7 +11,7 @@ import typer
 
 from common.errors import INTERRUPTED, InputWarning, RsncError
 from rsnc import __version__
-from rsnc.cli import daemons, inspecting, links, running, studying
+from rsnc.cli import daemons, inspecting, links, nodes, running, studying
 from rsnc.cli.terminal import complain, remark, warn
 
 _HELP = """A testbed for deadline-aware, coded wireless broadcast.
@@ -22,6 +22,7 @@ Examples:
   rsnc run paper-example --save         the paper's example, keeping the decoded files
   rsnc init mine.yaml                   a commented scenario to edit
   rsnc compare mine.yaml                the schedulers side by side
+  rsnc run network --allow-code         a TCP transfer across a lossy link
   rsnc trace drive.csv                  how a recorded link is read
   rsnc explain RUN p1 d1                why a request hit or missed
   rsnc reproduce --quick                the paper's experiments
@@ -35,7 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _module in (running, links, inspecting, studying, daemons):
+for _module in (running, nodes, links, inspecting, studying, daemons):
     app.add_typer(_module.commands)
 
 

@@ -1,7 +1,7 @@
 """The two daemons, started by hand."""
 
 import sys
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -94,8 +94,9 @@ def relay(
     with redirect_stdout(sys.stderr):
         address = _address("--listen", listen)
         runner.check(resolved, mode, relay=address)
-        with udp.bind(address) as sock, RunView(resolved) as view:
+        with udp.bind(address) as sock, ExitStack() as viewing:
             path = out or fresh_folder(Path("runs"), Path(scenario).stem)
+            view = viewing.enter_context(RunView(resolved, path))
             inputs = prepare(path, resolved, force, save=save, pcap=pcap)
             _say_how_to_join(sock.getsockname(), list(resolved.links), path)
 

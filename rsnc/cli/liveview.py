@@ -5,13 +5,15 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from common.names import RELAY
 from common.net import kernel
 from common.net.options import Status
 from common.scenario.units import show_rate, show_time
-from rsnc.cli.terminal import complain
+from common.words import first_few
+from rsnc.cli.terminal import command, complain, remark
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -24,7 +26,9 @@ _REDRAW_S = 0.25
 class RunView:
     """A watcher. It draws in a thread of the lowest priority, and only on a terminal."""
 
-    def __init__(self, scenario: "ResolvedScenario") -> None:
+    def __init__(self, scenario: "ResolvedScenario", folder: Path) -> None:
+        self._folder = folder
+        self._failures_told = 0
         self._scenario = scenario
         self._expected = scenario.expected_requests
         self._status = Status("joining")
@@ -46,16 +50,29 @@ class RunView:
         self._status = status
         if status.phase == "running" and self._scenario.live and not self._announced:
             self._announced = True
-            for flow in self._scenario.flows:
-                if flow.name in self._scenario.live:
-                    inlet = (
-                        f"listening on {status.listening[flow.name]}" if flow.name in status.listening else "playing"
-                    )
-                    outlets = "".join(f", {name} sends to {address}" for name, address in flow.to.items() if address)
-                    margin = show_time(self._scenario.margin(flow.name), 3)
-                    complain(f"ready: {flow.name} is {inlet}{outlets}; its margin is {margin}")
-            if limit := kernel.buffer_limit():
-                complain(f"warning: {kernel.small_buffer(limit)}")
+            self._announce(status)
+        for failure in status.failed[self._failures_told :]:
+            remark(failure)
+        self._failures_told = len(status.failed)
+
+    def _announce(self, status: Status) -> None:
+        scenario = self._scenario
+        for flow in scenario.flows:
+            if flow.name in scenario.spec.flows and flow.name in scenario.live:
+                inlet = f"listening on {status.listening[flow.name]}" if flow.name in status.listening else "playing"
+                outlets = "".join(f", {name} sends to {address}" for name, address in flow.to.items() if address)
+                margin = show_time(scenario.margin(flow.name), 3)
+                complain(f"ready: {flow.name} is {inlet}{outlets}; its margin is {margin}")
+        if scenario.has_namespaces:
+            from common.scenario.flows.network import addresses
+
+            nodes = [f"{node} is {address}" for node, address in addresses(scenario.spec).items()]
+            margin = show_time(scenario.margin(scenario.flows[-1].name), 3)
+            complain(f"ready: {first_few(nodes, 4)}; the network's margin is {margin}")
+            if not scenario.waits_for_programs:
+                complain(f"For a shell at a node: {command('exec', self._folder, next(iter(scenario.links)))}")
+        if limit := kernel.buffer_limit():
+            complain(f"warning: {kernel.small_buffer(limit)}")
 
     def _draw(self) -> None:
         if sys.platform == "linux":  # where a thread has a priority of its own

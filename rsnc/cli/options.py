@@ -30,7 +30,9 @@ SaveOpt = Annotated[bool, Option("--save", help="Keep each receiver's decoded pa
 PcapOpt = Annotated[bool, Option("--pcap", help="Capture each node's datagrams.")]
 JsonOpt = Annotated[bool, Option("--json", help="Print JSON, and nothing else.")]
 ForceOpt = Annotated[bool, Option("--force", help="Replace earlier results.")]
-CodeOpt = Annotated[bool, Option("--allow-code", help="Let the file run the Python scheduler that it names.")]
+CodeOpt = Annotated[
+    bool, Option("--allow-code", help="Let the file run the programs and the Python scheduler that it names.")
+]
 WorkersOpt = Annotated[int | None, Option("--workers", metavar="N", min=1, help="By default, one for each core.")]
 ClusterOpt = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 

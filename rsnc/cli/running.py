@@ -40,12 +40,12 @@ def run(
     from rsnc.running import runner
     from rsnc.running.outfolder import fresh_folder
 
-    mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap)
+    mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=allow_code)
     resolved = o.load(scenario, scheduler, seed, allow_code)
     with redirect_stdout(sys.stderr):  # what a user's scheduler prints
         runner.check(resolved, mode)
         path = out or fresh_folder(Path("runs"), Path(scenario).stem)
-        with RunView(resolved) as view:
+        with RunView(resolved, path) as view:
             summary = runner.play(resolved, mode, path, force, view)
     from rsnc.cli.results import exit_status, show_summary
 

@@ -106,7 +106,7 @@ def compare(
     from rsnc.views.figures import comparison, limited_by
     from rsnc.views.text import columns
 
-    mode = runner.Mode(runner.clock_named(clock), dilation)
+    mode = runner.Mode(runner.clock_named(clock), dilation, allow_programs=allow_code)
     resolved = o.load(scenario, None, seed, allow_code or bool(schedulers))
     names = [part for name in schedulers or () for part in split_names(name)]
     names = names or [*(name for name in SCHEDULERS if name != "optimal"), resolved.spec.scheduler]

@@ -4,6 +4,7 @@ from pathlib import Path
 from time import monotonic, sleep
 
 from common.errors import InputError, RsncError
+from common.log.events import LogStart
 from common.log.host import HOST_FILE
 from common.log.ownership import log_start
 from common.log.writer import log_path
@@ -19,11 +20,7 @@ _FOLDER_WAIT_S = 5.0  # a script may give the command just after it has started 
 def change_link(run: Path, name: str, settings: dict[str, str], patience: float) -> LinkReply:
     """Raises `TimeoutError`."""
     read_settings(settings)
-    log, began = log_path(run, RELAY), monotonic()
-    while not (start := log_start(log)):
-        if monotonic() - began > (patience if (run / SCENARIO_FILE).is_file() else min(patience, _FOLDER_WAIT_S)):
-            raise InputError(f"{run} is not the folder of a run that has begun; give the run's --out")
-        sleep(0.05)
+    start = await_start(run, patience)
     if start.clock != "realtime":
         raise InputError(f"{run} is on the {start.clock} clock, and only realtime can be changed by hand; {_OVER_TIME}")
     reply = ask(start.pid, run, LinkRequest(name, settings), patience or 1e-3)
@@ -34,3 +31,12 @@ def change_link(run: Path, name: str, settings: dict[str, str], patience: float)
     if reply.error:
         raise InputError(reply.error)
     return reply
+
+
+def await_start(run: Path, patience: float) -> LogStart:
+    log, began = log_path(run, RELAY), monotonic()
+    while not (start := log_start(log)):
+        if monotonic() - began > (patience if (run / SCENARIO_FILE).is_file() else min(patience, _FOLDER_WAIT_S)):
+            raise InputError(f"{run} is not the folder of a run that has begun; give the run's --out")
+        sleep(0.05)
+    return start

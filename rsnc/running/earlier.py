@@ -13,6 +13,7 @@ from common.errors import InputError, InputWarning
 from common.log import ownership
 from common.log.host import HOST_FILE
 from common.log.ownership import SAVED
+from common.log.programs import RECORDS_FILE, output_files, written_by_programs
 from common.log.writer import holds_results, log_path
 from common.names import RELAY, file_name
 from common.scenario.loading import read_scenario
@@ -61,6 +62,7 @@ def _needed(path: Path, scenario: ResolvedScenario, inputs: dict[str, Path], sav
     files += (logs[0], *filter(holds_results, logs[1:]))
     files += (log.with_suffix(".pcap") for log in logs if pcap)
     files += (file for file in _saved_files(path, scenario) if not ownership.is_vacant(file)) if save else ()
+    files += (file for name in scenario.spec.programs for file in (*output_files(path, name), path / RECORDS_FILE))
     folders = {folder for file in files for folder in _folders_of(file, path)}
     return files + [folder for folder in folders if not folder.is_dir()]
 
@@ -78,6 +80,7 @@ def _earlier_files(path: Path, digests: dict[str, str] | None) -> dict[Path, Non
         log for log in path.glob("*.jsonl") if ownership.log_start(log) and (log.stem == RELAY or holds_results(log))
     ]
     files = [file for log in logs for file in (*ownership.written_beside(log), log)]
+    files += written_by_programs(path)
     files += filter(is_derived, (path / name for name in MARKS))
     copies = [name for name, digest in (digests or {}).items() if input_digest(path, name) == digest]
     with suppress(InputError), warnings.catch_warnings(action="ignore"):

@@ -4,10 +4,10 @@ import os
 import selectors
 import signal
 import subprocess
-import sys
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from pathlib import Path
 from time import monotonic
 
 import msgspec
@@ -15,19 +15,20 @@ import msgspec
 from common.errors import INTERRUPTED, InputError, RsncError
 from common.net import udp
 from common.net.address import show_address
-from common.net.options import ReceiverOptions, RelayOptions, Status
-from rsnc._siblings import ROOT
-from rsnc.running.keys import VARIABLE
+from common.net.options import PROGRAMS_ENDED, ReceiverOptions, RelayOptions, Status
+from rsnc.running.keeper.handle import MODULE as KEEPER
+from rsnc.running.keeper.handle import listen_for, refusal
+from rsnc.running.keeper.orders import Cue, KeeperNews, KeeperOrders
+from rsnc.running.spawning import Process, send_line, spawn
 
 _RELAY_SILENCE_S = 4.5
 _PARTING_S = 3.0
 
-Process = subprocess.Popen[bytes]
 Watcher = Callable[[Status], None]
 
 
 class Launch:
-    def __init__(self, names: list[str], options: RelayOptions) -> None:
+    def __init__(self, names: list[str], options: RelayOptions, keeping: KeeperOrders | None = None) -> None:
         self.interrupted = False
         self.relay_died = False
         self.complaints: dict[str, None] = {}  # what the receivers wrote to standard error
@@ -38,18 +39,28 @@ class Launch:
         self._heard = monotonic()
         self._failed = ""  # the first receiver to do so
         self._failed_at = 0.0
+        self._keeping = keeping
+        self._keeper: Process | None = None
+        self._keeper_has_begun = False
+        self._awaits_programs = bool(keeping and not all(program.background for program in keeping.programs))
+        self._failed_programs: list[str] = []
 
     def play(self, watcher: Watcher | None = None) -> None:
         options = self._options
         try:
             with udp.bind(("127.0.0.1", 0)) as sock:
                 options.descriptor, address = sock.fileno(), show_address(sock.getsockname())
-                relay = self._spawn("relay", options, None, sock.fileno())
+                relay = self._spawn("relay", None, sock.fileno())
+            if self._keeping:
+                self._start_keeper(self._keeping, relay)
+            send_line(relay, options)
             orders = [
                 ReceiverOptions(name, address, options.key, options.folder, options.wait, launched=True)
                 for name in self._names
             ]
-            self._watch(relay, self._spawn("receiver", orders, subprocess.PIPE), watcher)
+            receivers = self._spawn("receiver", subprocess.PIPE)
+            send_line(receivers, orders)
+            self._watch(relay, receivers, watcher)
         finally:
             self._reap()
         if self._status.error:
@@ -62,36 +73,22 @@ class Launch:
         """The first time, the relay ends the run in order. The second, it is killed."""
         if self._processes:
             self._processes[0].send_signal(signal.SIGKILL if self.interrupted else signal.SIGTERM)
+        if self._keeper and not self.interrupted:
+            send_line(self._keeper, Cue(interrupt=True))
         self.interrupted = True
 
-    def _spawn(self, package: str, orders: object, stderr: int | None, *passed: int) -> Process:
+    def _start_keeper(self, orders: KeeperOrders, relay: Process) -> None:
+        with listen_for(relay.pid, Path(orders.run_folder)) if orders.nodes else nullcontext() as sock:
+            orders.descriptor = sock.fileno() if sock else -1
+            keeper = self._spawn(KEEPER, None, *[orders.descriptor] * bool(sock))
+        send_line(keeper, orders)
+        self._keeper = keeper
+
+    def _spawn(self, module: str, stderr: int | None, *passed: int) -> Process:
         if self.interrupted:
             raise KeyboardInterrupt
-        environment = {name: value for name, value in os.environ.items() if name != VARIABLE}
-        environment["OPENBLAS_NUM_THREADS"] = "1"
-        # -P and this path keep a user's own relay.py or common.py from being taken for ours.
-        if theirs := os.environ.get("PYTHONPATH"):
-            environment["PYTHONPATH"] = os.pathsep.join((str(ROOT), theirs))
-        elif ROOT.name not in ("site-packages", "dist-packages"):
-            environment["PYTHONPATH"] = str(ROOT)
-        try:
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", package],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=stderr,
-                pass_fds=passed,
-                env=environment,
-                process_group=0,  # so that Ctrl-C reaches the launcher alone
-            )
-        except OSError as error:
-            raise RsncError(f"cannot start a {package} process: {error.strerror}; use --clock sim") from None
-        self._processes.append(process)
-        assert process.stdin
-        with suppress(BrokenPipeError):
-            process.stdin.write(msgspec.json.encode(orders) + b"\n")
-            process.stdin.flush()
-        return process
+        self._processes.append(spawn(module, stderr, *passed))
+        return self._processes[-1]
 
     def _watch(self, relay: Process, receivers: Process, watcher: Watcher | None) -> None:
         assert relay.stdout and receivers.stdout and receivers.stderr
@@ -100,20 +97,46 @@ class Launch:
             selector.register(relay.stdout, selectors.EVENT_READ, lambda line: self._on_status(line, watcher))
             selector.register(receivers.stdout, selectors.EVENT_READ, self._on_failure)
             selector.register(receivers.stderr, selectors.EVENT_READ, self._on_complaint)
-            while relay.stdout in selector.get_map():
+            if self._keeper and self._keeper.stdout:
+                selector.register(self._keeper.stdout, selectors.EVENT_READ, lambda line: self._on_news(line, watcher))
+            while relay.stdout in selector.get_map() or self._programs_outlast(relay):
                 for key, _ in selector.select(0.25):
                     if not (data := os.read(key.fd, 2**16)):
                         selector.unregister(key.fileobj)
                     *lines, unread[key.fd] = (unread[key.fd] + data).split(b"\n")
                     for line in lines:
                         key.data(line)
-                self._check_nodes(relay, receivers.stderr not in selector.get_map())
+                if self._keeper and self._keeper.stdout and self._keeper.stdout not in selector.get_map():
+                    raise RsncError("the process that keeps the namespaces and the programs was killed")
+                if relay.stdout in selector.get_map():
+                    self._check_nodes(relay, receivers.stderr not in selector.get_map())
         relay.wait()
+
+    def _programs_outlast(self, relay: Process) -> bool:
+        """Flows that have reached their counts do not cut a program short."""
+        return self._awaits_programs and not (self.interrupted or relay.wait())
 
     def _on_status(self, line: bytes, watcher: Watcher | None) -> None:
         self._status, self._heard = msgspec.json.decode(line, type=Status), monotonic()
+        self._status.failed = self._failed_programs
+        if self._keeper and self._status.epoch and not self._keeper_has_begun:
+            self._keeper_has_begun = True
+            send_line(self._keeper, Cue(epoch=self._status.epoch))
         if watcher and not self._status.error:
             watcher(self._status)
+
+    def _on_news(self, line: bytes, watcher: Watcher | None) -> None:
+        news = msgspec.json.decode(line, type=KeeperNews)
+        if news.refused or news.error:
+            raise RsncError(news.error or refusal(news.refused))
+        if news.failed:
+            self._failed_programs.append(news.failed)
+            if watcher:
+                watcher(self._status)
+        if news.done:
+            self._awaits_programs = False
+            if self._status.phase == "running" and not self.interrupted:
+                self._processes[0].send_signal(PROGRAMS_ENDED)
 
     def _on_failure(self, line: bytes) -> None:
         name, code = msgspec.json.decode(line)

@@ -1,7 +1,9 @@
 """One run from start to summary, on any clock."""
 
 import os
+import shlex
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -26,6 +28,7 @@ from common.scenario.schedulers.name import SchedulerSpec, scheduler_name
 from common.scenario.units import parse_count
 from relay.daemon.ports import check_ports
 from rsnc.analysis.folder import RunFolder
+from rsnc.running.keeper.handle import orders_for, refusal, require_programs
 from rsnc.running.keys import given_key
 from rsnc.running.launcher import Launch, Watcher
 from rsnc.running.outfolder import prepare
@@ -45,6 +48,7 @@ class Mode:
     dilation: float = 1.0
     save: bool = False
     pcap: bool = False
+    allow_programs: bool = False
 
 
 def clock_named(name: str) -> Clock:
@@ -76,6 +80,13 @@ def require_consent(scheduler: str, source: str, given: bool) -> None:
         )
 
 
+def require_consent_to_programs(scenario: ResolvedScenario, given: bool) -> None:
+    if scenario.spec.programs and not given:
+        commands = [f"  {name}: {shlex.join(keys.run)[:200]}" for name, keys in scenario.spec.programs.items()]
+        advice = "If you trust them, add --allow-code to `rsnc run` (in Python, allow_code=True to load_scenario)"
+        raise InputError("\n".join(["the scenario starts programs, which can do all that you can:", *commands, advice]))
+
+
 def check(scenario: ResolvedScenario, mode: Mode, relay: Address | None = None) -> None:
     """Refuse, before anything starts, what this scenario cannot do in this mode.
 
@@ -86,10 +97,17 @@ def check(scenario: ResolvedScenario, mode: Mode, relay: Address | None = None) 
     if mode.dilation != 1 and mode.clock != "realtime":
         raise InputError(f"--dilation slows the realtime clock; {mode.clock} keeps virtual time, so leave it out")
     if scenario.live and (mode.clock != "realtime" or mode.dilation != 1):
+        what = "the `network`" if scenario.has_namespaces else f"the flow {scenario.live[0]!r}"
         raise InputError(
-            f"the flow {scenario.live[0]!r} is live: the programs at its ports keep the wall clock's time, "
-            "so it needs --clock realtime with no dilation"
+            f"{what} is live: real programs keep the wall clock's time, so it needs --clock realtime with no "
+            "dilation. Its run folder can then be replayed on any clock: give that in place of the scenario"
         )
+    if relay and (scenario.has_namespaces or scenario.spec.programs):
+        raise InputError("`network` and `programs` need every node on one host, under one launcher; use `rsnc run`")
+    require_consent_to_programs(scenario, mode.allow_programs)
+    if scenario.has_namespaces and sys.platform != "linux":
+        raise RsncError(refusal(f"this is {sys.platform}"))
+    require_programs(scenario)
     if scenario.live:
         check_ports(scenario, hosts={} if relay else dict.fromkeys(scenario.links, HERE), relay=relay)
     if mode.clock != "sim" and len(scenario.links) > limits.PROCESSES:
@@ -124,7 +142,7 @@ def play(
     wait = 30.0 + len(scenario.links)
     options = RelayOptions(str(path.absolute()), key, mode.clock, mode.dilation, mode.save, mode.pcap, wait)
     options.scheduler, options.inputs = scenario.spec.scheduler, inputs
-    launch = Launch(list(scenario.links), options)
+    launch = Launch(list(scenario.links), options, orders_for(scenario, path))
     try:
         with _on_signals(launch.interrupt):
             launch.play(watcher)

@@ -108,6 +108,8 @@ def describe(event: Event) -> str:
             return f"frame {event.frame}, to start again at a faster rate"
         case events.LinkChange():
             return f"{event.receiver}: {settings(event.settings)}"
+        case events.FlowsStopped():
+            return "the programs have ended, and so the flows do"
         case events.Hit():
             return f"{_decoded(event)}, {when(event.deadline_ns - event.t_ns)} to spare"
         case events.Miss() | events.GiveUp():

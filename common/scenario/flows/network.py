@@ -1,15 +1,13 @@
-"""The `network`'s addresses and names. The range is the one that RFC 2544 sets aside for tests."""
+"""The addresses and names of a `network`'s nodes."""
 
 import re
 from collections.abc import Iterator
-from ipaddress import IPv4Address, IPv4Network
+from ipaddress import IPv4Address
 
 from common.names import RELAY
 from common.remarks import Remark
 from common.scenario.spec import ScenarioSpec
-
-SUBNET = IPv4Network("198.18.0.0/16")
-BROADCASTS = (SUBNET.broadcast_address, IPv4Address("255.255.255.255"))
+from common.subnet import SUBNET
 
 _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]*)*", re.ASCII)
 # A resolver takes `7` or `0x7` for an address.

@@ -9,6 +9,7 @@ from common.protocol.messages import Arrival
 from common.scenario.flows.resolved import ResolvedFlow
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_size
+from common.times import NEVER
 from rsnc.analysis.records import Violation
 
 
@@ -31,6 +32,7 @@ class DemandCheck:
     def __init__(self, scenario: ResolvedScenario, realtime: bool) -> None:
         self._scenario = scenario
         self._realtime = realtime
+        self._stopped_at = NEVER
         self._unseen: dict[str, dict[str, int]] = {name: {} for name in scenario.packets}
         for owner, link in scenario.links.items():
             for name, deadline in link.spec.wants.items():
@@ -46,6 +48,11 @@ class DemandCheck:
     def sender_lost(self, name: str) -> None:
         for check in self._flows.values():
             check.broken |= check.flow.spec.sender == name
+
+    def stop(self, event: events.FlowsStopped) -> None:
+        if self._stopped_at < NEVER or not self._scenario.waits_for_programs:
+            raise Violation("only the end of the scenario's programs stops its flows, and only once")
+        self._stopped_at = event.t_ns
 
     def check(self, event: events.NewPacket, born: int) -> None:
         if born > event.t_ns or (born < event.t_ns and not self._realtime and not self._is_broken(event.flow)):
@@ -63,6 +70,8 @@ class DemandCheck:
             raise Violation(f"the sender, receivers or deadlines of {event.packet} are not its flow's")
         if event.benefit != flow.spec.benefit:
             raise Violation(f"the benefit of {event.packet} is not its flow's")
+        if born >= self._stopped_at and not event.sender:
+            raise Violation(f"{event.packet} was made after the flows had stopped")
         if flow.live:
             self._check_live(check, event, born)
         else:
@@ -110,10 +119,10 @@ class DemandCheck:
             raise Violation(f"the scenario's packet {next(iter(self._unseen))} is not in the log")
         for name, check in self._flows.items():
             flow = check.flow
-            short = (
-                check.count != flow.count and not self._scenario.spec.duration
-                if flow.live
-                else next(check.arrivals, None)
-            )
+            if flow.live:
+                short = check.count != flow.count and not self._scenario.spec.duration and self._stopped_at == NEVER
+            else:
+                arrival = next(check.arrivals, None)
+                short = arrival is not None and flow.schedule.start + arrival.time < self._stopped_at
             if short and not check.broken:
                 raise Violation(f"by the scenario, the flow {name} has more than the log's {check.count:,} packets")
