@@ -42,7 +42,7 @@ from relay.daemon.sessions import SessionTable
 from relay.schedulers.interface.loading import load_scheduler
 
 _REPORT_GRACE = 250 * MS
-_DRAIN = SECOND
+_DRAIN, _LONGEST_DRAIN = SECOND, 2200 * MS  # receivers outlive a killed launcher by a little more than that
 
 
 class RelayDaemon:
@@ -80,7 +80,8 @@ class RelayDaemon:
     def interrupt(self) -> None:
         """A stream gets a moment to deliver what it has taken in."""
         draining = self._scenario.flows and self._phase == "running" and not self._lockstep
-        self._give_up_at = min(self._give_up_at, monotonic_ns() + (_DRAIN if draining else 0))
+        drain = _LONGEST_DRAIN if self._scenario.open_ended else _DRAIN
+        self._give_up_at = min(self._give_up_at, monotonic_ns() + (drain if draining else 0))
         if self._core.started:
             self._core.stop_flows()
         self._changed.set()

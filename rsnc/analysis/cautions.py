@@ -9,6 +9,7 @@ from common.times import US
 from rsnc.analysis.summary import Summary
 
 _USUAL_LAG_US = 10_000  # a hit that waits for the deadline of a gap just before it is always a little late
+_BEHIND_US = 20_000
 
 
 def cautions(summary: Summary) -> list[str]:
@@ -21,11 +22,25 @@ def cautions(summary: Summary) -> list[str]:
     ]
 
 
+def remedies(live: bool) -> str:
+    """For a slow host. Real programs keep the wall clock's time, so no other clock can help them."""
+    if live:
+        return (
+            "Use slower links, less traffic or fewer receivers, or give it a longer `deadline` and a larger `margin`."
+        )
+    return "Use --dilation, or --clock lockstep, or give the scenario a `margin`."
+
+
 def _of_the_host(summary: Summary) -> Iterator[str]:
+    live = bool(summary.get("live") and "timing" in summary)
     if changed := summary.get("timing", {}).get("verdicts_changed"):
+        yield f"The host was too slow for {changed:,} requests, which count as `host` misses. {remedies(live)}"
+    if live and (lag := summary["timing"]["lag_p99_us"] or 0) > _BEHIND_US:
         yield (
-            f"The host was too slow for {changed:,} requests, which count as `host` misses. Use "
-            "--dilation, or --clock lockstep, or give the scenario a `margin`."
+            f"The host fell behind: one packet in a hundred came over {show_time(round(lag * US), 3)} later than the "
+            "link would have brought it. The rates and delays that programs saw are worse than the link's."
+            + f" {remedies(live)}"
+            * (not changed)
         )
     if (worst := summary.get("timing", {}).get("late_to_program_max_us", 0)) > _USUAL_LAG_US:
         yield (
@@ -34,7 +49,7 @@ def _of_the_host(summary: Summary) -> Iterator[str]:
         )
     if dropped := summary["network"].get("kernel_drops"):
         yield (
-            f"The kernel dropped {dropped:,} datagrams at a live port, whose buffer was full. They never entered the "
+            f"The kernel dropped {dropped:,} datagrams at a live port or an interface, whose buffer was full. They never entered the "
             "emulation, and are neither requests nor misses; pace the program that sends them."
         )
     if (overrun := summary["network"].get("overrun")) and summary["clock"] == "realtime":

@@ -134,10 +134,10 @@ def merged(logs: Sequence[LogFile]) -> Iterator[Line]:
     return heapq.merge(*(lines(place, log) for place, log in enumerate(logs)))
 
 
-def gaps(logs: Sequence[LogFile]) -> list[str]:
+def gaps(logs: Sequence[LogFile], open_ended: bool) -> list[str]:
     """Why a run whose logs have been read is incomplete; nothing if it is whole."""
     found = []
-    if logs[0].status not in ("", "complete"):
+    if logs[0].status not in ("", "complete", "interrupted" * open_ended):
         found.append("it was interrupted" if logs[0].status == "interrupted" else "the relay failed")
     for trouble, names in (
         ("missing", [log.path.name for log in logs if not log.lines]),

@@ -86,7 +86,7 @@ class Reading:
 
     @property
     def gaps(self) -> list[str]:
-        return gaps(self.logs)
+        return gaps(self.logs, self.folder.scenario.open_ended)
 
     def summary(self) -> Summary:
         """A folder from release 1.0.0 keeps the goodput that it was written with, and says what it would be now."""
@@ -186,6 +186,8 @@ def _summary(
     }
     if host and host.buffer_limit:
         summary["buffer_limit"] = host.buffer_limit
+    if scenario.live:
+        summary["live"] = True
     if scenario.readings:
         summary["readings"] = scenario.readings
     if warnings := _warnings(scenario, tally):

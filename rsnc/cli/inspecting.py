@@ -59,7 +59,7 @@ def summarise(run: o.RunArg, as_json: o.JsonOpt = False) -> None:
     """Print a run's results from its logs, and write summary.json if it has no complete one."""
     from rsnc.analysis.derived import is_replaceable
     from rsnc.analysis.folder import SUMMARY_FILE
-    from rsnc.analysis.summary import write_summary
+    from rsnc.analysis.summary import failure, write_summary
     from rsnc.analysis.written import is_final
     from rsnc.cli.results import exit_status, show_summary
 
@@ -71,7 +71,7 @@ def summarise(run: o.RunArg, as_json: o.JsonOpt = False) -> None:
         else:
             complain(f"warning: {run / SUMMARY_FILE} is not from rsnc, so it is left as it is")
     show_summary(summary, run, as_json)
-    raise Exit(min(1, exit_status(summary)))
+    raise Exit(int(bool(exit_status(summary) and failure(summary))))
 
 
 @commands.command()
@@ -129,7 +129,7 @@ def logs(
             yield f"{time / 1e6:12.3f} ms  {padded(nodes[place], width)}  {shown}  {harmless(timeline.describe(found))}"
 
     emit(lines(), eager=follow)
-    note_gaps(gaps(files))
+    note_gaps(gaps(files, folder.scenario.open_ended))
 
 
 @commands.command()

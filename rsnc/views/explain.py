@@ -9,6 +9,7 @@ from common.radio import phy
 from common.scenario.units import show_size
 from common.times import MS
 from common.words import plural
+from rsnc.analysis.cautions import remedies
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.views.rank import wording
@@ -285,7 +286,7 @@ class _Teller:
             held = when(blamed.held_ns or 0)
             verdict += f" It was held up by {held}, and would otherwise read as `{blamed.instead_of}`."
         if ending.reason == "host":
-            return f"{verdict} Use --dilation, --clock lockstep or a `margin`."
+            return f"{verdict} {remedies(bool(self._scenario.live))}"
         if ending.reason in ("network", "node_lost"):
             return verdict
         if self._late_reports:

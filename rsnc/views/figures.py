@@ -5,7 +5,7 @@ from typing import Any
 
 from common.scenario.units import show_rate, show_size, show_time
 from rsnc.analysis.summary import Summary
-from rsnc.views.text import settings, when
+from rsnc.views.text import listed, settings, when
 
 LIMITS = {"decisions_windowed": "window", "decisions_cut_short": "search_steps"}
 _CHANGES_TOLD = 12
@@ -49,7 +49,10 @@ def headline(summary: Summary) -> dict[str, str]:
         delays = (f"{name} {_micro(s[f'program_delay_{name}_us'])}" for name in ("p50", "p99", "max"))
         rows["delay to the program"] = ", ".join(delays)
     if live := {name: own for name, own in s["flows"].items() if "margin_ns" in own}:
-        rows["margin"] = ", ".join(f"{show_time(own['margin_ns'], 3)} for {name}" for name, own in live.items())
+        by_margin: dict[int, list[str]] = {}
+        for name, own in live.items():
+            by_margin.setdefault(own["margin_ns"], []).append(name)
+        rows["margin"] = "; ".join(f"{show_time(margin, 3)} for {listed(names)}" for margin, names in by_margin.items())
     if timing := s.get("timing"):
         lags = ", ".join(f"{name} {_micro(timing[f'lag_{name}_us'])}" for name in ("p50", "p99", "max"))
         rows["host lag"] = lags
@@ -59,7 +62,17 @@ def headline(summary: Summary) -> dict[str, str]:
         offsets = timing["clock_offsets"].values()
         if any(offset["offset_us"] for offset in offsets):
             rows["clock offsets"] = f"known to within {_micro(max(o['uncertainty_us'] for o in offsets))}"
+    if programs := s.get("programs"):
+        rows["programs"] = ", ".join(f"{name} {_ending(own)}" for name, own in programs.items())
+    if s["status"] == "interrupted" and not s["gaps"]:
+        rows["ended"] = "by Ctrl-C"
     return rows
+
+
+def _ending(program: Mapping[str, Any]) -> str:
+    if program["failed"] or program["stopped"]:
+        return "failed" if program["failed"] else "was stopped"
+    return "succeeded" if program["exit"] == 0 else "did not start" if program["start_ns"] is None else "did not end"
 
 
 def breakdown(summary: Summary, by: str) -> list[list[str]]:
