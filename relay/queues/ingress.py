@@ -13,6 +13,7 @@ from common.times import NEVER
 from common.traffic.feed import Feed, FlowPacket
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
+from relay.queues.exchanges import Exchanges
 from relay.queues.expiry import Expiry
 from relay.queues.packets import PacketMaker
 from relay.queues.requests import AT_SENDER, CAME_UP, GIVEN_UP, UPSTREAM, OpenRequest, Packet
@@ -36,6 +37,7 @@ class Ingress:
         self._expiry = expiry
         self._event_queue = event_queue
         self._request_access = request_access
+        self._exchanges = Exchanges(scenario.flows)
         self._stopped = False
 
     def start(self) -> None:
@@ -94,6 +96,8 @@ class Ingress:
     def came_up(self, entry: Entry) -> None:
         if packet := self._backlog.find(entry):
             packet.place = CAME_UP
+            if entry.flow_id in self._exchanges.directions:
+                packet.hold = self._exchanges.hold_for(entry.flow_id, entry.size, self._event_queue.now)
             self._admit(packet)
 
     def sender_gave_up(self, entry: Entry, reason: str) -> None:
