@@ -1,4 +1,4 @@
-"""Writes the datagrams that a node sent and received as a pcap file."""
+"""Writes pcap files: of the datagrams that a node sent and received, and of the IP packets at its interface."""
 
 import io
 from decimal import Decimal
@@ -24,16 +24,35 @@ class _Record(NamedTuple):
     datagram: bytes
 
 
-class Capture:
-    def __init__(self, folder: Path, node: str, address: Address) -> None:
-        self._path = folder / f"{file_name(node)}.pcap"
-        self._address = address
-        self._records: list[_Record] = []
+class IpCapture:
+    def __init__(self, path: Path) -> None:
+        self.packets: list[tuple[int, bytes]] = []  # each with its time, until `flush`
+        self._path = path
         self._buffer = io.BytesIO()
         self._writer = dpkt.pcap.Writer(self._buffer, snaplen=2**18, linktype=_RAW_IP, nano=True)
         header = self._take()
-        if not self._path.exists():
-            append(self._path, header)
+        if not path.exists():
+            append(path, header)
+
+    def flush(self) -> None:
+        packets, self.packets = self.packets, []
+        for t, packet in packets:
+            self._writer.writepkt(packet, Decimal(max(t, 0)) / 10**9)
+        if packets:
+            append(self._path, self._take())
+
+    def _take(self) -> bytes:
+        data = self._buffer.getvalue()
+        self._buffer.seek(0)
+        self._buffer.truncate()
+        return data
+
+
+class Capture:
+    def __init__(self, folder: Path, node: str, address: Address) -> None:
+        self._file = IpCapture(folder / f"{file_name(node)}.pcap")
+        self._address = address
+        self._records: list[_Record] = []
 
     def sent(self, t: int, peer: Address, datagram: bytes) -> None:
         self._records.append(_Record(t, self._as_known_to(peer), peer, datagram))
@@ -50,16 +69,8 @@ class Capture:
 
     def flush(self) -> None:
         records, self._records = self._records, []
-        for t, source, destination, datagram in records:
-            self._writer.writepkt(_ip_packet(source, destination, datagram), Decimal(max(t, 0)) / 10**9)
-        if records:
-            append(self._path, self._take())
-
-    def _take(self) -> bytes:
-        data = self._buffer.getvalue()
-        self._buffer.seek(0)
-        self._buffer.truncate()
-        return data
+        self._file.packets = [(t, _ip_packet(source, to, datagram)) for t, source, to, datagram in records]
+        self._file.flush()
 
 
 def _ip_packet(source: Address, destination: Address, datagram: bytes) -> bytes:

@@ -7,6 +7,7 @@ it. In doubt it is the user's.
 import hashlib
 import os
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ from common.errors import InputError
 from common.log import events
 from common.names import file_name
 from common.protocol.envelope import MAGIC
+from common.times import SECOND
 
 SAVED = "saved"
 
@@ -60,10 +62,22 @@ def is_capture(path: Path) -> bool:
     return len(data) == size or any(data.startswith(MAGIC, size + _RECORD_BYTES + ip + _UDP_BYTES) for ip in _IP_BYTES)
 
 
+def ip_capture_path(log: Path) -> Path:
+    return log.with_suffix(".ip.pcap")
+
+
+def _is_ip_capture(path: Path) -> bool:
+    """Its times are the emulation's, and those of a user's own capture are dates."""
+    data, size = opening(path, 128), _PCAP_HEADER.size
+    if len(data) < size or _PCAP_HEADER.unpack_from(data) != _NANOSECOND_RAW_IP:
+        return False
+    return int.from_bytes(data[size : size + 4], sys.byteorder) * SECOND <= limits.TIME_NS
+
+
 def written_beside(log: Path) -> list[Path]:
-    """The capture and the saved packets of the node whose log this is."""
-    capture = log.with_suffix(".pcap")
-    return [capture] * is_capture(capture) + _saved(log)
+    """The captures and the saved packets of the node whose log this is."""
+    capture, of_ip = log.with_suffix(".pcap"), ip_capture_path(log)
+    return [capture] * is_capture(capture) + [of_ip] * _is_ip_capture(of_ip) + _saved(log)
 
 
 def _saved(log: Path) -> list[Path]:

@@ -212,6 +212,8 @@ class ReceiverDaemon:
         self._start()
         self._flush()
         await self._started.wait()  # the relay may say "ready" before its Start is here
+        if self._terms.pcap and self._clock:
+            ends.capture(log_path(self._folder, self._options.name), self._clock.at)
         await ends.listen(self._inject, self._flush)
 
     async def _run_jobs(self) -> None:
@@ -306,6 +308,6 @@ class ReceiverDaemon:
     def _write(self) -> None:
         if self._sinks and self._core:
             self._sinks.drain(self._core.output, self._log_forward)
-        for sink in (self._log, self._sinks, self._capture):
+        for sink in (self._log, self._sinks, self._capture, self._ends):
             if sink:
                 sink.flush()

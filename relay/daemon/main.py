@@ -19,7 +19,7 @@ from common.errors import INTERRUPTED, RsncError
 from common.files import write_atomically
 from common.log import events
 from common.log.host import HOST_FILE, ClockOffset, Host
-from common.log.writer import EventLog
+from common.log.writer import EventLog, log_path
 from common.names import RELAY
 from common.net import kernel, udp
 from common.net.address import show_address
@@ -153,6 +153,8 @@ class RelayDaemon:
             server.tell(peer, encode(messages.Start(clock.epoch)))
         server.flush()
         self._begin()
+        if self._options.pcap:
+            self._ends.capture(log_path(self._folder, RELAY), clock.at)
         pacer = Pacer(core, server, clock, self._ends.inlets, self._hand_on)
         assert self._console
         console = self._console.serve(core, clock, pacer.catch_up)
@@ -177,6 +179,7 @@ class RelayDaemon:
     def _write_own(self) -> None:
         self._hand_on()
         self._sinks.flush()
+        self._ends.flush()
 
     async def _run_out(self) -> None:
         while monotonic_ns() < self._give_up_at:

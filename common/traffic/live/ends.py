@@ -3,13 +3,20 @@
 import asyncio
 from collections import Counter
 from collections.abc import Callable
+from operator import itemgetter
+from pathlib import Path
 from time import monotonic_ns
+from typing import TYPE_CHECKING
 
+from common.log.ownership import ip_capture_path
 from common.net.clock import first_of
 from common.protocol.messages import Setup
 from common.traffic.endpoint import Endpoint, Take
 from common.traffic.live.interface import Interface
 from common.traffic.live.ports import ForwardingPorts, ListeningPort
+
+if TYPE_CHECKING:
+    from common.log.capture import IpCapture
 
 _SOCKETS = 512  # for clients, at one node; the event loop watches descriptors below 1,024
 
@@ -34,7 +41,21 @@ class LiveEnds:
                 self.outlets[flow.flow_id] = self._listening[flow.answers]
             elif flow.routed and self.interface:
                 self.outlets[flow.flow_id] = self.interface
+        self._capture: IpCapture | None = None
         self._all = list(dict.fromkeys([*self.inlets, *self.outlets.values()]))
+
+    def capture(self, log: Path, emulated: Callable[[int], int]) -> None:
+        """Keep the interface's packets beside the node's log. `emulated` turns the host's time into the run's."""
+        from common.log.capture import IpCapture
+
+        if self.interface:
+            capture = self._capture = IpCapture(ip_capture_path(log))
+            self.interface.tap = lambda packet, time: capture.packets.append((emulated(time), packet))
+
+    def flush(self) -> None:
+        if self._capture:
+            self._capture.packets.sort(key=itemgetter(0))  # a packet is read a little after it is sent
+            self._capture.flush()
 
     async def open(self) -> dict[int, str]:
         """Gives the address at which each flow listens."""
