@@ -35,6 +35,7 @@ def run(
     Examples:
       rsnc run paper-example --scheduler dsf
       rsnc run mine.yaml --clock sim --out runs/mine --json
+      rsnc run runs/live --clock sim --scheduler adaptive     (replays what its programs sent)
     """
     from rsnc.cli.liveview import RunView
     from rsnc.running import runner
@@ -80,20 +81,22 @@ def doctor(
     as_json: o.JsonOpt = False,
     allow_code: o.CodeOpt = False,
 ) -> None:
-    """Measure what this host can emulate in real time."""
+    """Measure what this host can emulate in real time, and say whether it allows namespaces."""
     from common.errors import InputError
     from common.scenario.units import show_time
     from rsnc.running import doctor as exam
+    from rsnc.running.keeper.handle import try_namespaces
     from rsnc.views.text import columns
 
     resolved = None if scenario is None else o.load(scenario, allow_code=allow_code)
-    if resolved and resolved.live:
+    if resolved and resolved.live and not resolved.has_namespaces:
         raise InputError("a live flow cannot be dilated, and its load is not known; run `rsnc doctor` alone")
     with redirect_stdout(sys.stderr):
+        namespaces = try_namespaces()
         health = exam.examine_host()
-        need = exam.examine_scenario(resolved, health) if resolved else None
+        need = exam.examine_scenario(resolved, health) if resolved and not resolved.live else None
     if as_json:
-        show_json(asdict(health) | ({"scenario": asdict(need)} if need else {}))
+        show_json(asdict(health) | {"namespaces": asdict(namespaces)} | ({"scenario": asdict(need)} if need else {}))
         return
     rows = [["frames/s", "lag p50", "p99"]]
     for stage in health.stages:
@@ -105,6 +108,11 @@ def doctor(
         f"The shortest deadline that it emulates well is {show_time(health.shortest_deadline_ns)}, five times its lag."
     )
     show(*columns(rows, left=0), "", prose(verdict))
+    if namespaces.problem:
+        show("", prose(namespaces.problem[0].upper() + namespaces.problem[1:]))
+    else:
+        device = "a TUN device" if namespaces.device == "tun" else "a veth device, as /dev/net/tun cannot be opened"
+        show("", prose(f"This host allows namespaces, so `network` works. Each node gets {device}."))
     if need:
         slack = (
             "no hit" if need.slack_ns is None else f"99% of hits have {show_time(need.slack_ns, 3)} or more to spare"

@@ -3,16 +3,21 @@
 import os
 import shutil
 import socket
+import sys
+from dataclasses import dataclass
 from pathlib import Path
+
+import msgspec
 
 from common.errors import RsncError
 from common.names import RELAY
 from common.net.keeper import keeper_address
 from common.scenario.flows.network import addresses, is_host_name
 from common.scenario.resolved import ResolvedScenario
+from common.subnet import SUBNET
 from rsnc.running.keeper.obstacles import remedy
-from rsnc.running.keeper.orders import KeeperOrders, NodeOrder, ProgramOrder
-from rsnc.running.spawning import users_environment
+from rsnc.running.keeper.orders import KeeperNews, KeeperOrders, NodeOrder, ProgramOrder
+from rsnc.running.spawning import send_line, spawn, users_environment
 
 MODULE = "rsnc.running.keeper"
 
@@ -55,6 +60,26 @@ def listen_for(relay_pid: int, run_folder: Path) -> socket.socket:
     sock.bind(keeper_address(relay_pid, run_folder))
     sock.listen(socket.SOMAXCONN)
     return sock
+
+
+@dataclass(frozen=True)
+class NamespaceSupport:
+    allowed: bool
+    device: str | None = None  # tun or veth
+    problem: str | None = None  # with what to do
+
+
+def try_namespaces() -> NamespaceSupport:
+    """By making a node, as a run would."""
+    if sys.platform != "linux":
+        return NamespaceSupport(False, problem=refusal(f"this is {sys.platform}"))
+    with spawn(MODULE, None) as keeper:
+        assert keeper.stdout
+        send_line(keeper, KeeperOrders([NodeOrder(RELAY, str(SUBNET[1]), resolves=True)]))
+        news = msgspec.json.decode(keeper.stdout.readline() or b"{}", type=KeeperNews)
+    if news.device:
+        return NamespaceSupport(True, news.device)
+    return NamespaceSupport(False, problem=news.error or refusal(news.refused or "the attempt was killed"))
 
 
 def refusal(cause: str) -> str:
