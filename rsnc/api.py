@@ -136,8 +136,8 @@ def _chosen(scenario: Scenario | PathLike, scheduler: str | None, seed: int | No
     elif isinstance(scenario, Mapping):
         raise InputError("give a scenario's keys to build_scenario first")
     else:
-        file = bundled.find(os.fspath(scenario))
-        resolved, source, trusted = loading.read_scenario(file), str(file), False
+        file, resolved = runner.read(os.fspath(scenario), {})
+        source, trusted = str(file), False
     resolved = resolved.changed(**runner.overrides(scheduler, seed))
     runner.require_consent(resolved.spec.scheduler, source, trusted or scheduler is not None)
     return resolved

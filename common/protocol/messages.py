@@ -147,6 +147,7 @@ class Sending(_Array):
     kept: bool = True  # to decode with; no frame has the packets of a flow that is for the relay alone
     live: bool = False  # a program sends its packets, to `listen` or otherwise
     replies: bool = False
+    replayed: list[tuple[int, int]] | None = None  # the time and size of each packet
 
 
 class Wanting(_Array):

@@ -15,6 +15,7 @@ from common.radio import phy
 from common.remarks import Remark, gathered
 from common.scenario.flows.implied import implied_flows
 from common.scenario.flows.network import naming_remarks
+from common.scenario.flows.replay import replay_remarks, replayed_flows
 from common.scenario.flows.resolved import ResolvedFlow, resolve_flow
 from common.scenario.links.doubts import remarks_on
 from common.scenario.links.resolved import ResolvedLink, Surroundings, resolve_link
@@ -55,6 +56,8 @@ class ResolvedScenario:
         self.packets = _batch(spec)
         self.flows = [resolve_flow(spec, name, flow_id, first_release) for flow_id, name in enumerate(spec.flows, 1)]
         self.flows += implied_flows(spec, self.flows)
+        if spec.replay:
+            self.flows = replayed_flows(self.flows, spec.replay)
         self.flow_named = {flow.name: flow for flow in self.flows}
         _check_names(spec, self.packets, self.flows)
         known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if f.sized]
@@ -62,6 +65,8 @@ class ResolvedScenario:
         self.largest = max([self._largest_known, *(flow.size for flow in self.flows)])
         self.live = [flow.name for flow in self.flows if flow.live or flow.programs_at]
         check_programs(spec.programs, [RELAY, *spec.receivers], networked=bool(spec.network), duration=spec.duration)
+        if spec.programs and spec.replay:
+            raise Fault("a replay stands in for the programs; leave one of the two out", "programs")
         if spec.programs and not self.live:
             problem = "nothing leads a program's packets across the links; add network: {deadline: 200 ms}"
             raise Fault(f"{problem}, or a flow with ports", "programs")
@@ -90,7 +95,7 @@ class ResolvedScenario:
 
     @property
     def has_namespaces(self) -> bool:
-        return self.spec.network is not None
+        return self.spec.network is not None and not self.spec.replay
 
     @property
     def waits_for_programs(self) -> bool:
@@ -126,7 +131,11 @@ class ResolvedScenario:
     def files(self) -> list[Path]:
         sections = (*self.spec.receivers.values(), *self.spec.flows.values())
         of_batch = [packet.file for packet in self.packets.values() if packet.file]
-        return of_batch + [path for section in sections for path in section.files.values()]
+        return (
+            of_batch
+            + [*filter(None, [self.spec.replay])]
+            + [path for section in sections for path in section.files.values()]
+        )
 
     @property
     def predictable(self) -> bool:
@@ -156,7 +165,7 @@ class ResolvedScenario:
             yield "repair", Remark(_NO_REPAIR.format(self.spec.scheduler), is_warning=True)
         if not self.learned and self.scheduler.family in ("rlnc", "fec") and self.flows:
             yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)
-        yield from naming_remarks(self.spec)
+        yield from replay_remarks(self.flows) if self.spec.replay else naming_remarks(self.spec)
         yield from command_remarks(self.spec.programs)
         for flow in self.flows:
             yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)
@@ -238,6 +247,11 @@ def _check_names(spec: ScenarioSpec, packets: dict[str, BatchPacket], flows: lis
             problem = f"its files would collide with those of {other} on a case-blind disk; rename it"
             raise Fault(problem, "receivers", name)
         nodes[folded(name)] = repr(name)
+    for name in spec.receivers if spec.network else ():
+        if folded(name).endswith(".ip") and (other := nodes.get(folded(name).removesuffix(".ip"))):
+            raise Fault(
+                f"its capture would collide with that of the IP packets of {other}; rename it", "receivers", name
+            )
     saved: dict[str, str] = {}
     flow_names = {flow.name for flow in flows}
     for name in (*(flow.name for flow in flows[len(spec.flows) :]), *spec.flows, *packets):

@@ -33,6 +33,7 @@ from common.scenario.schema import (
     Size,
     Time,
     at_most,
+    fold_key,
     marks,
     one_of,
     positive,
@@ -272,6 +273,7 @@ class ScenarioSpec(Section):
     search_steps: PositiveCount = 20_000
     effort: PositiveCount | None = None
     network: NetworkSpec | None = None
+    replay: InputFile | None = None
     packets: Annotated[dict[Name, PacketSpec], FIRST_FAULT, _FEW_PACKETS] = Field(default_factory=dict)
     receivers: Annotated[dict[Name, ReceiverSpec], FIRST_FAULT, at_most(limits.RECEIVERS, "receivers")]
     flows: Annotated[dict[Name, FlowSpec], FIRST_FAULT, at_most(limits.FLOWS, "flows")] = Field(default_factory=dict)
@@ -283,3 +285,11 @@ class ScenarioSpec(Section):
     @classmethod
     def _whole_scheduler(cls, given: Any) -> Any:
         return rejoined_mapping(given, "scheduler")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _network_is_meant(cls, given: Any) -> Any:
+        """With the key ignored, programs would run on the host's own network."""
+        if isinstance(given, dict) and any(fold_key(key) == "network" and given[key] is None for key in given):
+            raise Fault("give it a deadline, as in network: {deadline: 200 ms}", "network")
+        return given

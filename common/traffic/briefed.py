@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from common.protocol.messages import Arrival, Sending
 from common.traffic.endpoint import Endpoint, LiveSource
+from common.traffic.replayed import Replayed
 from common.traffic.sources.generated import generate
 
 
@@ -20,4 +21,6 @@ class Briefed(Endpoint):
 
 
 def briefed_source(sending: Sending) -> Endpoint:
+    if sending.replayed is not None:
+        return Replayed(sending.replayed, sending.schedule)
     return LiveSource() if sending.listen or sending.live else Briefed(sending)

@@ -66,18 +66,19 @@ def _wanting(scenario: ResolvedScenario, flow_id: int, node: str, ended: SeqSet)
 def _sending(flow: ResolvedFlow, next_seq: int) -> Sending:
     """A sender makes generated packets itself, and is sent those of any other source that is not live."""
     keys, schedule = flow.spec, flow.schedule
-    ships = not flow.live and keys.source != "generated"
+    ships = not (flow.live or flow.recording) and keys.source != "generated"
     return Sending(
         flow_id=flow.id,
         schedule=schedule,
         deadline=keys.deadline,
         next_seq=next_seq,
-        listen=keys.listen,
+        listen=keys.listen if flow.live else None,
         file=keys.file.read_bytes() if keys.file else None,
         recorded=list(flow.source().scheduled(schedule)) if ships else None,
         kept=bool(flow.receivers),
         live=flow.live,
         replies=keys.replies,
+        replayed=list(flow.recording) if flow.recording else None,
     )
 
 

@@ -49,8 +49,8 @@ def _of_the_host(summary: Summary) -> Iterator[str]:
         )
     if dropped := summary["network"].get("kernel_drops"):
         yield (
-            f"The kernel dropped {dropped:,} datagrams at a live port or an interface, whose buffer was full. They never entered the "
-            "emulation, and are neither requests nor misses; pace the program that sends them."
+            f"The kernel dropped {dropped:,} datagrams at a live port or an interface, whose buffer was full. They "
+            "never entered the emulation, and are neither requests nor misses; pace the program that sends them."
         )
     if (overrun := summary["network"].get("overrun")) and summary["clock"] == "realtime":
         yield f"The kernel dropped {overrun:,} of the nodes' own datagrams, as a node did not read them in time."

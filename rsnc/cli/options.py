@@ -12,7 +12,7 @@ from rsnc.cli.terminal import remark
 if TYPE_CHECKING:
     from common.scenario.resolved import ResolvedScenario
 
-ScenarioArg = Annotated[str, Argument(metavar="SCENARIO", help="A YAML file, or the name of a bundled scenario.")]
+ScenarioArg = Annotated[str, Argument(metavar="SCENARIO", help="A YAML file, a bundled name, or a run folder.")]
 RunArg = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 ClockOpt = Annotated[str, Option("--clock", metavar="C", help="realtime, lockstep or sim.")]
 SchedulerOpt = Annotated[
@@ -40,11 +40,9 @@ ClusterOpt = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="
 def load(
     given: str, scheduler: str | None = None, seed: int | None = None, allow_code: bool = False
 ) -> "ResolvedScenario":
-    from common.scenario.loading import read_scenario
-    from rsnc.running import bundled, runner
+    from rsnc.running import runner
 
-    path = bundled.find(given)
-    scenario = read_scenario(path, runner.overrides(scheduler, seed))
+    path, scenario = runner.read(given, runner.overrides(scheduler, seed))
     runner.require_consent(scenario.spec.scheduler, str(path), allow_code or scheduler is not None)
     for reading in scenario.readings:
         remark(reading)

@@ -38,6 +38,8 @@ def clear(
             raise ownership.in_the_way(entry)
     if not old:
         return
+    if scenario.spec.replay and scenario.folder.resolve() == path.resolve():
+        raise InputError(f"{path} holds the recording that is being replayed; choose another --out")
     if not force:
         raise InputError(f"{path} holds an earlier run; choose another --out, or add --force to replace it")
     doomed = {entry.resolve() for entry in old}
@@ -61,6 +63,7 @@ def _needed(path: Path, scenario: ResolvedScenario, inputs: dict[str, Path], sav
     # A receiver that was started by hand, and first, has begun its log already.
     files += (logs[0], *filter(holds_results, logs[1:]))
     files += (log.with_suffix(".pcap") for log in logs if pcap)
+    files += (ownership.ip_capture_path(log) for log in logs if pcap and scenario.has_namespaces)
     files += (file for file in _saved_files(path, scenario) if not ownership.is_vacant(file)) if save else ()
     files += (file for name in scenario.spec.programs for file in (*output_files(path, name), path / RECORDS_FILE))
     folders = {folder for file in files for folder in _folders_of(file, path)}

@@ -85,6 +85,8 @@ def _relocate_inputs(tree: dict[str, Any], spec: ScenarioSpec) -> dict[str, Path
         for name, entry in tree.get(section, {}).items():
             for keys, file in getattr(spec, section)[name].files.items():
                 _put(entry, keys, copy_of(file))
+    if spec.replay:
+        tree["replay"] = copy_of(spec.replay)
     return code | {name: source for source, name in names.items()}
 
 

@@ -23,15 +23,18 @@ from common.net.address import Address
 from common.net.loops import HERE
 from common.net.options import RelayOptions
 from common.protocol.messages import Clock
+from common.scenario.loading import read_scenario
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.schedulers.name import SchedulerSpec, scheduler_name
 from common.scenario.units import parse_count
 from relay.daemon.ports import check_ports
 from rsnc.analysis.folder import RunFolder
+from rsnc.running import bundled
 from rsnc.running.keeper.handle import orders_for, refusal, require_programs
 from rsnc.running.keys import given_key
 from rsnc.running.launcher import Launch, Watcher
 from rsnc.running.outfolder import prepare
+from rsnc.running.replaying import is_run_folder, read_run
 
 if TYPE_CHECKING:
     from rsnc.analysis.summary import Summary
@@ -69,6 +72,14 @@ def overrides(scheduler: str | None, seed: int | None) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"--{'scheduler' if scheduler is not None and not changes else 'seed'}: {error}") from None
     return changes
+
+
+def read(given: str, changes: dict[str, Any]) -> tuple[Path, ResolvedScenario]:
+    """A scenario's file, a bundled one by its name, or a run folder to replay."""
+    if given not in bundled.names() and is_run_folder(folder := Path(os.path.expanduser(given))):
+        return folder, read_run(folder, changes)
+    path = bundled.find(given)
+    return path, read_scenario(path, changes)
 
 
 def require_consent(scheduler: str, source: str, given: bool) -> None:

@@ -12,6 +12,7 @@ from common.scenario.spec import FlowSpec, ScenarioSpec
 from common.scenario.units import show_size
 from common.times import NEVER, SECOND
 from common.traffic.endpoint import Endpoint, LiveSource
+from common.traffic.replayed import Recording, Replayed
 from common.traffic.sources import make_source
 
 
@@ -29,6 +30,7 @@ class ResolvedFlow:
     remarks: tuple[Remark, ...] = ()  # on its source
     answers: int = 0  # the flow whose replies it carries
     routed: bool = False  # it carries the `network`'s packets from one node to another, or to all
+    recording: Recording | None = None  # in place of its program, under `replay`
 
     @property
     def sized(self) -> bool:
@@ -36,6 +38,8 @@ class ResolvedFlow:
         return not (self.spec.listen or self.answers)
 
     def source(self, first_release: bool = False) -> Endpoint:
+        if self.recording:
+            return Replayed(self.recording, self.schedule)
         return LiveSource() if self.live else make_source(self.spec, self.schedule, first_release)
 
     @property

@@ -30,7 +30,9 @@ _SCENARIO_KEYS = (
     "search_steps effort packets receivers flows"
 )
 _LINK_KEYS = "rate trace trace_window snr reliability limit burst loss bursts report_loss delay jitter uplink has wants"
-_FLOW_KEYS = "to sender deadline benefit file pcap port every rate arrivals size count start hold margin retries"
+_FLOW_KEYS = (
+    "to sender deadline benefit file pcap port every rate arrivals size count start hold margin retries ordered"
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ def bound_for(scenario: ResolvedScenario, summaries: Iterable[Mapping[str, Any]]
 
 def _require_known(scenario: ResolvedScenario) -> None:
     spec = scenario.spec
+    if spec.replay:
+        raise NoBound("its packets are a recording")
     for flow in scenario.flows:
         if flow.live:
             raise NoBound(f"the flow {flow.name!r} is live")

@@ -1,0 +1,60 @@
+"""A run folder as a scenario: the same links and flows, with what its programs sent in place of the programs."""
+
+import os
+import tempfile
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from common.errors import InputError, InputWarning
+from common.log import events
+from common.log.writer import log_path
+from common.names import RELAY
+from common.scenario.links.changes import changed_link, read_settings
+from common.scenario.loading import read_scenario
+from common.scenario.resolved import ResolvedScenario
+from common.traffic.replayed import RecordedPacket
+from rsnc.analysis.folder import SCENARIO_FILE, RunFolder
+from rsnc.analysis.logs import LogFile
+
+
+def is_run_folder(path: Path) -> bool:
+    return os.path.exists(log_path(path, RELAY))
+
+
+def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
+    """`changes` are checked values of top-level keys."""
+    recorded, log = RunFolder(path).scenario, LogFile(log_path(path, RELAY))
+    links, live = dict(recorded.links), {flow.name for flow in recorded.flows if flow.live}
+    arrivals = Path(tempfile.mkdtemp(dir=_scratch().name), "arrivals.jsonl")
+    stopped_at = last_born = 0
+    with arrivals.open("wb") as file:
+        for event in (event for piece in log.pieces() for _, event in piece):
+            if type(event) is events.NewPacket:
+                born = event.t_ns if event.born_ns is None else event.born_ns
+                last_born = max(last_born, born)
+                if event.flow in live:
+                    file.write(msgspec.json.encode(RecordedPacket(event.flow, born, event.size)) + b"\n")
+            elif type(event) is events.LinkChange and event.receiver in links:
+                links[event.receiver] = changed_link(links[event.receiver], event.t_ns, read_settings(event.settings))
+            elif type(event) is events.FlowsStopped:
+                stopped_at = event.t_ns
+    if log.damage:
+        raise InputError(f"{path} cannot be replayed: {log.damage}")
+    keys: dict[str, Any] = {"receivers": {name: link.spec for name, link in links.items()}}
+    if recorded.live:
+        if not log.status:
+            warnings.warn(f"{log.path} has no end, so it is replayed as far as it goes", InputWarning, stacklevel=2)
+        # Flows that are not live end where the recorded run cut them off.
+        cut_at = stopped_at or (log.status != "complete" and last_born + 1)
+        keys |= {"replay": arrivals, "programs": {}, "duration": cut_at or None}
+    return read_scenario(path / SCENARIO_FILE, changes | keys)
+
+
+@cache
+def _scratch() -> "tempfile.TemporaryDirectory[str]":
+    """It lasts until the process ends, as a run copies its inputs only when it starts."""
+    return tempfile.TemporaryDirectory(prefix="rsnc-")
