@@ -1,0 +1,1 @@
+from tests.rsnc.running.network.hosting import namespaces  # noqa: F401

@@ -1,0 +1,116 @@
+"""Recorded arrivals in place of programs, and what the relay does with a network's packets, on the virtual clocks."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from common.errors import InputError
+from common.log import events
+from common.times import MS
+from rsnc.analysis.cautions import cautions
+from tests.processes import call, command, model_logs, summary, written
+from tests.scenarios import Played, resolved
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*do not react")
+
+LINK = {"rate": "24 Mbps", "delay": "1 ms"}
+
+
+def recorded(*flows, top=None, **network):
+    """Each flow is a name, a size, and times in ms."""
+    lines = [{"flow": flow, "t_ns": round(ms * MS), "size": size} for flow, size, times in flows for ms in times]
+    Path("arrivals.jsonl").write_text("".join(json.dumps(line) + "\n" for line in lines))
+    receivers = {"a": LINK, "b": LINK}
+    return {"network": {"deadline": "200 ms"} | network, "receivers": receivers, "replay": "arrivals.jsonl"} | (
+        top or {}
+    )
+
+
+def both_ways(size=1200, gap=10, back_size=None):
+    return ("a-to-b", size, range(0, 2000, gap)), ("b-to-a", back_size or size, range(gap // 3, 2000, gap))
+
+
+@pytest.mark.parametrize("gap", [3, 10, 20, 36])
+def test_two_streams_pair_up(gap):
+    run = Played(recorded(*both_ways(gap=gap)))
+    assert run["coded_frames"] >= 2000 // gap - 6
+    assert not run["misses"]
+
+
+@pytest.mark.parametrize(
+    ("flows", "network"),
+    [
+        (both_ways()[:1], {}),
+        (both_ways(size=84), {}),
+        (both_ways(back_size=52), {}),
+        (both_ways(gap=200), {}),
+        (both_ways(), {"hold": "0 s"}),
+    ],
+    ids=["one way", "pings", "acknowledgements", "seldom", "turned off"],
+)
+def test_nothing_else_is_held(flows, network):
+    assert Played(recorded(*flows, **network))["delay_max_us"] <= 2 * 1400
+
+
+def test_waits_that_find_no_partner_are_few():
+    """Each of b's packets comes just after one of a's could have waited for it, and likewise the other way."""
+    run = Played(recorded(("a-to-b", 1200, range(0, 4000, 14)), ("b-to-a", 1200, range(7, 4000, 14)), hold="6.9 ms"))
+    waited = [hit for node in "ab" for hit in run.events(events.Hit, node) if hit.deadline_ns - hit.t_ns < 195 * MS]
+    assert 0 < len(waited) <= 2 * 3 * 4
+
+
+def test_idle_routes_add_nothing_to_a_report():
+    few, many = ({"receivers": dict.fromkeys(names, LINK)} for names in ("ab", "abcdefgh"))
+    sizes = [
+        {report.size for report in Played(recorded(("relay-to-a", 100, [0]), top=top)).events(events.ReportReceived)}
+        for top in (few, many)
+    ]
+    assert sizes[0] == sizes[1]
+
+
+def test_a_replay_is_the_same_on_both_virtual_clocks_and_stands_alone():
+    flows = (*both_ways(gap=100), ("a-to-all", 300, [5, 5, 900]), ("relay-to-b", 1500, [0, 1]), ("b-to-relay", 40, [7]))
+    file = written(recorded(*flows, top={"receivers": {"a": LINK | {"loss": 0.2}, "b": LINK}}))
+    call("run", file, "--clock", "sim", "--out", "sim")
+    Path("arrivals.jsonl").unlink()
+    assert "A replayed TCP" in command("run", "sim", "--clock", "lockstep", "--out", "lockstep").stderr
+    assert model_logs("sim") == model_logs("lockstep")
+    assert summary("sim")["requests"] == 40 + 6 + 3
+    assert call("verify", "lockstep").startswith("ok: ")
+    assert call("compare", "sim", "--scheduler", "edf,rsnc").count("its packets are a recording") == 1
+    assert "being replayed" in call("run", "sim", "--clock", "sim", "--out", "sim", "--force", status=2)
+
+
+def test_a_folder_with_nothing_live_is_played_again():
+    call("run", "flows", "--clock", "sim", "--out", "first")
+    call("run", "first", "--clock", "sim", "--out", "again")
+    assert model_logs("first") == model_logs("again")
+
+
+@pytest.mark.parametrize(
+    ("line", "problem"),
+    [
+        ('{"flow": "a-to-c", "t_ns": 1, "size": 1}', ":2: no live flow 'a-to-c'"),
+        ('{"flow": "a-to-b", "t_ns": 1, "size": 1}', ":2: this is earlier"),
+        ('{"flow": "a-to-b", "t_ns": 9e9, "size": 1}', ":2: Expected `int`"),
+        ('{"flow": "b-to-a", "t_ns": 1, "size": 1501}', "over its 1,500 B"),
+        ("a-to-b,1,1", ":2: .*each line is UTF-8 JSON"),
+    ],
+)
+def test_a_wrong_recording_is_refused_at_its_line(line, problem):
+    tree = recorded(("a-to-b", 100, [5]))
+    with open("arrivals.jsonl", "a") as file:
+        file.write(line)
+    with pytest.raises(InputError, match=problem):
+        resolved(tree)
+
+
+def test_advice_for_a_slow_host_is_what_the_run_can_use():
+    figures = Played(recorded(*both_ways(gap=500))).summary | {"timing": {"verdicts_changed": 3, "lag_p99_us": 90_000}}
+    assert "--dilation" in " ".join(cautions(figures))
+    told = " ".join(cautions(figures | {"live": True}))
+    assert "slower links" in told
+    assert "over 90 ms later" in told
+    assert "--dilation" not in told
+    assert "lockstep" not in told
