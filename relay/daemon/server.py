@@ -55,6 +55,7 @@ class Server:
         self._capture = capture
         self._lockstep = lockstep
         self._to_flush: list[Peer] = []
+        self._to_acknowledge: dict[int, Peer] = {}
 
     async def listen(self) -> None:
         await self._port.listen(self._take, self._after_taking)
@@ -68,13 +69,20 @@ class Server:
                 self._handle(peer, decode(incoming.body), incoming.stamp)
             # Under lockstep the next step carries the acknowledgement.
             if peer.session.owes_ack and not (self._lockstep and self._core.started):
-                peer.session.acknowledge()
+                self._to_acknowledge[peer.session.number] = peer
             if peer.session.outgoing:
                 self._to_flush.append(peer)
 
     def _after_taking(self) -> None:
         self.flush()
         self.on_change()
+        # Once for the whole bunch, and not at all where a frame has just carried it.
+        while self._to_acknowledge:
+            _, peer = self._to_acknowledge.popitem()
+            peer.session.acknowledge()
+            self._to_flush.append(peer)
+        if self._to_flush:
+            self.flush()
 
     def _handle(self, peer: Peer, message: Message | None, stamp: int) -> None:
         if message is None:
