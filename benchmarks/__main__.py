@@ -8,7 +8,7 @@ from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too
 
-from benchmarks import coding, deciding, emulating, harness
+from benchmarks import coding, deciding, emulating, harness, programs
 
 
 def main() -> None:
@@ -26,6 +26,8 @@ def main() -> None:
         "adaptive-realtime": coding.adaptive_realtime,
         "lag": emulating.lag,
         "rate": emulating.rate,
+        "programs": programs.programs,
+        "tcp-rate": programs.tcp_rate,
         "sim": partial(emulating.sim, ns3=given.ns3),
         "launch": emulating.launch,
         "hundred": emulating.hundred,
