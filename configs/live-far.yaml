@@ -1,6 +1,6 @@
 # Live UDP across long links that lose a fifth of their frames, where no repair could come in time.
 #
-# A report of a loss is back after 200 ms, and a repair would take 100 ms more. docs/live.md streams video through it.
+# A report of a loss is back after 200 ms, and a repair would take 100 ms more. docs/ports.md streams video through it.
 scheduler: adaptive
 receivers:
   d1: {rate: 54 Mbps, loss: 20%, delay: 100 ms}

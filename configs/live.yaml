@@ -1,6 +1,6 @@
 # Live UDP: what a program sends to port 5000 comes out at ports 6001 to 6003, across lossy links.
 #
-# It runs until Ctrl-C. docs/live.md streams video through it with ffmpeg.
+# It runs until Ctrl-C. docs/ports.md streams video through it with ffmpeg.
 margin: 20 ms
 receivers:
   d1: {rate: 54 Mbps, loss: 10%}

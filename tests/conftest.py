@@ -4,6 +4,7 @@ import subprocess
 import pytest
 from hypothesis import HealthCheck, settings
 
+from rsnc.running.keeper.handle import try_namespaces
 from tests.processes import ENVIRONMENT, RSNC
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -14,6 +15,12 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def namespaces():
+    if problem := try_namespaces().problem:
+        pytest.skip(problem)
 
 
 @pytest.fixture

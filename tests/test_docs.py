@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from common.scenario import spec
+from common.scenario.loading import read_scenario
 from common.scenario.traces.keys import TraceSpec
 from rsnc.views.explain import REASONS
 from rsnc.views.timeline import EVENTS
@@ -102,10 +103,27 @@ def test_daemons_by_hand():
     assert summary("runs/hand")["hits"] == 3
 
 
+@needs("iperf3", "ping")
+@pytest.mark.usefixtures("namespaces")
+def test_your_own_programs():
+    [scenario] = blocks("live", "yaml")
+    Path("link.yaml").write_text(scenario.replace("-t 5", "-t 1"))
+    Path("idle.yaml").write_text(scenario.partition("programs:")[0])
+    printed = shell("".join(blocks("live", "sh")).replace("-c 2", "-c 1"))
+    assert "receiver" in Path("runs/tcp/programs/client.out").read_text()
+    assert printed.count("1 received") == 2
+    assert summary("runs/again")["requests"] == summary("runs/tcp")["requests"] > 100
+
+
+def test_the_ports_page():
+    Path("s.yaml").write_text(blocks("ports", "yaml")[1])
+    assert [flow.name for flow in read_scenario(Path("s.yaml")).flows] == ["srt", "srt-replies"]
+
+
 @needs("ffmpeg")
 @pytest.mark.parametrize("scenario", ["live", "live-far"])
 def test_video_arrives_whole_at_three_lossy_receivers(scenario):
-    texts = [blocks("live", "sh")[0], (ROOT / "configs" / f"{scenario}.yaml").read_text()]
+    texts = [blocks("ports", "sh")[0], (ROOT / "configs" / f"{scenario}.yaml").read_text()]
     ports = dict(zip(("5000", "6001", "6002", "6003"), map(str, free_ports(4)), strict=True))
     script, live = (re.sub(r"\b(5000|600[123])\b", lambda match: ports[match[0]], text) for text in texts)
     Path("live").write_text(live)
@@ -155,6 +173,11 @@ def test_the_paths_in_the_architecture_page_exist():
 def test_every_key_is_documented(section):
     keys = {field.alias or name for name, field in section.model_fields.items()} - {"packets", "flows"}
     assert not [key for key in keys if f"`{key}`" not in page("scenario")]
+
+
+@pytest.mark.parametrize("section", [spec.NetworkSpec, spec.ProgramSpec])
+def test_every_key_of_a_network_is_documented(section):
+    assert not [key for key in section.model_fields if f"`{key}`" not in page("live")]
 
 
 def test_every_event_and_reason_is_documented():

@@ -2,27 +2,12 @@
 
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
-import pytest
-
-from rsnc.running.keeper.handle import try_namespaces
 from tests.processes import command, summary, written
 
 CLEAN = {"rate": "50 Mbps"}
 RUN = ("--allow-code", "--out", "run")
-
-
-@cache
-def _support():
-    return try_namespaces()
-
-
-@pytest.fixture
-def namespaces():
-    if not _support().allowed:
-        pytest.skip(_support().problem)
 
 
 def python(at, code, **keys):

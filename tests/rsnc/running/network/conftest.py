@@ -1,1 +1,0 @@
-from tests.rsnc.running.network.hosting import namespaces  # noqa: F401
