@@ -166,7 +166,10 @@ class Audit:
                 self.fail(RELAY, line, problem)
         try:
             if complete:
-                self._demand.finish()
+                self._demand.finish(self._relay_time)
+            # Ctrl-C may leave a hit waiting, but only behind a request that is still open.
+            stopped = status.get(RELAY) == "interrupted" and not any(p.open_at_relay for p in self._packets.values())
+            if complete or stopped:
                 for name in self._at_relay.to_forward:
                     raise Violation(f"the relay never handed {name} to its program")
             for link in self._medium.links:
@@ -254,7 +257,10 @@ class Audit:
         self._retention.reported(event)
 
     def _turn(self, event: events.UplinkTx) -> None:
-        self._uplink.turn(event, None if event.packet is None else self._retention.known(event.packet))
+        packet = None if event.packet is None else self._retention.known(event.packet)
+        if packet:
+            self._at_relay.turn(packet, event)
+        self._uplink.turn(event, packet)
 
     def _retry(self, event: events.Retry) -> None:
         reported = self._uplink.reported_at(event.receiver, event.t_ns)

@@ -70,8 +70,8 @@ class DemandCheck:
             raise Violation(f"the sender, receivers or deadlines of {event.packet} are not its flow's")
         if event.benefit != flow.spec.benefit:
             raise Violation(f"the benefit of {event.packet} is not its flow's")
-        if born >= self._stopped_at and not event.sender:
-            raise Violation(f"{event.packet} was made after the flows had stopped")
+        if self._stopped_at < NEVER and not event.sender:
+            raise Violation(f"{event.packet} comes after the flows had stopped")
         if flow.live:
             self._check_live(check, event, born)
         else:
@@ -113,14 +113,22 @@ class DemandCheck:
         if sha256(payload).hexdigest() != event.sha256:
             raise Violation(f"the hash of {event.packet} is not that of {source}")
 
-    def finish(self) -> None:
+    def finish(self, end: int) -> None:
         """For a run that played to its end."""
+        # Only its programs' end can bring a live flow with no count to an end before the `duration`.
+        early = (
+            self._scenario.waits_for_programs
+            and self._stopped_at == NEVER
+            and end < (self._scenario.spec.duration or 0)
+        )
         if self._unseen:
             raise Violation(f"the scenario's packet {next(iter(self._unseen))} is not in the log")
         for name, check in self._flows.items():
             flow = check.flow
             if flow.live:
                 short = check.count != flow.count and not self._scenario.spec.duration and self._stopped_at == NEVER
+                if early and flow.count is None and not (check.broken or flow.answers):
+                    raise Violation(f"the flow {name} ends before the scenario's duration, and no line stops it")
             else:
                 arrival = next(check.arrivals, None)
                 short = arrival is not None and flow.schedule.start + arrival.time < self._stopped_at

@@ -14,6 +14,7 @@ from rsnc.analysis.summary import Reading
 from tests import mutations
 from tests.chaos import CHAOS
 from tests.processes import DATA, ROOT, call, log, summary, written
+from tests.rsnc.analysis.folders import PAUSES, STOPPED, SlowFolder
 from tests.scenarios import bundled
 
 STREAM = {
@@ -234,6 +235,15 @@ CHANGING = {
     },
 }
 
+UPWARD = {
+    "queue": 2,
+    "receivers": {"a": {"rate": "10 Mbps", "loss": 0.5, "delay": "2 ms"}, "b": {"rate": "5 Mbps"}},
+    "flows": {
+        "up": {"from": "a", "to": ["relay", "b"], "every": "6 ms", "count": 5, "deadline": "12 ms", "retries": 1},
+        "burst": {"from": "b", "to": "relay", "every": "1 ms", "count": 6, "deadline": "4500 us"},
+    },
+}
+
 
 def uncheckable():
     """The manual's table, as events and their fields."""
@@ -247,10 +257,16 @@ def uncheckable():
     }
 
 
-@pytest.mark.parametrize("case", ["stream", "paper-example", "wifi", "changing", "combinations", "format-1"])
+@pytest.mark.parametrize(
+    "case", ["stream", "paper-example", "wifi", "changing", "combinations", "upward", "stopped", "format-1"]
+)
 def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
     if case == "format-1":
         shutil.copytree(DATA / "format-1" / "run", "run")
+    elif case == "stopped":
+        SlowFolder(STOPPED, PAUSES, stop=60, datagrams=[10**6])
+    elif case == "upward":
+        run(UPWARD)
     else:
         short = STREAM | {"duration": "40 ms"}
         trees = {"stream": short, "wifi": WIFI, "changing": CHANGING, "combinations": short | {"scheduler": CHAOS}}
@@ -261,7 +277,40 @@ def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
     assert tried > 100
     assert not [(line, key, new) for line, key, new in passed if (line["event"], key) not in listed]
     assert not [line for line, key, _ in passed if key == "receivers" and "coefficients" not in line]
-    assert case == "format-1" or "hit" not in {line["event"] for line, _, _ in passed}  # that one is in real time
+    assert case in ("format-1", "stopped") or "hit" not in {line["event"] for line, _, _ in passed}  # in real time
+
+
+def test_a_miss_at_the_relay_has_its_one_reason_and_its_time():
+    run(UPWARD | {"flows": {name: flow | {"to": "relay"} for name, flow in UPWARD["flows"].items()}})
+    lines = log("run", "relay")
+    for miss in log("run", "relay", "miss"):
+        changes = [{"reason": reason} for reason in {"uplink", "overflow", "host"} - {miss["reason"]}]
+        for change in changes + [{"t_ns": miss["t_ns"] + 1}] * miss["packet"].startswith("up."):
+            rewrite("relay", [line | change if line == miss else line for line in lines])
+            assert f"{miss['packet']}; they give" in problem(), (miss, change)
+
+
+def test_only_a_stop_ends_a_live_flow_early():
+    SlowFolder(STOPPED | {"flows": {"live": STOPPED["flows"]["live"]}}, stop=60, datagrams=[10**6])
+    lines = log("run", "relay")
+    [stop] = log("run", "relay", "stop")
+    rewrite("relay", [line for line in lines if line != stop])
+    assert "no line stops it" in problem()
+    rewrite("relay", [*lines[:-1], stop, lines[-1]])
+    assert "only once" in problem()
+
+
+@pytest.mark.parametrize("status", ["complete", "interrupted"])
+def test_the_relay_hands_on_each_hit_after_it_has_seen_it(status):
+    SlowFolder(STOPPED, PAUSES, stop=60)
+    for node in ("a", "relay"):
+        *lines, end = log("run", node)
+        rewrite(node, lines := [*lines, end | {"status": status}])
+    [forward] = (line for line in lines if (line["event"], line.get("packet")) == ("forward", "up.5"))
+    rewrite("relay", [line for line in lines if line is not forward])
+    assert "never handed up.5" in problem()
+    rewrite("relay", [line | {"t_ns": line["t_ns"] - 10**6} if line is forward else line for line in lines])
+    assert "no hit of up.5 waiting" in problem()
 
 
 def test_the_audits_memory_does_not_grow_with_the_deadline():
