@@ -1,14 +1,14 @@
 """One request's story in plain sentences, from what the logs say was really done."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from common.errors import InputError
 from common.log import events
-from common.names import suggest
+from common.names import RELAY, suggest
 from common.radio import phy
-from common.scenario.units import show_size
-from common.times import MS
 from common.words import plural
+from rsnc.analysis.audit import Item
 from rsnc.analysis.cautions import remedies
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
@@ -17,6 +17,8 @@ from rsnc.views.rank.arrivals import arrival_window
 from rsnc.views.rank.shortfall import RankShortfall, shortfalls
 from rsnc.views.stories import Story, gather
 from rsnc.views.text import listed, sending, settings, speed, when
+from rsnc.views.way_up.at_relay import AtRelayTeller
+from rsnc.views.way_up.wording import origin, owner, time_needed, waiting
 
 REASONS = {
     "unreachable": "even sent at once, at its link's own rate, it would have been late or within the margin",
@@ -41,16 +43,27 @@ _CARRIERS_TOLD = 4
 
 def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
     scenario = reading.folder.scenario
-    if receiver not in scenario.links:
-        hint = "the packet comes first" if packet in scenario.links else suggest(receiver, scenario.links)
+    if receiver not in (nodes := scenario.destinations):
+        if receiver == RELAY:
+            raise InputError("no flow of this run goes to the relay, so it has no requests; name a receiver")
+        hint = "the packet comes first" if packet in nodes else suggest(receiver, nodes)
         raise InputError(f"this run has no receiver {receiver!r}; {hint}")
-    for story in list(gather(reading.items(), {(packet, receiver)})):
+    sent: Counter[str] = Counter()  # to it, by flow; most of a network's flows have nothing
+
+    def counted() -> Iterator[Item]:
+        for item in reading.items():
+            if type(item) is events.NewPacket and item.flow and receiver in item.wants:
+                sent[item.flow] += 1
+            yield item
+
+    for story in list(gather(counted(), {(packet, receiver)})):
         return tell([story], reading)[packet, receiver]
-    wants = [
-        *scenario.links[receiver].spec.wants,
-        *(f"{flow.name}.0" for flow in scenario.flows if receiver in flow.to),
-    ]
-    hint = suggest(packet, wants) if wants else "it wants nothing"
+    batch = scenario.links[receiver].spec.wants if receiver != RELAY else ()
+    wants, flow = [*batch, *(f"{name}.0" for name in sent)], packet.rpartition(".")[0]
+    if flow in sent:
+        hint = f"that flow's last packet is {flow}.{sent[flow] - 1}"
+    else:
+        hint = suggest(packet, wants) if wants else "it wanted nothing"
     raise InputError(f"the logs have no request of {receiver} for {packet!r}; {hint}")
 
 
@@ -65,7 +78,11 @@ def tell(stories: list[Story], reading: Reading) -> dict[tuple[str, str], list[s
     }
     found = shortfalls(reading, short)
     return {
-        request: list(_Teller(story, outcome, reading, found.get(request)).sentences())
+        request: list(
+            AtRelayTeller(story.ascent, outcome, reading).sentences()
+            if story.ascent and outcome.receiver == RELAY
+            else _Teller(story, outcome, reading, found.get(request)).sentences()
+        )
         for request, (story, outcome) in ended.items()
     }
 
@@ -129,38 +146,40 @@ class _Teller:
         return phy.AIRTIME[self._scenario.spec.phy](self._packet.size, rate, 1) if rate else None
 
     def _arrival(self) -> Iterator[str]:
-        packet, born, who = self._packet, self._record.born, self._who
-        origin = f"was made at {packet.sender}" if packet.sender else "reached the relay"
-        yield (
-            f"{packet.packet} ({show_size(packet.size)}) {origin} at {when(born)}, "
-            f"and {who} wanted it by {when(self._deadline)}."
-        )
-        if packet.t_ns - born > MS:
-            yield f"The host handed it in only at {when(packet.t_ns)}."
-        if uplinks := self._story.uplinks:
-            lost = sum(turn.lost for turn in uplinks)
-            after = f", after {plural(lost, 'lost attempt')}" if lost else ""
-            went = f"It went up to the relay at {when(uplinks[-1].t_ns)}{after}."
-            yield went if lost < len(uplinks) else f"It was lost on its way up, {plural(lost, 'time')}."
-        flow = self._scenario.flow_named[packet.flow].spec if packet.flow else None
-        if flow and len(uplinks) > flow.retries and uplinks[-1].lost:
-            yield "That used up its flow's `retries`."
-        elif flow and flow.hold:
-            yield f"Its flow's `hold` let the relay keep it back for up to {when(flow.hold)}, for a coding partner."
+        born, who = self._record.born, self._who
+        yield from origin(self._record, who, self._deadline)
+        yield from self._way_up()
         if (airtime := self._alone(born)) is None:
             yield f"{who}'s link was down then."
             return
-        delay, margin = self._link.latency.at(born).delay, self._record.margin
-        extra = (f", plus {when(delay)} of delay" if delay else "") + (
-            f", with a {when(margin)} margin" if margin else ""
-        )
-        latest = self._deadline - airtime - delay - margin
-        verdict = f"so it had to go on the air by {when(latest)}" if latest >= born else "which is already too long"
-        rate = speed(self._rate(who, born))
+        needed = time_needed(self._record, self._deadline, airtime=airtime, delay=self._link.latency.at(born).delay)
         carries = "carries" if self._link.steady else "then carried"
-        yield f"{who}'s link {carries} {rate}, at which it takes {when(airtime)}{extra}, {verdict}."
+        yield f"{who}'s link {carries} {speed(self._rate(who, born))}, {needed}"
         if trace := self._link.traces.get("limit.trace"):
             yield f"Before that, it had to wait for {trace.name} to let its bytes through."
+
+    def _way_up(self) -> Iterator[str]:
+        if not self._packet.flow:
+            return
+        flow, ascent = self._scenario.flow_named[self._packet.flow], self._story.ascent
+        if ascent:
+            yield from waiting(ascent, self._link_of(ascent.sender).up)
+            lost = sum(turn.lost for turn in ascent.attempts)
+            if lost == len(ascent.attempts):
+                if lost:
+                    yield f"It was lost on its way up, {plural(lost, 'time')}."
+                if lost > flow.spec.retries:
+                    yield f"That used up {owner(flow)} `retries`."
+                return
+            after = f", after {plural(lost, 'lost attempt')}" if lost else ""
+            yield f"It went up to the relay at {when(ascent.attempts[-1].t_ns)}{after}."
+        if (hold := flow.spec.hold) and flow.routed:
+            yield (
+                f"In a network the relay may keep such a packet back for at most {when(hold)}, for a coding partner; "
+                "the logs do not say whether it did."
+            )
+        elif hold:
+            yield f"Its flow's `hold` let the relay keep it back for up to {when(hold)}, for a coding partner."
 
     def _rival(self, frame: FrameRecord) -> str:
         tx, count = frame.event, self._story.rivals
@@ -255,6 +274,8 @@ class _Teller:
         return f"At {when(retry.t_ns)} the relay learned from {how} that it had not arrived, and queued it again."
 
     def _give_up(self, event: events.GiveUp) -> str:
+        if (ascent := self._story.ascent) and not ascent.turns and event.reason == "overflow":
+            return f"At {when(event.t_ns)} {ascent.sender} dropped it, as its own queue was full."
         cause = {
             "no_repair": "it had been lost, and repair is off",
             "passed_over": "it could no longer arrive in time" + ", with the margin" * bool(self._record.margin),

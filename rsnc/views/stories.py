@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from common.log import events
+from common.names import RELAY
 from rsnc.analysis.audit import Item
 from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.views.way_up.ascent import Ascent, MediumUse
 
 
 @dataclass(slots=True)
@@ -14,7 +16,7 @@ class Story:
     deadline: int
     outcome: Outcome | None = None
     carriers: list[FrameRecord] = field(default_factory=list)
-    uplinks: list[events.UplinkTx] = field(default_factory=list)
+    ascent: Ascent | None = None  # of a sender's packet
     retries: list[events.Retry] = field(default_factory=list)
     changes: list[events.LinkChange] = field(default_factory=list)  # to its link, while it was open
     give_up: events.GiveUp | None = None
@@ -31,7 +33,7 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
     """The story of each wanted packet and receiver, as it ends."""
     names = {packet for packet, _ in wanted}
     live: dict[str, dict[str, Story]] = {}
-    frames, turn = 0, None
+    frames, turn, medium = 0, None, MediumUse()
     recent: deque[FrameRecord] = deque(maxlen=256)
 
     def stop_waiting(story: Story) -> None:
@@ -45,8 +47,13 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                 story.last_turn = turn
         story.waiting_since, story.turn_before = None, turn
 
+    def at_sender(sender: str) -> Iterator[Ascent]:
+        ascents = (story.ascent for stories in live.values() for story in stories.values())
+        return (ascent for ascent in ascents if ascent and ascent.sender == sender and ascent.stop is None)
+
     for item in items:
         if type(item) is FrameRecord:
+            medium.add(RELAY, item.event.t_ns, item.airtime)
             for name in item.event.packets:
                 for receiver, story in live.get(name, {}).items():
                     story.carriers.append(item)
@@ -63,6 +70,8 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
             if ended := stories.pop(item.receiver, None):
                 stop_waiting(ended)
                 ended.outcome = item
+                if ended.ascent and item.receiver == RELAY and item.ending:
+                    ended.ascent.end(item.ending.t_ns, medium)
                 yield ended
         elif type(item) is events.NewPacket and item.packet in names:
             since = None if item.sender else frames
@@ -71,14 +80,27 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                 for receiver, deadline in item.wants.items()
                 if (item.packet, receiver) in wanted
             }
+            if item.sender:
+                for story in live[item.packet].values():
+                    story.ascent = Ascent(item.sender, item.t_ns, medium.until(item.t_ns, item.sender))
         elif type(item) is events.UplinkTx:
             turn = item
-            for story in live.get(item.packet or "", {}).values() if not item.aborted else ():
-                story.uplinks.append(item)
-                story.waiting_since, story.turn_before = None if item.lost else frames, turn
+            medium.add(None if item.packet is None else item.receiver, item.t_ns, item.airtime_ns)
+            for story in live.get(item.packet or "", {}).values():
+                if story.ascent:
+                    story.ascent.turns.append(item)
+                    if not item.lost:
+                        story.ascent.end(item.t_ns, medium)
+                if not item.aborted:
+                    story.waiting_since, story.turn_before = None if item.lost else frames, turn
+        elif type(item) is events.NodeLost:
+            for ascent in at_sender(item.receiver):
+                ascent.sender_lost = True
         elif type(item) is events.LinkChange:
             for story in (stories[item.receiver] for stories in live.values() if item.receiver in stories):
                 story.changes.append(item)
+            for ascent in at_sender(item.receiver):
+                ascent.changes.append(item)
         elif isinstance(item, events.Retry | events.GiveUp) and (own := live.get(item.packet, {}).get(item.receiver)):
             if isinstance(item, events.Retry):
                 own.retries.append(item)
@@ -88,3 +110,5 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
             else:
                 stop_waiting(own)
                 own.give_up = item
+                if own.ascent and item.reason == "uplink":
+                    own.ascent.end(item.t_ns, medium)

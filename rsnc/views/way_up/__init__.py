@@ -1,0 +1,1 @@
+"""A packet's way up from its sender, and the requests that end at the relay."""
