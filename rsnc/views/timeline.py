@@ -11,6 +11,8 @@ import msgspec
 
 from common.log import events
 from common.log.events import AnyEvent, Event
+from common.log.writer import log_path
+from common.names import RELAY
 from common.scenario.units import show_size
 from common.times import NEVER
 from rsnc.analysis.folder import RunFolder
@@ -44,9 +46,21 @@ class Selection:
 
 
 def _lines(place: int, log: LogFile, finished: bool = True) -> Iterator[Line]:
-    for piece in log.pieces(finished):
-        for number, event in piece:
-            yield event.t_ns, place, number, event
+    lines = ((event.t_ns, place, number, event) for piece in log.pieces(finished) for number, event in piece)
+    return _by_time(lines) if log.path == log_path(log.path.parent, RELAY) else lines
+
+
+def _by_time(lines: Iterable[Line]) -> Iterator[Line]:
+    """The relay writes in the model's order, and its own deliveries bear the host's time, which may be later."""
+    early: list[Line] = []
+    for line in lines:
+        if type(line[3]) is events.Forward or getattr(line[3], "model_ns", None) is not None:
+            heapq.heappush(early, line)
+            continue
+        while early and early[0] < line:
+            yield heapq.heappop(early)
+        yield line
+    yield from sorted(early)
 
 
 def in_order(logs: Sequence[LogFile]) -> Iterator[Line]:
@@ -109,9 +123,12 @@ def describe(event: Event) -> str:
         case events.LinkChange():
             return f"{event.receiver}: {settings(event.settings)}"
         case events.FlowsStopped():
-            return "the programs have ended, and so the flows do"
+            return "the programs have ended, so every flow stops"
         case events.Hit():
-            return f"{_decoded(event)}, {when(event.deadline_ns - event.t_ns)} to spare"
+            how = _decoded(event) if event.frame else f"{event.packet} came up"
+            return f"{how}, {when(event.deadline_ns - event.t_ns)} to spare"
+        case events.Miss(receiver=node, model_ns=int(came_up)) if node == RELAY:
+            return f"{event.packet} for {node}: {event.reason}; in the model it came up at {when(came_up)}"
         case events.Miss() | events.GiveUp():
             return f"{event.packet}{f' for {event.receiver}' if event.receiver else ''}: {event.reason}"
         case events.ReportReceived() | events.ReportLost():
