@@ -42,8 +42,8 @@ def request_row(outcome: Outcome) -> Row:
         values += ["unfinished", *[None] * 7]
     else:
         values += ["hit", None] if isinstance(ending, events.Hit) else ["miss", ending.reason]
-        values += [ending.frame, ending.t_ns, ending.model_ns]
-        values += [None, None] if ending.frame is None else [ending.t_ns - record.born, deadline - ending.t_ns]
+        values += [ending.frame or None, ending.t_ns, ending.model_ns]  # no frame brings a packet to the relay
+        values += [None, None] if ending.model_ns is None else [ending.t_ns - record.born, deadline - ending.t_ns]
         values.append(ending.via)
     return dict(zip(REQUEST_COLUMNS, values, strict=True))
 
