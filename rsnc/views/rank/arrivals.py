@@ -119,6 +119,8 @@ class Receptions:
             self._decoded(name, event, event.via or event.frame)
         elif type(event) is events.Sent:
             time, flow = event.t_ns, self._folder.scenario.flow_named.get(event.packet.rpartition(".")[0])
+            if flow and not flow.receivers:  # it keeps no packet that is for the relay alone
+                return
             expiries = {event.packet: time + (flow.spec.deadline if flow else 0)}
             self._last[name] = Reception(name, None, expiries, time, time, time, changes=[Holding(event.packet)])
             self._held.append(self._last[name])
