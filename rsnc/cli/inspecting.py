@@ -136,7 +136,7 @@ def logs(
 def explain(
     run: o.RunArg,
     packet: Annotated[str | None, Argument(metavar="[PACKET]")] = None,
-    receiver: Annotated[str | None, Argument(metavar="[RECEIVER]")] = None,
+    receiver: Annotated[str | None, Argument(metavar="[RECEIVER]", help="Or relay.")] = None,
     frame: Annotated[int | None, Option("--frame", metavar="N", help="Show why this frame was chosen.")] = None,
 ) -> None:
     """Tell one request's story, or show the decision behind one frame.
@@ -221,6 +221,13 @@ def graph(
         check_replaceable(out := Path("graph.svg"))
     inside = Path(scenario, SCENARIO_FILE)
     resolved = o.load(str(inside) if os.path.isfile(inside) else scenario, scheduler, allow_code=allow_code)
+    if resolved.live:
+        raise InputError(
+            "graph plays the scenario under sim, where real programs cannot run; "
+            "`rsnc explain RUN --frame N` shows the cliques behind a frame of a live run"
+        )
+    if resolved.flows and not any(map(resolved.wanted_by, resolved.links)):
+        raise InputError("every flow ends at the relay, so it sends no frame and has no coding graph")
     write_graph(coding_graph(resolved, removed, frame), out)
     show(str(out))
 
