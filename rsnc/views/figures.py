@@ -1,14 +1,17 @@
 """A summary's figures as rows of text, for the terminal and for the page."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
+from common.names import RELAY
 from common.scenario.units import show_rate, show_size, show_time
 from rsnc.analysis.summary import Summary
 from rsnc.views.text import listed, settings, when
 
 LIMITS = {"decisions_windowed": "window", "decisions_cut_short": "search_steps"}
 _CHANGES_TOLD = 12
+_FOR_A_TERMINAL = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0b-\x1f\x7f]")
 
 
 def limited_by(figures: Mapping[str, Any]) -> list[str]:
@@ -62,8 +65,8 @@ def headline(summary: Summary) -> dict[str, str]:
         offsets = timing["clock_offsets"].values()
         if any(offset["offset_us"] for offset in offsets):
             rows["clock offsets"] = f"known to within {_micro(max(o['uncertainty_us'] for o in offsets))}"
-    if programs := s.get("programs"):
-        rows["programs"] = ", ".join(f"{name} {_ending(own)}" for name, own in programs.items())
+    if s.get("programs"):
+        rows["programs"] = ", ".join(f"{name} {_ending(own)}" for name, own in s["programs"].items())
     if s["status"] == "interrupted" and not s["gaps"]:
         rows["ended"] = "by Ctrl-C"
     return rows
@@ -75,23 +78,47 @@ def _ending(program: Mapping[str, Any]) -> str:
     return "succeeded" if program["exit"] == 0 else "did not start" if program["start_ns"] is None else "did not end"
 
 
+def printable(output: str) -> str:
+    """Without a program's colours and other control codes."""
+    return _FOR_A_TERMINAL.sub("", output)
+
+
+def programs(summary: Summary) -> list[list[str]]:
+    """A header and a row for each; nothing if there are none. The summary has only a failed one's output."""
+    rows = [["program", "at", "outcome", "exit status", "started", "ended", "the end of its output"]]
+    for name, own in summary.get("programs", {}).items():
+        code = own["exit"]
+        rows.append(
+            [
+                name + " (background)" * own["background"],
+                own["at"],
+                "could not start" if own["failed"] and code is None else _ending(own),
+                "–" if code is None else f"signal {-code}" if code < 0 else str(code),
+                *("–" if own[key] is None else show_time(own[key], 4) for key in ("start_ns", "end_ns")),
+                printable(own.get("error", "")),
+            ]
+        )
+    return [] if len(rows) == 1 else rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
+
+
 def breakdown(summary: Summary, by: str) -> list[list[str]]:
     """A header, and a row for each of the `receivers` or `flows`."""
     drops = ["drops"] if by == "receivers" else []
     rows = [[by[:-1], "hits", "misses", "missed", *drops, "delay p50", "p99", "goodput", "airtime", "reports"]]
     for name, own in summary[by].items():
+        linked = (by, name) != ("receivers", RELAY)  # the relay has no link of its own, and sends no reports
         rows.append(
             [
                 name,
                 f"{own['hits']:,}",
                 f"{own['misses']:,}",
                 _ratio(own),
-                *(f"{sum(own[key].values()):,}" for key in drops),
+                *(f"{sum(own[key].values()):,}" if linked else "–" for key in drops),
                 _micro(own["delay_p50_us"]),
                 _micro(own["delay_p99_us"]),
                 show_rate(own["goodput_bps"], 3),
-                show_time(own["airtime_ns"], 3),
-                show_size(own["report_bytes"], 3),
+                show_time(own["airtime_ns"], 3) if linked else "–",
+                show_size(own["report_bytes"], 3) if linked else "–",
             ]
         )
     return rows

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from common.log import events
+from common.names import RELAY
 from rsnc.analysis.audit import Item
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
@@ -58,14 +59,19 @@ class PageData:
         self._tokens: dict[str, Sample] = {}
         self._delays, self._slacks, self._times, self._lags = (array("q") for _ in range(4))
         self.summary: Summary = Reading(folder).summary()
-        receivers = self.summary["receivers"]
-        worst = set(sorted(receivers, key=lambda name: -receivers[name]["misses"])[:_LANES])
+        # A network has flows to the relay whether or not anything uses them.
+        self._receivers = receivers = {
+            name: own for name, own in self.summary["receivers"].items() if name != RELAY or own["requests"]
+        }
+        ranked = sorted(receivers, key=lambda name: (-receivers[name]["misses"], -receivers[name]["requests"]))
+        worst = set(ranked[:_LANES])
         self._lanes = {name: lane for lane, name in enumerate(name for name in receivers if name in worst)}
         # A second pass, now that the lanes are known.
         self._collect(Reading(folder).items())
 
     def _collect(self, items: Iterable[Item]) -> None:
         samples, lanes = self._samples, self._lanes
+        to_relay = {flow.name for flow in self._folder.scenario.flows if RELAY in flow.to and RELAY in lanes}
         for item in items:
             if type(item) is Outcome:
                 self._request(item)
@@ -86,7 +92,10 @@ class PageData:
                 samples["drops"].add(_ms(item.t_ns), lanes[item.receiver], item.reason, item.frame)
             elif type(item) is events.UplinkTx:
                 label = f"{item.packet or 'report'} from {item.receiver}"
-                samples["uplinks"].add(_ms(item.t_ns), _ms(item.airtime_ns), item.rate_bps, label)
+                fate = ", aborted" if item.aborted else ", lost" * item.lost
+                samples["uplinks"].add(_ms(item.t_ns), _ms(item.airtime_ns), item.rate_bps, label + fate)
+                if item.packet and item.lost and not item.aborted and item.packet.rpartition(".")[0] in to_relay:
+                    samples["drops"].add(_ms(item.t_ns), lanes[RELAY], "uplink", label)
 
     def _request(self, outcome: Outcome) -> None:
         record, receiver, ending = outcome.packet, outcome.receiver, outcome.ending
@@ -105,7 +114,7 @@ class PageData:
                 self._samples["misses"].add(_ms(deadline), lane, name, ending.reason)
 
     def thinned(self) -> Iterator[str]:
-        if len(self._lanes) < (count := len(self.summary["receivers"])):
+        if len(self._lanes) < (count := len(self._receivers)):
             yield f"lanes for the {len(self._lanes)} receivers with the most misses, of {count:,}"
         for kind, sample in self._samples.items():
             if sample.stride > 1:

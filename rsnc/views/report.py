@@ -46,9 +46,15 @@ def write_report(folders: Sequence[RunFolder], path: Path) -> list[Summary]:
             "label": label,
             "name": name,
             "summary": page.summary,
-            "headline": figures.headline(page.summary),
+            "headline": {key: text for key, text in figures.headline(page.summary).items() if key != "programs"},
+            "programs": figures.programs(page.summary),
+            "failed": [
+                name
+                for name, own in page.summary.get("programs", {}).items()
+                if own["failed"] and not own["background"]
+            ],
             "tables": [figures.breakdown(page.summary, by) for by in ("flows", "receivers") if page.summary[by]],
-            "cautions": cautions(page.summary),
+            "cautions": list(map(figures.printable, cautions(page.summary))),
             "inputs": figures.inputs(page.summary),
             "thinned": list(page.thinned()),
         }

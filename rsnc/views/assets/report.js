@@ -108,6 +108,7 @@ class Timeline {
       this.marks(hits, "hit", 0, 0, { color: COLOURS[0], size }, (row) => `${plain(row[2])}: hit`),
       ...Object.entries(DROPS).map(([reason, symbol]) =>
         this.marks(drops.filter((row) => row[2] === reason), `${reason} drop`, 0, 0.28, { symbol, color: "#444", size: size * 0.6 + 3 }, (row) => `frame ${row[3]}: ${reason} drop`)),
+      this.marks(drops.filter((row) => row[2] === "uplink"), "lost attempt", 0, 0.28, { symbol: "diamond", color: "#444", size: size * 0.6 + 2 }, (row) => `${plain(row[3])}: lost on the way up`),
       this.marks(misses, "miss", 0, -0.26, { symbol: "x", color: COLOURS[1], size: misses.length > 100 ? 8 : 13 }, (row) => `${plain(row[2])}: ${plain(row[3])} (click for why)`),
     ].filter((trace) => trace.x.length);
   }
@@ -145,7 +146,7 @@ async function drawRun(data, index) {
   for (const part of document.querySelectorAll("[data-run]")) part.hidden = Number(part.dataset.run) !== index;
   await new Timeline(run).show();
   const levels = run.tokens.map(([name, rows], k) => ({ mode: rows.length < 30 ? "lines+markers" : "lines", name: plain(name), x: column(rows, 0), y: column(rows, 1), line: line(k) }));
-  chart("buckets", levels, "emulated time (ms)", "tokens left after a frame (B)", "No link has a bucket that could hold a frame back.", { showlegend: true });
+  chart("buckets", levels, "emulated time (ms)", "tokens left after a frame (B)", "No link has a bucket that could hold a frame back. Those on the way up are not drawn.", { showlegend: true });
   const lags = ["median", "largest"].map((name, k) => ({ mode: run.lag.length < 30 ? "lines+markers" : "lines", name, x: column(run.lag, 0), y: column(run.lag, k + 1), line: line(k) }));
   chart("lag", lags, "emulated time (ms)", "lag (ms)", "None: only deliveries on the realtime clock can lag.");
 }
