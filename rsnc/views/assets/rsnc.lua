@@ -5,7 +5,7 @@ local rsnc = Proto("rsnc", "RSNC")
 local HEADER, TAG, MORE = 44, 16, 2
 local KINDS = {
     "frame", "report", "uplink", "notices", "flow_end", "setup", "join", "welcome", "refusal",
-    "hello", "ping", "pong", "start", "tick", "answer", "end", "bye", "listening", "combination",
+    "hello", "ping", "pong", "start", "tick", "answer", "end", "bye", "listening", "combination", "stop",
 }
 
 local fields = {
@@ -29,6 +29,7 @@ local fields = {
     size = ProtoField.uint64("rsnc.size", "Length"),
     crc = ProtoField.uint64("rsnc.crc", "CRC-32", base.HEX),
     deadline_ns = ProtoField.uint64("rsnc.deadline_ns", "Deadline (ns)"),
+    client = ProtoField.uint64("rsnc.client", "Client"),
     coefficient = ProtoField.uint8("rsnc.coefficient", "Coefficient"),
     repair_key = ProtoField.uint64("rsnc.repair_key", "Repair key"),
     payload = ProtoField.bytes("rsnc.payload", "Payload"),
@@ -101,6 +102,11 @@ local function in_runs(names)
     return table.concat(parts, ", ")
 end
 
+-- Only a flow with replies has clients. Elsewhere the number is 0, or is left out.
+local function add_client(tree, value)
+    if value and value.number ~= UInt64(0) then tree:add(fields.client, value.range, value.number) end
+end
+
 local bodies = {}
 
 -- What a frame and a combination share. Gives the packets' names.
@@ -110,6 +116,7 @@ local function add_frame(tree, message, coefficients)
     local names = {}
     for k, entry in ipairs(message[5]) do
         local packet = add(tree, entry, 1, { "packet", "flow", "number", "size", "crc", "deadline_ns" })
+        add_client(packet, entry[7])
         if coefficients then packet:add(fields.coefficient, coefficients:range(k - 1, 1)) end
         names[k] = entry[1].bytes:string(ENC_UTF_8)
     end
@@ -147,6 +154,7 @@ end
 
 function bodies.uplink(tree, message)
     add(tree, message, 2, { "flow", "packet", "payload" })
+    add_client(tree, message[5])
 end
 
 function bodies.notices(tree, message)

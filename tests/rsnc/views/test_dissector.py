@@ -17,6 +17,15 @@ def dissected(path, *fields):
     return [line.split("\t") for line in lines]
 
 
+def capture(bodies):
+    with Path("made.pcap").open("wb") as file:
+        writer = dpkt.pcap.Writer(file, linktype=101)
+        for body in bodies:
+            datagram = b"RS\1" + bytes(41) + msgspec.msgpack.encode(body) + bytes(16)
+            udp = dpkt.udp.UDP(sport=47801, dport=47800, ulen=8 + len(datagram), data=datagram)
+            writer.writepkt(bytes(dpkt.ip.IP(p=17, data=udp)), 0)
+
+
 def commas(values):
     return ",".join(map(str, values))
 
@@ -43,16 +52,24 @@ def test_reports_of_either_release_and_runs_of_packets():
         [19, 5, 0, 1000, entries, b"x", bytes([1, 2, 3, 200]), None],
         [19, 6, 0, 1000, entries, b"x", b"\1", None],
     ]
-    with Path("made.pcap").open("wb") as file:
-        writer = dpkt.pcap.Writer(file, linktype=101)
-        for body in bodies:
-            datagram = b"RS\1" + bytes(41) + msgspec.msgpack.encode(body) + bytes(16)
-            udp = dpkt.udp.UDP(sport=47801, dport=47800, ulen=8 + len(datagram), data=datagram)
-            writer.writepkt(bytes(dpkt.ip.IP(p=17, data=udp)), 0)
+    capture(bodies)
     rows = dissected("made.pcap", "_ws.col.Info", "rsnc.pivot", "rsnc.frames_heard", "_ws.expert.message")
     assert rows == [
         ["report 12", "", "", ""],
         ["report 13", "9,300", "16", ""],
         ["combination 5: s.7, s.9 to s.11 at 1000 bps", "", "", ""],
         ["combination", "", "", "The body does not parse"],
+    ]
+
+
+def test_clients_and_the_stop():
+    entry = ["s.7", 1, 7, 1, 0, 5]
+    frame = [1, 5, 0, 1000, [entry, [*entry, 0], [*entry, 300]], b"x"]
+    capture([frame, [3, 1, "s.7", b"x"], [3, 1, "s.7", b"x", 0], [3, 1, "s.7", b"", 2], [20]])
+    assert dissected("made.pcap", "rsnc.kind", "rsnc.client", "_ws.expert.message") == [
+        ["frame", "300", ""],
+        ["uplink", "", ""],
+        ["uplink", "", ""],
+        ["uplink", "2", ""],
+        ["stop", "", ""],
     ]
