@@ -105,9 +105,7 @@ class ResolvedScenario:
     @property
     def open_ended(self) -> bool:
         """Whether the scenario sets it no end, so that Ctrl-C cuts nothing short."""
-        return not self.spec.duration and any(
-            flow.live and flow.count is None and not flow.answers for flow in self.flows
-        )
+        return not self.spec.duration and any(flow.live and flow.count is None for flow in self.flows)
 
     @property
     def destinations(self) -> list[str]:

@@ -45,7 +45,10 @@ def disagreement(folder: RunFolder, summaries: Sequence[dict[str, Any]], relay_e
 
 def is_final(written: dict[str, Any]) -> bool:
     """Whether it is of a whole run, and so is evidence that must not be written over."""
-    return written.get("status") == "complete" and written.get("audit") == {"ok": True, "problem": None}
+    whole = written.get("status") == "complete" or (
+        written.get("status") == "interrupted" and written.get("gaps") == []
+    )
+    return whole and written.get("audit") == {"ok": True, "problem": None}
 
 
 def _difference(written: dict[str, Any], given: dict[str, Any], skipped: set[str], place: str) -> str:
