@@ -11,12 +11,14 @@ from common import limits
 from common.names import RELAY
 from common.protocol.messages import Schedule
 from common.scenario.flows.resolved import ResolvedFlow
+from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.schema import Fault
 from common.scenario.spec import FlowSpec, NetworkSpec, ScenarioSpec
 from common.times import MS, NEVER
 
 EVERYONE = "all"
 _LONGEST_HOLD = 20 * MS
+_NO_XORS = ("edf", "sin1", "rlnc", "fec")
 
 
 def route_name(source: str, destination: str) -> str:
@@ -44,13 +46,20 @@ def _routes(spec: ScenarioSpec, network: NetworkSpec) -> Iterator[dict[str, Any]
         raise Fault("in a network this name stands for a broadcast's receivers; rename it", "receivers", EVERYONE)
     nodes = (RELAY, *spec.receivers)
     shared = {key: getattr(network, key) for key in ("deadline", "margin", "retries", "ordered")}
-    hold = min(_LONGEST_HOLD, network.deadline // 10) if network.hold is None else network.hold
+    hold = _usual_hold(spec, network) if network.hold is None else network.hold
     for source in nodes:
         others = [node for node in nodes if node != source]
         for node in others:
             keys = {"name": route_name(source, node), "source": source, "to": [node]}
             yield keys | shared | {"hold": 0 if RELAY in (source, node) else hold}
         yield {"name": route_name(source, EVERYONE), "source": source, "to": others} | shared
+
+
+def _usual_hold(spec: ScenarioSpec, network: NetworkSpec) -> int:
+    """None where no XOR could come of it, as the wait would only make a baseline look slower than it is."""
+    if spec.side_information == "fixed" or SchedulerSpec.parse(spec.scheduler).family in _NO_XORS:
+        return 0
+    return min(_LONGEST_HOLD, network.deadline // 10)
 
 
 def _flow(

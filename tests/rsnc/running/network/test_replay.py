@@ -7,6 +7,7 @@ import pytest
 
 from common.errors import InputError
 from common.log import events
+from common.parts import SCHEDULERS
 from common.times import MS
 from rsnc.analysis.cautions import cautions
 from tests.processes import call, command, model_logs, summary, written
@@ -51,6 +52,14 @@ def test_two_streams_pair_up(gap):
 )
 def test_nothing_else_is_held(flows, network):
     assert Played(recorded(*flows, **network))["delay_max_us"] <= 2 * 1400
+
+
+@pytest.mark.parametrize("scheduler", [name for name in SCHEDULERS if name != "optimal"])
+def test_a_scheduler_waits_for_partners_only_if_it_xors_them(scheduler):
+    flows = ("a-to-b", 1200, range(0, 300, 10)), ("b-to-a", 1200, range(4, 300, 10))
+    run = Played(recorded(*flows), scheduler=scheduler)
+    xors = [tx for tx in run.events(events.Tx) if len(tx.packets) > 1 and not tx.coefficients]
+    assert (len(xors) > 20) == (run["delay_p95_us"] > 5000)
 
 
 def test_waits_that_find_no_partner_are_few():
