@@ -159,6 +159,9 @@ class Keeper:
         finally:
             if not self._nodes:
                 _kill_descendants()
+            elif os.getpid() == 1:  # so this reaches the run's own namespace, and nothing else
+                with suppress(ProcessLookupError):
+                    os.kill(-1, signal.SIGKILL)
         programs.seal()
 
 
