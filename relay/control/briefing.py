@@ -1,8 +1,9 @@
 """All that a receiver is told outside frames. The bytes of what it wants are not in it."""
 
 from common.bitmap import SeqSet, to_bytes
+from common.errors import RsncError
 from common.names import RELAY
-from common.protocol.messages import Attachment, Held, Sending, Setup, Wanting
+from common.protocol.messages import Attachment, Held, Report, Sending, Setup, Wanting
 from common.scenario.flows.implied import EVERYONE, route_name
 from common.scenario.flows.network import addresses
 from common.scenario.flows.resolved import ResolvedFlow
@@ -43,6 +44,15 @@ def brief_relay(scenario: ResolvedScenario, keeper: str) -> Setup:
         sending=[_sending(flow, 0) for flow in scenario.flows if flow.live and not flow.spec.sender],
         attachment=_attachment(scenario, RELAY, keeper),
     )
+
+
+def check_release(scenario: ResolvedScenario, name: str, first: Report) -> None:
+    """A receiver of release 1.0.0, which counts no frames, would silently ignore these parts of its briefing."""
+    for flow in scenario.flows if first.frames is None else ():
+        sends, keys = flow.spec.sender == name, flow.spec
+        as_sender = sends and (keys.replies or flow.recording or not flow.receivers)
+        if as_sender or (name in flow.programs_at and (keys.replies or not keys.ordered)):
+            raise RsncError(f"{name} runs rsnc 1.0.0, which cannot take part in the flow {flow.name!r}; upgrade it")
 
 
 def _spread(link: ResolvedLink) -> int:

@@ -10,9 +10,11 @@ from pathlib import Path
 
 import pytest
 
-from common.errors import InputError
+from common.errors import InputError, RsncError
+from common.protocol.messages import Report
 from common.traffic.endpoint import Delivery
 from common.traffic.live.ports import ForwardingPorts
+from relay.control.briefing import check_release
 from tests.processes import call, free_ports, needs, summary, written
 from tests.rsnc.running.network.hosting import CLEAN, played, python
 from tests.scenarios import resolved
@@ -117,6 +119,14 @@ async def test_the_client_that_has_been_silent_longest_loses_its_socket(bound):
 def test_replies_need_a_program_at_each_end(keys, problem):
     with pytest.raises(InputError, match=problem):
         resolved({"receivers": {"d": CLEAN}, "flows": {"f": keys | {"deadline": "1 s", "replies": True}}})
+
+
+def test_a_receiver_of_the_first_release_is_refused_what_it_would_ignore():
+    flow = {"listen": "127.0.0.1:0", "to": {"d": "127.0.0.1:9"}, "deadline": "1 s", "replies": True}
+    scenario, old = resolved({"receivers": {"d": CLEAN, "e": CLEAN}, "flows": {"f": flow}}), Report(1, -1, [])
+    check_release(scenario, "e", old)
+    with pytest.raises(RsncError, match="upgrade it"):
+        check_release(scenario, "d", old)
 
 
 FEED = """
