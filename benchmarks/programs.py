@@ -9,8 +9,8 @@ from typing import Any
 from benchmarks.harness import row, run_words, scenario_file
 
 _SECONDS = 10
-_LADDER = (10, 20, 30, 35, 40, 45, 50, 60, 70, 80, 100)  # Mbps
-_HELD_SHARE, _HELD_LAG_US = 0.9, 20_000
+_LADDER = (20, 30, 35, 40, 45, 50, 60, 70, 80, 100)  # Mbps
+_HELD_LAG_US = 5_000
 _DIRECTIONS = {"down": "--reverse", "up": ""}
 
 
@@ -57,18 +57,19 @@ def programs(repeats: int) -> None:
 
 
 def tcp_rate(repeats: int) -> None:
-    """The link speeds up until TCP no longer gets its share, or the host makes a packet miss or falls behind."""
     for direction, flags in _DIRECTIONS.items():
         best = [_highest(flags) for _ in range(repeats)]
-        row(f"the highest TCP rate, {direction}", _spread(best, "Mbps"), "", "", _verdict("30", median(best) >= 30))
+        what = f"the highest TCP rate with p99 lag under 5 ms, {direction}"
+        row(what, _spread(best, "Mbps"), "", "", _verdict("30", median(best) >= 30))
 
 
 def _highest(flags: str) -> float:
-    held = 0.0
+    """The link speeds up until the host has twice in a row been too late, or made a packet miss."""
+    held, failures = 0.0, 0
     for mbps in _LADDER:
         rate, summary = _tcp({"rate": f"{mbps} Mbps", "delay": "2 ms"}, flags, seconds=5)
-        timing = summary["timing"]
-        if rate < _HELD_SHARE * mbps or timing["verdicts_changed"] or timing["lag_p99_us"] > _HELD_LAG_US:
+        if not summary["timing"]["verdicts_changed"] and summary["timing"]["lag_p99_us"] < _HELD_LAG_US:
+            held, failures = max(held, rate), 0
+        elif (failures := failures + 1) == 2:
             break
-        held = rate
     return held
