@@ -1,12 +1,14 @@
 """The command for working at a node of a run that is going on."""
 
 import os
+import signal
 from typing import Annotated
 
 from typer import Argument, Exit, Option, Typer
 
 from common.errors import RsncError
 from rsnc.cli import options as o
+from rsnc.cli.terminal import remark
 
 commands = Typer()
 
@@ -31,4 +33,6 @@ def execute(
         status = run_at(run, node, words or [os.environ.get("SHELL") or "/bin/sh"], o.time_flag("--wait", wait) / 1e9)
     except TimeoutError:
         raise RsncError(f"the run in {run} did not begin within {wait}") from None
+    if status == 128 + signal.SIGKILL:
+        remark(f"\nThe command at {node} was killed, as all are when their run ends.")
     raise Exit(status)

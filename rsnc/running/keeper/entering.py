@@ -3,6 +3,9 @@
 import os
 import signal
 import subprocess
+import termios
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from common.errors import InputError, RsncError
@@ -39,6 +42,7 @@ def run_at(run: Path, node: str, words: list[str], patience: float) -> int:
     # Ctrl-C is for the command. A handler, unlike ignoring it, is not inherited.
     for number in (signal.SIGINT, signal.SIGQUIT):
         signal.signal(number, lambda *_: None)
+    restore_terminal = _terminal_restorer()
     try:
         command = subprocess.Popen(words, cwd=here, env=environment_for(isolated=True) | {"RSNC_NODE": node})
     except OSError as error:
@@ -46,4 +50,22 @@ def run_at(run: Path, node: str, words: list[str], patience: float) -> int:
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, _: command.send_signal(number))
     status = command.wait()
+    if status == -signal.SIGKILL:
+        restore_terminal()
     return 128 - status if status < 0 else status
+
+
+def _terminal_restorer() -> Callable[[], None]:
+    """A shell that is killed with the run leaves the terminal with no echo, and its own group in the foreground."""
+    try:
+        modes, foreground = termios.tcgetattr(0), os.tcgetpgrp(0)
+    except (termios.error, OSError):
+        return lambda: None
+
+    def restore() -> None:
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+        with suppress(termios.error, OSError):
+            os.tcsetpgrp(0, foreground)
+            termios.tcsetattr(0, termios.TCSANOW, modes)
+
+    return restore if foreground == os.getpgrp() else lambda: None

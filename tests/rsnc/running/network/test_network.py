@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+import termios
 from pathlib import Path
 
 import dpkt
@@ -210,6 +211,31 @@ def test_exec_runs_at_a_node_and_ctrl_c_is_the_normal_end(start):
     assert "has ended" in call("exec", "run", "d1", "--", "true", status=1)
     call("run", "run", "--clock", "sim", "--out", "again")
     assert re.search(r"delay: \{0 s: 0 s, [\d.]+ m?s: 7 ms\}", Path("again/scenario.yaml").read_text())
+
+
+@needs("setsid")
+def test_a_shell_that_ends_with_the_run_gives_the_terminal_back(start):
+    launcher = start("run", written(networked({})), *RUN)
+    near, far = os.openpty()
+    with open(near, "rb", buffering=0) as screen, open(far, "wb", buffering=0) as terminal:
+        words = [
+            "setsid",
+            "--ctty",
+            *RSNC,
+            "exec",
+            "run",
+            "d1",
+            "--",
+            "sh",
+            "-c",
+            "stty -echo; echo in; exec sleep 100",
+        ]
+        shell = subprocess.Popen(words, stdin=terminal, stdout=terminal, stderr=subprocess.PIPE, env=ENVIRONMENT)
+        assert screen.readline().strip() == b"in"
+        assert not termios.tcgetattr(terminal)[3] & termios.ECHO
+        launcher.terminate()
+        assert b"was killed" in shell.communicate(timeout=60)[1]
+        assert termios.tcgetattr(terminal)[3] & termios.ECHO
 
 
 def namespaces_in_use():
