@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+import shlex
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -27,6 +28,7 @@ from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
 from relay.schedulers.interface.sources import scheduler_files
 from rsnc.running import bundled
+from rsnc.running.replaying import is_run_folder
 from rsnc.running.runner import CLOCKS, Mode, check, clock_named, require_consent
 from rsnc.studies.folder.fingerprint import file_hash
 from rsnc.studies.generator import Recipe, generate_tree, read_recipe
@@ -214,6 +216,11 @@ class SweepPlan:
         try:
             if spec.scenario is not None:
                 local = folder / spec.scenario
+                if spec.scenario not in bundled.names() and is_run_folder(local):
+                    raise InputError(
+                        f"{local} is a run folder; replay it once with `rsnc run {shlex.quote(str(local))} --clock sim "
+                        "--out again`, and name again/scenario.yaml"
+                    )
                 path = bundled.find(
                     spec.scenario if spec.scenario in bundled.names() and not local.is_file() else local
                 )

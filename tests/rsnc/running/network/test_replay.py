@@ -1,5 +1,6 @@
 """Recorded arrivals in place of programs, and what the relay does with a network's packets, on the virtual clocks."""
 
+import csv
 import json
 from pathlib import Path
 
@@ -89,6 +90,17 @@ def test_a_replay_is_the_same_on_both_virtual_clocks_and_stands_alone():
     assert call("verify", "lockstep").startswith("ok: ")
     assert call("compare", "sim", "--scheduler", "edf,rsnc").count("its packets are a recording") == 1
     assert "being replayed" in call("run", "sim", "--clock", "sim", "--out", "sim", "--force", status=2)
+
+
+def test_a_sweep_varies_a_replay_and_says_how_when_given_a_folder():
+    call("run", written(recorded(*both_ways(gap=500))), "--clock", "sim", "--out", "run")
+    sweep = "{vary: {receivers.*.loss: [0%%, 100%%]}, schedulers: [rsnc], seeds: 1, scenario: %s}"
+    Path("sweep.yaml").write_text(sweep % "run")
+    assert "`rsnc run run --clock sim --out again`" in call("sweep", "sweep.yaml", status=2)
+    Path("sweep.yaml").write_text(sweep % "run/scenario.yaml")
+    call("sweep", "sweep.yaml", "--out", "swept", "--workers", 1)
+    with open("swept/runs.csv") as file:
+        assert [float(row["miss_ratio"]) for row in csv.DictReader(file)] == [0, 1]
 
 
 def test_a_folder_with_nothing_live_is_played_again():
