@@ -41,7 +41,7 @@ METRICS = {
     "benefit_lost": "benefit lost",
     "transmissions": "frames sent",
     "frames_saved": "frames saved by coding",
-    "airtime_ns": "airtime (ns)",
+    "airtime_ns": "the relay's airtime (ns)",
     "goodput_bps": "goodput (bit/s)",
     "delay_p50_us": "median delay (µs)",
     "delay_p99_us": "99th percentile of delay (µs)",

@@ -33,6 +33,11 @@ def _counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count) or "none"
 
 
+def _airtime(summary: Summary) -> int:
+    """All that the medium carried, down and up."""
+    return int(summary["airtime_ns"] + summary["uplink_airtime_ns"] + summary["report_airtime_ns"])
+
+
 def headline(summary: Summary) -> dict[str, str]:
     s = summary
     rows = {
@@ -44,8 +49,7 @@ def headline(summary: Summary) -> dict[str, str]:
         **({"combinations": f"{s['combinations']:,} of the frames"} if s.get("combinations") else {}),
         **({} if s["frames_saved"] is None else {"frames saved by coding": f"{s['frames_saved']:,}"}),
         "drops": _counts(s["drops"]),
-        "airtime": show_time(s["airtime_ns"] + s["uplink_airtime_ns"] + s["report_airtime_ns"], 4)
-        + f" in {show_time(s['duration_ns'], 4)}",
+        "airtime": f"{show_time(_airtime(s), 4)} in {show_time(s['duration_ns'], 4)}",
         "overhead": f"{show_size(s['header_bytes'], 3)} of headers, {show_size(s['report_bytes'], 3)} of reports",
     }
     if "program_delay_p50_us" in s:
@@ -149,7 +153,7 @@ def comparison(summaries: Mapping[str, Summary], title: str) -> list[list[str]]:
                 f"{s['benefit_lost']:,.10g}",
                 f"{s['transmissions']:,}",
                 "–" if s["frames_saved"] is None else f"{s['frames_saved']:,}",
-                show_time(s["airtime_ns"], 3),
+                show_time(_airtime(s), 3),
                 _micro(s["delay_p50_us"]),
                 _micro(s["scheduler_ms"] and s["scheduler_ms"] * 1000),
             ]

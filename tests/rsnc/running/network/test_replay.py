@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -90,6 +91,11 @@ def test_a_replay_is_the_same_on_both_virtual_clocks_and_stands_alone():
     assert call("verify", "lockstep").startswith("ok: ")
     assert call("compare", "sim", "--scheduler", "edf,rsnc").count("its packets are a recording") == 1
     assert "being replayed" in call("run", "sim", "--clock", "sim", "--out", "sim", "--force", status=2)
+
+
+def test_a_comparisons_airtime_counts_the_way_up():
+    file = written(recorded(("a-to-relay", 1200, range(100))))
+    assert re.search(r"\nedf .* 40 ms +1.4 ms ", call("compare", file, "--scheduler", "edf"))
 
 
 def test_a_sweep_varies_a_replay_and_says_how_when_given_a_folder():
