@@ -57,7 +57,7 @@ class ResolvedScenario:
         self.flows = [resolve_flow(spec, name, flow_id, first_release) for flow_id, name in enumerate(spec.flows, 1)]
         self.flows += implied_flows(spec, self.flows)
         if spec.replay:
-            self.flows = replayed_flows(self.flows, spec.replay)
+            self.flows = replayed_flows(self.flows, spec.replay, spec.duration)
         self.flow_named = {flow.name: flow for flow in self.flows}
         _check_names(spec, self.packets, self.flows)
         known = [p.size for p in self.packets.values()] + [f.size for f in self.flows if f.sized]

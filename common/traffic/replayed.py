@@ -48,8 +48,8 @@ class Replayed(Endpoint):
         return (Arrival(time, random_bytes(draws, size)) for time, size in self._packets)
 
 
-def read_recordings(path: Path, flows: Collection[str]) -> dict[str, Recording]:
-    """One for each of the `flows`. Raises `ValueError`."""
+def read_recordings(path: Path, flows: Collection[str], stop: int) -> dict[str, Recording]:
+    """One for each of the `flows`, of its packets before `stop`. Raises `ValueError`."""
     recordings, decode = {name: Recording() for name in flows}, msgspec.json.Decoder(RecordedPacket).decode
     with path.open("rb") as file:
         for number, line in enumerate(iter(lambda: file.readline(_LINE_BYTES), b""), 1):
@@ -64,6 +64,7 @@ def read_recordings(path: Path, flows: Collection[str]) -> dict[str, Recording]:
                 raise ValueError(f"{path}:{number}: no live flow {packet.flow!r}; {suggest(packet.flow, flows)}")
             if recording.times and packet.t_ns < recording.times[-1]:
                 raise ValueError(f"{path}:{number}: this is earlier than the last packet of {packet.flow!r}")
-            recording.times.append(packet.t_ns)
-            recording.sizes.append(packet.size)
+            if packet.t_ns < stop:
+                recording.times.append(packet.t_ns)
+                recording.sizes.append(packet.size)
     return recordings

@@ -30,13 +30,14 @@ def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
     recorded, log = RunFolder(path).scenario, LogFile(log_path(path, RELAY))
     links, live = dict(recorded.links), {flow.name for flow in recorded.flows if flow.live}
     arrivals = Path(tempfile.mkdtemp(dir=_scratch().name), "arrivals.jsonl")
-    stopped_at = last_born = 0
+    stopped_at = last_born = last_live = 0
     with arrivals.open("wb") as file:
         for event in (event for piece in log.pieces() for _, event in piece):
             if type(event) is events.NewPacket:
                 born = event.t_ns if event.born_ns is None else event.born_ns
                 last_born = max(last_born, born)
                 if event.flow in live:
+                    last_live = max(last_live, born)
                     file.write(msgspec.json.encode(RecordedPacket(event.flow, born, event.size)) + b"\n")
             elif type(event) is events.LinkChange and event.receiver in links:
                 links[event.receiver] = changed_link(links[event.receiver], event.t_ns, read_settings(event.settings))
@@ -48,9 +49,9 @@ def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
     if recorded.live:
         if not log.status:
             warnings.warn(f"{log.path} has no end, so it is replayed as far as it goes", InputWarning, stacklevel=2)
-        # Flows that are not live end where the recorded run cut them off.
-        cut_at = stopped_at or (log.status != "complete" and last_born + 1)
-        keys |= {"replay": arrivals, "programs": {}, "duration": cut_at or None}
+        # Flows that are not live end where the recorded run cut them off, and no recorded packet is after that.
+        cut_at = stopped_at or (log.status != "complete" and last_born + 1) or recorded.spec.duration
+        keys |= {"replay": arrivals, "programs": {}, "duration": max(cut_at, last_live + 1) if cut_at else None}
     return read_scenario(path / SCENARIO_FILE, changes | keys)
 
 

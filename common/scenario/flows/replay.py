@@ -20,9 +20,9 @@ _NO_REACTION = (
 )
 
 
-def replayed_flows(flows: list[ResolvedFlow], path: Path) -> list[ResolvedFlow]:
+def replayed_flows(flows: list[ResolvedFlow], path: Path, duration: int | None) -> list[ResolvedFlow]:
     try:
-        recordings = read_recordings(path, [flow.name for flow in flows if flow.live])
+        recordings = read_recordings(path, [flow.name for flow in flows if flow.live], duration or NEVER)
     except ValueError as error:
         raise Fault(str(error), "replay") from None
     replayed = []

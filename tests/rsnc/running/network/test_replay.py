@@ -98,6 +98,11 @@ def test_a_comparisons_airtime_counts_the_way_up():
     assert re.search(r"\nedf .* 40 ms +1.4 ms ", call("compare", file, "--scheduler", "edf"))
 
 
+def test_a_duration_cuts_a_recording_short():
+    flows = ("a-to-b", 100, [0, 999, 1000, 1500]), ("relay-to-a", 100, [5, 1000])
+    assert Played(recorded(*flows, top={"duration": "1 s"})).summary["requests"] == 3
+
+
 def test_a_sweep_varies_a_replay_and_says_how_when_given_a_folder():
     call("run", written(recorded(*both_ways(gap=500))), "--clock", "sim", "--out", "run")
     sweep = "{vary: {receivers.*.loss: [0%%, 100%%]}, schedulers: [rsnc], seeds: 1, scenario: %s}"
