@@ -14,6 +14,7 @@ from common.names import RELAY, folded
 from common.radio import phy
 from common.remarks import Remark, gathered
 from common.scenario.flows.implied import implied_flows
+from common.scenario.flows.margins import margin_remarks
 from common.scenario.flows.network import naming_remarks
 from common.scenario.flows.replay import replay_remarks, replayed_flows
 from common.scenario.flows.resolved import ResolvedFlow, resolve_flow
@@ -164,6 +165,7 @@ class ResolvedScenario:
         if not self.learned and self.scheduler.family in ("rlnc", "fec") and self.flows:
             yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)
         yield from replay_remarks(self.flows) if self.spec.replay else naming_remarks(self.spec)
+        yield from dict.fromkeys(margin_remarks(self.spec, self.flows))
         yield from command_remarks(self.spec.programs)
         for flow in self.flows:
             yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)

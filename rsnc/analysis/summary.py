@@ -213,7 +213,8 @@ def _summary(
         | {"airtime_ns": round(tally.flow_airtime[name]), "report_bytes": round(flow_reports[name])}
         for name in (flow.name for flow in scenario.flows if not flow.routed or flow.name in flows)
     }
-    for name in () if first_release else summary["flows"].keys() & set(scenario.live):
+    with_margins = {*scenario.live, *(flow.name for flow in scenario.flows if flow.recording)}
+    for name in () if first_release else summary["flows"].keys() & with_margins:
         summary["flows"][name]["margin_ns"] = scenario.margin(name)
     return summary
 

@@ -103,6 +103,21 @@ def test_a_duration_cuts_a_recording_short():
     assert Played(recorded(*flows, top={"duration": "1 s"})).summary["requests"] == 3
 
 
+@pytest.mark.filterwarnings("ignore:.*takes much of")
+def test_a_recorded_margin_that_a_shorter_deadline_cannot_afford_is_told():
+    call("run", written(recorded(("a-to-relay", 100, [5]), ("relay-to-a", 100, [9]))), "--clock", "sim", "--out", "run")
+    assert summary("run")["flows"]["relay-to-a"]["margin_ns"] == 20 * MS
+    assert len(summary("run")["warnings"]) == 1
+    sweep = "{scenario: run/scenario.yaml, vary: {network.deadline: [20 ms, 200 ms]}, schedulers: [edf], seeds: 1}"
+    Path("sweep.yaml").write_text(sweep)
+    told = command("sweep", "sweep.yaml", "--workers", 1).stderr
+    assert told.count("network.margin: 20 ms takes much of") == told.count("of a deadline of 20 ms") == 1
+    live = {"network": {"deadline": "20 ms", "margin": "20 ms"}, "receivers": {"a": LINK}}
+    assert [warning.partition(":")[0] for warning in resolved(live).warnings] == ["network.margin"]
+    live["network"]["deadline"] = "30 ms"
+    assert not resolved(live).warnings
+
+
 def test_a_sweep_varies_a_replay_and_says_how_when_given_a_folder():
     call("run", written(recorded(*both_ways(gap=500))), "--clock", "sim", "--out", "run")
     sweep = "{vary: {receivers.*.loss: [0%%, 100%%]}, schedulers: [rsnc], seeds: 1, scenario: %s}"
