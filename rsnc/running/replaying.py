@@ -25,12 +25,19 @@ def is_run_folder(path: Path) -> bool:
     return os.path.exists(log_path(path, RELAY))
 
 
+def recorded_under(path: Path) -> str:
+    """Empty unless real programs sent this run's packets."""
+    scenario = RunFolder(path).scenario
+    return f"{scenario.scheduler.label} with seed {scenario.spec.seed}" if scenario.live else ""
+
+
 def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
     """`changes` are checked values of top-level keys."""
     recorded, log = RunFolder(path).scenario, LogFile(log_path(path, RELAY))
     links, live = dict(recorded.links), {flow.name for flow in recorded.flows if flow.live}
     arrivals = Path(tempfile.mkdtemp(dir=_scratch().name), "arrivals.jsonl")
     stopped_at = last_born = last_live = 0
+    lost: dict[str, None] = {}
     with arrivals.open("wb") as file:
         for event in (event for piece in log.pieces() for _, event in piece):
             if type(event) is events.NewPacket:
@@ -43,8 +50,13 @@ def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
                 links[event.receiver] = changed_link(links[event.receiver], event.t_ns, read_settings(event.settings))
             elif type(event) is events.FlowsStopped:
                 stopped_at = event.t_ns
+            elif type(event) is events.NodeLost:
+                lost[event.receiver] = None
     if log.damage:
         raise InputError(f"{path} cannot be replayed: {log.damage}")
+    if lost:
+        told = f"{path} lost {', '.join(lost)} during the run, and a replay loses no node"
+        warnings.warn(told, InputWarning, stacklevel=2)
     keys: dict[str, Any] = {"receivers": {name: link.spec for name, link in links.items()}}
     if recorded.live:
         if not log.status:

@@ -16,7 +16,8 @@ from common.words import plural
 
 _NO_REACTION = (
     "recorded packets do not react. A replayed TCP, or any program that adapts, sends just what it sent then, whatever "
-    "is now lost or late. So compare misses and delays here, and run the programs again for their throughput."
+    "is now lost or late. Its timing fits the scheduler and the seed that it was recorded under, which favours them. "
+    "So compare with other seeds too, and run the programs again for their throughput."
 )
 
 

@@ -73,6 +73,8 @@ def test_packets_go_to_one_node_or_to_all_and_are_captured_and_replayed():
         for packets in (log(run, "relay", "packet") for run in ("run", "again"))
     ]
     assert made[0] == made[1]
+    assert "Recorded under rsnc with seed 1," in call("compare", "run", "--scheduler", "edf", "--seed", 2)
+    assert "Recorded under" not in call("compare", "again", "--scheduler", "edf")
     Path("run/programs/d2.out").write_text("my notes")
     call("run", "paper-example", "--clock", "sim", "--out", "run", "--force")
     assert [path.name for path in Path("run").rglob("*") if path.suffix in (".pcap", ".out", ".err")] == ["d2.out"]
