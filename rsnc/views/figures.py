@@ -72,7 +72,7 @@ def headline(summary: Summary) -> dict[str, str]:
     if s.get("programs"):
         rows["programs"] = ", ".join(f"{name} {_ending(own)}" for name, own in s["programs"].items())
     if s["status"] == "interrupted" and not s["gaps"]:
-        rows["ended"] = "by Ctrl-C"
+        rows["ended"] = "by Ctrl-C, or another signal"
     return rows
 
 

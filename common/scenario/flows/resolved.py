@@ -77,7 +77,12 @@ def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int, first_release: boo
         raise Fault(str(error), "flows", name, keys.source_key) from None
     count = min((count for count in (keys.count, survey.count) if count is not None), default=None)
     if count is None and not source.live:
-        raise Fault("this flow would never end; give it a `count`, or the scenario a `duration`", "flows", name)
+        problem = (
+            "this flow needs a limit, though the programs' end stops it"
+            if spec.programs
+            else "this flow would never end"
+        )
+        raise Fault(f"{problem}; give it a `count`, or the scenario a `duration`", "flows", name)
     if (count or 0) * len(to) > limits.STREAM_REQUESTS:
         raise Fault(f"over the limit of {limits.STREAM_REQUESTS:,} requests in a flow", "flows", name)
     if not spec.duration and (count or 0) * (schedule.gap // schedule.gap_divisor) > limits.TIME_NS:

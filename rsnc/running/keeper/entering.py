@@ -29,6 +29,8 @@ class CannotRun(RsncError):
 def run_at(run: Path, node: str, words: list[str], patience: float) -> int:
     """Gives its status as a shell would. This process stays at the node, and must have one thread."""
     start, folder = await_start(run, patience), RunFolder(run)
+    if folder.scenario.spec.replay:
+        raise InputError(f"{run} is a replay, whose nodes have no namespaces")
     if not folder.scenario.has_namespaces:
         raise InputError(f"the nodes of {run} have no namespaces; give its scenario the key `network`")
     if node not in folder.nodes:

@@ -122,6 +122,10 @@ def test_nothing_starts_a_program_without_consent():
         (networked({name: {"at": "d1", "run": "a"} for name in "pP"}), "collide"),
         ({"receivers": {"d1": CLEAN}, "programs": {"p": {"run": "a"}}}, "add network"),
         (hosted({}, network=None), "give it a deadline"),
+        (
+            networked({"p": {"at": "d1", "run": "a"}}, flows={"t": {"to": "d1", "every": "1 s", "deadline": "1 s"}}),
+            "a limit",
+        ),
         (networked({}, {"all": CLEAN}), "rename it"),
         (networked({}, {"a": CLEAN, "a.ip": CLEAN}), "capture would collide"),
         (networked({}, {f"d{k}": CLEAN for k in range(65)}), "at most 64"),
