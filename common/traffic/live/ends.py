@@ -1,6 +1,7 @@
 """All of one node's live ports and its interface, from its briefing. The relay and a receiver have the same."""
 
 import asyncio
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable
 from operator import itemgetter
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING
 from common.log.ownership import ip_capture_path
 from common.net.clock import first_of
 from common.protocol.messages import Setup
+from common.times import MS, NEVER
 from common.traffic.endpoint import Endpoint, Take
 from common.traffic.live.interface import Interface
 from common.traffic.live.ports import ForwardingPorts, ListeningPort
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from common.log.capture import IpCapture
 
 _SOCKETS = 512  # for clients, at one node; the event loop watches descriptors below 1,024
+_UNSORTED = 250 * MS
 
 
 class LiveEnds:
@@ -42,6 +45,8 @@ class LiveEnds:
             elif flow.routed and self.interface:
                 self.outlets[flow.flow_id] = self.interface
         self._capture: IpCapture | None = None
+        self._emulated: Callable[[int], int] = int
+        self._tapped: list[tuple[int, bytes]] = []  # each with the host's time
         self._all = list(dict.fromkeys([*self.inlets, *self.outlets.values()]))
 
     def capture(self, log: Path, emulated: Callable[[int], int]) -> None:
@@ -49,12 +54,16 @@ class LiveEnds:
         from common.log.capture import IpCapture
 
         if self.interface:
-            capture = self._capture = IpCapture(ip_capture_path(log))
-            self.interface.tap = lambda packet, time: capture.packets.append((emulated(time), packet))
+            self._capture, self._emulated = IpCapture(ip_capture_path(log)), emulated
+            self.interface.tap = lambda packet, time: self._tapped.append((time, packet))
 
-    def flush(self) -> None:
+    def flush(self, keep: int = _UNSORTED) -> None:
+        """A packet is read a little after it is sent, so the latest wait for any that belong before them."""
         if self._capture:
-            self._capture.packets.sort(key=itemgetter(0))  # a packet is read a little after it is sent
+            self._tapped.sort(key=itemgetter(0))
+            settled = bisect_right(self._tapped, monotonic_ns() - keep, key=itemgetter(0))
+            self._capture.packets += ((self._emulated(time), packet) for time, packet in self._tapped[:settled])
+            del self._tapped[:settled]
             self._capture.flush()
 
     async def open(self) -> dict[int, str]:
@@ -76,3 +85,4 @@ class LiveEnds:
     def close(self) -> None:
         for end in self._all:
             end.close()
+        self.flush(keep=-NEVER)

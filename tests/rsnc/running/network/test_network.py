@@ -115,7 +115,11 @@ def test_iperf3_runs_both_ways():
         "server": {"at": "relay", "run": "iperf3 -s", "background": True},
         "client": {"at": "d1", "run": "iperf3 -c relay --bidir -t 1 --json", "start": "500 ms"},
     }
-    played(networked(programs, {"d1": {"rate": "5 Mbps", "delay": "2 ms"}}, network={"deadline": "200 ms"}))
+    played(networked(programs, {"d1": {"rate": "5 Mbps", "delay": "2 ms"}}, network={"deadline": "200 ms"}), "--pcap")
+    with open("run/relay.ip.pcap", "rb") as file:
+        captured = sum(1 for _ in dpkt.pcap.Reader(file))
+    flows = summary("run")["flows"]
+    assert captured >= flows["relay-to-d1"]["requests"] + flows["d1-to-relay"]["hits"]
     end = json.loads(output("client"))["end"]
     assert 0 < end["sum_received"]["bits_per_second"] + end["sum_received_bidir_reverse"]["bits_per_second"] < 5.5e6
     assert summary("run")["programs"]["client"]["exit"] == 0
