@@ -75,7 +75,7 @@ def _of_the_network(summary: Summary) -> Iterator[str]:
             "flow that has `listen` the key `replies: true`."
         )
     if forgotten := network.get("clients_forgotten"):
-        yield f"A flow with `replies` had too many clients, and forgot {forgotten:,}; any later replies to them were lost."
+        yield f"A flow with `replies` had too many clients, and forgot {forgotten:,}; any later replies were lost."
     if unroutable := network.get("unroutable"):
         yield f"{unroutable:,} IP packets were for no node's address, or were not IPv4, and were not carried."
     if over_mtu := network.get("over_mtu"):
