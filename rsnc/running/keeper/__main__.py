@@ -2,7 +2,7 @@
 
 It ends when its standard input does, as that does when the launcher dies. No process that it started outlives it, even
 one that has left its session. With a `network` the kernel sees to that; without, orphans come to the keeper, which
-kills them.
+kills them. It is a parent and a child, so that if either is killed the other clears up.
 """
 
 import os
@@ -176,6 +176,16 @@ def _kill_descendants() -> None:
             os.waitpid(child.pid, 0)
 
 
+def _outlive(child: int, orders: KeeperOrders) -> int:
+    if orders.descriptor >= 0:
+        os.close(orders.descriptor)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the child hears it too, and is waited for
+    status = os.waitpid(child, 0)[1]
+    if not orders.nodes:
+        _kill_descendants()
+    return int(bool(status))
+
+
 def main() -> int:
     unread = b""
     while b"\n" not in unread and (piece := os.read(0, 2**16)):
@@ -189,13 +199,12 @@ def main() -> int:
             from rsnc.running.keeper.namespaces import isolate
 
             own_users = isolate()
-            if child := os.fork():
-                if orders.descriptor >= 0:
-                    os.close(orders.descriptor)
-                signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the child hears it too, and is waited for
-                return int(bool(os.waitpid(child, 0)[1]))
-        elif sys.platform == "linux":
+        if sys.platform == "linux":
             linux.adopt_orphans()
+            if child := os.fork():
+                return _outlive(child, orders)
+            linux.adopt_orphans()
+            linux.signal_at_parents_death(signal.SIGTERM)
         keeper = Keeper(orders, own_users, unread)
     except OSError as error:
         _tell(KeeperNews(refused=f"{error.filename or 'the device'}: {error.strerror}"))

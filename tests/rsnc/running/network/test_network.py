@@ -264,10 +264,7 @@ def test_nothing_is_left_after_a_kill(start, victim):
     assert namespace in namespaces_in_use()
     listed = subprocess.check_output(["ps", "-ww", "-o", "pid=,args=", "--ppid", str(launcher.pid)], text=True)
     pids = {re.split(r"[ .]", line)[-1]: int(line.split()[0]) for line in listed.splitlines()}
-    if victim == "keeper":
-        os.killpg(pids["keeper"], signal.SIGKILL)
-    else:
-        os.kill(pids.get(victim, launcher.pid), signal.SIGKILL)
+    os.kill(pids.get(victim, launcher.pid), signal.SIGKILL)
     assert launcher.wait(60) == (-signal.SIGKILL if victim == "launcher" else 1)
     until(lambda: not processes_with(f"sleep {mark}") and namespace not in namespaces_in_use())
     until(lambda: not any(Path("/proc", str(pid), "exe").exists() for pid in pids.values()))

@@ -4,6 +4,7 @@ import os
 import signal
 from pathlib import Path
 
+import psutil
 import pytest
 
 import rsnc
@@ -69,14 +70,19 @@ def test_the_duration_stops_programs_and_a_background_failure_only_warns():
 
 
 @needs("ps", "setsid")
-def test_with_no_namespace_a_killed_launcher_leaves_no_program(start):
-    mark = f"sleep 98{os.getpid()}"
+@pytest.mark.parametrize("depth", [0, 1, 2], ids=["launcher", "keeper", "its child"])
+def test_with_no_namespace_a_kill_leaves_no_program(start, depth):
+    mark = f"sleep 98{os.getpid()}.{depth}"
     programs = {"p": {"run": ["sh", "-c", f"trap '' TERM; setsid -f {mark}; echo up; exec {mark}"]}}
     launcher = start("run", written(hosted(programs)), *RUN)
     until(lambda: output("p"))
     assert processes_with(mark)
-    launcher.kill()
+    victim = psutil.Process(launcher.pid)
+    for _ in range(depth):
+        [victim] = [child for child in victim.children() if child.cmdline()[-1].endswith("keeper")]
+    victim.kill()
     until(lambda: not processes_with(mark))
+    assert launcher.wait(60) == (1 if depth else -signal.SIGKILL)
 
 
 def test_a_missing_program_is_named_before_anything_starts():
