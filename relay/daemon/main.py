@@ -8,6 +8,7 @@ every receiver that is left is told.
 
 import asyncio
 import os
+import signal
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -88,7 +89,9 @@ class RelayDaemon:
 
     async def serve(self) -> int:
         if self._scenario.waits_for_programs:
-            asyncio.get_running_loop().add_signal_handler(PROGRAMS_ENDED, self._programs_ended.set)
+            # Not the loop's handler: it gives way to the default as the loop closes, and a late cue would then kill us.
+            soon = asyncio.get_running_loop().call_soon_threadsafe
+            signal.signal(PROGRAMS_ENDED, lambda *_: soon(self._programs_ended.set))
         port = await udp.Port.open(self._socket)
         capture = None
         if self._options.pcap:
@@ -105,6 +108,8 @@ class RelayDaemon:
             status = "interrupted" if self._give_up_at < NEVER else "complete"
         finally:
             done.set()
+            if self._scenario.waits_for_programs:
+                signal.signal(PROGRAMS_ENDED, signal.SIG_IGN)
             if self._console:
                 self._console.close()
             try:
