@@ -20,7 +20,8 @@ GRACE_S = 3.5
 class Daemon(Protocol):
     def serve(self) -> Coroutine[Any, Any, int]: ...
 
-    def interrupt(self) -> None: ...
+    def interrupt(self, hurry: bool = False) -> None:
+        """With `hurry`, it has a second to end."""
 
 
 def read_options() -> bytes:
@@ -50,10 +51,10 @@ def run_daemon(daemon: Daemon, launched: bool = False, outlive_s: float = 0) -> 
     return run_loop(main())
 
 
-def _follow_launcher(loop: asyncio.AbstractEventLoop, interrupt: Callable[[], None], outlive_s: float) -> None:
+def _follow_launcher(loop: asyncio.AbstractEventLoop, interrupt: Callable[[bool], None], outlive_s: float) -> None:
     await_launchers_death()
     with suppress(RuntimeError):  # the loop has closed
-        loop.call_soon_threadsafe(loop.call_later, outlive_s, interrupt)
+        loop.call_soon_threadsafe(loop.call_later, outlive_s, interrupt, True)
     # A scheduler that never returns must not outlive the launcher.
     time.sleep(GRACE_S)
     os._exit(1)

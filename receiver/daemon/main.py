@@ -70,7 +70,7 @@ class ReceiverDaemon:
         self._block_until: Callable[[], int] | None = None
         self._status = ""
 
-    def interrupt(self) -> None:
+    def interrupt(self, hurry: bool = False) -> None:
         self._interrupted.set()
 
     def outcome(self) -> str:

@@ -43,7 +43,7 @@ from relay.daemon.sessions import SessionTable
 from relay.schedulers.interface.loading import load_scheduler
 
 _REPORT_GRACE = 250 * MS
-_DRAIN, _LONGEST_DRAIN = SECOND, 2200 * MS  # receivers outlive a killed launcher by a little more than that
+_DRAIN, _LONGEST_DRAIN = SECOND, 10 * SECOND
 
 
 class RelayDaemon:
@@ -78,11 +78,13 @@ class RelayDaemon:
         self._give_up_at = NEVER
         self._began = 0
 
-    def interrupt(self) -> None:
-        """A stream gets a moment to deliver what it has taken in."""
-        draining = self._scenario.flows and self._phase == "running" and not self._lockstep
-        drain = _LONGEST_DRAIN if self._scenario.open_ended else _DRAIN
-        self._give_up_at = min(self._give_up_at, monotonic_ns() + (drain if draining else 0))
+    def interrupt(self, hurry: bool = False) -> None:
+        """A stream gets a moment to deliver what it has taken in. Where this is its only end, it gets its deadlines."""
+        flows = self._scenario.flows
+        drain = _DRAIN if flows and self._phase == "running" and not self._lockstep else 0
+        if drain and self._scenario.open_ended and not hurry:
+            drain = min(_LONGEST_DRAIN, _DRAIN + max(flow.spec.deadline for flow in flows))
+        self._give_up_at = min(self._give_up_at, monotonic_ns() + drain)
         if self._core.started:
             self._core.stop_flows()
         self._changed.set()

@@ -86,7 +86,8 @@ class Reading:
 
     @property
     def gaps(self) -> list[str]:
-        return gaps(self.logs, self.folder.scenario.open_ended)
+        left_open = any(cell.unfinished for cell in self._tally.cells.values())
+        return gaps(self.logs, self.folder.scenario.open_ended and not left_open)
 
     def summary(self) -> Summary:
         """A folder from release 1.0.0 keeps the goodput that it was written with, and says what it would be now."""

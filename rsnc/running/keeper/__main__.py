@@ -89,8 +89,8 @@ class Keeper:
     def _take_cues(self, data: bytes) -> None:
         *lines, self._unread = (self._unread + data).split(b"\n")
         for cue in (msgspec.json.decode(line, type=Cue) for line in lines):
-            if cue.interrupt:
-                self._programs.stop(interrupted=True)
+            if cue.interrupt:  # a server stays for what is still on its way
+                self._programs.stop(background_too=False, interrupted=True)
             else:
                 self._programs.epoch = cue.epoch
                 while self._early:

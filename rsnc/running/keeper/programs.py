@@ -38,6 +38,7 @@ class Programs:
         self._unstarted = sorted(orders.programs, key=lambda order: order.start)
         self._running: dict[int, tuple[ProgramOrder, subprocess.Popen[bytes]]] = {}
         self._signals: list[tuple[int, int, int]] = []  # when, to whom, and which
+        self._interrupted = False
         if orders.programs:
             make_folder(self._folder / PROGRAMS)
             write_records(self._folder, self._records)
@@ -67,13 +68,16 @@ class Programs:
         self._signals = [later for later in self._signals if later[0] > now]
 
     def stop(self, *, background_too: bool = True, interrupted: bool = False) -> None:
-        """If the user has pressed Ctrl-C, they get that first, as they would at a terminal."""
+        """Once the user has pressed Ctrl-C, they get that first, as they would at a terminal."""
         self._reap()
-        self._unstarted = [order for order in self._unstarted if order.background and not background_too]
+        self._interrupted |= interrupted
+        self._unstarted = [
+            order for order in self._unstarted if order.background and not (background_too or interrupted)
+        ]
         for pid, (order, _) in self._running.items():
             if (background_too or not order.background) and not self._records[order.name].stopped:
                 self._records[order.name].stopped = True
-                numbers = [*[signal.SIGINT] * interrupted, signal.SIGTERM, signal.SIGKILL]
+                numbers = [*[signal.SIGINT] * self._interrupted, signal.SIGTERM, signal.SIGKILL]
                 self._signals += ((monotonic_ns() + k * _PATIENCE, pid, number) for k, number in enumerate(numbers))
 
     def _start(self, order: ProgramOrder) -> None:

@@ -10,7 +10,7 @@ import pytest
 import rsnc
 from common.errors import InputError
 from rsnc.running.keeper.obstacles import remedy
-from tests.processes import ENVIRONMENT, call, command, log, needs, summary, until, written
+from tests.processes import ENVIRONMENT, call, command, free_ports, log, needs, summary, until, written
 from tests.rsnc.running.network.hosting import CLEAN, RUN, networked, output, played, processes_with, python
 from tests.scenarios import resolved
 
@@ -83,6 +83,33 @@ def test_with_no_namespace_a_kill_leaves_no_program(start, depth):
     victim.kill()
     until(lambda: not processes_with(mark))
     assert launcher.wait(60) == (1 if depth else -signal.SIGKILL)
+
+
+BACKLOG = """
+import socket, time
+s = socket.socket(type=socket.SOCK_DGRAM)
+s.bind(("127.0.0.1", {outlet}))
+for _ in range(6):
+    s.sendto(bytes(1000), ("127.0.0.1", {inlet}))
+while s.recv(2000):
+    print("got")
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_ctrl_c_waits_for_a_backlog_and_a_run_that_left_one_is_not_whole(start, number):
+    inlet, outlet = free_ports(2)
+    flow = {"listen": f"127.0.0.1:{inlet}", "to": {"d1": f"127.0.0.1:{outlet}"}, "deadline": "8 s"}
+    programs = {"p": python("d1", BACKLOG.format(inlet=inlet, outlet=outlet), background=True)}
+    tree = {"receivers": {"d1": {"rate": "14 kbps"}}, "flows": {"f": flow}, "programs": programs}
+    launcher = start("run", written(tree), *RUN)
+    until(lambda: len(log("run", "relay", "packet")) == 6)
+    launcher.send_signal(number)
+    launcher.communicate(timeout=60)
+    if number == signal.SIGINT:
+        assert (summary("run")["hits"], summary("run")["gaps"], output("p")) == (6, [], "got\n" * 6)
+    else:
+        assert "incomplete: it was interrupted" in call("summary", "run", status=1)
 
 
 def test_a_missing_program_is_named_before_anything_starts():
