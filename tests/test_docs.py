@@ -109,7 +109,9 @@ def test_your_own_programs():
     [scenario] = blocks("live", "yaml")
     Path("link.yaml").write_text(scenario.replace("-t 5", "-t 1"))
     Path("idle.yaml").write_text(scenario.partition("programs:")[0])
-    printed = shell("".join(blocks("live", "sh")).replace("-c 2", "-c 1"))
+    printed = shell(
+        "".join(blocks("live", "sh")).replace("-c 2", "-c 1").replace("--seed 2", "--seed 2 --scheduler edf")
+    )
     assert "receiver" in Path("runs/tcp/programs/client.out").read_text()
     assert printed.count("1 received") == 2
     assert summary("runs/again")["requests"] == summary("runs/tcp")["requests"] > 100

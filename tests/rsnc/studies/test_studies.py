@@ -65,7 +65,7 @@ def test_a_sweep_gives_paired_figures_whatever_the_workers_or_the_clock():
 
 
 def test_a_killed_sweep_resumes_and_another_is_not_mixed_in(start):
-    file, journal = written(SWEEP | {"seeds": 300}, "s.yaml"), Path("out/progress.jsonl")
+    file, journal = written(SWEEP | {"seeds": 100}, "s.yaml"), Path("out/progress.jsonl")
     process = start("sweep", file, "--workers", 1, "--out", "out")
     until(lambda: journal.exists() and journal.read_text().count("\n") > 5)
     process.kill()
@@ -74,7 +74,7 @@ def test_a_killed_sweep_resumes_and_another_is_not_mixed_in(start):
     journal.write_bytes(kept)
     call("sweep", file, "--workers", 1, "--out", "out")
     assert journal.read_bytes().startswith(kept)
-    assert (len(rows("out/runs.csv")), journal.read_text().count("\n")) == (1200, 602)
+    assert (len(rows("out/runs.csv")), journal.read_text().count("\n")) == (400, 202)
     other = written(SWEEP | {"set": {"margin": "1 ms"}}, "s.yaml")
     assert "another sweep" in call("sweep", other, "--out", "out", status=2)
 

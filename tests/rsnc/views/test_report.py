@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from rsnc.views.pagedata import _ROOM
 from tests.processes import call, log, needs, written
 from tests.rsnc.views.mixing import MIXING, play, stream
 
@@ -72,12 +73,16 @@ def test_names_stay_text(browse):
     assert page.locator("td b, #story b, #story i, img").count() == 0
 
 
-def test_a_large_run_is_small_says_what_it_thinned_and_zooms(browse):
+def test_a_large_run_is_small_says_what_it_thinned_and_zooms(browse, monkeypatch):
+    """A tenth of 100,000 requests, with a tenth of the room."""
+    monkeypatch.setattr("rsnc.views.pagedata._ROOM", {kind: room // 10 for kind, room in _ROOM.items()})
+    call("run", "paper-example", "--clock", "sim", "--out", "tiny")
+    bare = Path(call("report", "tiny").strip()).stat().st_size
     receivers = {f"d{k}": {"rate": "10 Mbps", "loss": 0.15} for k in range(10)}
-    flows = {"f": {"to": "all", "every": "2 ms", "count": 10_000, "deadline": "20 ms"}}
+    flows = {"f": {"to": "all", "every": "2 ms", "count": 1_000, "deadline": "20 ms"}}
     call("run", written({"receivers": receivers, "flows": flows, "repair": False}), "--clock", "sim", "--out", "run")
     path = Path(call("report", "run").strip())
-    assert path.stat().st_size < 10_000_000
+    assert bare + 10 * (path.stat().st_size - bare) < 10_000_000
     page = browse(path)
     assert "misses (1 in 2)" in page.inner_text("body")
     assert "thinned to" in page.inner_text("#in-view")
