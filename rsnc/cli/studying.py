@@ -103,7 +103,7 @@ def compare(
     from rsnc.analysis.cautions import cautions
     from rsnc.running import runner
     from rsnc.running.outfolder import folder_for
-    from rsnc.running.replaying import is_run_folder, recorded_under
+    from rsnc.running.replaying import recorded_under, run_folder
     from rsnc.views.figures import comparison, limited_by
     from rsnc.views.text import columns
 
@@ -126,7 +126,7 @@ def compare(
         show_json({name: summary | {"limited_by": limited_by(summary)} | beside for name, summary in summaries.items()})
     else:
         show(*columns(comparison(summaries, "scheduler")))
-        if resolved.spec.replay and is_run_folder(Path(scenario)) and (origin := recorded_under(Path(scenario))):
+        if resolved.spec.replay and (folder := run_folder(scenario)) and (origin := recorded_under(folder)):
             show("", prose(f"Recorded under {origin}, which this table favours if the programs adapt, as TCP does."))
         if words := describe_bound(bound):
             show("", prose(words))

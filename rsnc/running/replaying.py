@@ -19,10 +19,13 @@ from common.scenario.resolved import ResolvedScenario
 from common.traffic.replayed import RecordedPacket
 from rsnc.analysis.folder import SCENARIO_FILE, RunFolder
 from rsnc.analysis.logs import LogFile
+from rsnc.running import bundled
 
 
-def is_run_folder(path: Path) -> bool:
-    return os.path.exists(log_path(path, RELAY))
+def run_folder(given: str, base: Path = Path()) -> Path | None:
+    """The one that was given in place of a scenario, if one was. A bundled scenario's name goes first."""
+    path = base / os.path.expanduser(given)
+    return path if given not in bundled.names() and os.path.exists(log_path(path, RELAY)) else None
 
 
 def recorded_under(path: Path) -> str:

@@ -34,7 +34,7 @@ from rsnc.running.keeper.handle import orders_for, refusal, require_programs
 from rsnc.running.keys import given_key
 from rsnc.running.launcher import Launch, Watcher
 from rsnc.running.outfolder import prepare
-from rsnc.running.replaying import is_run_folder, read_run
+from rsnc.running.replaying import read_run, run_folder
 
 if TYPE_CHECKING:
     from rsnc.analysis.summary import Summary
@@ -76,7 +76,7 @@ def overrides(scheduler: str | None, seed: int | None) -> dict[str, Any]:
 
 def read(given: str, changes: dict[str, Any]) -> tuple[Path, ResolvedScenario]:
     """A scenario's file, a bundled one by its name, or a run folder to replay."""
-    if given not in bundled.names() and is_run_folder(folder := Path(os.path.expanduser(given))):
+    if folder := run_folder(given):
         return folder, read_run(folder, changes)
     path = bundled.find(given)
     return path, read_scenario(path, changes)

@@ -28,7 +28,7 @@ from common.scenario.textfile import read_text
 from common.scenario.yamltree import parse_yaml
 from relay.schedulers.interface.sources import scheduler_files
 from rsnc.running import bundled
-from rsnc.running.replaying import is_run_folder
+from rsnc.running.replaying import run_folder
 from rsnc.running.runner import CLOCKS, Mode, check, clock_named, require_consent
 from rsnc.studies.folder.fingerprint import file_hash
 from rsnc.studies.generator import Recipe, generate_tree, read_recipe
@@ -215,12 +215,12 @@ class SweepPlan:
             require_consent(name, source, allow_code)
         try:
             if spec.scenario is not None:
-                local = folder / spec.scenario
-                if spec.scenario not in bundled.names() and is_run_folder(local):
+                if run := run_folder(spec.scenario, folder):
                     raise InputError(
-                        f"{local} is a run folder; replay it once with `rsnc run {shlex.quote(str(local))} --clock sim "
+                        f"{run} is a run folder; replay it once with `rsnc run {shlex.quote(str(run))} --clock sim "
                         "--out again`, and name again/scenario.yaml"
                     )
+                local = folder / spec.scenario
                 path = bundled.find(
                     spec.scenario if spec.scenario in bundled.names() and not local.is_file() else local
                 )
