@@ -203,7 +203,7 @@ def main() -> int:
             linux.adopt_orphans()
             if child := os.fork():
                 return _outlive(child, orders)
-            linux.adopt_orphans()
+            linux.adopt_orphans()  # a fork does not inherit it
             linux.signal_at_parents_death(signal.SIGTERM)
         keeper = Keeper(orders, own_users, unread)
     except OSError as error:

@@ -255,7 +255,7 @@ def namespaces_in_use():
 
 
 @needs("ps", "setsid")
-@pytest.mark.parametrize("victim", ["launcher", "relay", "keeper"])
+@pytest.mark.parametrize("victim", ["launcher", "relay", "keeper", "keeper and child"])
 def test_nothing_is_left_after_a_kill(start, victim):
     mark = f"99{os.getpid()}.{len(victim)}"
     script = f"trap '' TERM INT; setsid -f sleep {mark}; readlink /proc/self/ns/net; exec sleep {mark}"
@@ -264,7 +264,10 @@ def test_nothing_is_left_after_a_kill(start, victim):
     assert namespace in namespaces_in_use()
     listed = subprocess.check_output(["ps", "-ww", "-o", "pid=,args=", "--ppid", str(launcher.pid)], text=True)
     pids = {re.split(r"[ .]", line)[-1]: int(line.split()[0]) for line in listed.splitlines()}
-    os.kill(pids.get(victim, launcher.pid), signal.SIGKILL)
+    if victim == "keeper and child":
+        os.killpg(pids["keeper"], signal.SIGKILL)
+    else:
+        os.kill(pids.get(victim, launcher.pid), signal.SIGKILL)
     assert launcher.wait(60) == (-signal.SIGKILL if victim == "launcher" else 1)
     until(lambda: not processes_with(f"sleep {mark}") and namespace not in namespaces_in_use())
     until(lambda: not any(Path("/proc", str(pid), "exe").exists() for pid in pids.values()))
