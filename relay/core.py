@@ -158,7 +158,7 @@ class Relay:
             self.inbox.expect(packet)
             if packet.deadlines:  # of receivers; no frame will have a packet that is for the relay alone
                 self.station.knowledge.assume_kept(packet, self.station.links[index])
-            self.channel.send_packet(index, packet.entry)
+            self.channel.send_packet(index, packet.entry, message.payload)
 
     def inject(self, flow_id: int, payload: bytes, born: int, client: int = 0) -> None:
         """A live flow's datagram. A slow host may hand it in after the time at which it came."""

@@ -80,8 +80,8 @@ class Channel:
         else:
             self.uplink.carry_report(sent)
 
-    def send_packet(self, index: int, entry: Entry) -> None:
-        self.mac.queue_packet(self._medium.links[index], entry)
+    def send_packet(self, index: int, entry: Entry, payload: bytes) -> None:
+        self.mac.queue_packet(self._medium.links[index], entry, payload)
 
     def attach(self, index: int) -> None:
         self._medium.links[index].present = True

@@ -6,6 +6,7 @@ from common.protocol.messages import Entry
 from common.scenario.resolved import ResolvedScenario
 from relay.channel.downlink import Downlink
 from relay.channel.link import Link
+from relay.channel.mac.senders import SenderQueues
 from relay.channel.medium import Medium
 from relay.channel.uplink import SentReport, Uplink
 
@@ -24,6 +25,7 @@ class Mac(ABC):
         self.medium = medium
         self.downlink = downlink
         self.uplink = uplink
+        self.senders = SenderQueues(scenario, medium, uplink)
         self.event_queue = medium.event_queue
 
     @abstractmethod
@@ -35,7 +37,7 @@ class Mac(ABC):
         """Only where reports take airtime."""
 
     @abstractmethod
-    def queue_packet(self, link: Link, entry: Entry) -> None:
+    def queue_packet(self, link: Link, entry: Entry, payload: bytes) -> None:
         """A sender has a packet for the relay."""
 
     @abstractmethod
