@@ -7,10 +7,12 @@ itself, so its requests stay as they are until reports tell.
 from common.protocol.messages import Frame
 from common.radio.driver import OutgoingFrame
 from relay.queues.observer import Attempt
-from relay.queues.requests import SENT, WAITING, OpenRequest, Packet
+from relay.queues.requests import DONE, SENT, WAITING, OpenRequest, Packet
 
 
-def address(frame: Frame, packets: list[Packet], *, airtime: int, header: int, spare: bool) -> OutgoingFrame:
+def address(
+    frame: Frame, packets: list[Packet], *, airtime: int, header: int, spare: bool, audience: int
+) -> OutgoingFrame:
     """A `spare` frame is sent in case of loss, so it is also for the links that are believed to have its packets."""
     addressed, unconfirmed = 0, []
     for packet in packets:
@@ -18,10 +20,10 @@ def address(frame: Frame, packets: list[Packet], *, airtime: int, header: int, s
         for request in packet.requests.values():
             if request.state is SENT and not spare:
                 sent |= request.link.bit
-            else:
+            elif request.state is not DONE:
                 addressed |= request.link.bit
         unconfirmed.append(sent)
-    return OutgoingFrame(frame, airtime, header, addressed, unconfirmed)
+    return OutgoingFrame(frame, airtime, header, addressed & audience, unconfirmed, audience=audience)
 
 
 def expect_of_xor(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
@@ -30,7 +32,7 @@ def expect_of_xor(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
     for packet, able in zip(packets, decoders(packets), strict=True):
         for request in packet.requests.values():
             link = request.link
-            if request.state is not WAITING or not able & link.bit:
+            if request.state is not WAITING or not able & link.bit & outgoing.audience:
                 continue
             if rate > link.rate:
                 attempt.too_fast.append(request)
@@ -46,7 +48,8 @@ def expect_of_xor(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
 
 def open_to(outgoing: OutgoingFrame, packets: list[Packet]) -> list[OpenRequest]:
     """The requests for these packets, waiting or sent, that the frame can reach in time."""
-    rate, end, unpaid = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime, outgoing.unpaid
+    rate, end = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime
+    taking = outgoing.audience & ~outgoing.unpaid
     return [
         request
         for packet in packets
@@ -54,7 +57,7 @@ def open_to(outgoing: OutgoingFrame, packets: list[Packet]) -> list[OpenRequest]
         if request.state.queued
         and rate <= (link := request.link).rate
         and end + link.delay <= request.deadline
-        and not unpaid & link.bit
+        and taking & link.bit
     ]
 
 

@@ -88,7 +88,7 @@ class Transmitter:
 
     def _send(self, graph: CodingGraph, choice: Choice) -> OutgoingFrame:
         belief, scoring = self._belief, choice.scoring
-        packets, outgoing = self._encode(scoring, graph.now)
+        packets, outgoing = self._encode(scoring, graph.now, belief.by_name[choice.to].bit if choice.to else -1)
         frame, combination = outgoing.frame, scoring.coefficients is not None
         paid = self._charge(outgoing, scoring.spare)
         attempt = Attempt(packets, combination=True) if combination else expect_of_xor(outgoing, packets)
@@ -103,8 +103,7 @@ class Transmitter:
         self._observer.sending(attempt)
         self._loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
         self._knowledge.assume_received(attempt.intended)
-        end = frame.start + outgoing.airtime
-        belief.flight.sent(frame.number, packets, frame.rate, end, unpaid=outgoing.unpaid, combination=combination)
+        belief.flight.sent(outgoing)
         for packet in packets:
             if not packet.aired:
                 belief.sent.add(packet)
@@ -113,7 +112,7 @@ class Transmitter:
             raise RsncError(f"scheduler {self._scheduler.name}: {self._fruitless:,} frames in a row served no one")
         return outgoing
 
-    def _encode(self, scoring: Scoring, now: int) -> tuple[list[Packet], OutgoingFrame]:
+    def _encode(self, scoring: Scoring, now: int, audience: int) -> tuple[list[Packet], OutgoingFrame]:
         packets, rate, coefficients = scoring.contents, scoring.candidate.rate, scoring.coefficients
         if coefficients is None:
             packets = sorted(packets, key=lambda packet: packet.number)
@@ -122,7 +121,7 @@ class Transmitter:
             frame = self.encoder.combine(packets, coefficients, start=now, rate=rate)
         header = header_bytes(packets, coefficients)
         airtime = phy.frame_airtime(len(frame.payload), header, rate, ofdm=self._belief.config.ofdm)
-        return packets, address(frame, packets, airtime=airtime, header=header, spare=scoring.spare)
+        return packets, address(frame, packets, airtime=airtime, header=header, spare=scoring.spare, audience=audience)
 
     def _charge(self, outgoing: OutgoingFrame, spare: bool) -> list[TokenBucket]:
         """Gives the buckets that paid."""
@@ -170,6 +169,7 @@ def _tx_event(
         cut_short=choice.scoring.cut_short,
         windowed=windowed,
         why=choice.why,
+        to=choice.to,
     )
     if type(frame) is Combination:
         event.receivers = [graph.links[index].name for index in members(attempt.receivers)]

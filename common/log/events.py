@@ -89,6 +89,7 @@ class Tx(Event, tag="tx"):
     coefficients: list[int] | None = None  # of a combination, one for each packet
     repair_key: int | None = None  # that they come from, if they are random
     proactive: bool = False  # an XOR with a packet for which no request was waiting
+    to: str | None = None  # no other receiver takes it
 
 
 class Drop(Event, tag="drop"):

@@ -32,6 +32,7 @@ class OutgoingFrame(Struct, gc=False):
     unconfirmed: list[int]  # for each entry, the links that were sent it before and have not yet reported on it
     unpaid: int = 0  # those of `addressed` for which the relay's own count has no tokens
     intended: int = 0  # those that it is meant for
+    audience: int = -1  # those that may take it
 
 
 class Silence(Struct, gc=False):

@@ -1,8 +1,8 @@
 """A frame goes on the air, and is offered to every link.
 
-On each it meets the link's rate, and then its impairments. Every link that does not get it has one `drop` in the log,
-with the first reason, and the others have it delivered at their own times. The fates go to `on_fates`, for the reasons
-of misses, and never to the station.
+On each it meets the link's rate, and then its impairments. Every link that may take it and does not get it has one
+`drop` in the log, with the first reason, and the others have it delivered at their own times. The fates go to
+`on_fates`, for the reasons of misses, and never to the station.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from relay.channel.medium import Medium
 from relay.channel.payers import Payers
 from relay.channel.restart import Restarts
 
-_GONE = "gone"  # not a drop of the channel's: no one is at the other end
+_GONE = "gone"  # not a drop of the channel's: no one is at the other end, or the frame is to another
 
 
 class Downlink:
@@ -60,10 +60,11 @@ class Downlink:
             payers=self._payers.of(outgoing) if self._payers else 0,
             unpaid=outgoing.unpaid,
         )
-        fates, reached, untouched = [], 0, Fate(end)
+        fates, reached, untouched, audience = [], 0, Fate(end), outgoing.audience
         arrivals: dict[int, list[int]] = {}
         for link in medium.links:
-            drop = _GONE if not link.present else "rate" if frame.rate > link.rate else ""
+            listening = link.present and audience & link.bit
+            drop = _GONE if not listening else "rate" if frame.rate > link.rate else ""
             if link.downlink.empty and not drop:
                 fate = untouched
             else:
@@ -72,7 +73,7 @@ class Downlink:
             if not fate.drop:
                 reached |= link.bit
                 arrivals.setdefault(fate.arrival, []).append(link.index)
-            elif link.present:
+            elif listening:
                 self._log.append(events.Drop(now, frame.number, link.name, fate.drop))
                 self.drops[link.index] += 1
 

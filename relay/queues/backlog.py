@@ -1,6 +1,6 @@
 """The open requests, and a queue of the waiting ones for each link.
 
-    UPSTREAM → WAITING ⇄ SENT        and from any of these to GIVEN_UP, ORPHANED or CLOSED
+    UPSTREAM → WAITING ⇄ SENT        and from any of these to DONE, GIVEN_UP, ORPHANED or CLOSED
 
 A request waits from when its packet is at the relay until a frame is sent for it, and again if that frame is taken
 for lost. It is closed when a report shows that it has ended, or at its deadline. A request is in its link's queue, in

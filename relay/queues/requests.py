@@ -16,6 +16,7 @@ class RequestState(Enum):
     UPSTREAM = "upstream"  # its sender has the packet, and the relay does not yet
     WAITING = "waiting"
     SENT = "sent"  # assumed to have arrived
+    DONE = "done"  # no report is needed of it: the link layer has acknowledged it, or there are no reports
     GIVEN_UP = "given_up"  # its receiver is told at the deadline
     ORPHANED = "orphaned"  # its receiver is gone, and may come back
     CLOSED = "closed"
@@ -32,7 +33,7 @@ class PacketPlace(Enum):
 
 
 # Looking a member up on an Enum costs more than the code around it.
-UPSTREAM, WAITING, SENT, GIVEN_UP, ORPHANED, CLOSED = RequestState
+UPSTREAM, WAITING, SENT, DONE, GIVEN_UP, ORPHANED, CLOSED = RequestState
 AT_SENDER, CAME_UP, AT_RELAY = PacketPlace
 
 

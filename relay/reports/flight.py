@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 
 from msgspec import Struct
 
-from common.protocol.messages import Report
+from common.protocol.messages import Combination, Report
+from common.radio.driver import OutgoingFrame
 from common.times import MS, NEVER, SECOND
 from relay.links import KnownLink
-from relay.queues.requests import Packet
 from relay.reports.estimates import LinkEstimate
 from relay.reports.patience import Patience
 
@@ -61,9 +61,12 @@ class Flight:
         self.lag = self._lag_since = 0  # the allowance for a slow host
         self._tallies = [_Tally(link) for link in links]
 
-    def sent(self, number: int, packets: list[Packet], rate: int, end: int, *, unpaid: int, combination: bool) -> None:
-        audience = sum([link.bit for link in self._links if rate <= link.rate and link.present]) & ~unpaid
-        self._frames.append(AiredFrame(number, [packet.name for packet in packets], rate, end, audience, combination))
+    def sent(self, outgoing: OutgoingFrame) -> None:
+        frame = outgoing.frame
+        rate, end, names = frame.rate, frame.start + outgoing.airtime, [entry.name for entry in frame.entries]
+        audience = sum([link.bit for link in self._links if rate <= link.rate and link.present])
+        audience &= outgoing.audience & ~outgoing.unpaid
+        self._frames.append(AiredFrame(frame.number, names, rate, end, audience, type(frame) is Combination))
         self._ends.append(end)
         if len(self._ends) > 2 * _FRAMES_KEPT:
             self._forgotten_until = self._ends[_FRAMES_KEPT - 1]

@@ -9,6 +9,8 @@ from common.log import events
 from common.log.host import Host
 from common.names import RELAY
 
+TO_ANOTHER = "to_another"  # in `FrameRecord.dropped`, for a link that the frame was not offered to
+
 
 class Conditions(Struct, frozen=True, kw_only=True):
     """How the run was played."""

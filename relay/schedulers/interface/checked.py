@@ -13,6 +13,7 @@ from typing import Any
 
 from common import limits
 from common.errors import RsncError
+from common.names import suggest
 from common.radio import phy
 from common.radio.bucket import wait_for
 from common.scenario.units import show_rate
@@ -20,6 +21,7 @@ from common.times import NEVER
 from common.words import plural
 from relay.expectation import decoders
 from relay.graph.coding_graph import CodingGraph, max_degree
+from relay.links import KnownLink
 from relay.queues.requests import Packet, header_bytes
 from relay.schedulers.interface import fast
 from relay.schedulers.interface.fast import Choice
@@ -91,6 +93,8 @@ def _is_as_scored(choice: Choice, view: View) -> bool:
         same
         and choice.coefficients is None
         and not scoring.spare
+        and choice.to is None
+        and choice.acknowledged is True
         and (choice.why is None or (type(choice.why) is str and len(choice.why) <= _LONGEST_WHY))
     )
 
@@ -111,15 +115,28 @@ def _choice(view: View, decision: Decision, proactive: bool) -> Choice:
         packets.sort(key=attrgetter("number"))
     spare = combined or any(packet.name not in waiting for packet in packets)
     served = 0 if combined else _served(graph, packets, rate, size, spare)
+    if decision.to is not None:
+        served &= graph.of_link.get(_link(view, decision.to), 0)
+    if not isinstance(decision.acknowledged, bool):
+        raise _Impossible(f"acknowledged is True or False, not {decision.acknowledged!r}")
     airtime = phy.frame_airtime(size, header_bytes(packets, coefficients), rate, ofdm=graph.config.ofdm)
     why = None if decision.why is None else str(decision.why)[:_LONGEST_WHY]
     candidate = graph.score(served, rate, airtime, size)
     choice = fast.send(view, candidate, why, cut_short=fast.was_cut_short(view), contents=packets)
     if spare:
         choice.scoring.coefficients, choice.scoring.spare = coefficients, True
+    if decision.to is not None or not decision.acknowledged:
+        choice = replace(choice, to=decision.to, acknowledged=decision.acknowledged)
     if combined:  # for a scheduler that builds on this decision
         return replace(choice, coefficients=tuple(coefficients) if coefficients else "random")
     return choice
+
+
+def _link(view: View, name: object) -> KnownLink:
+    links = fast.links_of(view)
+    if not isinstance(name, str) or name not in links:
+        raise _Impossible(f"it is to {name!r}, which is not a receiver's name; {suggest(str(name), links)}")
+    return links[name]
 
 
 def _packets(

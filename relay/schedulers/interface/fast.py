@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from msgspec import Struct
 
 from relay.graph.coding_graph import Candidate, CodingGraph
+from relay.links import KnownLink
 from relay.queues.requests import Packet
 from relay.schedulers.interface.view import Decision, Request, View
 
@@ -40,6 +41,10 @@ def graph_of(view: View) -> CodingGraph:
 
 def sent_packets(view: View) -> Mapping[str, Packet]:
     return view._belief.sent.by_name
+
+
+def links_of(view: View) -> Mapping[str, KnownLink]:
+    return view._belief.by_name
 
 
 def settle(view: View) -> None:

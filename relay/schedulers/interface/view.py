@@ -1,7 +1,7 @@
 """What a scheduler sees and what it answers. Part of the public API; see docs/schedulers.md."""
 
 from collections.abc import Callable, Iterable, KeysView, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from functools import cached_property
 from math import inf, lcm
@@ -32,12 +32,16 @@ class Decision:
     """Send the XOR of `packets`, given by name, at `rate_bps`. `why` goes into the log.
 
     With `coefficients`, "random" or one from 1 to 255 for each packet, send that combination in GF(256) instead.
+    With `to`, that receiver alone takes the frame. Under `dcf`, one that is not `acknowledged` is never retried.
     """
 
     packets: Iterable[str]
     rate_bps: float
     why: str | None = None
     coefficients: Coefficients = None
+    _: KW_ONLY
+    to: str | None = None
+    acknowledged: bool = True
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_rate, show_time
 from rsnc.analysis.checks.buckets import BYTE
 from rsnc.analysis.checks.links import LinkCheck
-from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
+from rsnc.analysis.records import TO_ANOTHER, FrameRecord, PacketRecord, Violation
 
 DROPS = ("rate", "tokens", "loss")
 
@@ -105,10 +105,14 @@ class MediumCheck:
     def offer(self, frame: FrameRecord) -> None:
         """Call once the frame's drops are known."""
         now, rate, dropped = frame.event.t_ns, frame.event.rate_bps, frame.dropped
-        reached = 0
+        reached, to = 0, frame.event.to and self.link(frame.event.to)
         for link in self.links:
             if not link.present:
                 dropped[link.name] = "node_lost"
+                continue
+            if to and link is not to:
+                if dropped.setdefault(link.name, TO_ANOTHER) != TO_ANOTHER or link.name in frame.event.receivers:
+                    raise Violation(f"it is to {to.name} alone, and so is neither for {link.name} nor dropped there")
                 continue
             reason = dropped.get(link.name)
             if (rate > link.rate(now)) != (reason == "rate"):

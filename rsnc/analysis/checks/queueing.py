@@ -64,6 +64,8 @@ class QueueCheck:
         if not unsure and (tx.repairs, len(tx.receivers)) != (repairs, receivers.bit_count()):
             raise Violation(f"it is for {receivers.bit_count()} requests, of which {repairs} had been sent before")
         _check_score(frame)
+        if tx.to is not None:
+            frame.waiting = [mine & self._medium.link(tx.to).bit for mine in waiting]
 
     def offered(self, frame: FrameRecord) -> None:
         """Call once its drops are known."""
@@ -144,7 +146,7 @@ class QueueCheck:
             case "uplink":
                 return bool(packet.event.sender) and (packet.usable is None or hopeless)
             case "no_repair":
-                return not spec.repair
+                return not self._scenario.spec.repair
             case "host":
                 return self._realtime and bool(event.held_ns) == (event.instead_of in REASONS)
         return False

@@ -13,7 +13,7 @@ from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
-from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord, Violation
+from rsnc.analysis.records import TO_ANOTHER, Conditions, FrameRecord, PacketRecord, Violation
 
 
 class CombiningCheck:
@@ -62,7 +62,7 @@ class CombiningCheck:
             raise Violation("it names a receiver twice")
         for link in self._medium.links:
             drop = frame.dropped.get(link.name)
-            deaf = drop in ("rate", "node_lost") or (drop == "tokens" and link.least_spent)
+            deaf = drop in ("rate", "node_lost", TO_ANOTHER) or (drop == "tokens" and link.least_spent)
             if named & link.bit:
                 if deaf or not self._is_for(frame, link, surely=False):
                     raise Violation(f"it names {link.name}, and can meet no open request there")
