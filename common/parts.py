@@ -18,7 +18,11 @@ SCHEDULERS = (
     "rlnc",
     "fec",
     "adaptive",
+    "unicast",
+    "multicast",
 )
+# These stand for an access point as it is today, whose receivers run nothing of ours.
+ACCESS_POINTS = ("unicast", "multicast")
 
 
 def find_part(package: str, name: str) -> Any:

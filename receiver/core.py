@@ -46,7 +46,8 @@ class Receiver:
         self._overtaking = 2 * setup.jitter + 100 * MS if setup.jitter else 0
         self._store = Store(setup.has, setup.store, log)
         self._decoder = Decoder(self._store.payloads, keeps_frames=setup.learned, needs=self._needs)
-        self._reporter = Reporter(setup.report_interval, {flow.flow_id for flow in setup.wanting if flow.routed})
+        routed = {flow.flow_id for flow in setup.wanting if flow.routed}
+        self._reporter = Reporter(setup.report_interval, routed, silent=not setup.reports)
         self.feeds = {
             flow.flow_id: Feed(briefed_source(flow), flow.schedule, next_seq=flow.next_seq, after=now)
             for flow in setup.sending

@@ -15,9 +15,10 @@ _BITMAP_BYTES = 30_000  # with the flows' own fields, this keeps a report within
 
 
 class Reporter:
-    def __init__(self, interval: int, routed: Container[int] = ()) -> None:
+    def __init__(self, interval: int, routed: Container[int] = (), *, silent: bool = False) -> None:
         """A `routed` flow is left out until there is something to say of it."""
         self._routed = routed
+        self._silent = silent
         self.due = NEVER
         self.heard = -1
         self.frames = 0  # that it has heard
@@ -29,6 +30,8 @@ class Reporter:
         self._heard_when_paged: int | None = None
 
     def request(self, now: int) -> None:
+        if self._silent:
+            return
         self.due = max(now, self._allowed)
         self._heard_when_paged = None
 

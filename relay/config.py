@@ -13,6 +13,7 @@ class RelayConfig(Struct, frozen=True, kw_only=True):
     airtime: phy.Airtime
     ofdm: bool  # 802.11a: it has eight rates, and headers and reports take airtime
     learned: bool
+    reports: bool
     repair: bool
     margin: int  # of the batch; a flow may have a larger one
     report_interval: int
@@ -41,7 +42,8 @@ def relay_config(scenario: ResolvedScenario) -> RelayConfig:
         airtime=phy.AIRTIME[spec.phy],
         ofdm=spec.phy == "802.11a",
         learned=scenario.learned,
-        repair=spec.repair,
+        reports=scenario.reports,
+        repair=scenario.repair,
         margin=spec.margin,
         report_interval=scenario.report_interval,
         queue=spec.queue,
@@ -52,7 +54,7 @@ def relay_config(scenario: ResolvedScenario) -> RelayConfig:
         weights={benefit: int(fraction * scale) for benefit, fraction in exact.items()},
         scale=scale,
         flows=len(scenario.flows),
-        waits_for_partners=any(flow.spec.hold for flow in scenario.flows),
+        waits_for_partners=any(flow.spec.hold for flow in scenario.flows) and not scenario.access_point,
         has_batch=bool(scenario.packets),
         wants=tuple(receiver.wants for receiver in spec.receivers.values()),
         most_wants=max(len(receiver.wants) for receiver in spec.receivers.values()),

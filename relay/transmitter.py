@@ -104,6 +104,8 @@ class Transmitter:
         self._loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
         self._knowledge.assume_received(attempt.intended)
         belief.flight.sent(outgoing)
+        if not (belief.config.reports or self._scheduler.proactive):
+            self._loss_detector.done(attempt.intended)
         for packet in packets:
             if not packet.aired:
                 belief.sent.add(packet)

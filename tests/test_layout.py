@@ -94,7 +94,9 @@ def test_every_part_has_its_line(folder, announced):
 
 def test_no_folder_has_more_than_a_dozen_modules():
     files = (Path(module) for name in (*PACKAGES, "tests") for module in modules(name))
-    folder, count = Counter(file.parent for file in files if file.name != "__init__.py").most_common(1)[0]
+    counts = Counter(file.parent for file in files if file.name != "__init__.py")
+    del counts[Path("relay/schedulers")]  # a list, with one file to each
+    folder, count = counts.most_common(1)[0]
     assert count <= 12, folder
 
 

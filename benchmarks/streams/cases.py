@@ -6,7 +6,7 @@ from joblib import Parallel, delayed
 
 import rsnc
 from benchmarks.streams.playing import BLOCKS, Row, load_of, markdown, misses, sweep, windows
-from common.parts import SCHEDULERS
+from common.parts import ACCESS_POINTS, SCHEDULERS
 
 # The percentage that `adaptive` may miss.
 TARGETS = {
@@ -21,7 +21,7 @@ TARGETS = {
 }
 MOST_FRAMES = {"relaxed": 1.5}  # a packet
 _PILOT_SEED = 1000
-_STREAM_SCHEDULERS = [name for name in SCHEDULERS if name != "optimal"]
+_STREAM_SCHEDULERS = [name for name in SCHEDULERS if name not in ("optimal", *ACCESS_POINTS)]
 
 
 def _column(case: str, seeds: int) -> dict[str, str]:

@@ -6,11 +6,11 @@ from joblib import Parallel, delayed
 
 from benchmarks.streams.generator import random_stream
 from benchmarks.streams.playing import BLOCKS, Tree, allowance, load_of, markdown, misses, windows
-from common.parts import SCHEDULERS
+from common.parts import ACCESS_POINTS, SCHEDULERS
 from common.words import plural
 
 FIRST_SEED = 5000  # `adaptive` was tuned on those below 1,000
-_XORS = [name for name in SCHEDULERS if name not in ("optimal", "rlnc", "fec", "adaptive")]
+_XORS = [name for name in SCHEDULERS if name not in ("optimal", "rlnc", "fec", "adaptive", *ACCESS_POINTS)]
 
 
 class _Result(NamedTuple):

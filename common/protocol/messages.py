@@ -180,6 +180,7 @@ class Setup(_Array, tag=6):
     wanting: list[Wanting]
     sending: list[Sending]
     attachment: Attachment | None = None
+    reports: bool = True  # after the first
 
     def goes_to_a_program(self, flow: Wanting) -> bool:
         return bool(flow.forward or flow.answers or (flow.routed and self.attachment))

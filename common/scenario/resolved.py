@@ -11,6 +11,7 @@ from pathlib import Path
 
 from common import limits
 from common.names import RELAY, folded
+from common.parts import ACCESS_POINTS
 from common.radio import phy
 from common.remarks import Remark, gathered
 from common.scenario.flows.implied import implied_flows
@@ -32,6 +33,7 @@ _NO_REPAIR = (
     "a request is given up once a report shows its loss, and {} waits for such reports, so it cannot work as meant. "
     "`fec` is the code that needs no repair."
 )
+_NO_REPORTS = "{} goes by reports, so it cannot work as meant. `fec` is the code that needs none."
 _KEEPS_NOTHING = "under `fixed` receivers keep nothing to decode a combination with, so {} can only repeat packets."
 
 
@@ -51,7 +53,12 @@ class ResolvedScenario:
         self.spec = spec
         self.folder = folder  # of its file, where its programs start
         self.first_release = first_release  # its files are read as release 1.0.0 read them, for a folder of that
-        self.learned = spec.side_information == "learned"
+        family = self.scheduler.family
+        self.access_point = family in ACCESS_POINTS
+        self.learned = spec.side_information == "learned" and not self.access_point
+        # Whether receivers send any, after the first.
+        self.reports = family != "multicast" if spec.reports is None else spec.reports
+        self.repair = spec.repair and self.reports
         self._ofdm = spec.phy == "802.11a"
         _check_counts(spec)
         self.packets = _batch(spec)
@@ -142,7 +149,7 @@ class ResolvedScenario:
         ways = [way for link in self.links.values() for way in (link, link.way_up) if way]
         luck = (way.lossy or way.spec.report_loss or any(step.jitter for step in way.latency.values) for way in ways)
         steady = all(way.steady for way in ways)
-        return steady and not self.flows and self.spec.phy == "ideal" and not any(luck)
+        return steady and self.reports and not self.flows and self.spec.phy == "ideal" and not any(luck)
 
     @property
     def expected_requests(self) -> int | None:
@@ -160,7 +167,9 @@ class ResolvedScenario:
         largest = max([*sent, *(flow.size for flow in self.flows if flow.sized)], default=0)
         if self._ofdm and (length := largest + phy.header_bytes(1)) > phy.MOST_PSDU:
             yield "phy", Remark(phy.too_long(length), is_warning=True)
-        if not self.spec.repair and self.scheduler.family in ("rlnc", "adaptive"):
+        if not self.reports and self.scheduler.family in ("rlnc", "adaptive"):
+            yield "reports", Remark(_NO_REPORTS.format(self.spec.scheduler), is_warning=True)
+        elif not self.spec.repair and self.scheduler.family in ("rlnc", "adaptive"):
             yield "repair", Remark(_NO_REPAIR.format(self.spec.scheduler), is_warning=True)
         if not self.learned and self.scheduler.family in ("rlnc", "fec") and self.flows:
             yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)

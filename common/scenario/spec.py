@@ -266,6 +266,7 @@ class ScenarioSpec(Section):
     margin: Time = 0
     duration: PositiveTime | None = None
     repair: bool = True
+    reports: bool | None = None
     report_interval: Time | None = None
     queue: PositiveCount = 4096
     store: PositiveCount = 4096

@@ -110,7 +110,7 @@ class Blame(Observer):
             if draining and (pileup := self._pileups.met(request.link.index, request.packet.born)):
                 record = self._record(request)
                 record.held += min(now - max(request.packet.handed_in, record.learned), pileup.work)
-            if (arrival := self._history.arrival(request)) is not None:
+            if self._scenario.reports and (arrival := self._history.arrival(request)) is not None:
                 self._reports[request.link.index].unanswered.append(arrival)
 
     def aborted(self, attempt: Attempt) -> None:
@@ -170,7 +170,7 @@ class Blame(Observer):
             return late if self._could_leave(request, packet.born) else 0
         if reason == "delivered" and self._history.was_combined_in_time(request):
             return late + record.held if late + record.held > _long_for(packet, request.deadline) else 0
-        if reason not in _FROM_WAITING or (reason == "loss" and not self._scenario.spec.repair):
+        if reason not in _FROM_WAITING or (reason == "loss" and not self._scenario.repair):
             return 0
         if reason == "loss" and (request.state is SENT or not self._could_leave(request, record.learned)):
             return self._repair_lost(request, late + record.held, record.learned)

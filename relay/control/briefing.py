@@ -28,6 +28,7 @@ def brief(
         wanting=[_wanting(scenario, flow_id, name, ended) for flow_id, ended in excused.items()],
         sending=[_sending(flow, packets.counts[flow.id]) for flow in scenario.flows if flow.spec.sender == name],
         attachment=_attachment(scenario, name, keeper),
+        reports=scenario.reports,
     )
 
 
@@ -48,7 +49,11 @@ def brief_relay(scenario: ResolvedScenario, keeper: str) -> Setup:
 
 def check_release(scenario: ResolvedScenario, name: str, first: Report) -> None:
     """A receiver of release 1.0.0, which counts no frames, would silently ignore these parts of its briefing."""
-    for flow in scenario.flows if first.frames is None else ():
+    if first.frames is not None:
+        return
+    if not scenario.reports:
+        raise RsncError(f"{name} runs rsnc 1.0.0, which always reports, and this run has no reports; upgrade it")
+    for flow in scenario.flows:
         sends, keys = flow.spec.sender == name, flow.spec
         as_sender = sends and (keys.replies or flow.recording or not flow.receivers)
         if as_sender or (name in flow.programs_at and (keys.replies or not keys.ordered)):

@@ -8,7 +8,7 @@ while the way up is down, so the wait then lasts until a report could have come.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from msgspec import Struct
 
@@ -20,7 +20,7 @@ from common.times import NEVER
 from relay.config import RelayConfig
 from relay.links import KnownLink
 from relay.queues.backlog import Backlog
-from relay.queues.requests import SENT, OpenRequest
+from relay.queues.requests import DONE, SENT, OpenRequest
 from relay.reports.knowledge import Knowledge
 from relay.reports.patience import Patience
 
@@ -88,10 +88,18 @@ class LossDetector:
             link = request.link
             self._backlog.move(request, SENT)
             outstanding = self._outstanding[link.index]
+            if not self._config.reports:  # only an abort can need it
+                outstanding.unconfirmed.clear()
             outstanding.unconfirmed.append(_Unconfirmed(end + link.delay + link.jitter, frame, request, request.frame))
             request.frame = frame
             if outstanding.armed == NEVER:
                 self._arm(outstanding)
+
+    def done(self, requests: Iterable[OpenRequest]) -> None:
+        """No report is awaited of these."""
+        for request in requests:
+            if request.state.queued:
+                self._backlog.move(request, DONE)
 
     def unsent(self, requests: list[OpenRequest], frame: int) -> None:
         """The frame for these was aborted."""
@@ -99,7 +107,7 @@ class LossDetector:
             outstanding = self._outstanding[link.index]
             while outstanding.unconfirmed and outstanding.unconfirmed[-1].frame == frame:
                 last = outstanding.unconfirmed.pop()
-                if last.request.state is SENT:
+                if last.request.state in (SENT, DONE):
                     last.request.frame = last.frame_before
                     self._knowledge.as_reported(last.request.packet, link)
                     self._backlog.enqueue(last.request, self._event_queue.now)
@@ -108,7 +116,7 @@ class LossDetector:
     def _arm(self, outstanding: _Outstanding, time: int | None = None) -> None:
         """Any check that was set before no longer counts."""
         outstanding.armed = NEVER
-        if outstanding.unconfirmed:
+        if outstanding.unconfirmed and self._config.reports:
             time = outstanding.armed = max(self._event_queue.now, time or self._timeout(outstanding))
             self._event_queue.add(time, TIMEOUT, outstanding.link.index, self._check, outstanding)
 

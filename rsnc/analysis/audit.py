@@ -47,7 +47,7 @@ class Audit:
         self._uplink = UplinkCheck(scenario, medium, conditions)
         self._at_relay = AtRelayCheck(scenario, medium, conditions)
         self._decoding = DecodingCheck(scenario, medium, conditions)
-        self._endings = EndingCheck(medium, self._decoding, conditions)
+        self._endings = EndingCheck(scenario, medium, self._decoding, conditions)
         self._retention = Retention(scenario, medium, conditions)
         self._packets = self._retention.packets
         self._frame: FrameRecord | None = None  # while its drops may follow

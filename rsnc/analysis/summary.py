@@ -49,7 +49,7 @@ class Reading:
         host = folder.host if folder.host and len(folder.host.offsets) == len(folder.scenario.links) else None
         conditions = Conditions(realtime=folder.clock == "realtime", revision=folder.revision, host=host)
         self.audit = Audit(folder.scenario, conditions)
-        self._tally = Tally(folder.scenario.spec.repair)
+        self._tally = Tally(folder.scenario.repair)
 
     def items(self) -> Iterator[Item]:
         folder, audit = self.folder, self.audit
@@ -131,7 +131,7 @@ def _program(record: ProgramRecord) -> Summary:
 
 def summarise_events(scenario: ResolvedScenario, logs: Sequence[Sequence[Event]], host: Host) -> Summary:
     """For a `sim` run that was kept in memory."""
-    audit, tally = Audit(scenario, Conditions()), Tally(scenario.spec.repair)
+    audit, tally = Audit(scenario, Conditions()), Tally(scenario.repair)
     lines = heapq.merge(*(in_model_time(place, list(enumerate(log, 1))) for place, log in enumerate(logs)))
     tally.count(audit.walk(lines, NEVER))
     return _summary({"status": "complete", "gaps": [], "clock": "sim"}, scenario, tally, audit, host)

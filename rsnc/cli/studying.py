@@ -85,7 +85,9 @@ def compare(
     scenario: o.ScenarioArg,
     schedulers: Annotated[
         list[str] | None,
-        Option("--scheduler", metavar="S", help="Repeat for each. By default, all but optimal."),
+        Option(
+            "--scheduler", metavar="S", help="Repeat for each. By default, all but optimal; multicast needs 802.11a."
+        ),
     ] = None,
     clock: o.ClockOpt = "sim",
     seed: o.SeedOpt = None,
@@ -110,7 +112,8 @@ def compare(
     mode = runner.Mode(runner.clock_named(clock), dilation, allow_programs=allow_code)
     resolved = o.load(scenario, None, seed, allow_code or bool(schedulers))
     names = [part for name in schedulers or () for part in split_names(name)]
-    names = names or [*(name for name in SCHEDULERS if name != "optimal"), resolved.spec.scheduler]
+    left_out = ("optimal",) if resolved.spec.phy == "802.11a" else ("optimal", "multicast")
+    names = names or [*(name for name in SCHEDULERS if name not in left_out), resolved.spec.scheduler]
     variants = [resolved.changed(**runner.overrides(name, None)) for name in names]
     by_name = {variant.scheduler.label: variant for variant in variants}
     if len(by_name) < len({variant.spec.scheduler for variant in variants}):

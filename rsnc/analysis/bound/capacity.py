@@ -27,7 +27,7 @@ _MOST_PACKETS = 20_000_000
 # A new key may open another way to a receiver. It gets no bound until the argument above is checked against it.
 _SCENARIO_KEYS = (
     "seed scheduler side_information packet_size phy margin duration repair report_interval queue store window "
-    "search_steps effort packets receivers flows"
+    "search_steps effort reports packets receivers flows"
 )
 _LINK_KEYS = "rate trace trace_window snr reliability limit burst loss bursts report_loss delay jitter uplink has wants"
 _FLOW_KEYS = (

@@ -1,6 +1,7 @@
 """How each request ends in its receiver's log: once, as a hit that follows from a frame or a miss with its reason."""
 
 from common.log import events
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_time
 from common.times import MS
 from rsnc.analysis.checks.decoding import DecodingCheck
@@ -13,9 +14,12 @@ _NOTICE_GAP = MS
 
 
 class EndingCheck:
-    def __init__(self, medium: MediumCheck, decoding: DecodingCheck, conditions: Conditions) -> None:
+    def __init__(
+        self, scenario: ResolvedScenario, medium: MediumCheck, decoding: DecodingCheck, conditions: Conditions
+    ) -> None:
         self.frames_saved = 0
         self._medium = medium
+        self._reports = scenario.reports
         self._decoding = decoding
         self._conditions = conditions
         self._realtime = conditions.realtime
@@ -71,7 +75,8 @@ class EndingCheck:
             raise Violation("a receiver's own miss names no receiver")
 
     def _check_notice(self, link: LinkCheck, packet: PacketRecord, after_deadline: int) -> None:
-        if after_deadline < 0 and not (packet.given_up & link.bit or link.once_lost):
+        finished_with = packet.given_up | (0 if self._reports else packet.sent)
+        if after_deadline < 0 and not (finished_with & link.bit or link.once_lost):
             raise Violation(f"the relay had not given {packet.event.packet} up, and its deadline had not come")
         if after_deadline > _NOTICE_GAP and not (self._realtime or link.once_lost):
             raise Violation(f"this miss is logged {show_time(after_deadline)} after its deadline")

@@ -89,7 +89,7 @@ class QueueCheck:
     def retry(self, packet: PacketRecord, event: events.Retry, reported: bool) -> None:
         """`reported`: a report from its receiver has come at this instant."""
         link = self._medium.link(event.receiver)
-        if not self._scenario.spec.repair:
+        if not self._scenario.repair:
             raise Violation("the scenario has no repair")
         if not packet.sent & link.bit or event.t_ns > packet.event.wants[link.name]:
             raise Violation(f"no frame with {event.packet} was on its way to {link.name}")
@@ -146,7 +146,7 @@ class QueueCheck:
             case "uplink":
                 return bool(packet.event.sender) and (packet.usable is None or hopeless)
             case "no_repair":
-                return not self._scenario.spec.repair
+                return not self._scenario.repair
             case "host":
                 return self._realtime and bool(event.held_ns) == (event.instead_of in REASONS)
         return False

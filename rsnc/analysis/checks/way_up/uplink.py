@@ -114,6 +114,8 @@ class UplinkCheck:
                 raise Violation(f"{link.name}'s first report is in hand at time 0")
         elif link.once_lost:
             return
+        elif not self._scenario.reports:
+            raise Violation("in this scenario receivers send no reports")
         elif self._medium.ofdm:
             self._check_turn(link, event)
         elif not self._took_its_time(link.up, event):

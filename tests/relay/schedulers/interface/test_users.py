@@ -5,7 +5,7 @@ import pytest
 
 from common.errors import InputError, RsncError
 from common.log.events import Tx
-from common.parts import SCHEDULERS
+from common.parts import ACCESS_POINTS, SCHEDULERS
 from tests.processes import ROOT
 from tests.scenarios import Played, base_instance, bundled
 
@@ -74,8 +74,10 @@ def test_one_that_cannot_be_loaded_is_bad_input(name, cause):
 def test_a_copy_of_a_built_in_scheduler_plays_as_a_users(name):
     shutil.copy(ROOT / "relay" / "schedulers" / f"{name}.py", "copy_of_it.py")
     trees = [base_instance(4, packets=6, receivers=6), *([] if name == "optimal" else [bundled("starter")])]
+    # What those two bring with their names, a copy must be given in the scenario.
+    keys = {"side_information": "fixed", "reports": name == "unicast"} if name in ACCESS_POINTS else {}
     for tree in trees:
-        built_in, copy = (Played(tree, scheduler=given) for given in (name, f"copy_of_it.py:{name.title()}"))
+        built_in, copy = (Played(tree, scheduler=given, **keys) for given in (name, f"copy_of_it.py:{name.title()}"))
         assert [log[1:] for log in copy.logs.values()] == [log[1:] for log in built_in.logs.values()]
 
 
