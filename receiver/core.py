@@ -47,7 +47,7 @@ class Receiver:
         self._store = Store(setup.has, setup.store, log)
         self._decoder = Decoder(self._store.payloads, keeps_frames=setup.learned, needs=self._needs)
         routed = {flow.flow_id for flow in setup.wanting if flow.routed}
-        self._reporter = Reporter(setup.report_interval, routed, silent=not setup.reports)
+        self._reporter = Reporter(setup.report_interval, routed, silent=not setup.reports, seed=setup.report_seed)
         self.feeds = {
             flow.flow_id: Feed(briefed_source(flow), flow.schedule, next_seq=flow.next_seq, after=now)
             for flow in setup.sending
@@ -109,6 +109,7 @@ class Receiver:
             entry = describe(payload, name=name, flow_id=flow_id, seq=packet.seq, expires=expires)
             if self._store.add(entry, payload, self.now):
                 self._reporter.request(self.now)
+        self._reporter.packet_leaves(self.now)
 
     def _hear(self, frame: Frame, model: int, seen: int) -> None:
         store, judge, reporter = self._store, self.judge, self._reporter

@@ -2,9 +2,13 @@
 
 Only where that would not fit a datagram, the flows with the longest bitmaps send a page of them and say which. Reports
 then follow one another until every page has gone since the last news.
+
+On a contended medium, all who heard one frame would report at once, and collide. So each waits a random part of the
+interval, or until it has a packet of its own for the report to ride on.
 """
 
 from collections.abc import Container, Iterable
+from random import Random
 
 from common.bitmap import Bitmap, SeqSet, ones, to_bytes
 from common.coding.elimination import PacketKey
@@ -15,10 +19,13 @@ _BITMAP_BYTES = 30_000  # with the flows' own fields, this keeps a report within
 
 
 class Reporter:
-    def __init__(self, interval: int, routed: Container[int] = (), *, silent: bool = False) -> None:
+    def __init__(
+        self, interval: int, routed: Container[int] = (), *, silent: bool = False, seed: int | None = None
+    ) -> None:
         """A `routed` flow is left out until there is something to say of it."""
         self._routed = routed
         self._silent = silent
+        self._rng = None if seed is None else Random(seed)
         self.due = NEVER
         self.heard = -1
         self.frames = 0  # that it has heard
@@ -32,8 +39,13 @@ class Reporter:
     def request(self, now: int) -> None:
         if self._silent:
             return
-        self.due = max(now, self._allowed)
+        wait = int(self._rng.random() * self._interval) if self._rng else 0
+        self.due = min(self.due, max(now + wait, self._allowed))
         self._heard_when_paged = None
+
+    def packet_leaves(self, now: int) -> None:
+        if self._rng and self._allowed <= now < self.due < NEVER:
+            self.due = now
 
     def write(
         self, now: int, ended: dict[int, SeqSet], held: dict[int, Bitmap], pivots: Iterable[PacketKey] = ()

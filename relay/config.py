@@ -5,13 +5,16 @@ from math import lcm
 
 from msgspec import Struct
 
-from common.radio import phy
+from common.radio import dcf, phy
 from common.scenario.resolved import ResolvedScenario
 
 
 class RelayConfig(Struct, frozen=True, kw_only=True):
     airtime: phy.Airtime
     ofdm: bool  # 802.11a: it has eight rates, and headers and reports take airtime
+    contended: bool  # `dcf`
+    gap: int  # that it expects between two of its frames
+    retries: tuple[int, ...]  # of the link layer, for the batch and each flow
     learned: bool
     reports: bool
     repair: bool
@@ -41,6 +44,9 @@ def relay_config(scenario: ResolvedScenario) -> RelayConfig:
     return RelayConfig(
         airtime=phy.AIRTIME[spec.phy],
         ofdm=spec.phy == "802.11a",
+        contended=scenario.contended,
+        gap=dcf.overhead(phy.OFDM_RATES[-1]) if scenario.contended else 0,
+        retries=(dcf.RETRIES, *(flow.spec.retries for flow in scenario.flows)),
         learned=scenario.learned,
         reports=scenario.reports,
         repair=scenario.repair,

@@ -197,8 +197,8 @@ class Relay:
         station = self.station
         if self._blame and self.event_queue.access_at == NEVER and not station.backlog.waiting:
             self._blame.medium_idle()
-        on_the_way = self.channel.downlink.in_flight or self._arriving or self.inbox.open
-        if not (station.backlog.active or station.ingress.open_flows or on_the_way):
+        on_the_way = self._arriving or self.inbox.open
+        if not (station.backlog.active or station.ingress.open_flows or on_the_way or self.channel.in_use):
             # Nothing can change any more, so no one need wait for a deadline to hear of a miss.
             for request in station.backlog.open_requests():
                 station.expiry.end(request)

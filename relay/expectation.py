@@ -18,9 +18,9 @@ def address(
     for packet in packets:
         sent = 0
         for request in packet.requests.values():
-            if request.state is SENT and not spare:
+            if (request.state is SENT and not spare) or request.state is DONE:
                 sent |= request.link.bit
-            elif request.state is not DONE:
+            else:
                 addressed |= request.link.bit
         unconfirmed.append(sent)
     return OutgoingFrame(frame, airtime, header, addressed & audience, unconfirmed, audience=audience)

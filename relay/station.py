@@ -76,6 +76,8 @@ class RelayStation:
             stopwatch=stopwatch,
         )
         self.flight = belief.flight
+        self._link_layer = self.transmitter.link_layer
+        self._contended = config.contended
         self._proactive = scheduler.proactive
         self._rest_until = self._packets_at_rest = 0
         self._event_queue = event_queue
@@ -85,7 +87,7 @@ class RelayStation:
 
     @property
     def backlogged(self) -> bool:
-        return (self.backlog.active if self._proactive else self.backlog.waiting) > 0
+        return (self.backlog.active if self._proactive else self.backlog.waiting) > 0 or self._link_layer.retry_due
 
     def medium_free(self, new_rates: Mapping[int, int]) -> None:
         for index, rate in new_rates.items():
@@ -98,6 +100,8 @@ class RelayStation:
         now = self._event_queue.now
         if self.shed_before:
             self.backlog.shed(self.shed_before, now)
+        if self._link_layer.retry_due and (retry := self._link_layer.retry(now)):
+            return retry
         if not self.backlogged:
             return Silence(NEVER)
         if not (self._proactive and self.rests):
@@ -127,6 +131,10 @@ class RelayStation:
         self.transmitter.take_back(self._event_queue.now)
         self._request_access()
 
+    def frame_ended(self, acknowledged: bool) -> None:
+        self._link_layer.frame_ended(acknowledged)
+        self._request_access()
+
     def change(self, link: KnownLink, resolved: ResolvedLink) -> None:
         """Its operator has changed the link's settings."""
         link.configure(resolved)
@@ -134,8 +142,10 @@ class RelayStation:
         for part in (self.backlog.window, self.transmitter, self.loss_detector.patience):
             part.links_changed()
 
-    def report_received(self, link: int, report: Report, sent: int) -> None:
+    def report_received(self, link: int, report: Report, sent: int, waited: int) -> None:
         known = self.links[link]
+        if self._contended:
+            self.loss_detector.patience.report_waited(waited)
         if self.knowledge.read(known, report, sent):
             self.loss_detector.reported(known, report)
             self.flight.reported(known, report, self._event_queue.now)

@@ -22,6 +22,7 @@ from relay.belief import Belief
 from relay.expectation import address, expect_of_xor, open_to
 from relay.graph.coding_graph import Candidate, CodingGraph
 from relay.graph.window import Window
+from relay.link_layer import LinkLayer
 from relay.queues.observer import Attempt, Observer
 from relay.queues.requests import OpenRequest, Packet, header_bytes
 from relay.reports.knowledge import Knowledge
@@ -63,6 +64,7 @@ class Transmitter:
         self._log = log
         self._observer = observer
         self._stopwatch = stopwatch
+        self.link_layer = LinkLayer(belief, self.encoder, knowledge, loss_detector, log=log, observer=observer)
         self._fruitless = 0
         self._has_combined = False
         self._last: _LastFrame | None = None
@@ -99,13 +101,16 @@ class Transmitter:
             self._has_combined = True
             outgoing.intended = attempt.receivers = sum({request.link.bit for request in carried})
         self._last = _LastFrame(outgoing, attempt, carried, paid)
-        self._log.append(_tx_event(graph, choice, outgoing, attempt, self._window.windowed))
+        outgoing.line = _tx_event(graph, choice, outgoing, attempt, self._window.windowed)
+        acknowledged = belief.config.contended and carried and choice.acknowledged
+        addressee = self.link_layer.address(outgoing, attempt, carried) if acknowledged else None
+        self._log.append(outgoing.line)
         self._observer.sending(attempt)
         self._loss_detector.sent(attempt.intended, frame.number, outgoing.airtime)
         self._knowledge.assume_received(attempt.intended)
         belief.flight.sent(outgoing)
         if not (belief.config.reports or self._scheduler.proactive):
-            self._loss_detector.done(attempt.intended)
+            self._loss_detector.done(request for request in attempt.intended if request.link is not addressee)
         for packet in packets:
             if not packet.aired:
                 belief.sent.add(packet)

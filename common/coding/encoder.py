@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Protocol
 from zlib import crc32
 
+from msgspec.structs import replace
+
 from common.coding.coefficients import REPAIR_KEYS, coefficients_of
 from common.coding.gf256 import combine
 from common.coding.xor import xor
@@ -30,6 +32,11 @@ class Encoder:
         self.frames += 1
         payload = xor([packet.payload for packet in packets])
         return Frame(self.frames, start, rate, [packet.entry for packet in packets], payload)
+
+    def repeat(self, frame: Frame, *, start: int, rate: int) -> Frame:
+        """The next frame, with the same contents."""
+        self.frames += 1
+        return replace(frame, number=self.frames, start=start, rate=rate)
 
     def combine(self, packets: Sequence[Encodable], coefficients: bytes, *, start: int, rate: int) -> Combination:
         """The next frame: a linear combination. With no `coefficients`, it has those of the next repair key."""

@@ -90,6 +90,11 @@ class Tx(Event, tag="tx"):
     repair_key: int | None = None  # that they come from, if they are random
     proactive: bool = False  # an XOR with a packet for which no request was waiting
     to: str | None = None  # no other receiver takes it
+    # The rest are of `dcf`.
+    addressee: str | None = None  # the receiver that is to acknowledge it
+    attempt: int = 1  # from 2 on, it is the link layer's retry of the relay's last frame
+    backoff: int | None = None  # the slots that its sender had just counted down; None if it found the medium idle
+    collided: bool = False
 
 
 class Drop(Event, tag="drop"):
@@ -118,6 +123,28 @@ class UplinkTx(Event, tag="uplink"):
     lost: bool
     packet: str | None = None
     aborted: bool = False  # after `airtime_ns`, to start again at a faster rate; it is `lost` too
+    # The rest are of `dcf`.
+    report_bytes: Amount = 0  # the `size` of a report that rides on the packet
+    attempt: int = 1
+    backoff: int | None = None
+    collided: bool = False
+
+
+class Ack(Event, tag="ack"):
+    """Of the transmission that has just ended."""
+
+    sender: str  # of the ACK: the frame's addressee, or the relay
+    receiver: str  # at the receivers' end of the link
+    rate_bps: Bps
+    airtime_ns: Amount
+    frame: int | None = None  # if it was the relay's
+
+
+class Collision(Event, tag="collision"):
+    """These nodes start in the same slot, and all that they send is lost. It follows their own lines."""
+
+    nodes: list[str]
+    airtime_ns: Amount  # the longest's
 
 
 class Abort(Event, tag="abort"):
@@ -134,7 +161,7 @@ class LinkChange(Event, tag="link"):
 class Retry(Event, tag="retry"):
     packet: str
     receiver: str
-    learned_from: str  # report or silence
+    learned_from: str  # report, silence or ack
 
 
 class GiveUp(Event, tag="give_up"):
@@ -197,5 +224,6 @@ class Sent(Event, tag="sent"):
 
 AnyEvent = (
     LogStart | LogEnd | Miss | NewPacket | Tx | Drop | ReportReceived | ReportLost | UplinkTx | Retry | GiveUp
-    | Abort | LinkChange | FlowsStopped | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict | Forward | Sent
+    | Ack | Collision | Abort | LinkChange | FlowsStopped | NodeLost | Rejoin | Hit | Overheard | Corrupt | Evict
+    | Forward | Sent
 )  # fmt: skip

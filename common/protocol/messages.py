@@ -181,6 +181,7 @@ class Setup(_Array, tag=6):
     sending: list[Sending]
     attachment: Attachment | None = None
     reports: bool = True  # after the first
+    report_seed: int | None = None  # on a contended medium, for the random wait before each
 
     def goes_to_a_program(self, flow: Wanting) -> bool:
         return bool(flow.forward or flow.answers or (flow.routed and self.attachment))

@@ -1,8 +1,9 @@
 """The door between the channel and the relay: what a radio's driver and the software above it say to each other.
 
 The channel calls a `Station`. The station calls back only to ask for the medium. Nothing here tells it what became of
-a frame that it sent: it learns that from reports, or from their absence. Links are known by their place in the
-scenario, and a set of them is an integer with a bit for each.
+a frame that it sent, but for one receiver's link-layer ACK under `dcf`. It learns the rest from reports, or from their
+absence. Links are known by their place in the scenario,
+and a set of them is an integer with a bit for each.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 from msgspec import Struct
 
+from common.log import events
 from common.protocol.messages import Entry, Frame, Report
 
 
@@ -33,6 +35,11 @@ class OutgoingFrame(Struct, gc=False):
     unpaid: int = 0  # those of `addressed` for which the relay's own count has no tokens
     intended: int = 0  # those that it is meant for
     audience: int = -1  # those that may take it
+    line: events.Tx | None = None  # in the log, for the MAC to add to
+    # Under `dcf`.
+    addressee: int | None = None  # the link that is to acknowledge it
+    attempt: int = 1
+    last_attempt: bool = False  # that its retries allow
 
 
 class Silence(Struct, gc=False):
@@ -58,7 +65,11 @@ class Station(Protocol):
     def frame_aborted(self) -> None:
         """The radio has broken off the frame that was on the air, so no one got it."""
 
-    def report_received(self, link: int, report: Report, sent: int) -> None: ...
+    def frame_ended(self, acknowledged: bool) -> None:
+        """Of a frame that has an `addressee`: its ACK has come, or the time for that has passed."""
+
+    def report_received(self, link: int, report: Report, sent: int, waited: int) -> None:
+        """It had `waited` so long for a contended medium."""
 
     def packet_received(self, entry: Entry) -> None:
         """A sender's packet has come up."""

@@ -46,6 +46,8 @@ def resolve_tree(
 
 def spec_tree(spec: ScenarioSpec) -> dict[str, Any]:
     """What `resolve_tree` turns back into the same scenario, with the top level's defaults spelled out."""
-    tree = spec.model_dump(by_alias=True, exclude_none=True, exclude=_SECTIONS)
+    # A scenario that release 1.0.0 could have written is written as it was.
+    unsaid = {"mac"} if spec.mac == "turns" else set()
+    tree = spec.model_dump(by_alias=True, exclude_none=True, exclude=_SECTIONS | unsaid)
     sections = spec.model_dump(mode="json", by_alias=True, exclude_defaults=True, include=_SECTIONS)
     return tree | sections

@@ -12,7 +12,7 @@ from pathlib import Path
 from common import limits
 from common.names import RELAY, folded
 from common.parts import ACCESS_POINTS
-from common.radio import phy
+from common.radio import dcf, phy
 from common.remarks import Remark, gathered
 from common.scenario.flows.implied import implied_flows
 from common.scenario.flows.margins import margin_remarks
@@ -29,6 +29,8 @@ from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec, UplinkS
 from common.scenario.units import show_size
 from common.times import MS
 
+_USUAL_REPORT = 100  # bytes
+_REPORTS_SHARE = 5  # by default they take about one part in this of a contended medium, at most
 _NO_REPAIR = (
     "a request is given up once a report shows its loss, and {} waits for such reports, so it cannot work as meant. "
     "`fec` is the code that needs no repair."
@@ -54,12 +56,16 @@ class ResolvedScenario:
         self.folder = folder  # of its file, where its programs start
         self.first_release = first_release  # its files are read as release 1.0.0 read them, for a folder of that
         family = self.scheduler.family
+        self.contended = spec.mac == "dcf"
         self.access_point = family in ACCESS_POINTS
         self.learned = spec.side_information == "learned" and not self.access_point
         # Whether receivers send any, after the first.
-        self.reports = family != "multicast" if spec.reports is None else spec.reports
+        unused = family == "multicast" or (family == "unicast" and self.contended)
+        self.reports = not unused if spec.reports is None else spec.reports
         self.repair = spec.repair and self.reports
         self._ofdm = spec.phy == "802.11a"
+        if self.contended and not self._ofdm:
+            raise Fault("`dcf` has the timing of 802.11a; write `phy: 802.11a` too, or leave this key out", "mac")
         _check_counts(spec)
         self.packets = _batch(spec)
         self.flows = [resolve_flow(spec, name, flow_id, first_release) for flow_id, name in enumerate(spec.flows, 1)]
@@ -187,7 +193,13 @@ class ResolvedScenario:
             return 0
         deadlines = [flow.spec.deadline for flow in self.flows]
         deadlines += [min(r.wants.values()) for r in spec.receivers.values() if r.wants]
-        return min([20 * MS, *(deadline // 10 for deadline in deadlines)])
+        interval = min([20 * MS, *(deadline // 10 for deadline in deadlines)])
+        if not self.contended:
+            return interval
+        # Or else many receivers would leave the medium to their reports.
+        rates = (link.up.rate_at(0).rate or phy.OFDM_RATES[0] for link in self.links.values())
+        one_each = sum(phy.psdu_airtime(_USUAL_REPORT, rate) + dcf.overhead(rate) for rate in rates)
+        return max(interval, -(-one_each * _REPORTS_SHARE // MS) * MS)
 
     def _window(self) -> int:
         requests = sum(len(receiver.wants) for receiver in self.spec.receivers.values())

@@ -263,6 +263,7 @@ class ScenarioSpec(Section):
     side_information: Annotated[str, one_of("learned", "fixed")] = "learned"
     packet_size: PacketSize = 1250
     phy: Annotated[str, one_of("ideal", "802.11a")] = "ideal"
+    mac: Annotated[str, one_of("turns", "dcf")] = "turns"
     margin: Time = 0
     duration: PositiveTime | None = None
     repair: bool = True

@@ -14,13 +14,14 @@ from common.times import NEVER
 from relay.channel.downlink import Downlink
 from relay.channel.link import Link
 from relay.channel.mac.base import Mac
+from relay.channel.mac.dcf import Dcf
 from relay.channel.mac.turns import Turns
 from relay.channel.medium import Medium
 from relay.channel.uplink import SentReport, Uplink
 
 
 def mac_for(scenario: ResolvedScenario) -> type[Mac]:
-    return Turns
+    return Dcf if scenario.contended else Turns
 
 
 class Channel:
@@ -36,7 +37,7 @@ class Channel:
         on_give_up: Callable[[Entry, str], None],
     ) -> None:
         """`on_fates` hears what became of each frame, and `on_give_up` of each packet that a sender gives up."""
-        self._medium = medium = Medium(scenario, event_queue, station)
+        self._medium = medium = Medium(scenario, event_queue, station, log)
         self._reports_take_airtime = scenario.spec.phy == "802.11a"
         airtime = phy.AIRTIME[scenario.spec.phy]
         self.downlink = Downlink(medium, ofdm=self._reports_take_airtime, outbox=outbox, log=log, on_fates=on_fates)
@@ -67,6 +68,11 @@ class Channel:
         self.downlink.links_changed()
         self._read_latency(link, resolved)
         self.uplink.release_report(link)
+        self.mac.link_changed(link)
+
+    @property
+    def in_use(self) -> bool:
+        return bool(self.downlink.in_flight or self.mac.exchanges)
 
     def first_report(self, index: int, report: Report) -> None:
         """Time 0 begins with these in hand, so they cross no channel."""

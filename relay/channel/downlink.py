@@ -47,7 +47,8 @@ class Downlink:
             self._payers.limited = limited
         self._restarts.plan()
 
-    def transmit(self, outgoing: OutgoingFrame) -> None:
+    def transmit(self, outgoing: OutgoingFrame, collided: bool = False) -> int:
+        """Gives the links that let it through."""
         medium, frame = self._medium, outgoing.frame
         now = medium.last_frame_at = medium.event_queue.now
         size, end = len(frame.payload), medium.occupy(outgoing.airtime)
@@ -59,16 +60,19 @@ class Downlink:
             payload=size,
             payers=self._payers.of(outgoing) if self._payers else 0,
             unpaid=outgoing.unpaid,
+            retry=outgoing.attempt > 1,
         )
         fates, reached, untouched, audience = [], 0, Fate(end), outgoing.audience
         arrivals: dict[int, list[int]] = {}
         for link in medium.links:
             listening = link.present and audience & link.bit
             drop = _GONE if not listening else "rate" if frame.rate > link.rate else ""
-            if link.downlink.empty and not drop:
+            if link.downlink.empty and not (drop or collided):
                 fate = untouched
             else:
                 link.downlink.apply(transmission, fate := Fate(end, drop))
+                if collided and fate.drop in ("", "loss"):
+                    fate.drop = "collision"
             fates.append(fate)
             if not fate.drop:
                 reached |= link.bit
@@ -86,7 +90,9 @@ class Downlink:
         if self._payers:
             self._payers.note(outgoing, reached, now)
         self._on_fates(FrameFates(fates, reached))
-        self._restarts.watch(outgoing)
+        if not medium.contended:
+            self._restarts.watch(outgoing)
+        return reached
 
     def _abort(self, outgoing: OutgoingFrame) -> None:
         """No one gets it, and no bucket pays for it."""

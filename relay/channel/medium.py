@@ -1,16 +1,21 @@
 """The one shared medium: when it is next free, and the links that it leads to."""
 
 from common.event_queue import EventQueue
+from common.log import events
 from common.radio.driver import Station
 from common.scenario.resolved import ResolvedScenario
 from relay.channel.link import Link
 
 
 class Medium:
-    def __init__(self, scenario: ResolvedScenario, event_queue: EventQueue, station: Station) -> None:
+    def __init__(
+        self, scenario: ResolvedScenario, event_queue: EventQueue, station: Station, log: list[events.Event]
+    ) -> None:
         self.links = [Link(index, link, scenario.spec.seed) for index, link in enumerate(scenario.links.values())]
         self.event_queue = event_queue
         self.station = station
+        self.log = log
+        self.contended = scenario.contended
         self.free_at = 0
         self.last_frame_at = -1  # the start of the relay's latest
         self.links_changed()

@@ -26,6 +26,7 @@ class SentReport(Struct, gc=False):
     link: Link
     report: Report
     stamp: int  # when the receiver wrote it
+    waited: int = 0  # for a contended medium
 
     @property
     def size(self) -> int:
@@ -40,10 +41,26 @@ class SentReport(Struct, gc=False):
         return size
 
 
+class Access(Struct, frozen=True, gc=False):
+    """How a transmission came by a contended medium."""
+
+    attempt: int = 1
+    backoff: int | None = None
+    collided: bool = False
+
+
+_BY_TURN = Access()
+
+
 class _Held(Struct, gc=False):
     sent: SentReport
     resume: Callable[[SentReport], None]
     look_at: int = NEVER  # when its link's rate next changes
+
+
+def packet_psdu(entry: Entry, rider: SentReport | None) -> int:
+    """A report that rides on it needs no MAC header of its own."""
+    return entry.size + phy.header_bytes(1) + (rider.size - phy.MAC_BYTES if rider else 0)
 
 
 class Uplink:
@@ -72,23 +89,42 @@ class Uplink:
     def _packet_airtime(self, entry: Entry, rate: int) -> int:
         return self._airtime(entry.size, rate, 1)
 
-    def transmit_packet(self, link: Link, entry: Entry) -> bool:
+    def transmit_packet(
+        self, link: Link, entry: Entry, access: Access = _BY_TURN, rider: SentReport | None = None
+    ) -> bool:
         """Occupies the medium. True if the link layer acknowledges it."""
-        airtime = self._packet_airtime(entry, link.up_rate)
-        fate = self._transmit(link, link.uplink, airtime, entry.size + phy.header_bytes(1), entry.name)
+        psdu = packet_psdu(entry, rider)
+        airtime = phy.psdu_airtime(psdu, link.up_rate) if rider else self._packet_airtime(entry, link.up_rate)
+        line, fate = self._transmit(link, link.uplink, airtime, psdu, access)
+        line.packet = entry.name
         if not fate.drop:
             self._event_queue.add(fate.arrival, ARRIVAL, entry.flow_id, self._medium.station.packet_received, entry)
+        if rider:
+            line.report_bytes = rider.size
+            self._held.pop(link, None)
+            self._send_on(rider, Fate(fate.arrival, fate.drop or self._riders_own_loss(link)))
         return not fate.drop
 
-    def transmit_report(self, sent: SentReport) -> None:
-        """Occupies the medium."""
+    def _riders_own_loss(self, link: Link) -> str:
+        """Beside its packet's fate, it meets `report_loss`."""
+        now, fate = self._event_queue.now, Fate(self._event_queue.now)
+        if link.resolved.spec.report_loss:
+            link.report_path.apply(Transmission(start=now, end=now, rate=0, psdu=0), fate)
+        return fate.drop
+
+    def transmit_report(self, sent: SentReport, access: Access = _BY_TURN) -> bool:
+        """Occupies the medium. True if the link layer acknowledges it."""
         link, size = sent.link, sent.size
         self._held.pop(link, None)
-        fate = self._transmit(link, link.report_path, phy.psdu_airtime(size, link.up_rate), size)
+        _, fate = self._transmit(link, link.report_path, phy.psdu_airtime(size, link.up_rate), size, access)
+        self._send_on(sent, fate)
+        return not fate.drop
+
+    def _send_on(self, sent: SentReport, fate: Fate) -> None:
         if fate.drop:
             self._lose_report(sent)
         else:
-            self._event_queue.add(fate.arrival, REPORT, link.index, self.deliver_report, sent)
+            self._event_queue.add(fate.arrival, REPORT, sent.link.index, self.deliver_report, sent)
 
     def hold_report(self, sent: SentReport, resume: Callable[[SentReport], None]) -> None:
         """Its link is down. `resume` gets it back when that is up."""
@@ -113,12 +149,16 @@ class Uplink:
     def _lose_report(self, sent: SentReport) -> None:
         self._log.append(events.ReportLost(self._event_queue.now, sent.link.name, sent.size))
 
-    def _transmit(self, link: Link, stack: Stack, airtime: int, psdu: int, packet: str | None = None) -> Fate:
+    def _transmit(
+        self, link: Link, stack: Stack, airtime: int, psdu: int, access: Access
+    ) -> tuple[events.UplinkTx, Fate]:
         now, end = self._event_queue.now, self._medium.occupy(airtime)
-        fate = Fate(end)
+        fate = Fate(end, "collision" if access.collided else "")
         stack.apply(Transmission(start=now, end=end, rate=link.up_rate, psdu=psdu), fate)
-        self._log.append(events.UplinkTx(now, link.name, link.up_rate, airtime, bool(fate.drop), packet))
-        return fate
+        line = events.UplinkTx(now, link.name, link.up_rate, airtime, bool(fate.drop))
+        line.attempt, line.backoff, line.collided = access.attempt, access.backoff, access.collided
+        self._log.append(line)
+        return line, fate
 
     def carry_report(self, sent: SentReport) -> None:
         """With no airtime, and so with no need of the MAC. It takes its link's delay, and at least 1 ns."""
@@ -152,4 +192,4 @@ class Uplink:
         # A dead process's report would pass for newer than all that the next one writes, as that counts from 1 again.
         if link.present and sent.stamp >= link.lost_at:
             self._log.append(events.ReportReceived(self._event_queue.now, link.name, sent.stamp, sent.size))
-            self._medium.station.report_received(link.index, sent.report, sent.stamp)
+            self._medium.station.report_received(link.index, sent.report, sent.stamp, sent.waited)

@@ -165,7 +165,7 @@ class Blame(Observer):
     def held_up(self, request: OpenRequest, reason: str) -> int:
         """For a request that has expired: by how long the host held it up, if that made it miss, and otherwise 0."""
         packet, record = request.packet, self._record(request)
-        late = packet.handed_in - packet.born
+        late, reason = packet.handed_in - packet.born, "loss" if reason == "collision" else reason
         if reason in ("unreachable", "outage"):
             return late if self._could_leave(request, packet.born) else 0
         if reason == "delivered" and self._history.was_combined_in_time(request):

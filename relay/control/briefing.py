@@ -1,6 +1,7 @@
 """All that a receiver is told outside frames. The bytes of what it wants are not in it."""
 
 from common.bitmap import SeqSet, to_bytes
+from common.draws import digest
 from common.errors import RsncError
 from common.names import RELAY
 from common.protocol.messages import Attachment, Held, Report, Sending, Setup, Wanting
@@ -29,6 +30,7 @@ def brief(
         sending=[_sending(flow, packets.counts[flow.id]) for flow in scenario.flows if flow.spec.sender == name],
         attachment=_attachment(scenario, name, keeper),
         reports=scenario.reports,
+        report_seed=digest(scenario.spec.seed, "reports", name) % 2**62 if scenario.contended else None,
     )
 
 
@@ -51,6 +53,8 @@ def check_release(scenario: ResolvedScenario, name: str, first: Report) -> None:
     """A receiver of release 1.0.0, which counts no frames, would silently ignore these parts of its briefing."""
     if first.frames is not None:
         return
+    if scenario.contended:
+        raise RsncError(f"{name} runs rsnc 1.0.0, which cannot take part under `mac: dcf`; upgrade it")
     if not scenario.reports:
         raise RsncError(f"{name} runs rsnc 1.0.0, which always reports, and this run has no reports; upgrade it")
     for flow in scenario.flows:

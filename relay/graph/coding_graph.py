@@ -194,7 +194,7 @@ class CodingGraph:
     def score(self, clique: int, rate: int, airtime: int, size: int, cap: int = 0) -> Candidate:
         end = self.now + airtime
         served = clique & (-1 << bisect_left(self.dues, end))  # `in_time`, spelled out on this hot path
-        doomed = self.out_of_time(end)
+        doomed = self.out_of_time(end + self.config.gap)
         for link in self.limited:
             if link.bucket and clique & self.of_link[link]:
                 doomed |= self.short_of_tokens(link, after_paying=size)

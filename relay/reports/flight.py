@@ -31,6 +31,7 @@ class AiredFrame(Struct, gc=False):
     end: int
     audience: int  # the links that could hear it and pay for it
     combination: bool
+    retried: bool = False  # by the link layer, so the next frame stands for it
 
 
 class _Heard(Struct, gc=False):
@@ -66,6 +67,8 @@ class Flight:
         rate, end, names = frame.rate, frame.start + outgoing.airtime, [entry.name for entry in frame.entries]
         audience = sum([link.bit for link in self._links if rate <= link.rate and link.present])
         audience &= outgoing.audience & ~outgoing.unpaid
+        if outgoing.attempt > 1:
+            self._frames[-1].retried = True
         self._frames.append(AiredFrame(frame.number, names, rate, end, audience, type(frame) is Combination))
         self._ends.append(end)
         if len(self._ends) > 2 * _FRAMES_KEPT:
@@ -107,7 +110,7 @@ class Flight:
     def in_flight(self, link: KnownLink, now: int) -> Iterator[AiredFrame]:
         """Those of which a report may yet be the first word."""
         first = bisect_right(self._ends, max(self.reported_until(link), now - self.wait(link)))
-        return (frame for frame in self._frames[first:] if frame.audience & link.bit)
+        return (frame for frame in self._frames[first:] if frame.audience & link.bit and not frame.retried)
 
     def next_silence(self, now: int) -> int:
         """When a combination will next cease to be in flight for lack of a report."""

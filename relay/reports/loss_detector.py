@@ -135,7 +135,7 @@ class LossDetector:
                 if (page := pages.get(entry.flow_id)) and not page.first <= entry.seq < (page.stop or entry.seq + 1):
                     untold.append(oldest)
                 else:
-                    self._lost(oldest.request, "report")
+                    self.lost(oldest.request, "report")
             unconfirmed.popleft()
         if untold:
             unconfirmed.extendleft(reversed(untold))
@@ -177,11 +177,11 @@ class LossDetector:
                 if timeout > now:
                     self._arm(outstanding, timeout)
                     return
-                self._lost(request, "silence")
+                self.lost(request, "silence")
             unconfirmed.popleft()
         outstanding.armed = NEVER
 
-    def _lost(self, request: OpenRequest, learned_from: str) -> None:
+    def lost(self, request: OpenRequest, learned_from: str) -> None:
         now = self._event_queue.now
         self._knowledge.as_reported(request.packet, request.link)
         if self._config.repair:

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 
-from common.radio import phy
+from common.radio import dcf, phy
 from relay.config import RelayConfig
 from relay.links import KnownLink
 
 _REPORT_BYTES = 200  # a generous report, for the time that one may wait for the medium
+_MEMORY, _DEVIATIONS = 16, 4
 
 
 class Patience:
     def __init__(self, config: RelayConfig, links: Sequence[KnownLink]) -> None:
         self.longest_airtime = 0  # of the relay's frames so far
         self._config = config
+        # How long reports have waited for a contended medium: a moving mean, and deviation, as in TCP.
+        self._waited = self._deviation = dcf.overhead(phy.OFDM_RATES[0])
         self._links = links
         self.links_changed()
 
@@ -21,8 +24,14 @@ class Patience:
         rates = [link.up_rate or phy.OFDM_RATES[0] for link in self._links if self._config.ofdm]
         self._others_reports = sum(phy.psdu_airtime(_REPORT_BYTES, rate) for rate in rates)
 
+    def report_waited(self, time: int) -> None:
+        self._deviation += (abs(time - self._waited) - self._deviation) // _MEMORY
+        self._waited += (time - self._waited) // _MEMORY
+
     @property
     def medium_wait(self) -> int:
+        if self._config.contended:
+            return self._waited + _DEVIATIONS * self._deviation + self.longest_airtime
         return self._others_reports + self.longest_airtime if self._config.ofdm else 0
 
     def __call__(self, link: KnownLink) -> int:

@@ -34,7 +34,7 @@ class Optimal:
         if not config.predictable:
             raise InputError(
                 "scheduler optimal needs a batch (no flows) on steady links with `phy: ideal` and no loss or jitter, "
-                "since it must know the future; use --scheduler lookahead"
+                "and reports, since it must know the future; use --scheduler lookahead"
             )
         if config.most_wants > config.window:
             raise InputError(

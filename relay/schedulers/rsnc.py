@@ -53,12 +53,12 @@ def length_caps(graph: CodingGraph) -> list[int]:
     if len(graph.sizes) == 1:
         return graph.sizes
     caps: list[int] = []
-    before = None
+    before, gap = None, graph.config.gap
     for size in graph.sizes:
         if not graph.of_size[size] & graph.ready:
             continue
         ends = [graph.now + graph.config.airtime(size, rate, 1) for rate, _ in graph.rates]
-        harm = [graph.pending & mask for end in ends for mask in (~graph.in_time(end), graph.out_of_time(end))]
+        harm = [graph.pending & mask for end in ends for mask in (~graph.in_time(end), graph.out_of_time(end + gap))]
         for link in graph.limited:
             harm += bool(link.bucket and link.bucket.wait(size)), graph.short_of_tokens(link, size)
         if harm != before:

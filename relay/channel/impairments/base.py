@@ -33,6 +33,7 @@ class Transmission(Struct, gc=False):
     payload: int = 0  # of a frame, in bytes
     payers: int = 0  # a bit for each link whose bucket must pay for it
     unpaid: int = 0  # and for each for which the relay's own count has no tokens
+    retry: bool = False  # by the link layer, of the last frame
 
 
 class Impairment(ABC):

@@ -27,6 +27,10 @@ class Mac(ABC):
         self.uplink = uplink
         self.senders = SenderQueues(scenario, medium, uplink)
         self.event_queue = medium.event_queue
+        self.exchanges = 0  # whose ACK, or its timeout, is still to come
+
+    def link_changed(self, link: Link) -> None:  # noqa: B027
+        """By hand, during the run. `request_access` follows."""
 
     @abstractmethod
     def request_access(self) -> None:

@@ -65,14 +65,16 @@ class Model:
                         served &= ~graph.of_link[link]
                     else:
                         level = max(0, level - move.size * PER_BYTE)
-                paid.append(min(bucket.depth, level + bucket.fill * move.airtime))
+                paid.append(min(bucket.depth, level + bucket.fill * (move.airtime + graph.config.gap)))
             levels = tuple(paid)
             # A packet that serves no one would still cost tokens.
             if not all(served & graph.of_packet[packet] for packet in move.packets):
                 return None
         if not served:
             return None
-        return State(state.gain + graph.search.weigh(served), end, state.unmet ^ served, levels, move, state)
+        return State(
+            state.gain + graph.search.weigh(served), end + graph.config.gap, state.unmet ^ served, levels, move, state
+        )
 
     def _is_charged(self, link: KnownLink, state: State, move: Move) -> bool:
         for packet in move.packets:

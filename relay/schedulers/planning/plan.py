@@ -23,8 +23,8 @@ class Plan:
         self._graph, self._gain = model.graph, end.gain
 
     def is_current(self, graph: CodingGraph) -> bool:
-        """The graph is rebuilt whenever a request, a belief or a rate is new."""
-        if graph is not self._graph or not self.steps:
+        """The graph is rebuilt whenever a request, a belief or a rate is new. A backoff is never as planned."""
+        if graph is not self._graph or not self.steps or graph.config.contended:
             return False
         expected = self.steps[0].before
         if graph.now < expected.time:

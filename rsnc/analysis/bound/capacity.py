@@ -26,7 +26,7 @@ from rsnc.analysis.bound.supply import NoBound, air, best_chance, tokens
 _MOST_PACKETS = 20_000_000
 # A new key may open another way to a receiver. It gets no bound until the argument above is checked against it.
 _SCENARIO_KEYS = (
-    "seed scheduler side_information packet_size phy margin duration repair report_interval queue store window "
+    "seed scheduler side_information packet_size phy mac margin duration repair report_interval queue store window "
     "search_steps effort reports packets receivers flows"
 )
 _LINK_KEYS = "rate trace trace_window snr reliability limit burst loss bursts report_loss delay jitter uplink has wants"
@@ -128,7 +128,8 @@ def _of_link(scenario: ResolvedScenario, link: ResolvedLink, demand: LinkDemand,
     chance = best_chance(link)
     if link.limited:
         # A dropped frame pays too. But a repeat that is meant for another receiver can come free, and make up for it.
-        supplies.append(tokens(link, demand, chance=1.0 if shares else chance))
+        # So does the link layer's retry.
+        supplies.append(tokens(link, demand, chance=1.0 if shares or scenario.contended else chance))
 
     def reachable(need: RequestWindow) -> bool:
         return need.due - need.start >= through_air.costs[need.size]
