@@ -227,3 +227,21 @@ def with_flows_to_the_relay(rng: random.Random, tree):
             flow["to"] = ["relay", *(name for name in names if name != sender and rng.random() < 0.3)]
             flow["retries"] = rng.choice([0, 1, 7])
     return tree
+
+
+CELL_SCHEDULERS = (
+    *STREAM_SCHEDULERS, "idnc", "rlnc(block=4)", "fec(rate=0.6, window=5)", "adaptive", "unicast", "multicast"
+)  # fmt: skip
+
+
+def random_cell(rng: random.Random):
+    """Any stream under 802.11a, most often contended, with any scheduler. See `write_inputs`."""
+    generator = rng.choice([random_stream, random_hard_stream, random_changing_stream])
+    while (tree := generator(rng))["phy"] != "802.11a":
+        pass
+    if rng.random() < 0.3:
+        with_flows_to_the_relay(rng, tree)
+    for flow in tree["flows"].values():
+        flow |= {"retries": rng.choice([0, 2])} if rng.random() < 0.2 else {}
+    tree |= {"reports": rng.random() < 0.5} if rng.random() < 0.15 else {}
+    return tree | {"mac": rng.choice(["dcf", "dcf", "dcf", "turns"]), "scheduler": rng.choice(CELL_SCHEDULERS)}

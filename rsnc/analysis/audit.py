@@ -6,7 +6,7 @@ keeps the first line that fails, and reads on. docs/audit.md says what is checke
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 from common.log import events
 from common.log.events import Event
@@ -15,6 +15,8 @@ from common.radio import phy
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.resolved import ResolvedScenario
 from common.times import NEVER
+from rsnc.analysis.checks.contention.access import AccessCheck
+from rsnc.analysis.checks.contention.retries import RetryCheck
 from rsnc.analysis.checks.decoding import DecodingCheck
 from rsnc.analysis.checks.demand import DemandCheck
 from rsnc.analysis.checks.endings import EndingCheck
@@ -41,6 +43,8 @@ class Audit:
         self._scenario = scenario
         self._realtime = conditions.realtime
         self._medium = medium = MediumCheck(scenario)
+        self.access = AccessCheck(medium) if scenario.contended else None
+        self._retries = RetryCheck(scenario, medium)
         self._demand = DemandCheck(scenario, conditions.realtime)
         self._queues = QueueCheck(scenario, medium, conditions)
         self._combining = CombiningCheck(scenario, medium, conditions)
@@ -79,6 +83,8 @@ class Audit:
             events.Tx: self._tx,
             events.Drop: lambda event: self._medium.drop(self._frame, event),
             events.Abort: self._abort,
+            events.Ack: self._ack,
+            events.Collision: lambda event: self.access.collision(event) if self.access else _misplaced(),
             events.LinkChange: self._link_change,
             events.FlowsStopped: self._demand.stop,
             events.ReportReceived: self._report,
@@ -167,6 +173,8 @@ class Audit:
         try:
             if complete:
                 self._demand.finish(self._relay_time)
+            if complete and self.access:
+                self.access.close_spell()
             # Ctrl-C may leave a hit waiting, but only behind a request that is still open.
             stopped = status.get(RELAY) == "interrupted" and not any(p.open_at_relay for p in self._packets.values())
             if complete or stopped:
@@ -186,7 +194,7 @@ class Audit:
 
     def _packet(self, event: events.NewPacket) -> None:
         if len(self._packets) >= self._retention.full_at:
-            self._found += self._retention.sweep(event.t_ns, self._medium.longest)
+            self._found += self._retention.sweep(event.t_ns, self._medium.longest, self._retries.unanswered)
         packet = PacketRecord(event, self._relay_line)
         packet.wanted = self._medium.bits(packet.open)
         packet.holders = packet.had = packet.has = self._has.get(event.packet, 0)
@@ -208,7 +216,7 @@ class Audit:
         if frame.combination:
             self._combined = True
             self._decoding.start_solving(self._packets.values(), self._relay_log_ends)
-        unsendable = self._queues.unsendable(frame) if frame.combination or event.proactive else ""
+        unsendable = self._queues.unsendable(frame) if frame.spare and event.attempt == 1 else ""
         for packet in packets:
             if not packet.frames:
                 self._retention.first_sent(packet, event.t_ns)
@@ -220,6 +228,14 @@ class Audit:
             raise Violation(f"this is frame {self._frames}, and is numbered {event.frame}")
         if unsendable:
             raise Violation(unsendable)
+        if self.access:
+            self.access.frame(event)
+            if event.attempt != 1:
+                last = self._retries.later_attempt(frame)
+                self._medium.send(frame, last.event.header_bytes)
+                self._queues.send_again(frame, last)
+                return
+            self._retries.first_attempt(frame)
         if frame.combination:
             self._medium.send(frame, self._combining.check_header(frame))
         else:
@@ -232,13 +248,26 @@ class Audit:
         try:
             self._medium.offer(frame)
             self._decoding.offered(frame)
-            (self._combining if frame.combination else self._queues).offered(frame)
+            if self.access:
+                self.access.offered(frame)
+            if not frame.combination:
+                self._queues.offered(frame)
+            elif not frame.first:
+                self._combining.offered(frame)
         except Violation as violation:
             self.fail(RELAY, frame.line, str(violation))
 
+    def _ack(self, event: events.Ack) -> None:
+        if not self.access:
+            _misplaced()
+        self.access.ack(event)
+        self._retries.ack(event)
+
     def _abort(self, event: events.Abort) -> None:
         frame = self._last_frame
-        if not (frame and frame.event.frame == event.frame and event.t_ns < frame.end == self._medium.free):
+        if self.access or not (
+            frame and frame.event.frame == event.frame and event.t_ns < frame.end == self._medium.free
+        ):
             raise Violation(f"frame {event.frame} is not on the air")
         frame.end = event.t_ns
         self._medium.abort(frame)
@@ -260,11 +289,19 @@ class Audit:
         packet = None if event.packet is None else self._retention.known(event.packet)
         if packet:
             self._at_relay.turn(packet, event)
+        if self.access:
+            alone = (
+                phy.ofdm_airtime(packet.event.size, event.rate_bps)
+                if packet and event.rate_bps in phy.OFDM_RATES
+                else 0
+            )
+            self.access.turn(event, alone)
         self._uplink.turn(event, packet)
 
     def _retry(self, event: events.Retry) -> None:
         reported = self._uplink.reported_at(event.receiver, event.t_ns)
-        self._queues.retry(self._retention.known(event.packet), event, reported)
+        unanswered = self._retries.had_no_ack(event)
+        self._queues.retry(self._retention.known(event.packet), event, reported=reported, unanswered=unanswered)
 
     def _give_up(self, event: events.GiveUp) -> None:
         # The host may be blamed for a request that, unknown to the relay, was a hit and has been forgotten here.
@@ -365,5 +402,5 @@ class Audit:
         self.lifetimes.start(link.name, event)
 
 
-def _misplaced(*_: object) -> None:
+def _misplaced(*_: object) -> NoReturn:
     raise Violation("this event does not belong in this node's log")

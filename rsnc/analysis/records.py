@@ -26,9 +26,9 @@ class Conditions(Struct, frozen=True, kw_only=True):
 
 class PacketRecord:
     __slots__ = (
-        "attempts", "born", "busy_until", "ended", "event", "expires", "forgotten", "frames", "gave_up", "given_up",
-        "had", "has", "holders", "line", "lost", "margin", "missed_at_relay", "open", "open_at_relay", "owed",
-        "reached", "requeued", "reusable", "sent", "settled", "solvable", "stuck", "tried", "unsure", "usable",
+        "acked", "attempts", "born", "busy_until", "ended", "event", "expires", "forgotten", "frames", "gave_up",
+        "given_up", "had", "has", "holders", "line", "lost", "margin", "missed_at_relay", "open", "open_at_relay",
+        "owed", "reached", "requeued", "reusable", "sent", "settled", "solvable", "stuck", "tried", "unsure", "usable",
         "usable_by", "wanted",
     )  # fmt: skip
 
@@ -58,6 +58,7 @@ class PacketRecord:
 
         # Its requests, as the relay works on them. One that is neither sent nor given up is waiting.
         self.sent = 0
+        self.acked = 0  # by the link layer, so that the relay does no more
         self.tried = 0  # sent at some time
         self.given_up = 0
         self.unsure = 0  # a frame was for this packet or for another, and the log does not say which
@@ -76,9 +77,9 @@ class PacketRecord:
 
 class FrameRecord:
     __slots__ = (
-        "aborted", "coded_before", "coefficients", "combination", "delivered", "dropped", "end", "event",
-        "first_expiry", "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "start",
-        "stuck", "waiting",
+        "aborted", "coded_before", "coefficients", "combination", "delivered", "dropped", "end", "event", "first",
+        "first_expiry", "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "start", "stuck",
+        "waiting",
     )  # fmt: skip
 
     def __init__(self, event: events.Tx, line: int, packets: list[PacketRecord]) -> None:
@@ -87,6 +88,7 @@ class FrameRecord:
         self.packets = packets
         self.combination = event.coefficients is not None
         self.coefficients = b""  # a combination's, once they have been checked
+        self.first: FrameRecord | None = None  # the first attempt, if this is the link layer's retry
         self.first_expiry = 0  # of its packets, once the run has had a combination
         self.start = event.t_ns
         self.end = event.t_ns + event.airtime_ns

@@ -20,7 +20,7 @@ from common.scenario.units import show_rate
 from common.times import NEVER
 from rsnc import __version__
 from rsnc.analysis.audit import Audit, Item
-from rsnc.analysis.checks.medium import DROPS
+from rsnc.analysis.checks.medium import drop_reasons
 from rsnc.analysis.checks.saved import SavedCheck
 from rsnc.analysis.folder import SUMMARY_FILE, RunFolder
 from rsnc.analysis.logs import LogFile, gaps, in_model_time, merged, open_logs, relay_log_end
@@ -165,7 +165,8 @@ def _summary(
     for (flow, name), cell in tally.cells.items():
         if name in receivers:
             flow_reports[flow] += tally.report_bytes[name] * cell.requests / receivers[name].requests
-    drops = {name: {reason: tally.drops[name, reason] for reason in DROPS} for name in receivers}
+    reasons = drop_reasons(scenario)
+    drops = {name: {reason: tally.drops[name, reason] for reason in reasons} for name in receivers}
     summary = {
         "format": FORMAT,
         "rsnc": __version__,
@@ -177,7 +178,7 @@ def _summary(
         **{key: tally.totals[key] for key in _TOTALS},
         "frames_saved": None if tally.totals["combinations"] else audit.frames_saved,
         "report_bytes": tally.report_bytes.total(),
-        "drops": {reason: sum(mine[reason] for mine in drops.values()) for reason in DROPS},
+        "drops": {reason: sum(mine[reason] for mine in drops.values()) for reason in reasons},
         "duration_ns": audit.last_time,
         "scheduler_ms": host.scheduler_ns / 1e6 if host else None,
         "wall_ms": host.wall_ns / 1e6 if host else None,
@@ -185,6 +186,8 @@ def _summary(
         "network": host.network if host else {},
         "audit": {"ok": not audit.problem, "problem": audit.problem or None},
     }
+    if audit.access:
+        summary["medium"] = audit.access.split.figures(audit.last_time)
     if host and host.buffer_limit:
         summary["buffer_limit"] = host.buffer_limit
     if scenario.live:

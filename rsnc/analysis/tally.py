@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from common.log import events
+from common.radio import phy
 from common.times import NEVER, SECOND
 from rsnc.analysis.audit import Item
 from rsnc.analysis.histogram import Histogram
@@ -80,7 +81,7 @@ def micro(ns: int | None) -> float | None:
 
 class Tally:
     def __init__(self, repair: bool) -> None:
-        self._by_choice = _BY_CHOICE | {"loss"} if repair else _BY_CHOICE
+        self._by_choice = _BY_CHOICE | {"loss", "collision"} if repair else _BY_CHOICE
         self.cells: defaultdict[tuple[str | None, str], Cell] = defaultdict(Cell)
         self.totals: Counter[str] = Counter()
         self.lag = Histogram()
@@ -175,6 +176,8 @@ class Tally:
             self.drops[event.receiver, event.reason] += 1
         elif type(event) is events.UplinkTx:
             totals["report_airtime_ns" if event.packet is None else "uplink_airtime_ns"] += event.airtime_ns
+            if event.report_bytes:  # its `size` counts a MAC header
+                self.report_bytes[event.receiver] -= phy.MAC_BYTES
             if event.packet is not None:
                 self.flow_airtime[event.packet.rpartition(".")[0]] += event.airtime_ns
         elif type(event) is events.LinkChange:

@@ -14,7 +14,9 @@ from rsnc.analysis.checks.buckets import BYTE
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.records import TO_ANOTHER, FrameRecord, PacketRecord, Violation
 
-DROPS = ("rate", "tokens", "loss")
+
+def drop_reasons(scenario: ResolvedScenario) -> tuple[str, ...]:
+    return ("rate", "tokens", "loss", "collision") if scenario.contended else ("rate", "tokens", "loss")
 
 
 class MediumCheck:
@@ -23,7 +25,9 @@ class MediumCheck:
         self.by_name = {link.name: link for link in self.links}
         self.airtime = phy.AIRTIME[scenario.spec.phy]
         self.ofdm = scenario.spec.phy == "802.11a"
+        self.contended = scenario.contended
         self.free = 0
+        self._drops = drop_reasons(scenario)
         self._bits = {link.name: link.bit for link in self.links}
         self.longest = max(link.longest for link in self.links)  # from a frame's end to its arrival
 
@@ -50,7 +54,11 @@ class MediumCheck:
         return self.links[(bits & -bits).bit_length() - 1]
 
     def occupy(self, event: events.Tx | events.UplinkTx) -> None:
+        if self.contended:  # `AccessCheck` has it
+            return
         free, self.free = self.free, event.t_ns + event.airtime_ns
+        if event.attempt != 1 or event.backoff is not None or event.collided or getattr(event, "addressee", None):
+            raise Violation("only under dcf is there a backoff, a collision, an ACK or a retry by the link layer")
         if event.t_ns < free:
             raise Violation(f"frames overlap: this one starts at {show_time(event.t_ns)}, before {show_time(free)}")
         if self.ofdm and event.rate_bps not in phy.OFDM_RATES:
@@ -96,7 +104,7 @@ class MediumCheck:
     def drop(self, frame: FrameRecord | None, event: events.Drop) -> None:
         if not frame or event.frame != frame.event.frame or event.t_ns != frame.event.t_ns:
             raise Violation(f"this drop does not follow frame {event.frame}")
-        if event.reason not in DROPS:
+        if event.reason not in self._drops:
             raise Violation(f"{event.reason!r} is not a reason for a drop")
         if event.receiver in frame.dropped:
             raise Violation(f"frame {event.frame} is dropped twice on {event.receiver}'s link")
@@ -120,7 +128,9 @@ class MediumCheck:
                 raise Violation(f"{link.name} hears {show_rate(link.rate(now))} and {fault} at {show_rate(rate)}")
             if link.limited and reason != "rate":
                 charge = _charge if not link.least_spent else _charge_spare if frame.spare else _charge_trace
-                charge(frame, link, reason == "tokens")
+                (_charge_again if frame.first else charge)(frame, link, reason == "tokens")
+            if reason in (None, "loss") if frame.event.collided else reason == "collision":
+                raise Violation(f"a frame has a collision drop at {link.name} if it collided, and only then")
             if reason is None:
                 reached |= link.bit
                 link.offered += 1
@@ -155,6 +165,14 @@ def _charge(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
     if link.name in frame.event.receivers or any(_is_owed(packet, link, now) for packet in wanted):
         frame.paid |= link.bit
         link.fullest.check_pays(size, now)
+
+
+def _charge_again(frame: FrameRecord, link: LinkCheck, refused: bool) -> None:
+    """The link layer's retry pays nothing, and passes if its first attempt was paid for or did not have to be."""
+    assert frame.first
+    before = frame.first.dropped.get(link.name)
+    if refused != (before == "tokens") and before not in ("rate", "node_lost"):
+        raise Violation(f"a retry has a tokens drop at {link.name} if its first attempt had, and only then")
 
 
 def _is_owed(packet: PacketRecord, link: LinkCheck, now: int) -> bool:

@@ -67,6 +67,15 @@ class QueueCheck:
         if tx.to is not None:
             frame.waiting = [mine & self._medium.link(tx.to).bit for mine in waiting]
 
+    def send_again(self, frame: FrameRecord, last: FrameRecord) -> None:
+        """The link layer's retry of an XOR. It is for no request that `last` was not."""
+        receivers = self._medium.bits(frame.event.receivers)
+        frame.waiting = frame.meant = [meant & receivers for meant in last.meant]
+        for packet, meant in zip(frame.packets, frame.meant, strict=True):
+            packet.sent |= meant
+            if meant & packet.given_up & ~(packet.unsure | self.excused):
+                raise Violation(f"it is for a request for {packet.event.packet} that had been given up")
+
     def offered(self, frame: FrameRecord) -> None:
         """Call once its drops are known."""
         tx = frame.event
@@ -86,18 +95,20 @@ class QueueCheck:
                 if others & link.bit and paid_and_heard and _in_time(frame, packet, link):
                     raise Violation(f"it serves {name}'s waiting request, and does not name {name}")
 
-    def retry(self, packet: PacketRecord, event: events.Retry, reported: bool) -> None:
-        """`reported`: a report from its receiver has come at this instant."""
+    def retry(self, packet: PacketRecord, event: events.Retry, *, reported: bool, unanswered: bool) -> None:
+        """Its receiver has `reported` at this instant, or has left the last frame `unanswered` by an ACK."""
         link = self._medium.link(event.receiver)
         if not self._scenario.repair:
             raise Violation("the scenario has no repair")
         if not packet.sent & link.bit or event.t_ns > packet.event.wants[link.name]:
             raise Violation(f"no frame with {event.packet} was on its way to {link.name}")
         packet.sent &= ~link.bit
-        if event.learned_from not in ("report", "silence") or (event.learned_from == "report" and not reported):
+        if packet.acked & link.bit & ~self.excused:
+            raise Violation(f"{link.name} had acknowledged {event.packet}")
+        if not {"report": reported, "ack": unanswered, "silence": True}.get(event.learned_from):
             raise Violation(f"no {event.learned_from} told the relay of this loss")
         packet.requeued[link.name] = event.t_ns
-        if packet.unsure & link.bit:
+        if packet.unsure & link.bit or event.learned_from == "ack":
             return
         frame = _last_meant(packet, link)
         known = frame.end + link.reach(frame.event.t_ns)[1]

@@ -15,7 +15,8 @@ from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord
 _NOTHING = ""
 _OF_THE_REAL_WORLD = {"host", "network"}
 REASONS = _OF_THE_REAL_WORLD | {
-    "unreachable", "passed_over", "tokens", "loss", "rate", "late", "undecodable", "outage", "overflow", "uplink"
+    "unreachable", "passed_over", "tokens", "loss", "rate", "late", "undecodable", "outage", "overflow", "uplink",
+    "collision",
 }  # fmt: skip
 
 

@@ -15,7 +15,7 @@ from common.radio import phy
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, SECOND
 from rsnc.analysis.checks.medium import MediumCheck
-from rsnc.analysis.records import Conditions, Outcome, PacketRecord, Violation
+from rsnc.analysis.records import Conditions, FrameRecord, Outcome, PacketRecord, Violation
 
 _FEWEST = 256  # packets, below which nothing is forgotten
 # A node that was only frozen may still end a request that the relay has written off.
@@ -57,8 +57,8 @@ class Retention:
         while kept and (kept[0].expires < now or (len(kept) > limits.COMBINED_PACKETS and self._is_told(kept[0]))):
             kept.popleft().reusable = False
 
-    def sweep(self, now: int, longest_delay: int) -> Iterator[Outcome]:
-        """Gives the requests that the relay's word has now ended."""
+    def sweep(self, now: int, longest_delay: int, unanswered: FrameRecord | None) -> Iterator[Outcome]:
+        """Gives the requests that the relay's word has now ended. The link layer may send `unanswered` again."""
         for packet in self.packets.values():
             if packet.lost and all(miss.t_ns + _LAST_WORD < now for miss in packet.lost.values()):
                 yield from settle_lost(packet)
@@ -71,6 +71,7 @@ class Retention:
             if not frame.combination
             for partner in frame.packets
         }
+        pinned.update(unanswered.packets if unanswered else ())
         for packet in [packet for packet in self.packets.values() if not packet.open and packet not in pinned]:
             if packet.busy_until + longest_delay + self._slack < now and self._is_closed(packet, now):
                 del self.packets[packet.event.packet]

@@ -74,7 +74,9 @@ class CombiningCheck:
     def _is_for(self, frame: FrameRecord, link: LinkCheck, *, surely: bool) -> bool:
         name, bit, arrival = link.name, link.bit, frame.end + link.delay(frame.start)
         for packet in reversed(frame.packets):
-            if packet.event.wants.get(name, -1) < arrival or (packet.given_up & bit and not link.once_lost):
+            if packet.event.wants.get(name, -1) < arrival or (
+                (packet.given_up | packet.acked) & bit and not link.once_lost
+            ):
                 continue
             if self._realtime or link.once_lost:  # the receiver's lines need not be in step with the relay's
                 if not surely or not any(other.reached & bit for other in packet.frames.values() if other is not frame):

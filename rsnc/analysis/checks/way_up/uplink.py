@@ -23,6 +23,7 @@ class UplinkCheck:
         # Where the delay varies, the log does not show which of those a report came by, so they are only counted.
         self._unmatched: Counter[str] = Counter()
         self._just_lost: events.UplinkTx | None = None
+        self._riding: events.UplinkTx | None = None  # the last turn, if a report rode on it
         self._trying: dict[str, PacketRecord] = {}
         # A sender's packet, from whichever of its sender's log and the relay's has been read first.
         self._made: dict[str, events.Sent] = {}
@@ -41,24 +42,32 @@ class UplinkCheck:
         self._medium.occupy(event)
         if event.rate_bps != link.up.rate(event.t_ns):
             raise Violation(f"{link.name} does not send at its link's rate")
-        if packet is None:
+        self._riding = event if event.report_bytes else None
+        if event.report_bytes and not (packet and self._medium.contended):
+            raise Violation("a report rides only on a packet, and only under dcf")
+        if packet is None or event.report_bytes:
             self._report_turn(link, event)
+        if packet is None:
             return
         if event.aborted:
             self._check_abort(link, event, packet.event.size)
         else:
-            self._medium.check_airtime(event, packet.event.size, phy.header_bytes(1))
+            rider = event.report_bytes and event.report_bytes - phy.MAC_BYTES
+            self._medium.check_airtime(event, packet.event.size, phy.header_bytes(1) + rider)
         if packet.event.sender != link.name or again or packet.missed_at_relay:
             raise Violation(f"{link.name} had no {event.packet} to send up")
         if event.aborted:
             return
-        if event.lost and not link.up.lossy:
-            raise Violation(f"{link.name}'s link loses nothing")
-        link.up.offered += 1
-        link.up.losses += event.lost
-        if link.up_spent:
+        if not event.collided:
+            if event.lost and not link.up.lossy:
+                raise Violation(f"{link.name}'s link loses nothing")
+            link.up.offered += 1
+            link.up.losses += event.lost
+        if self._medium.contended and event.attempt != packet.attempts + 1:
+            raise Violation(f"this is attempt {packet.attempts + 1} at {event.packet}")
+        if event.attempt == 1 and link.up_spent:  # under dcf the first attempt pays for all
             link.up_spent.check_pays(packet.event.size, packet.event.t_ns, event.t_ns)
-        elif link.up.resolved.limit:
+        elif event.attempt == 1 and link.up.resolved.limit:
             link.up_meter.check_pays(packet.event.size, event.t_ns)
         if (last := self._trying.get(link.name)) is not packet:
             self._trying[link.name] = packet
@@ -138,7 +147,7 @@ class UplinkCheck:
         for turn in on_air if len(on_air) > self._unmatched[link.name] else ():
             soonest, latest = link.up.reach(turn.t_ns)
             in_time = soonest <= event.t_ns - self._end(turn) <= latest
-            if in_time and event.sent_ns < turn.t_ns and turn.airtime_ns == phy.psdu_airtime(event.size, turn.rate_bps):
+            if in_time and event.sent_ns < turn.t_ns and _has_room(turn, event.size):
                 if link.up.fixed_reach:
                     on_air.remove(turn)
                 else:
@@ -151,11 +160,15 @@ class UplinkCheck:
         turn, self._just_lost = self._just_lost, None
         _check_size(event.size)
         report_loss = link.resolved.spec.report_loss
+        if not turn and report_loss and self._riding in self._on_air[link.name]:  # its packet got through without it
+            turn = self._on_air[link.name].pop()
         if turn and (turn.t_ns, turn.receiver) != (event.t_ns, link.name):
             raise Violation("this is not the report that was just lost on the air")
-        if turn and turn.airtime_ns != phy.psdu_airtime(event.size, turn.rate_bps):
+        if turn and not _has_room(turn, event.size):
             raise Violation("the report's airtime does not follow from its size")
         by_chance = (link.up.lossy if report_loss is None else report_loss) and (turn or not self._medium.ofdm)
+        if turn and (turn.collided or (turn.lost and turn.report_bytes)):
+            return
         # Before revision 1, a report was lost if its link was down.
         if not (by_chance if link.up.rate(event.t_ns) else not self._revision):
             raise Violation(f"{link.name}'s link could not lose this report")
@@ -199,6 +212,11 @@ class UplinkCheck:
         for name in self._made if complete else ():
             if self._scenario.flow_named[name.rpartition(".")[0]].spec.sender == link.name:
                 raise Violation(f"{link.name} sent {name}, and the relay's log does not have it")
+
+
+def _has_room(turn: events.UplinkTx, size: int) -> bool:
+    """For just this report."""
+    return turn.report_bytes == size if turn.packet else turn.airtime_ns == phy.psdu_airtime(size, turn.rate_bps)
 
 
 def _check_size(size: int) -> None:
