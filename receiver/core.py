@@ -22,6 +22,7 @@ from common.protocol.messages import (
     Outgoing,
     Setup,
     Stop,
+    UplinkFrame,
     UplinkPacket,
     encode,
 )
@@ -113,8 +114,9 @@ class Receiver:
 
     def _hear(self, frame: Frame, model: int, seen: int) -> None:
         store, judge, reporter = self._store, self.judge, self._reporter
-        reporter.frames += 1
-        if model > reporter.heard:
+        of_relay = type(frame) is not UplinkFrame  # the relay sets a report's counts beside its own frames
+        reporter.frames += of_relay
+        if of_relay and model > reporter.heard:
             reporter.heard = model
             store.horizon = frame.start - self._overtaking
             if self._decoder.system.unknowns:

@@ -77,12 +77,17 @@ class Relay:
             outbox=self.outbox,
             log=log,
             on_fates=history.crossed,
+            on_overheard=self._overheard,
             on_give_up=self._sender_gave_up,
         )
         self._membership = Membership(scenario, station, history, notifier, event_queue=event_queue, log=log)
 
     def _request_access(self) -> None:
         self.channel.mac.request_access()
+
+    def _overheard(self, entry: Entry, links: int) -> None:
+        if packet := self.station.backlog.find(entry):
+            self._history.overheard(packet, links)
 
     def _sender_gave_up(self, entry: Entry, reason: str) -> None:
         self.inbox.sender_gave_up(entry, reason)

@@ -245,3 +245,15 @@ def random_cell(rng: random.Random):
         flow |= {"retries": rng.choice([0, 2])} if rng.random() < 0.2 else {}
     tree |= {"reports": rng.random() < 0.5} if rng.random() < 0.15 else {}
     return tree | {"mac": rng.choice(["dcf", "dcf", "dcf", "turns"]), "scheduler": rng.choice(CELL_SCHEDULERS)}
+
+
+def with_overhearing(rng: random.Random, tree):
+    """More of its flows start at receivers, which overhear each other."""
+    names = list(tree["receivers"])
+    for flow in tree["flows"].values():
+        if "from" not in flow and len(names) > 1 and rng.random() < 0.7:
+            sender = flow["from"] = rng.choice(names)
+            flow["to"] = rng.sample([name for name in names if name != sender], rng.randint(1, min(2, len(names) - 1)))
+    for name, link in tree["receivers"].items():
+        link["hears"] = {other: rng.choice([0.4, 0.9, 1]) for other in names if other != name and rng.random() < 0.6}
+    return tree

@@ -123,6 +123,7 @@ class UplinkTx(Event, tag="uplink"):
     lost: bool
     packet: str | None = None
     aborted: bool = False  # after `airtime_ns`, to start again at a faster rate; it is `lost` too
+    overheard_by: list[str] | None = None
     # The rest are of `dcf`.
     report_bytes: Amount = 0  # the `size` of a report that rides on the packet
     attempt: int = 1
@@ -189,7 +190,7 @@ class Rejoin(Event, tag="rejoin"):
 
 class Hit(Event, tag="hit"):
     packet: str
-    frame: int  # 0 in the relay's log, for a packet that came up to it
+    frame: int  # 0 for a packet that came straight from its sender: to the relay, or overheard
     deadline_ns: Amount
     sha256: str
     model_ns: Amount

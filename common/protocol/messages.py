@@ -49,6 +49,10 @@ class Combination(Frame, tag=19):
             raise ValueError("a combination has a coefficient for each packet")
 
 
+class UplinkFrame(Frame, tag=21):
+    """A sender's packet, as another receiver overhears it. It is not the relay's, so its `number` is 0."""
+
+
 class Page(_Array):
     """Both bitmaps, from `first` up to `stop`, of a flow that has no room for them whole."""
 
@@ -255,8 +259,8 @@ class Listening(_Array, tag=18):
 
 
 Message = (
-    Frame | Combination | Report | UplinkPacket | Notices | FlowEnd | Stop | Setup | Join | Welcome | Refusal
-    | Hello | Ping | Pong | Start | Tick | Answer | End | Bye | Listening
+    Frame | Combination | UplinkFrame | Report | UplinkPacket | Notices | FlowEnd | Stop | Setup | Join | Welcome
+    | Refusal | Hello | Ping | Pong | Start | Tick | Answer | End | Bye | Listening
 )  # fmt: skip
 
 

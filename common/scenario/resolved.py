@@ -20,6 +20,7 @@ from common.scenario.flows.network import naming_remarks
 from common.scenario.flows.replay import replay_remarks, replayed_flows
 from common.scenario.flows.resolved import ResolvedFlow, resolve_flow
 from common.scenario.links.doubts import remarks_on
+from common.scenario.links.overhearing import overhearers, overhearing_remarks
 from common.scenario.links.resolved import ResolvedLink, Surroundings, resolve_link
 from common.scenario.links.values import TracedLimit
 from common.scenario.programs import check_programs, command_remarks
@@ -85,6 +86,8 @@ class ResolvedScenario:
             problem = "nothing leads a program's packets across the links; add network: {deadline: 200 ms}"
             raise Fault(f"{problem}, or a flow with ports", "programs")
         self.links = {name: self._link(name, receiver) for name, receiver in spec.receivers.items()}
+        heard = overhearers(spec)
+        self.overhearers = {} if self.access_point else heard  # a plain station takes no one else's frames
         self.report_interval = self._report_interval()
         self.window = spec.window or self._window()
         remarks = list(self._remarks())
@@ -181,6 +184,7 @@ class ResolvedScenario:
             yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)
         yield from replay_remarks(self.flows) if self.spec.replay else naming_remarks(self.spec)
         yield from dict.fromkeys(margin_remarks(self.spec, self.flows))
+        yield from overhearing_remarks(self.spec, self.flows)
         yield from command_remarks(self.spec.programs)
         for flow in self.flows:
             yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)

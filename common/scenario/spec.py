@@ -66,6 +66,12 @@ def _show_destinations(to: dict[str, str | None] | None) -> Any:
     return "all" if to is None else to if any(to.values()) else list(to)
 
 
+def _with_chances(hears: Any) -> Any:
+    if not isinstance(hears, dict):
+        raise ValueError("give each sender the chance of overhearing it, such as {d3: 90%}")
+    return hears
+
+
 def _whole_milliseconds(window: int) -> int:
     if window % MS:
         raise ValueError("a Mahimahi trace counts in milliseconds; write a whole number of them")
@@ -159,6 +165,7 @@ class ReceiverSpec(Section):
     delay: Annotated[Lateness, Impairs.DELAY] = 0
     jitter: Annotated[Lateness, Impairs.JITTER] = 0
     uplink: UplinkSpec | None = None
+    hears: Annotated[dict[Name, Chance], FIRST_FAULT, BeforeValidator(_with_chances)] = Field(default_factory=dict)
     has: Annotated[
         tuple[Name, ...],
         FIRST_FAULT,

@@ -17,6 +17,7 @@ from relay.channel.mac.base import Mac
 from relay.channel.mac.dcf import Dcf
 from relay.channel.mac.turns import Turns
 from relay.channel.medium import Medium
+from relay.channel.overhearing import Overhearing
 from relay.channel.uplink import SentReport, Uplink
 
 
@@ -34,14 +35,16 @@ class Channel:
         outbox: list[Outgoing],
         log: list[events.Event],
         on_fates: Callable[[FrameFates], None],
+        on_overheard: Callable[[Entry, int], None],
         on_give_up: Callable[[Entry, str], None],
     ) -> None:
-        """`on_fates` hears what became of each frame, and `on_give_up` of each packet that a sender gives up."""
+        """These three hear what became of each frame, and of each sender's packet that is overheard or given up."""
         self._medium = medium = Medium(scenario, event_queue, station, log)
         self._reports_take_airtime = scenario.spec.phy == "802.11a"
         airtime = phy.AIRTIME[scenario.spec.phy]
         self.downlink = Downlink(medium, ofdm=self._reports_take_airtime, outbox=outbox, log=log, on_fates=on_fates)
-        self.uplink = Uplink(medium, airtime, log, on_give_up)
+        self._overhearing = Overhearing(scenario, medium, outbox, on_overheard)
+        self.uplink = Uplink(medium, airtime, self._overhearing, on_give_up)
         self.mac = mac_for(scenario)(scenario, medium, self.downlink, self.uplink)
         event_queue.on_access = self.mac.access
         for link in medium.links:
@@ -72,7 +75,7 @@ class Channel:
 
     @property
     def in_use(self) -> bool:
-        return bool(self.downlink.in_flight or self.mac.exchanges)
+        return bool(self.downlink.in_flight or self.mac.exchanges or self._overhearing.on_air)
 
     def first_report(self, index: int, report: Report) -> None:
         """Time 0 begins with these in hand, so they cross no channel."""

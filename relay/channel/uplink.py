@@ -9,7 +9,7 @@ from functools import partial
 
 from msgspec import Struct
 
-from common.event_queue import ARRIVAL, REPORT
+from common.event_queue import ARRIVAL, DEADLINE, REPORT
 from common.log import events
 from common.protocol.messages import Entry, Report
 from common.radio import phy
@@ -19,6 +19,7 @@ from relay.channel.impairments.base import Transmission
 from relay.channel.impairments.stack import Stack
 from relay.channel.link import Link
 from relay.channel.medium import Medium
+from relay.channel.overhearing import Overhearing
 from relay.channel.restart import restart_time
 
 
@@ -65,15 +66,24 @@ def packet_psdu(entry: Entry, rider: SentReport | None) -> int:
 
 class Uplink:
     def __init__(
-        self, medium: Medium, airtime: phy.Airtime, log: list[events.Event], on_give_up: Callable[[Entry, str], None]
+        self, medium: Medium, airtime: phy.Airtime, overhearing: Overhearing, on_give_up: Callable[[Entry, str], None]
     ) -> None:
-        self.give_up = on_give_up  # for the MAC to call when a sender gives a packet up: overflow, retries or uplink
         self.late_reports = 0  # that a slow host kept from a decision which the model had them in time for
         self._medium = medium
         self._event_queue = medium.event_queue
         self._airtime = airtime
-        self._log = log
+        self._log = medium.log
+        self._overhearing = overhearing
+        self._on_give_up = on_give_up
         self._held: dict[Link, _Held] = {}
+
+    def give_up(self, entry: Entry, reason: str) -> None:
+        """For the MAC to call when a sender gives a packet up: overflow, retries or uplink."""
+        if entry is self._overhearing.on_air and reason == "retries":
+            # No one may hear of a miss before overhearing the last attempt.
+            self._event_queue.add(self._overhearing.ends, DEADLINE, -1, self._on_give_up, entry, reason)
+        else:
+            self._on_give_up(entry, reason)
 
     def abort_packet(self, link: Link, entry: Entry) -> bool:
         """If it would be broken off for a faster start, it occupies the medium until then, and this is True."""
@@ -90,13 +100,14 @@ class Uplink:
         return self._airtime(entry.size, rate, 1)
 
     def transmit_packet(
-        self, link: Link, entry: Entry, access: Access = _BY_TURN, rider: SentReport | None = None
+        self, link: Link, entry: Entry, payload: bytes, access: Access = _BY_TURN, rider: SentReport | None = None
     ) -> bool:
         """Occupies the medium. True if the link layer acknowledges it."""
         psdu = packet_psdu(entry, rider)
         airtime = phy.psdu_airtime(psdu, link.up_rate) if rider else self._packet_airtime(entry, link.up_rate)
         line, fate = self._transmit(link, link.uplink, airtime, psdu, access)
         line.packet = entry.name
+        self._overhearing.offer(link, entry, payload, line)
         if not fate.drop:
             self._event_queue.add(fate.arrival, ARRIVAL, entry.flow_id, self._medium.station.packet_received, entry)
         if rider:

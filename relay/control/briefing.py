@@ -55,6 +55,8 @@ def check_release(scenario: ResolvedScenario, name: str, first: Report) -> None:
         return
     if scenario.contended:
         raise RsncError(f"{name} runs rsnc 1.0.0, which cannot take part under `mac: dcf`; upgrade it")
+    if any(name in listeners for listeners in scenario.overhearers.values()):
+        raise RsncError(f"{name} runs rsnc 1.0.0, which cannot overhear a sender as its `hears` says; upgrade it")
     if not scenario.reports:
         raise RsncError(f"{name} runs rsnc 1.0.0, which always reports, and this run has no reports; upgrade it")
     for flow in scenario.flows:

@@ -79,6 +79,9 @@ class History(Observer):
         if self.follower:
             self.follower.taken_for_lost(request)
 
+    def overheard(self, packet: Packet, links: int) -> None:
+        self._notes_of(packet).reached |= links
+
     def used_up_retries(self, packet: Packet) -> None:
         self._notes_of(packet).out_of_retries = True
 

@@ -28,6 +28,7 @@ from rsnc.analysis.checks.queueing import QueueCheck
 from rsnc.analysis.checks.reasons import REASONS
 from rsnc.analysis.checks.retention import Retention, settle_lost
 from rsnc.analysis.checks.way_up.at_relay import AtRelayCheck
+from rsnc.analysis.checks.way_up.overhearing import OverhearingCheck
 from rsnc.analysis.checks.way_up.uplink import UplinkCheck
 from rsnc.analysis.logs import Line
 from rsnc.analysis.records import Conditions, FrameRecord, HandOver, Outcome, PacketRecord, Violation
@@ -49,6 +50,7 @@ class Audit:
         self._queues = QueueCheck(scenario, medium, conditions)
         self._combining = CombiningCheck(scenario, medium, conditions)
         self._uplink = UplinkCheck(scenario, medium, conditions)
+        self._overhearing = OverhearingCheck(scenario, medium)
         self._at_relay = AtRelayCheck(scenario, medium, conditions)
         self._decoding = DecodingCheck(scenario, medium, conditions)
         self._endings = EndingCheck(scenario, medium, self._decoding, conditions)
@@ -146,9 +148,9 @@ class Audit:
         """Whether all that a receiver's line rests on is in what was written of the relay's log."""
         if type(event) is events.LogStart or type(event) is events.LogEnd:
             return True
-        frames = [frame for key in ("frame", "via") if (frame := getattr(event, key, None))]
+        frames = [frame for key in ("frame", "via") if (frame := getattr(event, key, None)) is not None]
         packet = self._packets.get(getattr(event, "packet", ""))
-        return packet is not None and max(frames, default=0) <= self._frames
+        return packet is not None and all(frames) and max(frames, default=0) <= self._frames
 
     def fail(self, node: str, line: int, problem: str) -> None:
         self.problem = self.problem or f"{file_name(node)}.jsonl:{line}: {problem}"
@@ -180,6 +182,7 @@ class Audit:
             if complete or stopped:
                 for name in self._at_relay.to_forward:
                     raise Violation(f"the relay never handed {name} to its program")
+            self._overhearing.finish()
             for link in self._medium.links:
                 link.check_losses("frames")
                 link.up.check_losses("packets on the way up")
@@ -297,6 +300,10 @@ class Audit:
             )
             self.access.turn(event, alone)
         self._uplink.turn(event, packet)
+        if (self._scenario.overhearers or event.overheard_by) and (
+            frame := self._overhearing.turn(event, packet, self._relay_line)
+        ):
+            self._decoding.offered_by_sender(frame)
 
     def _retry(self, event: events.Retry) -> None:
         reported = self._uplink.reported_at(event.receiver, event.t_ns)

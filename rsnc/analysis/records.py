@@ -28,8 +28,8 @@ class PacketRecord:
     __slots__ = (
         "acked", "attempts", "born", "busy_until", "ended", "event", "expires", "forgotten", "frames", "gave_up",
         "given_up", "had", "has", "holders", "line", "lost", "margin", "missed_at_relay", "open", "open_at_relay",
-        "owed", "reached", "requeued", "reusable", "sent", "settled", "solvable", "stuck", "tried", "unsure", "usable",
-        "usable_by", "wanted",
+        "overheard", "owed", "reached", "requeued", "reusable", "sent", "settled", "solvable", "stuck", "tried",
+        "unsure", "usable", "usable_by", "wanted",
     )  # fmt: skip
 
     def __init__(self, event: events.NewPacket, line: int) -> None:
@@ -42,6 +42,7 @@ class PacketRecord:
         self.usable_by = event.t_ns  # the latest that that can be, if its sender's link jitters
         self.attempts = 0  # its sender's, to get it up
         self.frames: dict[int, FrameRecord] = {}
+        self.overheard: list[FrameRecord] = []  # those of its sender's attempts
         self.busy_until = event.t_ns  # when the last of them has arrived everywhere
         self.reusable = False  # it has been on the air, and the relay may still keep it to send again
         self.forgotten = False

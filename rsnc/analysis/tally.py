@@ -176,6 +176,7 @@ class Tally:
             self.drops[event.receiver, event.reason] += 1
         elif type(event) is events.UplinkTx:
             totals["report_airtime_ns" if event.packet is None else "uplink_airtime_ns"] += event.airtime_ns
+            totals["overheard_uplinks"] += bool(event.overheard_by)
             if event.report_bytes:  # its `size` counts a MAC header
                 self.report_bytes[event.receiver] -= phy.MAC_BYTES
             if event.packet is not None:

@@ -9,7 +9,7 @@ from rsnc.analysis.folder import INPUTS, SCENARIO_FILE, SUMMARY_FILE, RunFolder,
 
 _COUNTS = {"requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"}
 _FROM_THE_HOST = {"scheduler_ms", "wall_ms", "network", "buffer_limit", "timing.late_reports", "timing.clock_offsets"}
-WHERE_ANY = ("aborted", "combinations")  # counts that are left out if they are 0
+WHERE_ANY = ("aborted", "combinations", "overheard_uplinks")  # counts that are left out if they are 0
 _NOT_FIGURES = {"rsnc", "live", "gaps", "caveats", "readings", "warnings"}
 
 

@@ -169,7 +169,7 @@ class Dcf(Mac):
                 link.up_bucket.charge(first.entry.size)
             first.paid = True
             access = Access(first.failures + 1, node.backoff, collided)
-            if not self.uplink.transmit_packet(link, first.entry, access, report):
+            if not self.uplink.transmit_packet(link, first.entry, first.payload, access, report):
                 return senders.failed(link)
             senders.take_first(link)
         else:

@@ -87,7 +87,7 @@ class Turns(Mac):
         self._queues[link] = self._queues.pop(link)  # to the back
         if link.up_bucket:
             link.up_bucket.charge(first.entry.size)
-        if self.uplink.transmit_packet(link, first.entry):
+        if self.uplink.transmit_packet(link, first.entry, first.payload):
             self.senders.take_first(link)
         else:
             self.senders.failed(link)

@@ -29,7 +29,9 @@ _SCENARIO_KEYS = (
     "seed scheduler side_information packet_size phy mac margin duration repair report_interval queue store window "
     "search_steps effort reports packets receivers flows"
 )
-_LINK_KEYS = "rate trace trace_window snr reliability limit burst loss bursts report_loss delay jitter uplink has wants"
+_LINK_KEYS = (
+    "rate trace trace_window snr reliability limit burst loss bursts report_loss delay jitter uplink hears has wants"
+)
 _FLOW_KEYS = (
     "to sender deadline benefit file pcap port every rate arrivals size count start hold margin retries ordered"
 )
@@ -70,6 +72,9 @@ def _require_known(scenario: ResolvedScenario) -> None:
             raise NoBound(f"the flow {flow.name!r} is live")
         if not flow.to.keys() <= scenario.links.keys():
             raise NoBound(f"the flow {flow.name!r} does not end at receivers")
+        for name in flow.to:
+            if spec.receivers[name].hears.get(flow.spec.sender or ""):
+                raise NoBound(f"{name} may overhear the flow {flow.name!r} without its link")
     sections: list[tuple[Section, str]] = [(spec, _SCENARIO_KEYS)]
     sections += ((receiver, _LINK_KEYS) for receiver in spec.receivers.values())
     sections += ((flow, _FLOW_KEYS) for flow in spec.flows.values())

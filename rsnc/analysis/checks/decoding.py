@@ -70,6 +70,11 @@ class DecodingCheck:
         for link in self._varying:
             self._look(frame.end + link.reach(frame.event.t_ns)[1], frame, link.bit & frame.reached, False)
 
+    def offered_by_sender(self, frame: FrameRecord) -> None:
+        if self._solving:
+            self._solving.offered_by_sender(frame)
+        self._look(frame.end, frame, frame.reached, True)
+
     def _look(self, time: int, frame: FrameRecord, links: int, on_arrival: bool) -> None:
         heappush(self._looks, (time, next(self._serial), frame, links, on_arrival))
         self.next_look = self._looks[0][0]
@@ -156,6 +161,10 @@ class DecodingCheck:
     def decoded(self, link: LinkCheck, packet: PacketRecord, number: int, via: int | None, time: int) -> FrameRecord:
         """`time` is when the model delivered it; under `realtime`, for an overheard packet, it may be later."""
         frame, bit = packet.frames.get(number), link.bit
+        if not number:
+            frame = next((one for one in reversed(packet.overheard) if one.reached & bit and one.end <= time), None)
+            if frame is None:
+                raise Violation(f"{link.name} had not overheard {packet.event.packet} from its sender")
         if frame is None:
             raise Violation(f"no frame {number} with {packet.event.packet} in it had been sent")
         solving = self._solving
@@ -195,7 +204,7 @@ class DecodingCheck:
         """Of the frame that has just been `decoded`."""
         if not (frame := link.last_decoded):
             return
-        soonest, latest = link.fixed_reach or link.reach(frame.event.t_ns)
+        soonest, latest = link.reach_of(frame)
         if not soonest <= time - frame.end <= latest:
             raise Violation(f"frame {frame.event.frame} ends at {frame.end} ns, so it did not arrive at {time} ns")
 

@@ -1,6 +1,6 @@
 """A link as the auditor follows it: each way's rate, delay and losses, and its buckets."""
 
-from collections import Counter
+from collections import Counter, deque
 from math import inf, log
 
 from common.scenario.links.resolved import ResolvedLink
@@ -70,7 +70,7 @@ class WayCheck:
             counts.append((total, self._losses.total(), low, min(1, high)))
         for offered, losses, low, high in counts:
             nearest = min(max(losses / offered, low), high)
-            if offered * _divergence(losses / offered, nearest) > _DIVERGENCE:
+            if is_implausible(losses, offered, nearest):
                 raise Violation(f"{self.name} lost {losses:,} of {offered:,} {what}, and its loss is {nearest:.4g}")
 
     def _chances(self, loss: float) -> tuple[float, float]:
@@ -91,6 +91,7 @@ class LinkCheck(WayCheck):
         # When it wrote the latest report that the relay has, and the latest that left nothing out.
         self.reported = self.reported_whole = 0
         self.last_decoded: FrameRecord | None = None
+        self.overheard: deque[FrameRecord] = deque(maxlen=2)  # the last to have ended, and one that may be on the air
         self.stored = self.stored_at = 0  # how many packets it has put in its store, and when the last
         self.forwards: set[str | None] = set()  # the flows whose hits it must log handing to a program
         self.to_forward: dict[str, tuple[PacketRecord, int]] = {}  # with when each arrived
@@ -103,6 +104,10 @@ class LinkCheck(WayCheck):
         # In place of those, where the limit is a trace.
         self.least_spent, self.most_spent, self.up_spent = trace_meter(link), trace_meter(link), trace_meter(link.up)
 
+    def reach_of(self, frame: FrameRecord) -> tuple[int, int]:
+        """A sender's is overheard as it ends."""
+        return (self.fixed_reach or self.reach(frame.start)) if frame.event.frame else (0, 0)
+
     def change(self, link: ResolvedLink, now: int) -> None:
         self.follow(link)
         self.up.follow(link.up)
@@ -112,6 +117,10 @@ class LinkCheck(WayCheck):
         if not self.up_meter.link.limit:
             self.up_meter = Meter(link.up)
         self.up_meter.link = link.up
+
+
+def is_implausible(count: int, trials: int, chance: float) -> bool:
+    return trials * _divergence(count / trials, chance) > _DIVERGENCE
 
 
 def _divergence(share: float, chance: float) -> float:

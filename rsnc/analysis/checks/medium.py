@@ -88,7 +88,7 @@ class MediumCheck:
             raise Violation(f"frame {tx.frame} would end no sooner for starting again")
         self.free, frame.reached, frame.aborted = now, 0, True
         for packet in frame.packets:
-            packet.reached = reduce(or_, (carrier.reached for carrier in packet.frames.values()))
+            packet.reached = reduce(or_, (carrier.reached for carrier in (*packet.frames.values(), *packet.overheard)))
 
     def refund(self, frame: FrameRecord) -> None:
         for link in self.links:

@@ -84,6 +84,8 @@ class Retention:
             return False
         if packet.expires + self._slack < now:
             return True
+        if packet.overheard and packet.usable is None:  # its sender may try on, though every request has ended
+            return False
         return not packet.reusable and (packet.given_up == packet.wanted or self._is_told(packet))
 
     def _is_told(self, packet: PacketRecord) -> bool:

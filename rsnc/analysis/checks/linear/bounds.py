@@ -64,7 +64,7 @@ class SpanBounds:
     def offered(self, frame: FrameRecord, horizon: int) -> None:
         """The link has let it through. Every frame that started before `horizon` has arrived."""
         start, packets = frame.event.t_ns, frame.packets
-        soonest, latest = self.link.fixed_reach or self.link.reach(start)
+        soonest, latest = self.link.reach_of(frame)
         soonest, latest = frame.end + soonest, frame.end + latest
         outlives = latest > frame.first_expiry
         if len(packets) == 1 and not (frame.combination or outlives or self._realtime):

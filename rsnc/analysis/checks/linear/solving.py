@@ -49,6 +49,12 @@ class SolvingCheck:
             if reached & link.bit:
                 bounds.offered(frame, horizon)
 
+    def offered_by_sender(self, frame: FrameRecord) -> None:
+        horizon = self._recent[0].start if self._recent else 0
+        for link, bounds in self.bounds.items():
+            if frame.reached & link.bit:
+                bounds.offered(frame, horizon)
+
     def _note_due(self, link: LinkCheck, found: Determined) -> None:
         packet, time, frame = found
         if time >= self._relay_log_ends:
@@ -64,7 +70,9 @@ class SolvingCheck:
         """The frame `via`. None if it is too long ago to say, as a line under `realtime` can be."""
         if time >= self._relay_log_ends:
             return None
-        arrived = self._by_number.get(via)
+        arrived = self._by_number.get(via) if via else next((one for one in link.overheard if one.end == time), None)
+        if not (arrived or via) and self._realtime and link.overheard:
+            return None
         if not arrived and self._realtime and via != frame.event.frame and 0 < via < next(iter(self._by_number), 0):
             return None
         if not arrived or arrived is frame or not arrived.reached & link.bit:
@@ -84,7 +92,7 @@ class SolvingCheck:
     @staticmethod
     def check_last(link: LinkCheck, packet: PacketRecord, frame: FrameRecord, arrived: FrameRecord) -> None:
         """For a link that has heard all that it let through."""
-        heard, now = frame.end + link.reach(frame.start)[1], arrived.end + link.reach(arrived.start)[0]
+        heard, now = frame.end + link.reach(frame.start)[1], arrived.end + link.reach_of(arrived)[0]
         for later in reversed(packet.frames.values()):
             if later is frame:
                 return

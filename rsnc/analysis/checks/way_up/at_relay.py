@@ -13,14 +13,15 @@ class AtRelayCheck:
     def __init__(self, scenario: ResolvedScenario, medium: MediumCheck, conditions: Conditions) -> None:
         self.to_forward: dict[str, tuple[PacketRecord, int]] = {}  # with when each was a hit
         self._scenario = scenario
-        self._last_tried: dict[str, int] = {}  # of the open requests: when the latest attempt started
+        # Of the open requests: when the latest attempt started, or ended if it was overheard.
+        self._last_tried: dict[str, int] = {}
         self._medium = medium
         self._realtime = conditions.realtime
         self._forwards = {flow.name for flow in scenario.flows if RELAY in flow.programs_at}
 
     def turn(self, packet: PacketRecord, event: events.UplinkTx) -> None:
         if packet.open_at_relay and not event.aborted:
-            self._last_tried[packet.event.packet] = event.t_ns
+            self._last_tried[packet.event.packet] = event.t_ns + event.airtime_ns * bool(event.overheard_by)
 
     def close(self, packet: PacketRecord, event: events.Hit | events.Miss) -> None:
         if not packet.open_at_relay:

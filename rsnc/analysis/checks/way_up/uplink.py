@@ -71,7 +71,7 @@ class UplinkCheck:
             link.up_meter.check_pays(packet.event.size, event.t_ns)
         if (last := self._trying.get(link.name)) is not packet:
             self._trying[link.name] = packet
-            waiting = last and last.usable is None and not (last.given_up or last.missed_at_relay)
+            waiting = last and last.usable is None and not (last.given_up or last.missed_at_relay or last.overheard)
             unfinished = last and waiting and event.t_ns < last.expires
             if unfinished and not any(other.once_lost for other in self._medium.links):
                 raise Violation(f"{link.name} had neither got its last packet up nor given it up")
