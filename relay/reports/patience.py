@@ -7,15 +7,15 @@ from relay.config import RelayConfig
 from relay.links import KnownLink
 
 _REPORT_BYTES = 200  # a generous report, for the time that one may wait for the medium
-_MEMORY, _DEVIATIONS = 16, 4
+_MEMORY = 256  # reports
 
 
 class Patience:
     def __init__(self, config: RelayConfig, links: Sequence[KnownLink]) -> None:
         self.longest_airtime = 0  # of the relay's frames so far
         self._config = config
-        # How long reports have waited for a contended medium: a moving mean, and deviation, as in TCP.
-        self._waited = self._deviation = dcf.overhead(phy.OFDM_RATES[0])
+        # The longest that reports have lately waited for a contended medium. Doubling windows give that a long tail.
+        self._waited = dcf.window(2) * dcf.SLOT
         self._links = links
         self.links_changed()
 
@@ -25,13 +25,12 @@ class Patience:
         self._others_reports = sum(phy.psdu_airtime(_REPORT_BYTES, rate) for rate in rates)
 
     def report_waited(self, time: int) -> None:
-        self._deviation += (abs(time - self._waited) - self._deviation) // _MEMORY
-        self._waited += (time - self._waited) // _MEMORY
+        self._waited = max(time, self._waited - self._waited // _MEMORY)
 
     @property
     def medium_wait(self) -> int:
         if self._config.contended:
-            return self._waited + _DEVIATIONS * self._deviation + self.longest_airtime
+            return 2 * self._waited + self.longest_airtime
         return self._others_reports + self.longest_airtime if self._config.ofdm else 0
 
     def __call__(self, link: KnownLink) -> int:
