@@ -12,7 +12,7 @@ from pathlib import Path
 from common import limits
 from common.names import RELAY, folded
 from common.parts import ACCESS_POINTS
-from common.radio import dcf, phy
+from common.radio import phy
 from common.remarks import Remark, gathered
 from common.scenario.flows.implied import implied_flows
 from common.scenario.flows.margins import margin_remarks
@@ -21,6 +21,7 @@ from common.scenario.flows.replay import replay_remarks, replayed_flows
 from common.scenario.flows.resolved import ResolvedFlow, resolve_flow
 from common.scenario.links.doubts import remarks_on
 from common.scenario.links.overhearing import overhearers, overhearing_remarks
+from common.scenario.links.reporting import affordable_interval, too_rare
 from common.scenario.links.resolved import ResolvedLink, Surroundings, resolve_link
 from common.scenario.links.values import TracedLimit
 from common.scenario.programs import check_programs, command_remarks
@@ -28,10 +29,8 @@ from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.schema import Fault
 from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec, UplinkSpec
 from common.scenario.units import show_size
-from common.times import MS
+from common.times import MS, NEVER
 
-_USUAL_REPORT = 100  # bytes
-_REPORTS_SHARE = 5  # by default they take about one part in this of a contended medium, at most
 _NO_REPAIR = (
     "a request is given up once a report shows its loss, and {} waits for such reports, so it cannot work as meant. "
     "`fec` is the code that needs no repair."
@@ -180,6 +179,9 @@ class ResolvedScenario:
             yield "reports", Remark(_NO_REPORTS.format(self.spec.scheduler), is_warning=True)
         elif not self.spec.repair and self.scheduler.family in ("rlnc", "adaptive"):
             yield "repair", Remark(_NO_REPAIR.format(self.spec.scheduler), is_warning=True)
+        default_reports = self.contended and self.reports and self.spec.report_interval is None
+        if default_reports and self.report_interval >= max(self._deadlines(), default=NEVER):
+            yield "report_interval", Remark(too_rare(self.report_interval), is_warning=True)
         if not self.learned and self.scheduler.family in ("rlnc", "fec") and self.flows:
             yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)
         yield from replay_remarks(self.flows) if self.spec.replay else naming_remarks(self.spec)
@@ -195,15 +197,15 @@ class ResolvedScenario:
             return spec.report_interval
         if not self.flows and spec.phy == "ideal":
             return 0
-        deadlines = [flow.spec.deadline for flow in self.flows]
-        deadlines += [min(r.wants.values()) for r in spec.receivers.values() if r.wants]
+        deadlines = self._deadlines()
         interval = min([20 * MS, *(deadline // 10 for deadline in deadlines)])
         if not self.contended:
             return interval
-        # Or else many receivers would leave the medium to their reports.
-        rates = (link.up.rate_at(0).rate or phy.OFDM_RATES[0] for link in self.links.values())
-        one_each = sum(phy.psdu_airtime(_USUAL_REPORT, rate) + dcf.overhead(rate) for rate in rates)
-        return max(interval, -(-one_each * _REPORTS_SHARE // MS) * MS)
+        return max(interval, affordable_interval(self.links.values(), min(deadlines, default=0)))
+
+    def _deadlines(self) -> list[int]:
+        of_batch = (min(receiver.wants.values()) for receiver in self.spec.receivers.values() if receiver.wants)
+        return [*(flow.spec.deadline for flow in self.flows), *of_batch]
 
     def _window(self) -> int:
         requests = sum(len(receiver.wants) for receiver in self.spec.receivers.values())

@@ -188,6 +188,7 @@ def _summary(
     }
     if audit.access:
         summary["medium"] = audit.access.split.figures(audit.last_time)
+        summary["medium"]["report_interval_ns"] = scenario.report_interval if scenario.reports else None
     if host and host.buffer_limit:
         summary["buffer_limit"] = host.buffer_limit
     if scenario.live:
