@@ -1,8 +1,11 @@
 """The relay's side of the link layer under `dcf`: who is to acknowledge a frame, and sending it again until one does.
 
-A frame for several receivers is COPE's pseudo-broadcast. It is addressed to the one of them that has gone longest
-without that, and the rest overhear every attempt. A retry has the same contents under a new number, and no scheduler
-is asked. Retries end early once they could not meet the addressee's request, which is then taken for lost.
+A coded frame for several receivers is COPE's pseudo-broadcast. It is addressed to the one of them that has gone longest
+without that, and the rest overhear every attempt. One packet for several is plain multicast, with no ACK: a retry would
+repair one receiver's loss with a frame in which an XOR could repair many.
+
+A retry has the same contents under a new number, and no scheduler is asked. Retries end early once they could not meet
+the addressee's request, which is then taken for lost.
 """
 
 from msgspec import Struct
@@ -50,11 +53,14 @@ class LinkLayer:
         self._exchange: _Exchange | None = None
         self._addressed_in = [0] * len(belief.links)  # the number of each link's last frame
 
-    def address(self, outgoing: OutgoingFrame, attempt: Attempt, carried: list[OpenRequest]) -> KnownLink:
+    def address(self, outgoing: OutgoingFrame, attempt: Attempt, carried: list[OpenRequest]) -> KnownLink | None:
         """A new frame, which is for the requests in `carried`."""
         assert outgoing.line
         addressed_in, of_flow = self._addressed_in, self._belief.config.retries
-        link = min([request.link for request in attempt.intended or carried], key=lambda link: addressed_in[link.index])
+        links = [request.link for request in attempt.intended or carried]
+        if len(attempt.packets) == 1 < len(links):
+            return None
+        link = min(links, key=lambda link: addressed_in[link.index])
         addressed_in[link.index] = outgoing.frame.number
         retries = max([of_flow[request.packet.entry.flow_id] for request in carried if request.link is link])
         outgoing.addressee, outgoing.line.addressee, outgoing.last_attempt = link.index, link.name, not retries

@@ -11,7 +11,7 @@ _USUAL_REPORT = 100  # bytes
 
 
 def affordable_interval(links: Iterable[ResolvedLink], deadline: int) -> int:
-    """Reports get a twentieth of the medium, as RTCP's do, or up to a tenth in order to come twice within `deadline`."""
+    """Reports get a twentieth of the medium, as RTCP's do, or up to a tenth so as to come twice within `deadline`."""
     rates = (link.up.rate_at(0).rate or phy.OFDM_RATES[0] for link in links)
     one_each = sum(phy.psdu_airtime(_USUAL_REPORT, rate) + dcf.overhead(rate) for rate in rates)
     interval = max(10 * one_each, min(20 * one_each, deadline // 2))

@@ -23,9 +23,12 @@ class RetryCheck:
     def first_attempt(self, frame: FrameRecord) -> None:
         tx, last = frame.event, self.unanswered
         self.unanswered = frame if tx.addressee is not None else None
+        multicast = len(tx.packets) == 1 < len(tx.receivers)
         if tx.addressee is None:
-            if tx.receivers and self._all_addressed:
+            if tx.receivers and self._all_addressed and not multicast:
                 raise Violation("it is addressed to none of its receivers")
+        elif multicast:
+            raise Violation("one packet for several receivers is addressed to none of them")
         elif not self._wanted(frame, link := self._medium.link(tx.addressee)) or not (
             link.name in tx.receivers or (tx.proactive and not tx.receivers)
         ):
