@@ -11,11 +11,11 @@ WHOLE_LINE = "the line"
 WORDS = {
     "reason": [
         "unreachable", "passed_over", "tokens", "loss", "rate", "late", "undecodable", "outage", "overflow", "uplink",
-        "host", "network", "node_lost", "corrupt", "no_repair",
+        "host", "network", "node_lost", "corrupt", "no_repair", "collision",
     ],
     "status": ["complete", "interrupted", "failed"],
     "clock": ["sim", "lockstep", "realtime"],
-    "learned_from": ["report", "silence"],
+    "learned_from": ["report", "silence", "ack"],
 }  # fmt: skip
 
 

@@ -79,7 +79,8 @@ class CombiningCheck:
             ):
                 continue
             if self._realtime or link.once_lost:  # the receiver's lines need not be in step with the relay's
-                if not surely or not any(other.reached & bit for other in packet.frames.values() if other is not frame):
+                others = (*packet.frames.values(), *packet.overheard)
+                if not surely or not any(other.reached & bit for other in others if other is not frame):
                     return True
             elif name in packet.open or _is_untold(packet, link, surely=surely):
                 return True

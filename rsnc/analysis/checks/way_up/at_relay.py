@@ -58,7 +58,7 @@ class AtRelayCheck:
             reasons = {"host"} if event.t_ns > packet.expires else set()
         elif (event.deadline_ns, event.frame, event.via) != (packet.expires, None, None):
             raise Violation(f"the deadline of {event.packet} is {packet.expires} ns, and no frame brings it")
-        elif packet.usable is None and packet.attempts > self._keys(packet).retries:
+        elif packet.usable is None and packet.attempts > self._keys(packet).retries and event.t_ns >= (tried or 0):
             reasons = {"uplink"} if event.t_ns == tried else set()  # a sender learns of a loss at once
         else:
             reasons = self._reasons(packet, event.t_ns, flow_packets)
