@@ -26,6 +26,7 @@ Examples:
   rsnc trace drive.csv                  how a recorded link is read
   rsnc explain RUN p1 d1                why a request hit or missed
   rsnc reproduce --quick                the paper's experiments
+  rsnc validate                         the model against ns-3 and published figures
 """
 
 app = typer.Typer(

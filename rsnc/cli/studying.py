@@ -1,12 +1,12 @@
-"""Commands that compare schedulers."""
+"""Commands that compare schedulers, with each other and with published figures."""
 
 import sys
-from contextlib import redirect_stdout, suppress
+from contextlib import closing, redirect_stdout, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 from common.errors import InputError
 from rsnc.cli import options as o
@@ -249,3 +249,61 @@ def reproduce(
         "interval holds zero. Its plots were not available, so no plotted value is compared."
     )
     show(prose(closing), f"The tables, plots and verdicts are in {folder}")
+
+
+@commands.command()
+def validate(
+    groups: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[GROUP]...",
+            help="paper, rfc8681, airtime, success, repair, rank, contention, bianchi or cope. By default, all.",
+        ),
+    ] = None,
+    every_row: Annotated[
+        bool, Option("--rows", help="Print every row of a table, not only the worst, and the factors of COPE's gains.")
+    ] = False,
+    seed: Annotated[int, Option("--seed", min=0, max=2**63 - 1, metavar="N", help="Of every run.")] = 1,
+    workers: o.WorkersOpt = None,
+    as_json: o.JsonOpt = False,
+) -> None:
+    """Hold real runs to ns-3, closed forms and published figures. The status is 1 if a check fails.
+
+    \b
+    Examples:
+      rsnc validate
+      rsnc validate contention cope --rows
+    """
+    from rsnc.validation import suite, wording
+
+    checks, found = suite.chosen(groups or [], seed), []
+    try:
+        # A reader that has had enough ends the output, but status 0 would say that all had passed.
+        with suppress(SystemExit), closing(suite.findings(checks, workers, _count_runs)) as findings:
+            if not as_json:
+                show(wording.HEADING)
+            for finding in findings:
+                found.append(finding)
+                _status_line("")
+                if not as_json:
+                    show(*wording.lines(finding, every_row))
+            if as_json:
+                show_json(wording.as_tree(found, seed))
+            else:
+                show("", wording.conclusion(found))
+    except KeyboardInterrupt:
+        _status_line("")
+        complain(f"Interrupted after {len(found)} of {len(checks)} checks.")
+        raise
+    if sum(finding.passed for finding in found) < len(checks):
+        raise Exit(1)
+
+
+def _count_runs(done: int, runs: int) -> None:
+    _status_line(f"{done} of {runs} runs")
+
+
+def _status_line(text: str) -> None:
+    """On a terminal only. The cursor stays at its start, so the next line takes its place."""
+    if sys.stderr.isatty():
+        print(f"\r{text:<24}\r", end="", file=sys.stderr, flush=True)
