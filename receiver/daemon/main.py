@@ -40,7 +40,7 @@ RELAY_SILENCE = 4 * SECOND
 _PING_EVERY = 250 * MS
 _FIRST_SAMPLES = 6
 _LINGER = 500 * MS
-_FOR_THE_CORE = Frame, messages.Combination, messages.Notices, messages.Stop, messages.Tick
+_FOR_THE_CORE = Frame, messages.Combination, messages.UplinkFrame, messages.Notices, messages.Stop, messages.Tick
 
 
 class ReceiverDaemon:
