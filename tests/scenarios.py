@@ -34,6 +34,24 @@ DECOY = {
         "c": {"rate": "1 Mbps", "wants": {"p": "11 ms"}},
     },
 }
+_EXCHANGED = {"every": "1 ms", "size": "200 B", "count": 8, "deadline": "20 ms", "retries": 1}
+# A short run with all that contention and overhearing can bring.
+CELL = {
+    "phy": "802.11a",
+    "mac": "dcf",
+    "scheduler": "cope",
+    "report_interval": "1 ms",
+    "receivers": {
+        "a": {"rate": "6 Mbps", "loss": 0.3},
+        "b": {"rate": "24 Mbps", "loss": 0.3, "hears": {"a": 0.5}},
+        "c": {"rate": "12 Mbps", "hears": {"a": 0.8, "b": 0.8}},
+    },
+    "flows": {
+        "ab": {"from": "a", "to": ["b"]} | _EXCHANGED,
+        "ba": {"from": "b", "to": ["a"]} | _EXCHANGED,
+        "v": {"to": "all", "every": "3 ms", "size": "200 B", "count": 3, "deadline": "15 ms"},
+    },
+}
 
 
 def bundled(name):

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.log.events import Drop, Tx, UplinkTx
+from common.log.events import Ack, Drop, Tx, UplinkTx
 from common.times import MS, NEVER
 from relay.channel.impairments.base import Hop
 from relay.station import RelayStation
@@ -36,14 +36,15 @@ class Watched:
                 return draws(own, purpose)
             return (draw if k == number else value for k, value in enumerate(draws(own, purpose)))
 
-        def noted(station, link, report, sent):
+        def noted(station, link, report, sent, waited):
             self.heard.append((station._event_queue.now, link, repr(report), sent))
-            received(station, link, report, sent)
+            received(station, link, report, sent, waited)
 
         with patch.object(Hop, "draws", rigged), patch.object(RelayStation, "report_received", noted):
             self.played = Played(tree, around=self._watching)
         # A radio senses a receiver's turn on the medium, and acknowledges what it gets.
         self.sensed = [(turn.t_ns, turn.receiver, turn.airtime_ns, turn.lost) for turn in self.played.events(UplinkTx)]
+        self.sensed = sorted([*self.sensed, *((ack.t_ns, "ack") for ack in self.played.events(Ack))])
 
     def _watching(self, scheduler):
         self._scheduler, self.call_when_unconfirmed = scheduler, scheduler.proactive
@@ -98,6 +99,17 @@ def test_a_repeat_does_not_show_in_the_tokens_that_its_first_copy_was_lost(seed)
     for tx in first_copies:
         assert assert_no_sooner(tree, ("down", far), tx.frame - 1) > tx.t_ns + 8 * MS
     assert first_copies
+
+
+@pytest.mark.parametrize("scheduler", ["rsnc", "adaptive"])
+def test_under_dcf_only_an_ack_tells_sooner_than_a_report(scheduler):
+    tree = repeats_to_limited_links(random.Random(1)) | {"phy": "802.11a", "mac": "dcf", "scheduler": scheduler}
+    frames = [tx for tx in Played(tree).events(Tx) if not tx.collided]
+    plain = next(tx for tx in frames if "far0" in tx.receivers and not tx.addressee)
+    assert assert_no_sooner(tree, ("down", "far0"), plain.frame - 1) > plain.t_ns + 8 * MS
+    addressed = next(tx for tx in frames if tx.addressee)
+    told = assert_no_sooner(tree, ("down", addressed.addressee), addressed.frame - 1)
+    assert told == addressed.t_ns + addressed.airtime_ns + 16_000
 
 
 @pytest.mark.parametrize("scheduler", ["rlnc(block=3)", "fec(rate=0.5)", "adaptive"])

@@ -15,7 +15,7 @@ from tests import mutations
 from tests.chaos import CHAOS
 from tests.processes import DATA, ROOT, call, log, summary, written
 from tests.rsnc.analysis.folders import PAUSES, STOPPED, SlowFolder
-from tests.scenarios import bundled
+from tests.scenarios import CELL, bundled
 
 STREAM = {
     "receivers": {
@@ -258,7 +258,7 @@ def uncheckable():
 
 
 @pytest.mark.parametrize(
-    "case", ["stream", "paper-example", "wifi", "changing", "combinations", "upward", "stopped", "format-1"]
+    "case", ["stream", "paper-example", "wifi", "changing", "combinations", "upward", "cell", "stopped", "format-1"]
 )
 def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
     if case == "format-1":
@@ -267,16 +267,21 @@ def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
         SlowFolder(STOPPED, PAUSES, stop=60, datagrams=[10**6])
     elif case == "upward":
         run(UPWARD)
+    elif case == "cell":
+        run(CELL)
+        assert all(summary("run")["medium"].values()) and summary("run")["coded_frames"]
     else:
         short = STREAM | {"duration": "40 ms"}
         trees = {"stream": short, "wifi": WIFI, "changing": CHANGING, "combinations": short | {"scheduler": CHAOS}}
         run(trees.get(case) or bundled(case), "--allow-code")
         assert ("combinations" in summary("run")) == (case == "combinations")
-    tried, passed = mutations.survivors("run", random.Random(case), lines_a_kind=1, share=0.5)
+    tried, passed = mutations.survivors(
+        "run", random.Random(case), lines_a_kind=1, share=0.3 if case == "cell" else 0.5
+    )
     listed = uncheckable()
     assert tried > 100
     assert not [(line, key, new) for line, key, new in passed if (line["event"], key) not in listed]
-    assert not [line for line, key, _ in passed if key == "receivers" and "coefficients" not in line]
+    assert not [line for line, key, _ in passed if key == "receivers" and not {"coefficients", "attempt"} & {*line}]
     assert case in ("format-1", "stopped") or "hit" not in {line["event"] for line, _, _ in passed}  # in real time
 
 

@@ -43,7 +43,7 @@ class AccessCheck:
     def offered(self, frame: FrameRecord) -> None:
         """Call once its drops are known."""
         tx = frame.event
-        if tx.addressee is not None and frame.reached & self._medium.link(tx.addressee).bit:
+        if tx is self._spell.get(RELAY) and tx.addressee and frame.reached & self._medium.link(tx.addressee).bit:
             self._expect_ack(RELAY, tx, tx.addressee)
 
     def turn(self, event: events.UplinkTx, packets_airtime: int) -> None:

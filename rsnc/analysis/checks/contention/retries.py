@@ -50,6 +50,8 @@ class RetryCheck:
         ):
             raise Violation(f"a retry has the contents of frame {last.event.frame}, and no decision of its own")
         link = self._medium.link(tx.addressee)
+        if len({*tx.receivers}) < len(tx.receivers) or not (link.name in tx.receivers or tx.proactive):
+            raise Violation(f"a retry names {link.name}, and no receiver twice")
         if tx.rate_bps != min(last.event.rate_bps, link.rate(tx.t_ns)):
             raise Violation(f"a retry keeps its rate, unless {link.name}'s link has slowed")
         wanted = self._wanted(frame, link)

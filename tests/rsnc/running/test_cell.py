@@ -1,0 +1,20 @@
+"""A contended cell, with overhearing, across real processes."""
+
+from tests.processes import call, command, log, model_logs, summary, written
+from tests.scenarios import CELL
+
+
+def test_lockstep_writes_what_sim_does():
+    call("run", written(CELL), "--clock", "sim", "--out", "sim")
+    command("run", written(CELL), "--clock", "lockstep", "--out", "lockstep")
+    assert model_logs("sim") == model_logs("lockstep")
+    assert summary("sim")["overheard_uplinks"] and summary("sim")["medium"]["collisions"]
+
+
+def test_realtime_contends_and_passes_its_audit():
+    flows = {name: flow | {"deadline": "2 s", "retries": 20, "count": 40} for name, flow in CELL["flows"].items()}
+    command("run", written(CELL | {"flows": flows}), "--out", "run")
+    played = summary("run")
+    assert played["audit"]["ok"] and played["hits"] == played["requests"] == 200
+    assert played["overheard_uplinks"] and played["medium"]["collisions"] and played["medium"]["acks"]
+    assert any(line["frame"] == 0 for line in log("run", "b", "hit"))
