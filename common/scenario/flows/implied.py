@@ -9,6 +9,7 @@ from typing import Any
 
 from common import limits
 from common.names import RELAY
+from common.parts import ACCESS_POINTS
 from common.protocol.messages import Schedule
 from common.scenario.flows.resolved import ResolvedFlow
 from common.scenario.schedulers.name import SchedulerSpec
@@ -18,7 +19,7 @@ from common.times import MS, NEVER
 
 EVERYONE = "all"
 _LONGEST_HOLD = 20 * MS
-_NO_XORS = ("edf", "sin1", "rlnc", "fec")
+_NO_XORS = ("edf", "sin1", "rlnc", "fec", *ACCESS_POINTS)
 
 
 def route_name(source: str, destination: str) -> str:

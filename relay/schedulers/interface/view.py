@@ -123,8 +123,13 @@ class View:
 
     @property
     def next_turn_ns(self) -> int:
-        """The airtime of a sender that waits for the relay to be silent, or 0."""
+        """The airtime of a sender that waits for the relay to be silent, or 0. Under `dcf` no sender does."""
         return self._next_turn
+
+    @property
+    def gap_ns(self) -> int:
+        """From a frame's end to the relay's next, on average, if no other node contends. It is 0 under `turns`."""
+        return self._graph.config.gap
 
     def packet(self, name: str) -> PacketInfo:
         """For a packet of `requests` or `sent`."""
