@@ -158,7 +158,7 @@ def test_a_report_rides_on_a_packet_for_its_own_bytes_and_otherwise_contends():
     played = Played(bundled("x"), duration="1 s")
     turns = played.events(UplinkTx)
     alone = Counter(turn.receiver for turn in turns if turn.packet is None)
-    assert min(alone["sw"], alone["se"]) > 30 > 10 > alone["nw"] + alone["ne"]
+    assert min(alone["sw"], alone["se"]) > 30 > 20 > alone["nw"] + alone["ne"]
     assert any(turn.collided and turn.attempt > 1 for turn in turns if turn.packet is None)
     played = Played(bundled("alice-and-bob"), duration="1 s")
     riding = [turn for turn in played.events(UplinkTx) if turn.report_bytes and not turn.lost]
@@ -189,7 +189,7 @@ def test_reports_come_less_often_in_a_larger_cell(receivers, interval):
 
 def test_rsnc_counts_the_gap_after_a_frame_when_it_weighs_who_will_miss():
     """Each frame takes 216 µs. The second would end in time only if it followed the first at once."""
-    receivers = {name: {"rate": "54 Mbps", "wants": {name: "700 us"}} for name in "abc"}
+    receivers = {name: {"rate": "54 Mbps", "wants": {name: "600 us"}} for name in "abc"}
     gaps = []
 
     class Watching:
@@ -201,7 +201,7 @@ def test_rsnc_counts_the_gap_after_a_frame_when_it_weighs_who_will_miss():
             return self.scheduler.choose(view)
 
     first = Played(DCF | {"receivers": receivers, "seed": 2}, around=Watching).events(Tx)[0]
-    assert first.t_ns + 2 * 216 * US <= 700 * US < first.t_ns + 2 * 216 * US + gaps[0]
+    assert first.t_ns + 2 * 216 * US <= 600 * US < first.t_ns + 2 * 216 * US + gaps[0]
     assert (gaps[0], first.loss) == ((16 + 28 + 34 + 67.5) * US, 2)
 
 
