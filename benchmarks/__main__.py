@@ -8,7 +8,7 @@ from functools import partial
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the peers too
 
-from benchmarks import coding, deciding, emulating, harness, programs
+from benchmarks import coding, contending, deciding, emulating, harness, programs
 
 
 def main() -> None:
@@ -29,6 +29,7 @@ def main() -> None:
         "programs": programs.programs,
         "tcp-rate": programs.tcp_rate,
         "sim": partial(emulating.sim, ns3=given.ns3),
+        "dcf": contending.dcf,
         "launch": emulating.launch,
         "hundred": emulating.hundred,
         "scale": emulating.scale,

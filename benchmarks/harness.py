@@ -21,7 +21,7 @@ RSNC = [sys.executable, "-m", "rsnc"]
 Sample = Callable[[], Sequence[float]]
 
 
-def stream(receivers: int, rate: int, count: int, **link: object) -> dict[str, Any]:
+def stream(receivers: int, rate: int, count: int, /, **link: object) -> dict[str, Any]:
     """`rate` frames a second of 1,200 B, each wanted by all."""
     flow = {"to": "all", "every": show_time(SECOND // rate), "count": count, "deadline": "100 ms"}
     links = {f"d{k}": {"rate": "100 Mbps", **link} for k in range(receivers)}
