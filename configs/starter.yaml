@@ -5,6 +5,7 @@ seed: 1                     # for payloads, loss, jitter and random arrivals
 scheduler: rsnc             # edf, sin1, dsf, cope, rsnc, lookahead, optimal, or my_file.py:MyScheduler
 side_information: learned   # or fixed: receivers decode with their first `has` alone, as in the paper
 packet_size: 1250 B         # for packets with no file
+phy: ideal                  # or 802.11a, with its eight rates; then `mac: dcf` adds backoff, collisions and ACKs
 margin: 20 ms               # plan to be this early, so that a slow host changes no verdict
 
 packets:                    # optional: a packet exists once a receiver names it

@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 
 from common.draws import uniforms
-from common.errors import InputError
+from common.errors import InputError, RsncError
 from common.event_queue import EventQueue
 from common.log.events import Ack, Collision, Hit, ReportReceived, Retry, Tx, UplinkTx
+from common.protocol.messages import Report
 from common.times import MS, US
+from relay.control.briefing import check_release
 from rsnc.running.bundled import CONFIGS
 from tests.generators import random_cell, with_overhearing, write_inputs
 from tests.scenarios import CELL, Played, bundled, resolved
@@ -220,3 +222,18 @@ def test_any_cell_passes_its_audit(seed):
         assert len(run.hits) == sum(type(line) is Hit for log in run.logs.values() for line in log)
     else:
         assert not Played(tree)["unfinished"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({}, "mac: dcf"),
+        ({"mac": "turns"}, "cannot overhear"),
+        ({"mac": "turns", "scheduler": "multicast"}, "no reports"),
+    ],
+)
+def test_a_receiver_of_the_first_release_is_refused_where_it_would_play_something_else(changes, cause):
+    scenario = resolved(CELL | changes)
+    check_release(scenario, "b", Report(1, -1, [], frames=0))
+    with pytest.raises(RsncError, match=f"b runs rsnc 1.0.0.*{cause}"):
+        check_release(scenario, "b", Report(1, -1, []))
