@@ -7,6 +7,7 @@ from typing import Any
 from common.names import RELAY
 from common.scenario.units import show_rate, show_size, show_time
 from rsnc.analysis.summary import Summary
+from rsnc.views.contention import airtime
 from rsnc.views.text import listed, settings, when
 
 LIMITS = {"decisions_windowed": "window", "decisions_cut_short": "search_steps"}
@@ -33,11 +34,6 @@ def _counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count) or "none"
 
 
-def _airtime(summary: Summary) -> int:
-    """All that the medium carried, down and up."""
-    return int(summary["airtime_ns"] + summary["uplink_airtime_ns"] + summary["report_airtime_ns"])
-
-
 def headline(summary: Summary) -> dict[str, str]:
     s = summary
     rows = {
@@ -45,11 +41,14 @@ def headline(summary: Summary) -> dict[str, str]:
         "hits": f"{s['hits']:,}",
         "misses": f"{s['misses']:,} ({_ratio(s)})" + (f": {_counts(s['misses_by_reason'])}" if s["misses"] else ""),
         "frames": f"{s['transmissions']:,}, of which {s['coded_frames']:,} coded"
-        + (f" and {s['aborted']:,} aborted" if s.get("aborted") else ""),
+        + (f" and {s['aborted']:,} aborted" if s.get("aborted") else "")
+        + "; each attempt counts" * ("medium" in s),
         **({"combinations": f"{s['combinations']:,} of the frames"} if s.get("combinations") else {}),
         **({} if s["frames_saved"] is None else {"frames saved by coding": f"{s['frames_saved']:,}"}),
         "drops": _counts(s["drops"]),
-        "airtime": f"{show_time(_airtime(s), 4)} in {show_time(s['duration_ns'], 4)}",
+        **({"overheard": f"{heard:,} of the senders' transmissions"} if (heard := s.get("overheard_uplinks")) else {}),
+        "airtime": f"{show_time(airtime.total(s), 4)} in {show_time(s['duration_ns'], 4)}",
+        **airtime.rows(s),
         "overhead": f"{show_size(s['header_bytes'], 3)} of headers, {show_size(s['report_bytes'], 3)} of reports",
     }
     if "program_delay_p50_us" in s:
@@ -153,11 +152,15 @@ def comparison(summaries: Mapping[str, Summary], title: str) -> list[list[str]]:
                 f"{s['benefit_lost']:,.10g}",
                 f"{s['transmissions']:,}",
                 "–" if s["frames_saved"] is None else f"{s['frames_saved']:,}",
-                show_time(_airtime(s), 3),
+                show_time(airtime.total(s), 3),
                 _micro(s["delay_p50_us"]),
                 _micro(s["scheduler_ms"] and s["scheduler_ms"] * 1000),
             ]
         )
+    media = [summary.get("medium") for summary in summaries.values()]
+    for key in ("collisions", "retries") if any(media) else ():
+        for row, cell in zip(rows, [key, *(f"{medium[key]:,}" if medium else "–" for medium in media)], strict=True):
+            row.append(cell)
     limits = [", ".join(limited_by(summary)) for summary in summaries.values()]
     if any(limits):
         return [[*row, limit] for row, limit in zip(rows, ["limited by", *limits], strict=True)]
