@@ -5,48 +5,59 @@ from common.log import events
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.units import show_size
 from common.words import plural
-from rsnc.analysis.records import FrameRecord
+from rsnc.analysis.records import TO_ANOTHER, FrameRecord
 from rsnc.analysis.summary import Reading
+from rsnc.views.contention.wording import exchange, first_attempt, retried
 from rsnc.views.text import columns, listed, sending, speed, when
 
 
 def explain_frame(reading: Reading, number: int) -> list[str]:
-    found, count = None, 0
+    found, count, collision, ack, sent_again = None, 0, None, None, False
     for item in reading.items():
         if type(item) is FrameRecord:
             count += 1
             found = item if item.event.frame == number else found
+            sent_again |= item.event.frame == number + 1 and item.event.attempt > 1
+        elif type(item) is events.Collision and found and item.t_ns == found.start:
+            collision = item
+        elif type(item) is events.Ack and item.frame == number:
+            ack = item
     if found is None:
         raise InputError(f"there is no frame {number}; " + (f"the log has 1 to {count}" if count else "none was sent"))
     tx, scenario = found.event, reading.folder.scenario
     lines = [
         f"Frame {tx.frame}, at {when(tx.t_ns)}: {sending(tx, 12)}, on the air for {when(found.airtime)}.",
-        *_code(tx),
-        "Gain is the benefit of the requests that a frame meets, and loss that of those it makes impossible.",
+        *(_choice(tx, reading) if tx.attempt == 1 else [retried(tx), f"--frame {first_attempt(tx)} has the decision."]),
     ]
-    if tx.steps:
-        lines += [
-            "",
-            *_table(tx.steps, [reading.audit.link(name) for name in scenario.links], tx.t_ns),
-            "",
-            _winner(tx.steps),
-        ]
-    else:
-        name = scenario.scheduler.label
-        lines.append(f"It had gain {tx.gain:g} and loss {tx.loss:g}, so U = {tx.gain - tx.loss:g}.")
-        lines.append(
-            f"{name} did not use Algorithm 1" + (f"; it chose this frame because {tx.why}." if tx.why else ".")
-        )
     if found.aborted:
         lines.append("It was aborted, as the rate had risen and starting again would end sooner. No one got it.")
     if tx.cut_short:
         lines.append("The search ran out of steps, so a better frame may have existed.")
     if tx.windowed:
         lines.append(f"The scheduler saw only the {scenario.window} most urgent requests of each receiver.")
-    for reason in dict.fromkeys(found.dropped.values()):
+    if scenario.contended:
+        lines += exchange(found, collision=collision, ack=ack, sent_again=sent_again)
+    for reason in dict.fromkeys(cause for cause in found.dropped.values() if cause != TO_ANOTHER):
         names = [name for name, cause in found.dropped.items() if cause == reason]
         lines.append(f"Dropped ({reason}) on the way to {listed(names, 12)}.")
     return lines
+
+
+def _choice(tx: events.Tx, reading: Reading) -> list[str]:
+    scenario = reading.folder.scenario
+    lines = [
+        *_code(tx),
+        "Gain is the benefit of the requests that a frame meets, and loss that of those it makes impossible.",
+    ]
+    if tx.steps:
+        links = [reading.audit.link(name) for name in scenario.links]
+        return [*lines, "", *_table(tx.steps, links, tx.t_ns), "", _winner(tx.steps)]
+    why = f"; it chose this frame because {tx.why}." if tx.why else "."
+    return [
+        *lines,
+        f"It had gain {tx.gain:g} and loss {tx.loss:g}, so U = {tx.gain - tx.loss:g}.",
+        f"{scenario.scheduler.label} did not use Algorithm 1{why}",
+    ]
 
 
 def _code(tx: events.Tx) -> list[str]:

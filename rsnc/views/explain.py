@@ -12,19 +12,21 @@ from rsnc.analysis.audit import Item
 from rsnc.analysis.cautions import remedies
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
+from rsnc.views.contention.wording import collided, first_attempt, not_awaited, retried
 from rsnc.views.rank import wording
 from rsnc.views.rank.arrivals import arrival_window
 from rsnc.views.rank.shortfall import RankShortfall, shortfalls
 from rsnc.views.stories import Story, gather
 from rsnc.views.text import listed, sending, settings, speed, when
 from rsnc.views.way_up.at_relay import AtRelayTeller
-from rsnc.views.way_up.wording import origin, owner, time_needed, waiting
+from rsnc.views.way_up.wording import attempts, origin, overhearing, time_needed, waiting
 
 REASONS = {
     "unreachable": "even sent at once, at its link's own rate, it would have been late or within the margin",
     "passed_over": "it was not sent before it was too late",
     "tokens": "its link's token bucket did not fill in time",
     "loss": "its frame was lost on its link, and no repair came in time",
+    "collision": "its frame collided with another node's transmission, and no repair came in time",
     "rate": "it was sent only faster than its link can hear",
     "late": "its frame arrived after the deadline",
     "undecodable": "its frame came, but the receiver lacked another packet of the XOR or had too few combinations",
@@ -102,6 +104,11 @@ class _Teller:
 
     def sentences(self) -> Iterator[str]:
         story = self._story
+        if self._ending and self._ending.frame == 0:  # overheard, so its link and the relay had no part in it
+            yield from origin(self._record, self._who, self._deadline)
+            yield from self._way_up()
+            yield self._verdict()
+            return
         yield from self._arrival()
         carriers = [frame for frame in story.carriers if not frame.event.coefficients]
         combinations = [frame for frame in story.carriers if frame.event.coefficients]
@@ -115,17 +122,22 @@ class _Teller:
             timed.append((story.last_rival.event.t_ns, self._rival(story.last_rival)))
         if (turn := story.last_turn) and not story.last_rival:
             what = f"{turn.receiver} had the medium for {turn.packet or 'a report'}"
-            timed.append((turn.t_ns, f"While it waited, {what}, from {when(turn.t_ns)} for {when(turn.airtime_ns)}."))
+            span = f"from {when(turn.t_ns)} for {when(turn.airtime_ns)}{', in a collision' * turn.collided}"
+            timed.append((turn.t_ns, f"While it waited, {what}, {span}."))
         passed_over = getattr(self._ending, "reason", "") == "passed_over"
         if passed_over and not (story.last_rival or story.last_turn or story.carriers):
-            idle = "No frame started while it waited: the medium was still busy, or the scheduler sent nothing."
-            timed.append((-1, idle))
+            busy = "the medium was still busy" + ", the relay was waiting for its slot" * self._scenario.contended
+            timed.append((-1, f"No frame started while it waited: {busy}, or the scheduler sent nothing."))
         timed += [(retry.t_ns - 1, self._retry(retry)) for retry in story.retries[:1]]
         timed += [(change.t_ns - 1, self._change(change)) for change in story.changes[:_CARRIERS_TOLD]]
         if story.give_up:
             timed.append((story.give_up.t_ns - 1, self._give_up(story.give_up)))
         yield from (sentence for _, sentence in sorted(timed, key=lambda entry: entry[0]))
         yield from self._rank(combinations)
+        if getattr(self._ending, "reason", "") in ("loss", "collision") and not (
+            self._scenario.reports or story.give_up
+        ):
+            yield "Receivers send no reports in this run, so the relay queues nothing again."
         yield self._verdict()
 
     def _rank(self, combinations: list[FrameRecord]) -> Iterator[str]:
@@ -149,6 +161,7 @@ class _Teller:
         born, who = self._record.born, self._who
         yield from origin(self._record, who, self._deadline)
         yield from self._way_up()
+        yield from self._hold()
         if (airtime := self._alone(born)) is None:
             yield f"{who}'s link was down then."
             return
@@ -159,20 +172,19 @@ class _Teller:
             yield f"Before that, it had to wait for {trace.name} to let its bytes through."
 
     def _way_up(self) -> Iterator[str]:
-        if not self._packet.flow:
+        if not (self._packet.flow and (ascent := self._story.ascent)):
             return
-        flow, ascent = self._scenario.flow_named[self._packet.flow], self._story.ascent
-        if ascent:
-            yield from waiting(ascent, self._link_of(ascent.sender).up)
-            lost = sum(turn.lost for turn in ascent.attempts)
-            if lost == len(ascent.attempts):
-                if lost:
-                    yield f"It was lost on its way up, {plural(lost, 'time')}."
-                if lost > flow.spec.retries:
-                    yield f"That used up {owner(flow)} `retries`."
-                return
-            after = f", after {plural(lost, 'lost attempt')}" if lost else ""
-            yield f"It went up to the relay at {when(ascent.attempts[-1].t_ns)}{after}."
+        scenario, ending = self._scenario, self._ending
+        yield from waiting(ascent, self._link_of(ascent.sender).up, contended=scenario.contended)
+        yield from attempts(ascent, scenario.flow_named[self._packet.flow])
+        if ascent.attempts and self._who in scenario.overhearers.get(ascent.sender, ()):
+            yield overhearing(ascent, self._who, self._deadline, decoded=ending is not None and ending.frame == 0)
+
+    def _hold(self) -> Iterator[str]:
+        ascent = self._story.ascent
+        if not self._packet.flow or self._scenario.access_point or (ascent and all(t.lost for t in ascent.attempts)):
+            return
+        flow = self._scenario.flow_named[self._packet.flow]
         if (hold := flow.spec.hold) and flow.routed:
             yield (
                 f"In a network the relay may keep such a packet back for at most {when(hold)}, for a coding partner; "
@@ -197,6 +209,8 @@ class _Teller:
         tx, airtime = frame.event, self._alone(frame.event.t_ns)
         if frame.dropped.get(self._who) == "node_lost":
             return f"{self._who} was gone by then."
+        if tx.attempt > 1:
+            return retried(tx)
         if airtime is None or tx.t_ns + airtime > self._deadline:
             return f"{self._who}'s link was then down, or too slow for the time left, so this request did not compete."
         score = f"U = {tx.gain - tx.loss:g} (it met {tx.gain:g} and made {tx.loss:g} impossible)"
@@ -219,6 +233,8 @@ class _Teller:
         others = [name for name in tx.packets if name != self._packet.packet]
         coded = f", XORed with {listed(others)}," if others else ""
         spare = ", a proactive one," * tx.proactive
+        if tx.attempt > 1:
+            spare = f", the link layer's attempt {tx.attempt} at frame {first_attempt(tx)},"
         return (
             f"Frame {tx.frame}{spare} carried it{coded} from {when(tx.t_ns)} at {speed(tx.rate_bps)}, "
             f"which took {when(frame.airtime)}. {self._fate(frame, who)}"
@@ -229,15 +245,20 @@ class _Teller:
         if frame.aborted:
             return "It was broken off then, as the rate had risen and starting again would end sooner."
         if reason := frame.dropped.get(who):
+            unpaid = "could not pay for it" if tx.attempt == 1 else "had not paid for the first attempt"
+            unawaited = not_awaited(tx, who) if self._scenario.contended else ""
             return {
                 "rate": f"That is faster than {who} can hear ({speed(self._rate(who, tx.t_ns))}).",
-                "tokens": f"{who}'s token bucket could not pay for it, so it was dropped on that link.",
-                "loss": f"It was lost on {who}'s link.",
+                "tokens": f"{who}'s token bucket {unpaid}, so it was dropped on that link.",
+                "loss": f"It was lost on {who}'s link.{unawaited}",
+                "collision": f"It {collided(RELAY, self._story.collisions.get(tx.t_ns))}.",
             }.get(reason, f"{who} was gone by then.")
         decoded = ending is not None and ending.frame == tx.frame
         arrival = frame.end + self._link.latency.at(tx.t_ns).delay
         if ending and decoded and ending.via:
             return f"{who} lacked another packet in it, and kept it until frame {ending.via} brought that."
+        if ending and decoded and ending.via == 0:
+            return f"{who} lacked another packet in it, and kept it until what it overheard from a sender gave it that."
         if ending and decoded:
             arrival = ending.model_ns or arrival
         elif ending and ending.model_ns is not None and ending.model_ns < arrival_window(tx, self._link)[0]:
@@ -260,7 +281,7 @@ class _Teller:
         slower = [name for name in tx.receivers if self._rate(name, tx.t_ns) < self._rate(self._who, tx.t_ns)]
         cause = (
             f" A frame goes at its slowest receiver's rate, and this one was also for {listed(slower)}."
-            if slower
+            if slower and self._scenario.scheduler.family != "multicast"  # whose rate is fixed
             else ""
         )
         chosen = f" The scheduler, {self._scheduler}, chose this frame because {tx.why}." if tx.why else ""
@@ -270,14 +291,20 @@ class _Teller:
         return f"At {when(change.t_ns)} {change.receiver}'s link was changed to {settings(change.settings)}."
 
     def _retry(self, retry: events.Retry) -> str:
-        how = "a report" if retry.learned_from == "report" else "the lack of a report"
-        return f"At {when(retry.t_ns)} the relay learned from {how} that it had not arrived, and queued it again."
+        at, how = f"At {when(retry.t_ns)}", "a report" if retry.learned_from == "report" else "the lack of a report"
+        if retry.learned_from == "ack":
+            return f"{at} the link layer stopped trying, with no ACK from {self._who}, and the relay queued it again."
+        if retry.learned_from == "silence" and self._scenario.contended:  # a report may only be waiting for the medium
+            return f"{at} the relay took it for lost, from {how}, and queued it again."
+        return f"{at} the relay learned from {how} that it had not arrived, and queued it again."
 
     def _give_up(self, event: events.GiveUp) -> str:
         if (ascent := self._story.ascent) and not ascent.turns and event.reason == "overflow":
             return f"At {when(event.t_ns)} {ascent.sender} dropped it, as its own queue was full."
+        lost = f"it {'was taken for' if self._scenario.contended else 'had been'} lost, and repair is off"
+        unanswered = f"the link layer had stopped with no ACK from {self._who}, and with no reports there is no repair"
         cause = {
-            "no_repair": "it had been lost, and repair is off",
+            "no_repair": lost if self._scenario.reports else unanswered,
             "passed_over": "it could no longer arrive in time" + ", with the margin" * bool(self._record.margin),
         }.get(event.reason) or REASONS.get(event.reason, event.reason)
         return f"At {when(event.t_ns)} the relay gave it up: {cause}."
@@ -287,6 +314,10 @@ class _Teller:
             return _SHORT_OF_A_PACKET
         if miss.reason == "undecodable" and self._shortfall and self._shortfall.came:
             return _SHORT_OF_RANK
+        if miss.reason == "late" and 0 in (miss.frame, miss.via):
+            return (
+                f"{'it' if miss.frame == 0 else 'the packet that let it be decoded'} was overheard after the deadline"
+            )
         if miss.reason == "late" and miss.via:
             return "the frame that let it be decoded arrived after the deadline"
         return REASONS.get(miss.reason, "the log says no more")

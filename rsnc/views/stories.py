@@ -8,7 +8,7 @@ from common.log import events
 from common.names import RELAY
 from rsnc.analysis.audit import Item
 from rsnc.analysis.records import FrameRecord, Outcome
-from rsnc.views.way_up.ascent import Ascent, MediumUse
+from rsnc.views.way_up.ascent import Ascent, MediumUse, Shared
 
 
 @dataclass(slots=True)
@@ -16,6 +16,7 @@ class Story:
     deadline: int
     outcome: Outcome | None = None
     carriers: list[FrameRecord] = field(default_factory=list)
+    collisions: dict[int, events.Collision] = field(default_factory=dict)  # of its carriers, by their time
     ascent: Ascent | None = None  # of a sender's packet
     retries: list[events.Retry] = field(default_factory=list)
     changes: list[events.LinkChange] = field(default_factory=list)  # to its link, while it was open
@@ -35,6 +36,7 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
     live: dict[str, dict[str, Story]] = {}
     frames, turn, medium = 0, None, MediumUse()
     recent: deque[FrameRecord] = deque(maxlen=256)
+    colliding: list[Story | Ascent] = []  # a collision's line follows those of its transmissions
 
     def stop_waiting(story: Story) -> None:
         if story.waiting_since is not None:
@@ -53,10 +55,14 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
 
     for item in items:
         if type(item) is FrameRecord:
-            medium.add(RELAY, item.event.t_ns, item.airtime)
+            if not item.event.collided:
+                medium.add(RELAY, item.event.t_ns, item.airtime)
             for name in item.event.packets:
                 for receiver, story in live.get(name, {}).items():
+                    if item.event.to not in (None, receiver):
+                        continue  # another's copy only takes the medium
                     story.carriers.append(item)
+                    colliding += [story] * item.event.collided
                     was_waiting = story.waiting_since is not None
                     stop_waiting(story)
                     # A combination leaves a request as it was.
@@ -85,14 +91,22 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                     story.ascent = Ascent(item.sender, item.t_ns, medium.until(item.t_ns, item.sender))
         elif type(item) is events.UplinkTx:
             turn = item
-            medium.add(None if item.packet is None else item.receiver, item.t_ns, item.airtime_ns)
+            if not item.collided:
+                medium.add(Shared.REPORTS if item.packet is None else item.receiver, item.t_ns, item.airtime_ns)
             for story in live.get(item.packet or "", {}).values():
                 if story.ascent:
                     story.ascent.turns.append(item)
+                    colliding += [story.ascent] * item.collided
                     if not item.lost:
                         story.ascent.end(item.t_ns, medium)
                 if not item.aborted:
                     story.waiting_since, story.turn_before = None if item.lost else frames, turn
+        elif type(item) is events.Ack:
+            medium.add(Shared.ACKS, item.t_ns, item.airtime_ns)
+        elif type(item) is events.Collision:
+            medium.add(Shared.COLLISIONS, item.t_ns, item.airtime_ns)
+            while colliding:
+                colliding.pop().collisions[item.t_ns] = item
         elif type(item) is events.NodeLost:
             for ascent in at_sender(item.receiver):
                 ascent.sender_lost = True

@@ -76,6 +76,8 @@ def contents(tx: events.Tx, most: int = 6) -> str:
 def sending(tx: events.Tx, most_receivers: int = 4) -> str:
     """What it held, how fast, and for whom. A proactive frame is also for links that its `receivers` leave out."""
     whom = f" for {listed(tx.receivers, most_receivers)}" if tx.receivers or not tx.proactive else ""
+    if tx.to:
+        whom = f" to {tx.to} alone"
     return f"{contents(tx)} at {speed(tx.rate_bps)}{whom}"
 
 

@@ -30,7 +30,10 @@ class Holding(NamedTuple):
 
 @dataclass(slots=True)
 class Reception:
-    """A frame on its way to one receiver, or with no `tx`, a packet that the receiver made itself."""
+    """A frame on its way to one receiver, or with no `tx`, a packet that the receiver made itself.
+
+    A packet that it overhears from a sender is an uncoded frame with the number 0.
+    """
 
     receiver: str
     tx: events.Tx | None
@@ -40,6 +43,10 @@ class Reception:
     latest: int
     drop: str = ""
     changes: list[Holding] = field(default_factory=list)  # that it led to, in order
+
+    @property
+    def of_relay(self) -> bool:
+        return bool(self.tx and self.tx.frame)
 
 
 class RankDoubt(NamedTuple):
@@ -63,6 +70,7 @@ class Receptions:
         self._realtime = folder.clock == "realtime"
         self._held: deque[Reception] = deque()
         self._by_frame: dict[tuple[str, int], Reception] = {}
+        self._overheard: dict[str, deque[Reception]] = {name: deque() for name in receivers}  # of those held
         self._last: dict[str, Reception] = {}  # that changed what each one holds
         self._expiries: dict[str, int] = {}
         self._expiring: list[tuple[int, str]] = []
@@ -90,8 +98,10 @@ class Receptions:
 
     def _release(self) -> Reception:
         reception = self._held.popleft()
-        if reception.tx:
+        if reception.tx and reception.of_relay:
             self._by_frame.pop((reception.receiver, reception.tx.frame), None)
+        elif reception.tx:
+            self._overheard[reception.receiver].popleft()
         return reception
 
     def _of_relay(self, event: events.Event) -> None:
@@ -103,8 +113,11 @@ class Receptions:
         elif type(event) is events.Tx:
             expiries = {name: self._expiries.get(name, event.t_ns) for name in event.packets}
             for name, link in self._links.items():
-                self._held.append(Reception(name, event, expiries, event.t_ns, *arrival_window(event, link)))
-                self._by_frame[name, event.frame] = self._held[-1]
+                if event.to in (None, name):
+                    self._held.append(Reception(name, event, expiries, event.t_ns, *arrival_window(event, link)))
+                    self._by_frame[name, event.frame] = self._held[-1]
+        elif type(event) is events.UplinkTx and event.packet and event.overheard_by:
+            self._overhear(event, event.packet, event.overheard_by)
         elif type(event) is events.Drop and (reception := self._by_frame.get((event.receiver, event.frame))):
             reception.drop = event.reason
         elif type(event) is events.Abort:
@@ -114,9 +127,20 @@ class Receptions:
         elif type(event) is events.NodeLost and event.receiver in self.doubts:
             self.doubts[event.receiver].append(RankDoubt(event.t_ns, "its process was lost during the run"))
 
+    def _overhear(self, turn: events.UplinkTx, packet: str, names: list[str]) -> None:
+        start, end = turn.t_ns, turn.t_ns + turn.airtime_ns
+        tx = events.Tx(start, 0, [packet], turn.rate_bps, turn.airtime_ns, [], gain=0, loss=0, size=0, header_bytes=0)
+        for name in names:
+            if name in self._links:
+                self._held.append(Reception(name, tx, {packet: self._expiries.get(packet, start)}, start, end, end))
+                self._overheard[name].append(self._held[-1])
+
     def _of_receiver(self, name: str, event: events.Event) -> None:
-        if isinstance(event, events.Hit | events.Miss | events.Overheard) and event.frame:
-            self._decoded(name, event, event.via or event.frame)
+        if isinstance(event, events.Hit | events.Miss | events.Overheard) and event.frame is not None:
+            if frame := event.frame if event.via is None else event.via:
+                self._decoded(name, event, frame)
+            else:
+                self._decoded_on_overhearing(name, event)
         elif type(event) is events.Sent:
             time, flow = event.t_ns, self._folder.scenario.flow_named.get(event.packet.rpartition(".")[0])
             if flow and not flow.receivers:  # it keeps no packet that is for the relay alone
@@ -143,3 +167,17 @@ class Receptions:
         time = getattr(event, "model_ns", None) or (None if self._realtime else event.t_ns)
         if time is not None:
             reception.earliest = reception.latest = time
+
+    def _decoded_on_overhearing(self, name: str, event: events.Hit | events.Miss | events.Overheard) -> None:
+        """The line does not name the transmission, so that is known by its packet or by its end."""
+        time = getattr(event, "model_ns", None) or event.t_ns
+        for reception in reversed(self._overheard[name]):
+            if (
+                reception.latest == time
+                if event.frame
+                else reception.latest <= time and event.packet in reception.expiries
+            ):
+                reception.changes.append(Holding(event.packet))
+                self._last[name] = reception
+                return
+        self.doubts[name].append(RankDoubt(0, "they do not show when it overheard a sender's packet"))

@@ -66,6 +66,7 @@ class _Replay:
         steps = link.latency.values
         spread = max(step.delay + 2 * step.jitter for step in steps) - min(step.delay for step in steps)
         self._overtaking = 2 * spread + 100 * MS if spread else 0
+        self._horizon = 0  # as the relay's last frame left it
         self._expiries: dict[str, int] = {}
         self._knowledge = KnownSpan(self._has, self._expiries, punctual=not spread and folder.clock != "realtime")
         self._coming: list[tuple[int, bool, int, Reception]] = []
@@ -104,8 +105,11 @@ class _Replay:
         while self._coming and self._coming[0][0] <= by:
             reception = heappop(self._coming)[-1]
             horizon = reception.start - self._overtaking
-            if reception.tx:
+            if reception.of_relay:
+                self._horizon = horizon
                 self._forget(horizon)
+            elif reception.tx:  # an overheard packet makes the decoder let go of nothing
+                horizon = self._horizon
             if not self._learned:
                 continue
             was_whole = not self._knowledge.overflowed

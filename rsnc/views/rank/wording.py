@@ -4,12 +4,18 @@ from collections.abc import Iterator, Sequence
 
 from common.log import events
 from common.scenario.links.resolved import ResolvedLink
+from common.words import plural
 from rsnc.analysis.records import FrameRecord
 from rsnc.views.rank.arrivals import arrival_window
 from rsnc.views.rank.shortfall import RankShortfall
 from rsnc.views.text import contents, in_runs, packet_runs, when
 
-_DROPS = {"loss": "lost", "rate": "could not hear the rate of", "tokens": "lacked the tokens for"}
+_DROPS = {
+    "loss": "lost {}",
+    "rate": "could not hear the rate of {}",
+    "tokens": "lacked the tokens for {}",
+    "collision": "did not get {}, which collided",
+}
 
 
 def _frames(numbers: Sequence[int]) -> str:
@@ -17,7 +23,7 @@ def _frames(numbers: Sequence[int]) -> str:
 
 
 def _missed(lost: dict[str, list[int]]) -> str:
-    return "; it ".join(f"{_DROPS.get(reason, 'was gone for')} {_frames(frames)}" for reason, frames in lost.items())
+    return "; it ".join(_DROPS.get(reason, "was gone for {}").format(_frames(ones)) for reason, ones in lost.items())
 
 
 def combined(frames: Sequence[FrameRecord], link: ResolvedLink, deadline: int) -> str:
@@ -27,7 +33,10 @@ def combined(frames: Sequence[FrameRecord], link: ResolvedLink, deadline: int) -
         told = [f"It was in frame {first.frame}, {contents(first)}, from {when(first.t_ns)}."]
     else:
         numbers = _frames([frame.event.frame for frame in frames])
-        told = [f"From {when(first.t_ns)} on it was in {len(frames):,} combinations, {numbers}."]
+        retries = [frame.event.frame for frame in frames if frame.event.attempt > 1]
+        again = f", counting the link layer's {'retries' if retries[1:] else 'retry'} in {_frames(retries)}"
+        count = plural(len(frames) - len(retries), "combination")
+        told = [f"From {when(first.t_ns)} on it was in {count}, {numbers}{again * bool(retries)}."]
     lost: dict[str, list[int]] = {}
     aborted, late = [], []
     for frame in frames:
@@ -49,10 +58,11 @@ def combined(frames: Sequence[FrameRecord], link: ResolvedLink, deadline: int) -
 def completed(last: events.Tx, ending: events.Hit | events.Miss, who: str) -> str:
     """`last` is the combination that the ending names."""
     at = when(ending.t_ns if ending.model_ns is None else ending.model_ns)
-    if ending.via:
+    if ending.via is not None:
+        by = f"Frame {ending.via}" if ending.via else "A packet overheard from its sender"
         return (
             f"Frame {last.frame}, {contents(last)}, was the last with it that {who} heard. "
-            f"Frame {ending.via} completed the rank when it arrived, at {at}."
+            f"{by} completed the rank when it arrived, at {at}."
         )
     return f"Frame {last.frame}, {contents(last)}, completed the rank when it reached {who}, at {at}."
 

@@ -8,6 +8,7 @@ from common.words import plural
 from rsnc.analysis.cautions import remedies
 from rsnc.analysis.records import Outcome
 from rsnc.analysis.summary import Reading
+from rsnc.views.contention.wording import collided
 from rsnc.views.text import settings, speed, when
 from rsnc.views.way_up import wording
 from rsnc.views.way_up.ascent import Ascent
@@ -30,7 +31,7 @@ class AtRelayTeller:
     def sentences(self) -> Iterator[str]:
         yield from wording.origin(self._record, "the relay", self._deadline)
         yield self._link()
-        yield from wording.waiting(self._ascent, self._way_up)
+        yield from wording.waiting(self._ascent, self._way_up, contended=self._scenario.contended)
         turns = self._ascent.turns
         shown = turns if len(turns) <= _MOST_TOLD else [*turns[:2], *turns[-2:]]
         timed = [(turn.t_ns, self._attempt(turn)) for turn in shown]
@@ -59,6 +60,8 @@ class AtRelayTeller:
         sent = f"{self._sender} sent it{again} at {when(turn.t_ns)}, at {speed(turn.rate_bps)}"
         if turn.aborted:
             return f"{sent}, and broke off after {when(turn.airtime_ns)}, as starting again would end sooner."
+        if turn.collided:
+            return f"{sent}, and it {collided(self._sender, self._ascent.collisions.get(turn.t_ns))}."
         if turn.lost:
             return f"{sent}, and it was lost."
         ending, (delay, jitter) = self._ending, self._way_up.latency.at(turn.t_ns)

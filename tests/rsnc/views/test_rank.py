@@ -120,6 +120,13 @@ def exchange():
     )
 
 
+def overhearing(retries=7, **top):
+    flow = {"to": ["c"], "every": "4 ms", "arrivals": "poisson", "count": 60, "deadline": "30 ms", "retries": retries}
+    link = {"rate": "12 Mbps", "loss": 0.6, "delay": "5 ms", "uplink": {"loss": 0, "delay": "0 s"}}
+    receivers = {"a": link, "b": link, "c": link | {"hears": {"a": 0.4, "b": 0.4}}}
+    return {"receivers": receivers, "flows": {"s": {"from": "a"} | flow, "t": {"from": "b"} | flow}} | top
+
+
 def batch(**top):
     names = [f"p{k}" for k in range(40)]
     receivers = {
@@ -165,6 +172,8 @@ def compare(tree, scheduler, monkeypatch):
         pytest.param(stream(store=4), MIXING, id="evictions"),
         pytest.param(exchange(), MIXING, id="own packets"),
         pytest.param(batch(), MIXING, id="has"),
+        pytest.param(overhearing(), "fec", id="overheard"),
+        pytest.param(overhearing(retries=0, phy="802.11a", mac="dcf"), "fec", id="contended"),
     ],
 )
 def test_the_count_is_the_decoders(tree, scheduler, monkeypatch):
