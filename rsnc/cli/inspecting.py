@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 commands = Typer()
 
-_COLOURS = {"hit": 32, "miss": 31, "drop": 33, "tx": 36, "node_lost": 31, "corrupt": 31}
+_COLOURS = {"hit": 32, "miss": 31, "drop": 33, "collision": 33, "tx": 36, "node_lost": 31, "corrupt": 31}
 
 
 def _read(run: Path) -> "Reading":
@@ -126,7 +126,8 @@ def logs(
                 continue
             kind = timeline.EVENTS[type(found)]
             shown = f"\x1b[{_COLOURS[kind]}m{kind:11}\x1b[0m" if colour and kind in _COLOURS else f"{kind:11}"
-            yield f"{time / 1e6:12.3f} ms  {padded(nodes[place], width)}  {shown}  {harmless(timeline.describe(found))}"
+            text = harmless(timeline.describe(found, nodes[place]))
+            yield f"{time / 1e6:12.3f} ms  {padded(nodes[place], width)}  {shown}  {text}"
 
     emit(lines(), eager=follow)
     note_gaps(gaps(files, folder.scenario.open_ended))

@@ -17,7 +17,9 @@ from common.scenario.units import show_size
 from common.times import NEVER
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import Line, LogFile
+from rsnc.views.contention.wording import acknowledged, named, notes
 from rsnc.views.text import listed, sending, settings, speed, when
+from rsnc.views.way_up.wording import uplink_notes
 
 EVENTS: dict[type, str] = {kind: kind.__struct_config__.tag for kind in get_args(AnyEvent)}
 _POLL_S = 0.2
@@ -33,6 +35,7 @@ class Selection:
 
     def apply(self, lines: Iterable[Line]) -> Iterator[Line]:
         carrier = 0
+        started, carrying = -1, False  # of the last transmissions, which are several in a collision
         for line in lines:
             time, place, _, event = line
             about = not self.packets or getattr(event, "packet", None) in self.packets
@@ -40,6 +43,10 @@ class Selection:
                 carrier, about = event.frame, True
             elif isinstance(event, events.Drop | events.Abort) and event.frame == carrier:
                 about = True
+            elif isinstance(event, events.Ack | events.Collision):
+                about = about or carrying
+            if isinstance(event, events.Tx | events.UplinkTx):
+                started, carrying = time, about or (carrying and time == started)
             wanted = (not self.nodes or place in self.nodes) and (not self.events or EVENTS[type(event)] in self.events)
             if about and wanted and self.since <= time <= self.until:
                 yield line
@@ -100,10 +107,14 @@ def as_json(node: str, event: Event) -> str:
 
 
 def _decoded(event: events.Hit | events.Overheard) -> str:
-    return f"{event.packet} from frame {event.frame}" + (f" once frame {event.via} came" if event.via else "")
+    if not event.frame:
+        return f"{event.packet} straight from its sender"
+    once = f" once frame {event.via} came" if event.via else " once a sender's packet was overheard"
+    return f"{event.packet} from frame {event.frame}{once * (event.via is not None)}"
 
 
-def describe(event: Event) -> str:
+def describe(event: Event, node: str) -> str:
+    """A line of that node's log."""
     match event:
         case events.NewPacket():
             deadlines = set(event.wants.values())
@@ -115,7 +126,12 @@ def describe(event: Event) -> str:
         case events.Tx():
             key = "" if event.repair_key is None else f", repair key {event.repair_key}"
             gain = key if event.coefficients else f", gain {event.gain:g}"
-            return f"frame {event.frame}: {sending(event)}, {when(event.airtime_ns)} on air{gain}, loss {event.loss:g}"
+            decided = f"{gain}, loss {event.loss:g}" if event.attempt == 1 else key
+            return f"frame {event.frame}: {sending(event)}, {when(event.airtime_ns)} on air{decided}{notes(event)}"
+        case events.Ack():
+            return f"{acknowledged(event)}, {when(event.airtime_ns)} on air"
+        case events.Collision():
+            return f"of {named(event.nodes)}, for {when(event.airtime_ns)}"
         case events.Drop():
             return f"frame {event.frame} to {event.receiver}: {event.reason}"
         case events.Abort():
@@ -125,23 +141,24 @@ def describe(event: Event) -> str:
         case events.FlowsStopped():
             return "the programs have ended, so every flow stops"
         case events.Hit():
-            how = _decoded(event) if event.frame else f"{event.packet} came up"
+            how = f"{event.packet} came up" if node == RELAY else _decoded(event)
             return f"{how}, {when(event.deadline_ns - event.t_ns)} to spare"
-        case events.Miss(receiver=node, model_ns=int(came_up)) if node == RELAY:
-            return f"{event.packet} for {node}: {event.reason}; in the model it came up at {when(came_up)}"
+        case events.Miss(model_ns=int(came_up)) if event.receiver == RELAY:
+            return f"{event.packet} for {RELAY}: {event.reason}; in the model it came up at {when(came_up)}"
         case events.Miss() | events.GiveUp():
             return f"{event.packet}{f' for {event.receiver}' if event.receiver else ''}: {event.reason}"
         case events.ReportReceived() | events.ReportLost():
             return f"from {event.receiver}, {show_size(event.size)}"
         case events.UplinkTx():
-            fate = ", aborted" if event.aborted else ", lost" if event.lost else ""
-            return f"{event.packet or 'a report'} from {event.receiver} at {speed(event.rate_bps)}{fate}"
+            what = f"{event.packet or 'a report'} from {event.receiver} at {speed(event.rate_bps)}"
+            return what + uplink_notes(event)
         case events.Retry():
-            return f"{event.packet} for {event.receiver}, learned from {event.learned_from}"
+            source = "the lack of an ACK" if event.learned_from == "ack" else event.learned_from
+            return f"{event.packet} for {event.receiver}, learned from {source}"
         case events.Overheard():
             return _decoded(event)
         case events.Corrupt():
-            return f"{event.packet} from frame {event.frame}"
+            return f"{event.packet} from {f'frame {event.frame}' if event.frame else 'its sender'}"
         case events.LogStart():
             return f"pid {event.pid}" + "".join(f", {detail}" for detail in (event.clock, event.address) if detail)
     fields: dict[str, Any] = msgspec.structs.asdict(event)
