@@ -104,10 +104,12 @@ class Run:
         return Reading(self._folder).summary()
 
     def requests(self) -> list[dict[str, Any]]:
-        return [tables.request_row(item) for item in Reading(self._folder).items() if type(item) is Outcome]
+        columns = tables.request_columns(self._folder.scenario)
+        return [tables.request_row(item, columns) for item in Reading(self._folder).items() if type(item) is Outcome]
 
     def frames(self) -> list[dict[str, Any]]:
-        return [tables.frame_row(item) for item in Reading(self._folder).items() if type(item) is FrameRecord]
+        columns = tables.frame_columns(self._folder.scenario)
+        return [tables.frame_row(item, columns) for item in Reading(self._folder).items() if type(item) is FrameRecord]
 
     def events(self, node: str | None = None) -> Iterator[dict[str, Any]]:
         """The lines of every log, or of one node's, in order of time, each with its `node`."""

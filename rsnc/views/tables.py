@@ -9,6 +9,8 @@ from typing import Any
 
 from common.files import replacing
 from common.log import events
+from common.names import RELAY
+from common.scenario.resolved import ResolvedScenario
 from rsnc.analysis.derived import check_replaceable
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
@@ -26,7 +28,19 @@ FRAME_COLUMNS = (
 )  # fmt: skip
 
 
-def request_row(outcome: Outcome) -> Row:
+_CONTENTION_COLUMNS = ("attempt", "addressee", "acknowledged", "backoff", "collided", "collision_drops")
+
+
+def request_columns(scenario: ResolvedScenario) -> tuple[str, ...]:
+    return REQUEST_COLUMNS + ("overheard",) * bool(scenario.overhearers)
+
+
+def frame_columns(scenario: ResolvedScenario) -> tuple[str, ...]:
+    to = ("to",) * (scenario.contended or scenario.access_point)
+    return FRAME_COLUMNS + to + _CONTENTION_COLUMNS * scenario.contended
+
+
+def request_row(outcome: Outcome, columns: Sequence[str]) -> Row:
     record, receiver, ending = outcome.packet, outcome.receiver, outcome.ending
     packet, deadline = record.event, record.event.wants[receiver]
     values: list[Any] = [
@@ -45,10 +59,11 @@ def request_row(outcome: Outcome) -> Row:
         values += [ending.frame or None, ending.t_ns, ending.model_ns]  # no frame brings a packet to the relay
         values += [None, None] if ending.model_ns is None else [ending.t_ns - record.born, deadline - ending.t_ns]
         values.append(ending.via)
-    return dict(zip(REQUEST_COLUMNS, values, strict=True))
+    values.append(ending is not None and ending.frame == 0 and receiver != RELAY)
+    return dict(zip(columns, values, strict=False))
 
 
-def frame_row(frame: FrameRecord) -> Row:
+def frame_row(frame: FrameRecord, columns: Sequence[str]) -> Row:
     tx, reasons = frame.event, list(frame.dropped.values())
     values = [
         tx.frame,
@@ -62,7 +77,9 @@ def frame_row(frame: FrameRecord) -> Row:
     ]
     values += [tx.gain, tx.loss, tx.repairs, *map(reasons.count, ("rate", "tokens", "loss")), frame.aborted]
     values += [frame_kind(tx), tx.proactive, tx.coefficients, tx.repair_key]
-    return dict(zip(FRAME_COLUMNS, values, strict=True))
+    acknowledged = None if tx.addressee is None else not (tx.collided or tx.addressee in frame.dropped)
+    values += [tx.to, tx.attempt, tx.addressee, acknowledged, tx.backoff, tx.collided, reasons.count("collision")]
+    return dict(zip(columns, values, strict=False))
 
 
 def _cell(value: object) -> object:
@@ -90,13 +107,11 @@ def export(reading: Reading, folder: Path) -> tuple[Path, Path]:
     paths = folder / "requests.csv", folder / "frames.csv"
     for path in paths:
         check_replaceable(path)
-    with (
-        csv_file(paths[0], REQUEST_COLUMNS) as write_request,
-        csv_file(paths[1], FRAME_COLUMNS) as write_frame,
-    ):
+    of_requests, of_frames = request_columns(reading.folder.scenario), frame_columns(reading.folder.scenario)
+    with csv_file(paths[0], of_requests) as write_request, csv_file(paths[1], of_frames) as write_frame:
         for item in reading.items():
             if type(item) is Outcome:
-                write_request(request_row(item))
+                write_request(request_row(item, of_requests))
             elif type(item) is FrameRecord:
-                write_frame(frame_row(item))
+                write_frame(frame_row(item, of_frames))
     return paths

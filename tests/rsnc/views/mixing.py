@@ -14,6 +14,18 @@ def stream(link=None, flow=None, **top):
     return {"receivers": receivers, "flows": flows} | top
 
 
+def cell(**top):
+    """Contended, with collisions, link retries and overhearing."""
+    receivers = {
+        "phone": {"rate": "24 Mbps", "loss": 0.3, "hears": {"camera": 0.9}},
+        "camera": {"rate": "12 Mbps"},
+        "desk": {"rate": "54 Mbps", "loss": 0.3, "hears": {"camera": 0.5}},
+    }
+    flow = {"start": "1 ms", "every": "5 ms", "count": 20, "deadline": "8 ms"}
+    flows = {"video": {"to": ["phone", "desk"]} | flow, "door": {"from": "camera", "to": ["desk"]} | flow}
+    return {"phy": "802.11a", "mac": "dcf", "receivers": receivers, "flows": flows} | top
+
+
 def play(tree, scheduler, *flags):
     call("run", written(tree), "--clock", "sim", "--scheduler", scheduler, "--out", "run", *flags)
 
