@@ -6,6 +6,7 @@ local HEADER, TAG, MORE = 44, 16, 2
 local KINDS = {
     "frame", "report", "uplink", "notices", "flow_end", "setup", "join", "welcome", "refusal",
     "hello", "ping", "pong", "start", "tick", "answer", "end", "bye", "listening", "combination", "stop",
+    "uplink_frame",
 }
 
 local fields = {
@@ -42,6 +43,8 @@ local fields = {
     frames_heard = ProtoField.uint64("rsnc.frames_heard", "Frames heard in all"),
     reason = ProtoField.string("rsnc.reason", "Reason"),
     name = ProtoField.string("rsnc.name", "Receiver", base.UNICODE),
+    reports = ProtoField.bool("rsnc.reports", "Sends reports"),
+    report_seed = ProtoField.uint64("rsnc.report_seed", "Seed of the waits before reports"),
     tag = ProtoField.bytes("rsnc.tag", "Keyed hash"),
 }
 rsnc.fields = fields
@@ -53,10 +56,11 @@ local UNSIGNED = { [0xcc] = 1, [0xcd] = 2, [0xce] = 4, [0xcf] = 8 }
 local SIGNED = { [0xd0] = 1, [0xd1] = 2, [0xd2] = 4, [0xd3] = 8 }
 local BYTES = { [0xc4] = 1, [0xc5] = 2, [0xc6] = 4, [0xd9] = 1, [0xda] = 2, [0xdb] = 4 }
 local ARRAY = { [0xdc] = 2, [0xdd] = 4 }
+local MAP = { [0xde] = 2, [0xdf] = 4 }
 
 local function unpack_value(body, at)
     local lead = body(at, 1):uint()
-    local width = UNSIGNED[lead] or SIGNED[lead] or BYTES[lead] or ARRAY[lead] or 0
+    local width = UNSIGNED[lead] or SIGNED[lead] or BYTES[lead] or ARRAY[lead] or MAP[lead] or 0
     local after = at + 1 + width
     local value = {}
     if lead < 0x80 or UNSIGNED[lead] then
@@ -69,6 +73,12 @@ local function unpack_value(body, at)
         for k = 1, width > 0 and body(at + 1, width):uint() or lead - 0x90 do
             value[k], after = unpack_value(body, after)
         end
+    elseif MAP[lead] or (lead >= 0x80 and lead < 0x90) then
+        for k = 1, 2 * (width > 0 and body(at + 1, width):uint() or lead - 0x80) do
+            value[k], after = unpack_value(body, after)
+        end
+    elseif lead == 0xc2 or lead == 0xc3 then
+        value.truth = lead == 0xc3
     end
     value.range = body(at, after - at)
     return value, after
@@ -137,6 +147,17 @@ function bodies.combination(tree, message)
     local names = add_frame(tree, message, message[7].bytes)
     add(tree, message, 8, { "repair_key" })
     return headline(message, in_runs(names))
+end
+
+-- It is not the relay's, and so has no number.
+function bodies.uplink_frame(tree, message)
+    return string.format(" %s at %s bps", add_frame(tree, message)[1], tostring(message[4].number))
+end
+
+-- Release 1.0.0's array ends before these.
+function bodies.setup(tree, message)
+    if message[11] then tree:add(fields.reports, message[11].range, message[11].truth) end
+    if message[12] then add(tree, message, 12, { "report_seed" }) end
 end
 
 function bodies.report(tree, message)

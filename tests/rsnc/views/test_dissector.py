@@ -4,8 +4,9 @@ from pathlib import Path
 import dpkt
 import msgspec
 
+from common.draws import digest
 from tests.processes import call, log, needs
-from tests.rsnc.views.mixing import MIXING, play, stream
+from tests.rsnc.views.mixing import MIXING, cell, play, stream
 
 pytestmark = needs("tshark")
 
@@ -59,6 +60,25 @@ def test_reports_of_either_release_and_runs_of_packets():
         ["report 13", "9,300", "16", ""],
         ["combination 5: s.7, s.9 to s.11 at 1000 bps", "", "", ""],
         ["combination", "", "", "The body does not parse"],
+    ]
+
+
+def test_overheard_packets_and_the_setup():
+    play(cell(), "rsnc", "--pcap")
+    fields = "rsnc.kind", "_ws.col.Info", "rsnc.reports", "rsnc.report_seed", "rsnc.broken"
+    rows = dissected("run/desk.pcap", *fields)
+    heard = [line["packet"] for line in log("run", "relay", "uplink") if "desk" in line.get("overheard_by", ())]
+    assert [row[1] for row in rows if row[0] == "uplink_frame"] == [f"uplink_frame {p} at 12000000 bps" for p in heard]
+    assert heard
+    assert not any(row[-1] for row in rows)
+    assert [row[3] for row in rows if row[0] == "setup"] == [str(digest(1, "reports", "desk") % 2**62)]
+    first_release = [6, True, 1, 1, 0, [], dict.fromkeys(range(20), 5), [], []]
+    capture([first_release, [*first_release, ["k", {b"a": 1}, 2], False, None], [*first_release, None, True, 300]])
+    rows = dissected("made.pcap", *fields[2:])
+    assert [[text.replace("False", "0").replace("True", "1") for text in row] for row in rows] == [
+        ["", "", ""],
+        ["0", "", ""],
+        ["1", "300", ""],
     ]
 
 
