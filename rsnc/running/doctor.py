@@ -87,6 +87,8 @@ def examine_scenario(scenario: ResolvedScenario, health: Health) -> Need:
             # The relay's work on a frame weighs about as much as a few deliveries.
             deliveries[item.end // _WINDOW] += len(scenario.links) - len(item.dropped) + 3
             end = item.end
+        elif type(item) is events.UplinkTx and item.overheard_by:
+            deliveries[(item.t_ns + item.airtime_ns) // _WINDOW] += len(item.overheard_by) + 3
         elif type(item) is Outcome and isinstance(item.ending, events.Hit):
             slacks.append(item.ending.deadline_ns - item.ending.t_ns)
     peak = max(deliveries.values(), default=0) * SECOND // _WINDOW
