@@ -8,19 +8,26 @@ import numpy as np
 
 from common.log import events
 from common.names import RELAY
+from rsnc.analysis.airtime import OnAir
 from rsnc.analysis.audit import Item
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading, Summary
+from rsnc.views.contention import airtime
+from rsnc.views.contention.wording import acknowledged, notes
 from rsnc.views.explain import tell
 from rsnc.views.stories import gather
-from rsnc.views.text import packet_runs, xored
+from rsnc.views.text import listed, packet_runs, xored
+from rsnc.views.way_up.wording import uplink_notes
 
 _LANES = 24
 _BUCKETS = 6
 _POINTS = 600
 # For all of a page's runs together.
-_ROOM = {"hits": 100_000, "misses": 10_000, "frames": 50_000, "uplinks": 20_000, "drops": 40_000}
+_ROOM = {
+    "hits": 100_000, "misses": 10_000, "frames": 50_000, "uplinks": 20_000, "drops": 40_000,
+    "ACKs": 40_000, "retries": 10_000, "collisions": 10_000,
+}  # fmt: skip
 
 
 class Sample:
@@ -45,6 +52,10 @@ def _ms(ns: int) -> float:
     return float(f"{ns / 1e6:.4f}" if ns >= 10**6 else f"{ns / 1e6:.5g}")
 
 
+def _bar(event: OnAir | events.Ack) -> tuple[float, float, int]:
+    return _ms(event.t_ns), _ms(event.airtime_ns), event.rate_bps
+
+
 def _series(tx: events.Tx) -> str:
     """Its name in the timeline's legend."""
     if tx.coefficients:
@@ -57,6 +68,7 @@ class PageData:
         self._folder = folder
         self._samples = {kind: Sample(room // runs + 1) for kind, room in _ROOM.items()}
         self._tokens: dict[str, Sample] = {}
+        self._colliding: list[str] = []  # a collision's line follows those of its transmissions
         self._delays, self._slacks, self._times, self._lags = (array("q") for _ in range(4))
         self.summary: Summary = Reading(folder).summary()
         # A network has flows to the relay whether or not anything uses them.
@@ -76,26 +88,37 @@ class PageData:
             if type(item) is Outcome:
                 self._request(item)
             elif type(item) is FrameRecord:
-                tx = item.event
-                samples["frames"].add(
-                    _ms(tx.t_ns),
-                    _ms(item.airtime),
-                    tx.rate_bps,
-                    _series(tx),
-                    tx.frame,
-                    (packet_runs if tx.coefficients else xored)(tx.packets, 3) + ", aborted" * item.aborted,
-                )
-                for name, level in (tx.tokens or {}).items():
-                    if name in self._tokens or len(self._tokens) < _BUCKETS:
-                        self._tokens.setdefault(name, Sample(2 * _POINTS)).add(_ms(tx.t_ns), level)
+                self._frame(item)
             elif type(item) is events.Drop and item.receiver in lanes:
                 samples["drops"].add(_ms(item.t_ns), lanes[item.receiver], item.reason, item.frame)
             elif type(item) is events.UplinkTx:
                 label = f"{item.packet or 'report'} from {item.receiver}"
-                fate = ", aborted" if item.aborted else ", lost" * item.lost
-                samples["uplinks"].add(_ms(item.t_ns), _ms(item.airtime_ns), item.rate_bps, label + fate)
+                series = "report" if item.packet is None and self._folder.scenario.contended else "uplink"
+                samples["uplinks"].add(*_bar(item), label + uplink_notes(item), series)
+                self._attempt(item, label)
                 if item.packet and item.lost and not item.aborted and item.packet.rpartition(".")[0] in to_relay:
                     samples["drops"].add(_ms(item.t_ns), lanes[RELAY], "uplink", label)
+            elif type(item) is events.Ack:
+                samples["ACKs"].add(*_bar(item), acknowledged(item))
+            elif type(item) is events.Collision:
+                samples["collisions"].add(_ms(item.t_ns), _ms(item.airtime_ns), listed(self._colliding, 6))
+                self._colliding = []
+
+    def _frame(self, frame: FrameRecord) -> None:
+        tx = frame.event
+        label = (packet_runs if tx.coefficients else xored)(tx.packets, 3) + ", aborted" * frame.aborted
+        more = f", to {tx.to} alone" * bool(tx.to) + notes(tx)
+        self._samples["frames"].add(_ms(tx.t_ns), _ms(frame.airtime), tx.rate_bps, _series(tx), tx.frame, label, more)
+        self._attempt(tx, f"frame {tx.frame}")
+        for name, level in (tx.tokens or {}).items():
+            if name in self._tokens or len(self._tokens) < _BUCKETS:
+                self._tokens.setdefault(name, Sample(2 * _POINTS)).add(_ms(tx.t_ns), level)
+
+    def _attempt(self, event: OnAir, label: str) -> None:
+        if event.attempt > 1:
+            self._samples["retries"].add(*_bar(event), label + notes(event))
+        if event.collided:
+            self._colliding.append(label)
 
     def _request(self, outcome: Outcome) -> None:
         record, receiver, ending = outcome.packet, outcome.receiver, outcome.ending
@@ -109,7 +132,8 @@ class PageData:
         if ending and receiver in self._lanes:
             lane, name = self._lanes[receiver], record.event.packet
             if isinstance(ending, events.Hit):
-                self._samples["hits"].add(_ms(ending.t_ns), lane, name, _ms(deadline))
+                overheard = ending.frame == 0 and receiver != RELAY
+                self._samples["hits"].add(_ms(ending.t_ns), lane, name, _ms(deadline), *[1] * overheard)
             else:
                 self._samples["misses"].add(_ms(deadline), lane, name, ending.reason)
 
@@ -131,11 +155,16 @@ class PageData:
             **{kind: sample.rows for kind, sample in self._samples.items()},
             "stories": [stories.get((packet, names[lane]), []) for _, lane, packet, _ in self._samples["misses"].rows],
             "reasons": self.summary["misses_by_reason"],
+            "airtime": self._airtime(),
             "delay": _quantiles(self._delays),
             "slack": _quantiles(self._slacks),
             "tokens": [(name, sample.rows) for name, sample in self._tokens.items()],
             "lag": self._worst_lags() if self.summary["clock"] == "realtime" else [],
         }
+
+    def _airtime(self) -> dict[str, float]:
+        parts = airtime.split(self.summary)
+        return {part: _ms(ns) for part, ns in (parts and parts | {"idle": self.summary["medium"]["idle_ns"]}).items()}
 
     def _worst_lags(self) -> list[tuple[float, float, float]]:
         """The time, median and largest lag of each run of deliveries."""

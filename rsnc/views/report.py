@@ -68,6 +68,7 @@ def write_report(folders: Sequence[RunFolder], path: Path) -> list[Summary]:
     )
     page = environment.get_template("report.html").render(
         runs=runs,
+        contended=any("medium" in page.summary for page in pages),
         comparison=figures.comparison(summaries, "run") if len(runs) > 1 else None,
         data=base64.b64encode(packed).decode(),
         plotly=_lean_plotly(),

@@ -3,18 +3,23 @@
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"];
 const PATTERNS = ["", "/", "x", ".", "-", "+"];
-const DROPS = { rate: "triangle-up-open", tokens: "square-open", loss: "triangle-down" };
+const DROPS = { rate: "triangle-up-open", tokens: "square-open", loss: "triangle-down", collision: "star-open" };
 const FRAMES = {
   "1 packet": ["#b9c2cf", ""], "XOR of 2": ["#56b4e9", "/"], "XOR of 3+": ["#005a8f", "x"], proactive: ["#cc79a7", "\\"], combination: ["#009e73", "-"],
 };
+const UPLINKS = { uplink: ["#f0e442", "."], report: ["#e69f00", "+"] };
+const AIRTIME = {
+  data: ["#56b4e9", ""], reports: ["#e69f00", "+"], ACKs: ["#1c2330", ""], collisions: ["#d55e00", "x"], waiting: ["#b9c2cf", "/"], idle: ["#f1f3f7", ""],
+};
 const CONFIG = { responsive: true, displayModeBar: false, showTips: false };
-const MOST = { frames: 400, uplinks: 200, hits: 700, misses: 400, drops: 400 };
+const MOST = { frames: 400, uplinks: 200, hits: 700, misses: 400, drops: 400, ACKs: 300, retries: 150, collisions: 150 };
 
 const element = (id) => document.getElementById(id);
 // Plotly reads a little HTML in its labels, and users' names must stay text.
 const plain = (text) => String(text).replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 const column = (rows, k) => rows.map((row) => row[k]);
 const line = (k) => ({ color: COLOURS[k % COLOURS.length], dash: DASHES[k % DASHES.length], width: 2 });
+const fill = (color, shape) => ({ color, pattern: { shape, fillmode: "overlay", fgcolor: "#1c2330", size: 6, solidity: 0.2 } });
 const scaled = (value, units) => units.find(([, scale]) => value >= scale) || units[units.length - 1];
 
 function say(id, paragraphs) {
@@ -46,6 +51,20 @@ function drawDistributions(data) {
   }
 }
 
+function drawAirtime(data) {
+  const runs = data.runs.filter((run) => "data" in run.airtime);
+  if (!runs.length) return;
+  const share = (run, part) => (100 * run.airtime[part]) / (Object.values(run.airtime).reduce((a, b) => a + b) || 1);
+  const bars = Object.entries(AIRTIME).map(([part, look]) => ({
+    type: "bar", orientation: "h", name: part, y: runs.map((run) => plain(run.label)), x: runs.map((run) => share(run, part)), marker: fill(...look),
+    hovertext: runs.map((run) => `${part}: ${+run.airtime[part].toPrecision(4)} ms, ${share(run, part).toFixed(1)}%`), hoverinfo: "text",
+  }));
+  chart("airtime", bars, "", "", "", {
+    height: 110 + 36 * runs.length, barmode: "stack", hovermode: "closest", legend: { orientation: "h", y: 1, yanchor: "bottom", traceorder: "normal" },
+    xaxis: { title: { text: "of the run's time (%)" }, range: [0, 100], automargin: true }, yaxis: { type: "category", autorange: "reversed", automargin: true },
+  });
+}
+
 class Timeline {
   constructor(run) {
     this.run = run;
@@ -55,14 +74,17 @@ class Timeline {
     [this.unit, this.scale] = scaled(shown, [["s", 1000], ["ms", 1]]);
     const fastest = [...run.frames, ...run.uplinks].reduce((most, frame) => Math.max(most, frame[2]), 0);
     [this.rateUnit, this.rateScale] = scaled(fastest, [["Mbps", 1e6], ["kbps", 1e3], ["bps", 1]]);
-    this.top = (1.1 * fastest) / this.rateScale || 1;
+    // On a contended medium the marks of collisions and retries have rows of their own, above the frames.
+    this.contended = "data" in run.airtime;
+    this.rateTicks = this.contended ? [0, 6, 12, 24, 36, 54].filter((mbps) => mbps * 1e6 <= fastest) : undefined;
+    this.top = ((this.contended ? 1.5 : 1.1) * fastest) / this.rateScale || 1;
     this.whole = [(-0.01 * shown) / this.scale, (1.02 * shown) / this.scale];
     run.misses.forEach((miss, k) => (miss[4] = k));
   }
 
   visible(kind, range, notes) {
     const [from, to] = range.map((x) => x * this.scale);
-    const width = (row) => (kind === "hits" ? row[3] - row[0] : kind === "frames" || kind === "uplinks" ? row[1] : 0);
+    const width = (row) => (kind === "hits" ? row[3] - row[0] : kind === "misses" || kind === "drops" ? 0 : row[1]);
     const rows = this.run[kind].filter((row) => row[0] + width(row) >= from && row[0] <= to);
     if (rows.length <= MOST[kind]) return rows;
     notes.push(`${MOST[kind].toLocaleString("en")} of ${rows.length.toLocaleString("en")} ${kind}`);
@@ -89,23 +111,52 @@ class Timeline {
     };
   }
 
+  above(rows, name, height, marker, label) {
+    return {
+      mode: "markers", name, marker, yaxis: "y2", x: rows.map((row) => (row[0] + row[1] / 2) / this.scale), y: rows.map(() => height * this.top),
+      hovertext: rows.map(label), hoverinfo: "text",
+    };
+  }
+
+  // A collision's span, where it is wide enough to see.
+  bands(rows, range) {
+    const wide = rows.filter((row) => row[1] / this.scale > (range[1] - range[0]) / 400);
+    return {
+      type: "bar", yaxis: "y2", offset: 0, showlegend: false, hoverinfo: "skip", marker: { color: "rgba(213,94,0,0.25)" },
+      x: wide.map((row) => row[0] / this.scale), y: wide.map(() => 1.1 * this.top), width: wide.map((row) => row[1] / this.scale),
+    };
+  }
+
   traces(range) {
     const notes = [];
-    const [frames, uplinks, hits, misses, drops] = ["frames", "uplinks", "hits", "misses", "drops"].map((kind) => this.visible(kind, range, notes));
+    const [frames, uplinks, hits, misses, drops, acks, retries, collisions] = Object.keys(MOST).map((kind) => this.visible(kind, range, notes));
     element("in-view").textContent = notes.length ? `This view is thinned to ${notes.join(", ")}. Zoom in to see each one.` : "";
     const rate = (row) => `${+(row[2] / this.rateScale).toPrecision(5)} ${this.rateUnit}`;
     const lead = { combination: "a combination of ", proactive: "proactive, " };
-    const frame = (row) => `frame ${row[4]}: ${lead[row[3]] ?? ""}${plain(row[5])} at ${rate(row)}`;
-    const fill = (color, shape) => ({ color, pattern: { shape, fillmode: "overlay", fgcolor: "#1c2330", size: 6, solidity: 0.2 } });
+    const frame = (row) => `frame ${row[4]}: ${lead[row[3]] ?? ""}${plain(row[5])} at ${rate(row)}${plain(row[6])}`;
+    // The frames of a collision lie on each other, and each must show.
+    const starts = new Set(column(collisions, 0));
+    const seeThrough = (rows, look) => ({ ...fill(...look), opacity: rows.map((row) => (starts.has(row[0]) ? 0.6 : 1)) });
+    const series = (looks, rows, k, label) => Object.entries(looks).map(([name, look]) => {
+      const own = rows.filter((row) => row[k] === name);
+      return this.bars(own, name, starts.size ? seeThrough(own, look) : fill(...look), label, range);
+    });
     const size = hits.length > 200 ? 5 : 10;
     const slack = hits.length > 60 ? [] : hits.flatMap((hit) => [hit, [hit[3], hit[1]], [null, null]]);
     return [
-      ...Object.entries(FRAMES).map(([name, look]) => this.bars(frames.filter((row) => row[3] === name), name, fill(...look), frame, range)),
-      this.bars(uplinks, "uplink", fill("#f0e442", "."), (row) => `${plain(row[3])} at ${rate(row)}`, range),
+      this.bands(collisions, range),
+      ...series(FRAMES, frames, 3, frame),
+      ...series(UPLINKS, uplinks, 4, (row) => `${plain(row[3])}${this.contended ? "," : ""} at ${rate(row)}`),
+      // Widened to a pixel each, many ACKs would seem to fill the medium.
+      { ...this.bars(acks, "ACK", { color: "#1c2330" }, (row) => `ACK ${plain(row[3])} at ${rate(row)}`, range),
+        ...(acks.length > 100 && { width: acks.map((row) => row[1] / this.scale) }) },
+      this.above(retries, "link retry", 0.9, { symbol: "triangle-right", color: "#7b3294", size: retries.length > 60 ? 6 : 10 }, (row) => `link retry: ${plain(row[3])}`),
+      this.above(collisions, "collision", 1.02, { symbol: "star", color: COLOURS[1], size: collisions.length > 60 ? 7 : 12 }, (row) => `collision of ${plain(row[2])}`),
       { mode: "lines", showlegend: false, hoverinfo: "skip", line: { color: "#9aa4b5", width: 1, dash: "dot" },
         x: slack.map((row) => (row[0] === null ? null : row[0] / this.scale)), y: column(slack, 1) },
       this.marks(hits, "deadline", 3, 0, { symbol: "line-ns-open", color: "#566074", size: size + 2 }, (row) => `deadline of ${plain(row[2])}`),
-      this.marks(hits, "hit", 0, 0, { color: COLOURS[0], size }, (row) => `${plain(row[2])}: hit`),
+      this.marks(hits.filter((row) => !row[4]), "hit", 0, 0, { color: COLOURS[0], size }, (row) => `${plain(row[2])}: hit`),
+      this.marks(hits.filter((row) => row[4]), "overheard hit", 0, 0, { symbol: "circle-open-dot", color: COLOURS[2], size }, (row) => `${plain(row[2])}: hit, overheard from its sender`),
       ...Object.entries(DROPS).map(([reason, symbol]) =>
         this.marks(drops.filter((row) => row[2] === reason), `${reason} drop`, 0, 0.28, { symbol, color: "#444", size: size * 0.6 + 3 }, (row) => `frame ${row[3]}: ${reason} drop`)),
       this.marks(drops.filter((row) => row[2] === "uplink"), "lost attempt", 0, 0.28, { symbol: "diamond", color: "#444", size: size * 0.6 + 2 }, (row) => `${plain(row[3])}: lost on the way up`),
@@ -114,7 +165,7 @@ class Timeline {
   }
 
   layout(range) {
-    const lanes = this.run.lanes, lower = lanes.length * (lanes.length > 8 ? 32 : 52), upper = 130;
+    const lanes = this.run.lanes, lower = lanes.length * (lanes.length > 8 ? 32 : 52), upper = this.contended ? 190 : 130;
     const split = lower / (lower + upper);
     return {
       height: lower + upper + 90, margin: { t: 40, r: 20, b: 50, l: 70 }, barmode: "overlay", hovermode: "closest", showlegend: true,
@@ -123,7 +174,7 @@ class Timeline {
       xaxis: { title: { text: `emulated time (${this.unit})` }, range: [...range], zeroline: false },
       yaxis: { domain: [0, split - 0.03], range: [lanes.length - 0.5, -0.5], tickvals: lanes.map((_, k) => k), ticktext: lanes.map(plain),
         fixedrange: true, zeroline: false, showgrid: false, automargin: true, ticklabelstandoff: 6 },
-      yaxis2: { domain: [split, 1], range: [0, this.top * 1.1], title: { text: `medium (${this.rateUnit})` }, fixedrange: true },
+      yaxis2: { domain: [split, 1], range: [0, this.top * 1.1], title: { text: `medium (${this.rateUnit})` }, fixedrange: true, tickvals: this.rateTicks },
     };
   }
 
@@ -155,6 +206,7 @@ async function main() {
   const bytes = Uint8Array.from(atob(element("data").textContent), (character) => character.charCodeAt(0));
   const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
   await drawRun(data, 0);
+  drawAirtime(data);
   drawDistributions(data);
   element("choice")?.addEventListener("change", (event) => drawRun(data, event.target.selectedIndex));
   document.body.dataset.ready = "true";

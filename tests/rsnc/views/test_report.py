@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from rsnc.views.pagedata import _ROOM
-from tests.processes import call, log, needs, written
-from tests.rsnc.views.mixing import MIXING, play, stream
+from tests.processes import call, log, needs, summary, written
+from tests.rsnc.views.mixing import MIXING, cell, play, stream
 
 pytestmark = needs("chromium")
 MISSES = "#timeline .scatterlayer .trace:last-child .point"
@@ -61,6 +61,30 @@ def test_clicking_a_miss_shows_its_explanation_and_runs_are_compared(browse):
     page.select_option("#choice", "dsf")
     page.wait_for_selector("#story >> text=Click a miss")
     assert click_a_miss(page).split() == call("explain", "dsf", "p1", "d1").split()
+
+
+def test_a_contended_timeline_has_each_collision_retry_and_ack(browse):
+    tree = cell()
+    tree["receivers"]["<b>x"] = {"rate": "6 Mbps"}
+    tree["flows"]["up"] = {
+        "from": "<b>x",
+        "to": "relay",
+        "start": "1 ms",
+        "every": "1 s",
+        "count": 1,
+        "deadline": "30 ms",
+    }
+    play(tree, "rsnc")
+    page, medium = browse(call("report", "run").strip()), summary("run")["medium"]
+    drawn = dict(page.evaluate("timeline.data.filter((t) => t.name).map((t) => [t.name, t.hovertext])"))
+    counts = [len(drawn[name]) for name in ("collision", "link retry", "ACK")]
+    assert counts == [medium["collisions"], medium["retries"], medium["acks"]]
+    assert drawn["collision"][0] == "collision of frame 1, door.0 from camera and up.0 from &lt;b&gt;x"
+    assert len(drawn["overheard hit"]) == sum(hit["frame"] == 0 for hit in log("run", "desk", "hit"))
+    legend = set(page.locator("#timeline .legendtext").all_text_contents())
+    assert {"collision", "link retry", "ACK", "report", "collision drop"} <= legend
+    shares = dict(page.evaluate("airtime.data.map((t) => [t.name, t.x[0]])"))
+    assert shares["collisions"] == pytest.approx(100 * medium["collisions_ns"] / summary("run")["duration_ns"], 1e-3)
 
 
 def test_names_stay_text(browse):
