@@ -31,6 +31,7 @@ class SenderQueues:
         self._uplink = uplink
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._flows = {flow.id: flow.spec for flow in scenario.flows}
+        self._holds = {flow.id: 0 if scenario.access_point else flow.spec.hold for flow in scenario.flows}
         self._margins = {flow.id: scenario.margin(flow.name) for flow in scenario.flows}
         by_name = {link.name: link for link in medium.links}
         self._audience = {flow.id: [by_name[name] for name in flow.receivers] for flow in scenario.flows}
@@ -99,7 +100,7 @@ class SenderQueues:
         entry, now, more = queue[0].entry, self._event_queue.now, len(queue) > 1
         # On a changing link its last packet is worth a try, as the rate may rise.
         at_relay = now + link.up_delay + (self.next_airtime(link) if link.up_steady or more else 0)
-        if more and (hold := self._flows[entry.flow_id].hold):
+        if more and (hold := self._holds[entry.flow_id]):
             # With more to send, it skips a packet that could not wait for the others' turns.
             at_relay += min(hold, sum(self.next_airtime(other) for other in self.queues if other is not link))
         latest = entry.expires - self._margins[entry.flow_id]

@@ -72,6 +72,16 @@ def test_an_access_point_neither_holds_a_packet_nor_has_it_overheard():
     assert played["delay_max_us"] < 20_000 and "overheard_uplinks" not in played.summary
 
 
+def test_a_hold_changes_nothing_for_an_access_point():
+    def frames(hold):
+        tree = bundled("alice-and-bob") | {"duration": "300 ms", "scheduler": "unicast"}
+        for flow in tree["flows"].values():
+            flow |= {"hold": hold, "deadline": "10 ms", "rate": "4 Mbps"}
+        return Played(tree).events(UplinkTx)
+
+    assert frames("5 ms") == frames("0 s")
+
+
 def test_a_code_plays_on_with_no_reports():
     played = Played(stream(loss=0.1, every="4 ms"), scheduler="fec(rate=0.6)", reports=False)
     assert not played.events(UplinkTx)
