@@ -106,6 +106,7 @@ def compare(
     from rsnc.running import runner
     from rsnc.running.outfolder import folder_for
     from rsnc.running.replaying import recorded_under, run_folder
+    from rsnc.views.contention.airtime import shares
     from rsnc.views.figures import comparison, limited_by
     from rsnc.views.text import columns
 
@@ -129,6 +130,8 @@ def compare(
         show_json({name: summary | {"limited_by": limited_by(summary)} | beside for name, summary in summaries.items()})
     else:
         show(*columns(comparison(summaries, "scheduler")))
+        if table := shares(summaries):
+            show("", *columns(table))
         if resolved.spec.replay and (folder := run_folder(scenario)) and (origin := recorded_under(folder)):
             show("", prose(f"Recorded under {origin}, which this table favours if the programs adapt, as TCP does."))
         if words := describe_bound(bound):

@@ -1,5 +1,7 @@
 """A summary's `medium`, for the terminal and for the page."""
 
+from collections.abc import Mapping
+
 from common.scenario.units import show_time
 from common.words import plural
 from rsnc.analysis.summary import Summary
@@ -17,6 +19,17 @@ def total(summary: Summary) -> int:
     if parts := split(summary):
         return sum(parts.values())
     return int(summary["airtime_ns"] + summary["uplink_airtime_ns"] + summary["report_airtime_ns"])
+
+
+def shares(summaries: Mapping[str, Summary]) -> list[list[str]]:
+    """A table of each run's time, to go under a comparison. Empty unless all were contended."""
+    table = [["share of the time", *_PARTS, "idle"]]
+    for name, summary in summaries.items():
+        if "medium" not in summary:
+            return []
+        times = [*split(summary).values(), summary["medium"]["idle_ns"]]
+        table.append([name, *(f"{time / (sum(times) or 1):.1%}" for time in times)])
+    return table
 
 
 def rows(summary: Summary) -> dict[str, str]:
