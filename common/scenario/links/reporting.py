@@ -1,4 +1,8 @@
-"""How often receivers report on a contended medium, unless the scenario says."""
+"""How often receivers report on a contended medium, unless the scenario says.
+
+The audit holds a run folder to this rule, so a change to it must leave earlier folders the one that they were played
+by.
+"""
 
 from collections.abc import Iterable
 

@@ -1,6 +1,8 @@
 """A contended cell, with overhearing, across real processes."""
 
-from tests.processes import call, command, log, model_logs, summary, written
+import pytest
+
+from tests.processes import DATA, call, command, log, model_logs, summary, written
 from tests.scenarios import CELL
 
 
@@ -18,3 +20,15 @@ def test_realtime_contends_and_passes_its_audit():
     assert played["audit"]["ok"] and played["hits"] == played["requests"] == 200
     assert played["overheard_uplinks"] and played["medium"]["collisions"] and played["medium"]["acks"]
     assert any(line["frame"] == 0 for line in log("run", "b", "hit"))
+
+
+def test_a_contended_folder_opens_as_it_was_first_written():
+    assert "passed" in call("verify", DATA / "contended")
+
+
+def test_compare_splits_each_schedulers_time():
+    printed = call("compare", written(CELL), "--scheduler", "unicast", "--scheduler", "cope").split("\n\n")[1]
+    head, unicast, cope = (line.split() for line in printed.splitlines())
+    assert head[-6:] == ["data", "reports", "ACKs", "collisions", "waiting", "idle"]
+    assert unicast[2] == "0.0%" != cope[2]
+    assert sum(float(share[:-1]) for share in cope[1:]) == pytest.approx(100, abs=0.3)
