@@ -58,9 +58,10 @@ class ResolvedScenario:
         family = self.scheduler.family
         self.contended = spec.mac == "dcf"
         self.access_point = family in ACCESS_POINTS
+        self.sends_once = family == "multicast"  # and at one rate, whoever can hear that
         self.learned = spec.side_information == "learned" and not self.access_point
         # Whether receivers send any, after the first.
-        unused = family == "multicast" or (family == "unicast" and self.contended)
+        unused = self.sends_once or (family == "unicast" and self.contended)
         self.reports = not unused if spec.reports is None else spec.reports
         self.repair = spec.repair and self.reports
         self._ofdm = spec.phy == "802.11a"
@@ -228,6 +229,7 @@ class ResolvedScenario:
             burst=self._largest_known if all(f.sized for f in reaching) else limits.PACKET_BYTES,
             largest_sent=max((flow.size for flow in sent), default=0),
             first_release=self.first_release,
+            fixed_rate=self.sends_once,
         )
         return resolve_link(name, receiver, surroundings)
 

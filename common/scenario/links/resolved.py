@@ -21,6 +21,7 @@ from common.scenario.units import show_rate
 from common.scenario.varying import Varying, over_time
 from common.times import NEVER
 
+_LEAST_CHANCE = 1e-6
 _NO_LATENCY = Varying((0,), (Latency(0, 0),))
 
 
@@ -33,6 +34,7 @@ class Surroundings(NamedTuple):
     burst: int  # where it has none of its own
     largest_sent: int  # by its receiver
     first_release: bool  # read traces as release 1.0.0 did
+    fixed_rate: bool = False  # the relay's frames have one rate, whatever the links are like
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +95,7 @@ def resolve_link(
 ) -> ResolvedLink:
     """`known` is the same link before a change, whose traces need not be read again."""
     link = _resolve(name, spec, surroundings, known.traces if known else {}, up=False)
-    if spec.uplink or spec.limit is not None:
+    if spec.uplink or spec.limit is not None or (surroundings.fixed_rate and spec.snr is not None):
         way_up = _resolve(name, _keys_of_the_way_up(spec), surroundings, known.up.traces if known else {}, up=True)
         return replace(link, way_up=way_up)
     return link
@@ -115,7 +117,7 @@ def _resolve(
         for key, keys in named.items()
         if keys
     }
-    profile = traces["trace"].capacity if spec.trace else _profile(spec, surroundings, place)
+    profile = traces["trace"].capacity if spec.trace else _profile(spec, surroundings, place, up=up)
     one_rate = not spec.trace and not isinstance(spec.snr if spec.rate is None else spec.rate, Varying)
     limit: RateProfile | None = None
     bottleneck = None
@@ -157,13 +159,15 @@ def _trace(keys: TraceSpec, spec: ReceiverSpec, surroundings: Surroundings, plac
         raise Fault(str(error), *place) from None
 
 
-def _profile(spec: ReceiverSpec, surroundings: Surroundings, place: tuple[str, ...]) -> RateProfile:
+def _profile(spec: ReceiverSpec, surroundings: Surroundings, place: tuple[str, ...], *, up: bool) -> RateProfile:
     if spec.snr is not None and not surroundings.ofdm:
         raise Fault("`snr` needs `phy: 802.11a`", *place, "snr")
     if spec.rate is None:
         assert spec.snr is not None
         snr = over_time(spec.snr)
-        rates = [phy.top_rate(db, surroundings.largest_known, spec.reliability) for db in snr.values]
+        # `reliability` stands for choosing a rate. Where none is chosen, the SNR alone says what arrives.
+        chance = min(spec.reliability, _LEAST_CHANCE) if surroundings.fixed_rate and not up else spec.reliability
+        rates = [phy.top_rate(db, surroundings.largest_known, chance) for db in snr.values]
         if not any(rates):
             problem = f"no rate arrives with a chance of {spec.reliability}; raise it, or lower `reliability`"
             raise Fault(problem, *place, "snr")

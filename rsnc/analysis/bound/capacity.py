@@ -58,6 +58,9 @@ def capacity_bound(scenario: ResolvedScenario) -> CapacityBound:
 
 def bound_for(scenario: ResolvedScenario, summaries: Iterable[Mapping[str, Any]]) -> CapacityBound:
     """To show beside these runs of the scenario."""
+    summaries = list(summaries)
+    if any(str(summary.get("scheduler")).partition("(")[0] == "multicast" for summary in summaries):
+        scenario = scenario.changed(scheduler="multicast")  # under which a link with `snr` hears more rates
     if any(summary.get("link_changes") for summary in summaries):
         return CapacityBound(why_not="a link was changed during a run")
     return capacity_bound(scenario)

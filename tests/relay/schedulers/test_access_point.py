@@ -4,7 +4,8 @@ import pytest
 
 from common.errors import InputError, RsncError
 from common.log.events import Drop, Hit, Tx, UplinkTx
-from tests.scenarios import Played, bundled
+from rsnc.analysis.bound.capacity import bound_for
+from tests.scenarios import Played, bundled, resolved
 
 RATES = {"a": 54, "b": 24, "c": 6}
 
@@ -99,3 +100,16 @@ def test_a_decision_to_no_receiver_is_impossible(change, fault):
 
     with pytest.raises(RsncError, match=fault):
         Played(stream(), around=Changing)
+
+
+def test_multicast_meets_the_snr_itself_and_not_the_rate_that_reliability_would_choose():
+    tree = stream(size="1444 B", every="2 ms", count=600)
+    tree["receivers"] = {"a": {"snr": 13}}
+    played = Played(tree, scheduler="multicast(rate=24 Mbps)")
+    assert played["miss_ratio"] == pytest.approx(1 - 0.5897, abs=0.06)  # ns-3's table
+    assert played.scenario.links["a"].up.rate_at(0).rate == resolved(tree).links["a"].rate_at(0).rate == 18e6
+    tree["receivers"] = {"a": {"snr": {"0 s": 20, "10 ms": 3.6}}}
+    tree["flows"]["f"] |= {"every": "5 ms", "count": 200}
+    faded = Played(tree, scheduler="multicast")
+    assert bound_for(resolved(tree), [faded.summary]).miss_ratio < faded["miss_ratio"] < 0.5
+    assert bound_for(resolved(tree), []).miss_ratio > 0.9
