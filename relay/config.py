@@ -29,6 +29,7 @@ class RelayConfig(Struct, frozen=True, kw_only=True):
     scale: int
     flows: int  # how many, beside the batch
     waits_for_partners: bool  # some flow has a `hold`
+    first_in_first_out: bool  # the window has a link's oldest requests, and not its most urgent
     has_batch: bool
     wants: tuple[dict[str, int], ...]  # each receiver's deadlines in the batch, by packet
     most_wants: int  # of one receiver, in the batch
@@ -61,6 +62,7 @@ def relay_config(scenario: ResolvedScenario) -> RelayConfig:
         scale=scale,
         flows=len(scenario.flows),
         waits_for_partners=any(flow.spec.hold for flow in scenario.flows) and not scenario.access_point,
+        first_in_first_out=scenario.access_point,
         has_batch=bool(scenario.packets),
         wants=tuple(receiver.wants for receiver in spec.receivers.values()),
         most_wants=max(len(receiver.wants) for receiver in spec.receivers.values()),

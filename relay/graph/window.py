@@ -1,4 +1,4 @@
-"""Keeps the coding graph over the most urgent requests of each link's queue.
+"""Keeps the coding graph over the most urgent requests of each link's queue, or for an access point the oldest.
 
 Building a graph is dear, so it is kept for as long as requests only leave it. It goes stale when one should enter,
 when a belief about one of its packets changes, or when a link's rate does; `refresh` then builds a new one. Where a
@@ -9,6 +9,7 @@ Behind a trace, a request is a vertex only once it has gathered its bytes.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 
 from common.bitmap import members
 from common.times import NEVER
@@ -34,6 +35,7 @@ class Window:
         self._gathered_at = NEVER  # when a request behind a trace will next have its bytes
         self._config = config
         self._size = config.window
+        self._rank = attrgetter("packet.number" if config.first_in_first_out else "order")
         self._links = links
         self._queues = queues
         self._batch = batch
@@ -51,7 +53,7 @@ class Window:
     def enter(self, request: OpenRequest) -> None:
         """It has joined its queue."""
         index = request.link.index
-        if not self._refill_after[index] or request.order < self._last_visible[index]:
+        if not self._refill_after[index] or self._rank(request) < self._last_visible[index]:
             self.stale = True
 
     def leave(self, request: OpenRequest) -> None:
@@ -111,12 +113,14 @@ class Window:
         visible: list[OpenRequest] = []
         self.windowed, self._gathered_at = False, NEVER
         for link, queue in zip(self._links, self._queues, strict=True):
+            if self._config.first_in_first_out and len(queue) > self._size:
+                queue = sorted(queue, key=self._rank)
             front = queue if link.steady else self._possible(link, queue, now)
             if len(front) > self._size:
-                self.windowed = True
+                self.windowed = not self._config.first_in_first_out  # the oldest is in view all the same
                 self._refill_after[link.index] = max(1, self._size // 4)
                 visible += front[: self._size]
-                self._last_visible[link.index] = visible[-1].order
+                self._last_visible[link.index] = self._rank(visible[-1])
             else:
                 self._refill_after[link.index] = 0
                 visible += front

@@ -113,3 +113,13 @@ def test_multicast_meets_the_snr_itself_and_not_the_rate_that_reliability_would_
     faded = Played(tree, scheduler="multicast")
     assert bound_for(resolved(tree), [faded.summary]).miss_ratio < faded["miss_ratio"] < 0.5
     assert bound_for(resolved(tree), []).miss_ratio > 0.9
+
+
+@pytest.mark.parametrize("scheduler", ["unicast", "multicast(rate=24 Mbps)"])
+def test_the_oldest_goes_first_however_long_the_queue(scheduler):
+    flows = {"bulk": {"rate": "8 Mbps", "deadline": "1 s"}, "video": {"rate": "20 Mbps", "deadline": "40 ms"}}
+    tree = stream() | {"duration": "200 ms", "receivers": {"a": {"rate": "24 Mbps"}}}
+    tree["flows"] = {name: flow | {"to": "all"} for name, flow in flows.items()}
+    narrow, wide = (Played(tree, scheduler=scheduler, window=window) for window in (8, 4096))
+    assert [tx.packets for tx in narrow.events(Tx)] == [tx.packets for tx in wide.events(Tx)]
+    assert narrow["misses"] and not narrow["decisions_windowed"]
