@@ -32,6 +32,7 @@ class _Notes(Struct, gc=False):
 class History(Observer):
     def __init__(self, scenario: ResolvedScenario) -> None:
         self._links = scenario.links
+        self._sends_once = scenario.sends_once
         self._airtime = phy.AIRTIME[scenario.spec.phy]
         self._notes: dict[Packet, _Notes] = {}
         self._attempt = Attempt(packets=[])
@@ -58,8 +59,8 @@ class History(Observer):
             notes[request.packet].fates[index] = fates[index]
         for request in attempt.late:
             notes[request.packet].fates[request.link.index] = Fate(NEVER, drop="late")
-        # A frame that is too fast for a link is to blame only if it was for no one else.
-        for request in attempt.unpaid if attempt.intended else attempt.unpaid + attempt.too_fast:
+        # A frame that is too fast for a link is to blame only if it was for no one else, or if none will follow.
+        for request in attempt.unpaid + attempt.too_fast * (self._sends_once or not attempt.intended):
             if (fate := fates[request.link.index]).drop:
                 notes[request.packet].fates.setdefault(request.link.index, fate)
         if self.follower:

@@ -26,6 +26,7 @@ class MediumCheck:
         self.airtime = phy.AIRTIME[scenario.spec.phy]
         self.ofdm = scenario.spec.phy == "802.11a"
         self.contended = scenario.contended
+        self.sends_once = scenario.sends_once
         self.free = 0
         self._drops = drop_reasons(scenario)
         self._bits = {link.name: link.bit for link in self.links}

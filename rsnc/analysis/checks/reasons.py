@@ -63,7 +63,7 @@ def _of_xors(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, conditi
             fate = _fate(frame, packet, link, conditions)
             reasons = reasons | fate if packet.unsure & link.bit else fate
         elif frame.waiting[place] & link.bit and frame.event.t_ns < packet.event.wants[link.name]:
-            after = _after_mishap(reasons, frame, packet, link)
+            after = _after_mishap(reasons, frame, packet, link, medium.sends_once)
             # A coded frame counts only if the relay believed that this receiver could decode it.
             reasons = reasons | after if len(frame.packets) > 1 or packet.unsure & link.bit else after
     if _NOTHING in reasons:
@@ -96,12 +96,12 @@ def _came_in_time(conditions: Conditions, *, coded: bool) -> set[str]:
     return reasons
 
 
-def _after_mishap(before: set[str], frame: FrameRecord, packet: PacketRecord, link: LinkCheck) -> set[str]:
+def _after_mishap(before: set[str], frame: FrameRecord, packet: PacketRecord, link: LinkCheck, once: bool) -> set[str]:
     drop = frame.dropped.get(link.name)
     late = frame.event.t_ns + frame.event.airtime_ns + link.delay(frame.event.t_ns) > packet.event.wants[link.name]
     first = {reason or drop or _NOTHING for reason in before}
     if drop == "rate":
-        return before if frame.event.receivers else first
+        return before if frame.event.receivers and not once else first
     # Either it would be late, or the relay's own count had no tokens for it.
     return ({"passed_over" if frame.aborted else "late"} if late else set()) | (
         first if link.limited else set()

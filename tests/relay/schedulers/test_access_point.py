@@ -60,6 +60,7 @@ def test_multicast_sends_each_packet_once_at_6_mbps_and_nothing_comes_back(mac):
 def test_multicast_at_another_rate_leaves_the_slow_out():
     played = Played(stream(), scheduler="multicast(rate=24 Mbps)")
     assert [own["hits"] for own in played["receivers"].values()] == [100, 100, 0]
+    assert played["misses_by_reason"] == {"rate": 100}
     for rate, advice in (("7 Mbps", "these rates only"), ("24", "with its unit")):
         with pytest.raises(InputError, match=advice):
             Played(stream(), scheduler=f"multicast(rate={rate})")
