@@ -35,6 +35,10 @@ class SenderQueues:
         self._margins = {flow.id: scenario.margin(flow.name) for flow in scenario.flows}
         by_name = {link.name: link for link in medium.links}
         self._audience = {flow.id: [by_name[name] for name in flow.receivers] for flow in scenario.flows}
+        self._overhearing = {
+            flow.id: [by_name[name] for name in scenario.overhearers.get(flow.spec.sender or "", ()) if name in flow.to]
+            for flow in scenario.flows
+        }
         self._for_the_relay = {flow.id for flow in scenario.flows if RELAY in flow.to}
 
     def add(self, link: Link, entry: Entry, payload: bytes) -> bool:
@@ -104,6 +108,8 @@ class SenderQueues:
             # With more to send, it skips a packet that could not wait for the others' turns.
             at_relay += min(hold, sum(self.next_airtime(other) for other in self.queues if other is not link))
         latest = entry.expires - self._margins[entry.flow_id]
+        if any(to.present for to in self._overhearing[entry.flow_id]) and now + self.next_airtime(link) < latest:
+            return False
         if entry.flow_id in self._for_the_relay:
             return now >= entry.expires or at_relay > latest
         return now >= entry.expires or not any(

@@ -87,3 +87,9 @@ def test_overhearing_that_can_do_nothing_is_warned_of():
     assert "nothing to overhear" in resolved(listening({"c": 1})).warnings[0]
     assert "keeps nothing" in resolved(listening({"a": 1}), side_information="fixed").warnings[0]
     assert not resolved(listening({"a": 1})).warnings
+
+
+def test_a_sender_does_not_skip_a_packet_that_only_overhearing_can_bring_in_time():
+    tree = listening({"a": 1})
+    tree["receivers"]["b"]["delay"] = "60 ms"
+    assert Played(tree)["hits"] == 300
