@@ -202,7 +202,11 @@ class ResolvedScenario:
         interval = min([20 * MS, *(deadline // 10 for deadline in deadlines)])
         if not self.contended:
             return interval
-        return max(interval, affordable_interval(self.links.values(), min(deadlines, default=0)))
+        # A report tells of each flow that was overheard. Of a network's many routes, few are in use.
+        flows = len([flow for flow in self.flows if flow.receivers and not flow.routed])
+        flows += len(self.links) * bool(spec.network) + bool(self.packets)
+        flows = flows if self.learned else 1
+        return max(interval, affordable_interval(self.links.values(), flows=flows, deadline=min(deadlines, default=0)))
 
     def _deadlines(self) -> list[int]:
         of_batch = (min(receiver.wants.values()) for receiver in self.spec.receivers.values() if receiver.wants)

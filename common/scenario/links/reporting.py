@@ -11,13 +11,14 @@ from common.scenario.links.resolved import ResolvedLink
 from common.scenario.units import show_time
 from common.times import MS
 
-_USUAL_REPORT = 100  # bytes
+_USUAL_BYTES, _USUAL_BYTES_A_FLOW = 80, 20
 
 
-def affordable_interval(links: Iterable[ResolvedLink], deadline: int) -> int:
+def affordable_interval(links: Iterable[ResolvedLink], *, flows: int, deadline: int) -> int:
     """Reports get a twentieth of the medium, as RTCP's do, or up to a tenth so as to come twice within `deadline`."""
     rates = (link.up.rate_at(0).rate or phy.OFDM_RATES[0] for link in links)
-    one_each = sum(phy.psdu_airtime(_USUAL_REPORT, rate) + dcf.overhead(rate) for rate in rates)
+    size = _USUAL_BYTES + _USUAL_BYTES_A_FLOW * flows
+    one_each = sum(phy.psdu_airtime(size, rate) + dcf.overhead(rate) for rate in rates)
     interval = max(10 * one_each, min(20 * one_each, deadline // 2))
     return -(-interval // MS) * MS
 

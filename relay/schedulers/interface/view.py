@@ -128,7 +128,7 @@ class View:
 
     @property
     def gap_ns(self) -> int:
-        """From a frame's end to the relay's next, on average, if no other node contends. It is 0 under `turns`."""
+        """From a fast, acknowledged frame's end to the relay's next, on average, with no rival. 0 under `turns`."""
         return self._graph.config.gap
 
     def packet(self, name: str) -> PacketInfo:

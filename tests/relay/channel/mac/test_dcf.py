@@ -237,3 +237,11 @@ def test_a_receiver_of_the_first_release_is_refused_where_it_would_play_somethin
     check_release(scenario, "b", Report(1, -1, [], frames=0))
     with pytest.raises(RsncError, match=f"b runs rsnc 1.0.0.*{cause}"):
         check_release(scenario, "b", Report(1, -1, []))
+
+
+def test_reports_keep_to_their_share_though_each_tells_of_many_flows():
+    names = [f"d{k}" for k in range(20)]
+    flows = {name: {"to": [name], "rate": "100 kbps", "arrivals": "poisson", "deadline": "2 s"} for name in names}
+    tree = DCF | {"duration": "3 s", "receivers": {name: {"rate": "6 Mbps"} for name in names}, "flows": flows}
+    played = Played(tree, scheduler="cope")
+    assert 0.02 < played["medium"]["reports_ns"] / played["duration_ns"] < 0.05
