@@ -173,7 +173,7 @@ def _summary(
         **head,
         "scheduler": scenario.scheduler.label,
         "seed": spec.seed,
-        "side_information": spec.side_information,
+        "side_information": "learned" if scenario.learned else "fixed",
         **whole.figures(span),
         **{key: tally.totals[key] for key in _TOTALS},
         "frames_saved": None if tally.totals["combinations"] else audit.frames_saved,
