@@ -90,8 +90,9 @@ class Choices:
         airtimes, worths = [], []
         for rate in rates:
             of_each = {size: view.airtime_ns([name], rate) for size, name in of_size.items()}
-            airtimes.append(np.array([of_each[packet.size] for packet in self.packets], float))
-            worths.append(self._worth * ((self._slack >= airtimes[-1]) & (self._rates >= rate)))
+            on_air = np.array([of_each[packet.size] for packet in self.packets], float)
+            airtimes.append(on_air + view.gap_ns)  # what it takes of the medium
+            worths.append(self._worth * ((self._slack >= on_air) & (self._rates >= rate)))
         self.best_new = float((worths[-1].sum(axis=0) / airtimes[-1]).max(where=self._new, initial=0))
         fastest = self._fastest_for_new(airtimes, worths, price)
         pressing, urgency = self._weights(airtimes[-1], min(1, _FLATTEST * overload))
