@@ -17,6 +17,7 @@ from common.remarks import Remark, gathered
 from common.scenario.flows.implied import implied_flows
 from common.scenario.flows.margins import margin_remarks
 from common.scenario.flows.network import naming_remarks
+from common.scenario.flows.phases import phase_remarks
 from common.scenario.flows.replay import replay_remarks, replayed_flows
 from common.scenario.flows.resolved import ResolvedFlow, resolve_flow
 from common.scenario.links.doubts import remarks_on
@@ -188,6 +189,7 @@ class ResolvedScenario:
         yield from replay_remarks(self.flows) if self.spec.replay else naming_remarks(self.spec)
         yield from dict.fromkeys(margin_remarks(self.spec, self.flows))
         yield from overhearing_remarks(self.spec, self.flows)
+        yield from phase_remarks(self.flows) if self.contended else ()
         yield from command_remarks(self.spec.programs)
         for flow in self.flows:
             yield from ((f"flows.{flow.name}.{flow.spec.source_key}", remark) for remark in flow.remarks)

@@ -245,3 +245,16 @@ def test_reports_keep_to_their_share_though_each_tells_of_many_flows():
     tree = DCF | {"duration": "3 s", "receivers": {name: {"rate": "6 Mbps"} for name in names}, "flows": flows}
     played = Played(tree, scheduler="cope")
     assert 0.02 < played["medium"]["reports_ns"] / played["duration_ns"] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("keys", "in_step"),
+    [({}, True), ({"every": "45 ms"}, True), ({"start": "60 ms"}, True), ({"start": "7 ms"}, False)]
+    + [({"every": "30.1 ms", "start": "7.05 ms"}, False), ({"arrivals": "poisson", "start": "1 ms"}, False)],
+)
+def test_flows_that_keep_in_step_collide_and_are_warned_of(keys, in_step):
+    tree = downlink({})
+    tree["flows"]["up"] = tree["flows"]["f"] | {"from": "d", "to": "relay"} | keys
+    played = Played(tree)
+    assert ("another `start`" in str(played.scenario.warnings)) == (played["medium"]["collisions"] > 4) == in_step
+    assert not resolved(tree, mac="turns").warnings
