@@ -17,8 +17,8 @@ def phase_remarks(flows: Sequence[ResolvedFlow]) -> Iterator[tuple[str, Remark]]
     for one, other in combinations(periodic[:_MOST_COMPARED], 2):
         if one.spec.sender != other.spec.sender and _in_step(one, other):
             doubt = (
-                f"its packets are made at the same instants as {one.name!r}'s, so they collide whenever the medium is "
-                "idle. Unless that is meant, give it another `start`, or `arrivals: poisson`."
+                f"its packets come at the same instants as those of {one.name!r}, so they collide whenever the medium "
+                "is idle. Unless that is meant, give it another `start`, or `arrivals: poisson`."
             )
             yield f"flows.{other.name}", Remark(doubt, is_warning=True)
             return

@@ -249,8 +249,14 @@ def test_reports_keep_to_their_share_though_each_tells_of_many_flows():
 
 @pytest.mark.parametrize(
     ("keys", "in_step"),
-    [({}, True), ({"every": "45 ms"}, True), ({"start": "60 ms"}, True), ({"start": "7 ms"}, False)]
-    + [({"every": "30.1 ms", "start": "7.05 ms"}, False), ({"arrivals": "poisson", "start": "1 ms"}, False)],
+    [
+        ({}, True),
+        ({"every": "45 ms"}, True),
+        ({"start": "60 ms"}, True),
+        ({"start": "7 ms"}, False),
+        ({"every": "30.1 ms", "start": "7.05 ms"}, False),
+        ({"arrivals": "poisson", "start": "1 ms"}, False),
+    ],
 )
 def test_flows_that_keep_in_step_collide_and_are_warned_of(keys, in_step):
     tree = downlink({})
