@@ -36,7 +36,19 @@ def test_generate_follows_its_parameters():
 
 def test_compare():
     found = json.loads(call("compare", "paper-example", "--json"))
-    assert list(found) == ["edf", "sin1", "dsf", "cope", "rsnc", "lookahead", "idnc", "rlnc", "fec", "adaptive"]
+    assert list(found) == [
+        "edf",
+        "sin1",
+        "dsf",
+        "cope",
+        "rsnc",
+        "lookahead",
+        "idnc",
+        "rlnc",
+        "fec",
+        "adaptive",
+        "unicast",
+    ]
     assert [run["misses"] for run in found.values()] == [1, 1, 1, 1, 0, 0, 1, 1, 1, 0]
 
 
