@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 from rsnc.running.keeper.handle import try_namespaces
 from tests.processes import ENVIRONMENT, RSNC
 
+pytest_plugins = ["tests.lanes"]
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
