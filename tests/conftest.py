@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 
@@ -12,6 +13,11 @@ pytest_plugins = ["tests.lanes"]
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
+gc.set_threshold(50_000, 10, 10)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that no collection walks the modules and the tests again
 
 
 @pytest.fixture(autouse=True)
