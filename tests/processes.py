@@ -22,7 +22,10 @@ from rsnc.cli import app
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 RSNC = [sys.executable, "-m", "rsnc"]
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+ENVIRONMENT = os.environ | {
+    "PYTHONPATH": os.pathsep.join(map(str, (ROOT, ROOT / "tests" / "startup"))),
+    "PYDANTIC_DISABLE_PLUGINS": "1",  # to look for them, it reads every installed package's metadata
+}
 
 
 def needs(*programs):
