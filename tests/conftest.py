@@ -1,6 +1,8 @@
 import gc
 import os
 import subprocess
+import sys
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,6 +16,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 gc.set_threshold(50_000, 10, 10)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keeps the rewritten tests even under PYTHONDONTWRITEBYTECODE, as each worker takes seconds to make them."""
+    with patch.object(sys, "dont_write_bytecode", False):
+        return (yield)
 
 
 def pytest_collection_finish():
