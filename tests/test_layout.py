@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -15,14 +16,17 @@ from tests.processes import ENVIRONMENT, ROOT, needs
 PACKAGES = ("common", "relay", "receiver", "rsnc")
 
 
-def imports(folder):
+@cache
+def imports(place):
+    path = ROOT / place
+    if path.is_dir():
+        return set().union(*map(imports, modules(place)))
     found = set()
-    for path in (ROOT / folder).rglob("*.py") if (ROOT / folder).is_dir() else [ROOT / folder]:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                found |= {prefix + alias.name for alias in node.names}
-                assert not getattr(node, "level", 0), f"{path}: a relative import would hide from these tests"
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            found |= {prefix + alias.name for alias in node.names}
+            assert not getattr(node, "level", 0), f"{path}: a relative import would hide from these tests"
     return found
 
 
