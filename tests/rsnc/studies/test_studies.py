@@ -49,7 +49,7 @@ def test_compare():
         "adaptive",
         "unicast",
     ]
-    assert [run["misses"] for run in found.values()] == [1, 1, 1, 1, 0, 0, 1, 1, 1, 0]
+    assert [run["misses"] for run in found.values()] == [1, 1, 1, 1, 0, 0, 1, 1, 1, 0, 1]
 
 
 def test_a_sweep_gives_paired_figures_whatever_the_workers_or_the_clock():
