@@ -13,7 +13,7 @@ _MOST_COMPARED = 100
 
 def phase_remarks(flows: Sequence[ResolvedFlow]) -> Iterator[tuple[str, Remark]]:
     """Of the first such pair, on a contended medium."""
-    periodic = [f for f in flows if f.spec.source == "generated" and f.schedule.gap and not f.schedule.poisson]
+    periodic = [f for f in flows if (f.spec.every or f.spec.rate) and f.schedule.gap and not f.schedule.poisson]
     for one, other in combinations(periodic[:_MOST_COMPARED], 2):
         if one.spec.sender != other.spec.sender and _in_step(one, other):
             doubt = (

@@ -161,3 +161,11 @@ def test_advice_for_a_slow_host_is_what_the_run_can_use():
     assert "over 90 ms later" in told
     assert "--dilation" not in told
     assert "lockstep" not in told
+
+
+@pytest.mark.parametrize("scheduler", ["rsnc", "unicast"])
+def test_a_networks_packets_contend(scheduler):
+    flows = ("a-to-b", 1200, range(0, 300, 10)), ("b-to-a", 1200, range(0, 300, 10)), ("a-to-relay", 60, range(9))
+    run = Played(recorded(*flows, top={"phy": "802.11a", "mac": "dcf"}), scheduler=scheduler)
+    assert run["hits"] == 69 and run["medium"]["collisions"] >= 30
+    assert (run["coded_frames"] > 20) == (scheduler == "rsnc")
