@@ -293,16 +293,9 @@ class Audit:
         if packet:
             self._at_relay.turn(packet, event)
         if self.access:
-            alone = (
-                phy.ofdm_airtime(packet.event.size, event.rate_bps)
-                if packet and event.rate_bps in phy.OFDM_RATES
-                else 0
-            )
-            self.access.turn(event, alone)
+            self.access.turn(event, packet)
         self._uplink.turn(event, packet)
-        if (self._scenario.overhearers or event.overheard_by) and (
-            frame := self._overhearing.turn(event, packet, self._relay_line)
-        ):
+        if frame := self._overhearing.turn(event, packet, self._relay_line):
             self._decoding.offered_by_sender(frame)
 
     def _retry(self, event: events.Retry) -> None:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 from common.log import events
 from common.names import RELAY
-from common.radio import dcf
+from common.radio import dcf, phy
 from common.scenario.units import show_time
 from rsnc.analysis.airtime import AirtimeSplit, OnAir
 from rsnc.analysis.checks.medium import MediumCheck
-from rsnc.analysis.records import FrameRecord, Violation
+from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
 
 
 @dataclass(slots=True)
@@ -46,11 +46,12 @@ class AccessCheck:
         if tx is self._spell.get(RELAY) and tx.addressee and frame.reached & self._medium.link(tx.addressee).bit:
             self._expect_ack(RELAY, tx, tx.addressee)
 
-    def turn(self, event: events.UplinkTx, packets_airtime: int) -> None:
+    def turn(self, event: events.UplinkTx, packet: PacketRecord | None) -> None:
         link = self._medium.link(event.receiver)
         failures = self._report_failures[link.name]
         self._transmit(link.name, event, awaits_ack=True, may_stall=not link.up.resolved.steady)
-        self.split.transmission(event, packets_airtime, awaits_ack=True)
+        alone = phy.ofdm_airtime(packet.event.size, event.rate_bps) if packet else 0
+        self.split.transmission(event, alone, awaits_ack=True)
         if event.aborted or (event.collided and not event.lost):
             raise Violation("under dcf nothing is aborted, and all that collides is lost")
         if event.packet is None:

@@ -21,6 +21,8 @@ class OverhearingCheck:
 
     def turn(self, event: events.UplinkTx, packet: PacketRecord | None, line: int) -> FrameRecord | None:
         sender, names = event.receiver, event.overheard_by or []
+        if not (names or sender in self._chances):
+            return None
         audible = packet and packet.wanted and not (event.collided or event.aborted)
         listeners = [name for name in self._chances.get(sender, ()) if audible and self._medium.link(name).present]
         if names != [name for name in listeners if name in names]:
