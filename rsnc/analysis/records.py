@@ -119,6 +119,11 @@ class FrameRecord:
         return self.aborted and self.end < time
 
 
+def as_overheard(turn: events.UplinkTx, packet: str) -> events.Tx:
+    """To a receiver that overhears it, a sender's packet is an uncoded frame with the number 0."""
+    return events.Tx(turn.t_ns, 0, [packet], turn.rate_bps, turn.airtime_ns, [], gain=0, loss=0, size=0, header_bytes=0)
+
+
 class Outcome(Struct, gc=False):
     """How a request ended: None if the logs stop before it did."""
 

@@ -15,7 +15,7 @@ from common.log import events
 from common.scenario.links.resolved import ResolvedLink
 from common.times import NEVER, SECOND
 from rsnc.analysis.logs import merged, open_logs, relay_log_end
-from rsnc.analysis.records import Conditions
+from rsnc.analysis.records import Conditions, as_overheard
 from rsnc.analysis.summary import Reading
 
 _HOST_LAG = SECOND  # by which a line about a frame may follow its arrival, under `realtime`
@@ -129,7 +129,7 @@ class Receptions:
 
     def _overhear(self, turn: events.UplinkTx, packet: str, names: list[str]) -> None:
         start, end = turn.t_ns, turn.t_ns + turn.airtime_ns
-        tx = events.Tx(start, 0, [packet], turn.rate_bps, turn.airtime_ns, [], gain=0, loss=0, size=0, header_bytes=0)
+        tx = as_overheard(turn, packet)
         for name in names:
             if name in self._links:
                 self._held.append(Reception(name, tx, {packet: self._expiries.get(packet, start)}, start, end, end))

@@ -9,7 +9,7 @@ from common.log import events
 from common.scenario.resolved import ResolvedScenario
 from rsnc.analysis.checks.links import is_implausible
 from rsnc.analysis.checks.medium import MediumCheck
-from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
+from rsnc.analysis.records import FrameRecord, PacketRecord, Violation, as_overheard
 
 
 class OverhearingCheck:
@@ -32,9 +32,7 @@ class OverhearingCheck:
             self._heard[sender, name] += name in names
         if not (packet and names):
             return None
-        size = packet.event.size
-        tx = events.Tx(event.t_ns, 0, [packet.event.packet], event.rate_bps, event.airtime_ns, [], 0, 0, size, 0)
-        frame = FrameRecord(tx, line, [packet])
+        frame = FrameRecord(as_overheard(event, packet.event.packet), line, [packet])
         frame.reached, frame.first_expiry = self._medium.bits(names), packet.expires
         packet.overheard.append(frame)
         packet.reached |= frame.reached
