@@ -48,16 +48,20 @@ def expect_of_xor(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
 
 def open_to(outgoing: OutgoingFrame, packets: list[Packet]) -> list[OpenRequest]:
     """The requests for these packets, waiting or sent, that the frame can reach in time."""
-    rate, end = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime
-    taking = outgoing.audience & ~outgoing.unpaid
+    requests = [request for packet in packets for request in packet.requests.values()]
+    end = outgoing.frame.start + outgoing.airtime
+    return within_reach(requests, rate=outgoing.frame.rate, end=end, links=outgoing.audience & ~outgoing.unpaid)
+
+
+def within_reach(requests: list[OpenRequest], *, rate: int, end: int, links: int = -1) -> list[OpenRequest]:
+    """Those on `links` that wait or were sent, and that a frame of this rate and end is in time for."""
     return [
         request
-        for packet in packets
-        for request in packet.requests.values()
+        for request in requests
         if request.state.queued
         and rate <= (link := request.link).rate
         and end + link.delay <= request.deadline
-        and taking & link.bit
+        and links & link.bit
     ]
 
 

@@ -17,6 +17,7 @@ from common.protocol.messages import Combination
 from common.radio import phy
 from common.radio.driver import OutgoingFrame
 from relay.belief import Belief
+from relay.expectation import within_reach
 from relay.links import KnownLink
 from relay.queues.observer import Attempt, Observer
 from relay.queues.requests import SENT, OpenRequest
@@ -99,7 +100,7 @@ class LinkLayer:
         # Receivers may have let go of a packet that has expired.
         if rate and link.present and all(entry.expires >= now for entry in last.frame.entries):
             airtime = phy.psdu_airtime(len(last.frame.payload) + last.header, rate)
-            carried = [request for request in exchange.carried if _can_meet(request, rate, now + airtime)]
+            carried = within_reach(exchange.carried, rate=rate, end=now + airtime)
             if any(request.link is link for request in carried):
                 exchange.carried = carried
                 return self._send_again(exchange, now, rate, airtime)
@@ -144,8 +145,3 @@ def _undecided(line: events.Tx) -> events.Tx:
     return replace(
         line, gain=0.0, loss=0.0, repairs=0, cut_short=False, windowed=False, why=None, steps=None, tokens=None
     )
-
-
-def _can_meet(request: OpenRequest, rate: int, end: int) -> bool:
-    link = request.link
-    return bool(request.state.queued) and rate <= link.rate and end + link.delay <= request.deadline
