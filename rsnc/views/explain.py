@@ -281,7 +281,7 @@ class _Teller:
         slower = [name for name in tx.receivers if self._rate(name, tx.t_ns) < self._rate(self._who, tx.t_ns)]
         cause = (
             f" A frame goes at its slowest receiver's rate, and this one was also for {listed(slower)}."
-            if slower and self._scenario.scheduler.family != "multicast"  # whose rate is fixed
+            if slower and not self._scenario.sends_once  # whose rate is fixed
             else ""
         )
         chosen = f" The scheduler, {self._scheduler}, chose this frame because {tx.why}." if tx.why else ""

@@ -18,7 +18,7 @@ class RetryCheck:
         self.unanswered: FrameRecord | None = None  # the last frame, while it awaits an ACK or has had none
         self._scenario = scenario
         self._medium = medium
-        self._all_addressed = scenario.builtin_scheduler and scenario.scheduler.family != "multicast"
+        self._all_addressed = scenario.builtin_scheduler and not scenario.sends_once
 
     def first_attempt(self, frame: FrameRecord) -> None:
         tx, last = frame.event, self.unanswered
