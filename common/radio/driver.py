@@ -2,8 +2,7 @@
 
 The channel calls a `Station`. The station calls back only to ask for the medium. Nothing here tells it what became of
 a frame that it sent, but for one receiver's link-layer ACK under `dcf`. It learns the rest from reports, or from their
-absence. Links are known by their place in the scenario,
-and a set of them is an integer with a bit for each.
+absence. Links are known by their place in the scenario, and a set of them is an integer with a bit for each.
 """
 
 from collections.abc import Mapping, Sequence

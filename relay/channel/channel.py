@@ -42,7 +42,7 @@ class Channel:
         self._medium = medium = Medium(scenario, event_queue, station, log)
         self._reports_take_airtime = scenario.spec.phy == "802.11a"
         airtime = phy.AIRTIME[scenario.spec.phy]
-        self.downlink = Downlink(medium, ofdm=self._reports_take_airtime, outbox=outbox, log=log, on_fates=on_fates)
+        self.downlink = Downlink(medium, ofdm=self._reports_take_airtime, outbox=outbox, on_fates=on_fates)
         self._overhearing = Overhearing(scenario, medium, outbox, on_overheard)
         self.uplink = Uplink(medium, airtime, self._overhearing, on_give_up)
         self.mac = mac_for(scenario)(scenario, medium, self.downlink, self.uplink)

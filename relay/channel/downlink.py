@@ -27,14 +27,13 @@ class Downlink:
         *,
         ofdm: bool,
         outbox: list[Outgoing],
-        log: list[events.Event],
         on_fates: Callable[[FrameFates], None],
     ) -> None:
         self.in_flight = 0
         self.drops = [0] * len(medium.links)
         self._medium = medium
         self._outbox = outbox
-        self._log = log
+        self._log = medium.log
         self._on_fates = on_fates
         self._payers: Payers | None = None
         self._restarts = Restarts(medium, self._abort, ofdm=ofdm)

@@ -142,8 +142,13 @@ class Dcf(Mac):
         self._backoffs.busy(now, medium.free_at)
         for node, count in failures.items():
             self._backoffs.restart(node, count, eifs=collided and (awaits_ack or node is not self._relay))
-            if not (node.report or node.link in self.senders.queues if node.link else medium.station.backlogged):
+            if not self._has_more(node):
                 self._rest(node, NEVER)
+
+    def _has_more(self, node: _Node) -> bool:
+        if node.link is None:
+            return self.medium.station.backlogged
+        return node.report is not None or node.link in self.senders.queues
 
     def _send_down(self, outgoing: OutgoingFrame, collided: bool) -> int:
         """Gives the failures that set its next window, as `_send_up` does."""
