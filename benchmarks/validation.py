@@ -1,11 +1,11 @@
 """Plays `rsnc validate`, and rewrites the tables of docs/validation.md."""
 
 import argparse
-import re
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from benchmarks.pages import with_part
 from common.files import write_atomically
 from rsnc.validation import suite, wording
 from rsnc.validation.checks import Finding
@@ -52,8 +52,7 @@ def main() -> None:
         sys.exit(f"{wording.conclusion(found)} The page is left as it was.")
     old = page = PAGE.read_text(encoding="utf-8")
     for name, lines in (("checks", _checks(found)), ("factors", _factors(found))):
-        before, _, after = re.split(f"<!-- /?{name} -->", page)
-        page = "\n".join([f"{before}<!-- {name} -->", *lines, f"<!-- /{name} -->{after}"])
+        page = with_part(page, name, "\n".join(lines))
     if page != old and given.check:
         sys.exit(f"{PAGE} is out of date; run scripts/validation")
     if page != old:

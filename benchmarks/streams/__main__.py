@@ -1,8 +1,8 @@
 import argparse
-import re
 from collections.abc import Callable
 from pathlib import Path
 
+from benchmarks.pages import with_part
 from benchmarks.streams import cases, contention, surprises, winners
 from common.files import write_atomically
 
@@ -26,8 +26,7 @@ def main() -> None:
     for name in given.parts or parts:
         text = parts[name]()
         print(text, end="\n\n", flush=True)
-        before, _, after = re.split(f"<!-- /?{name} -->", RESULTS.read_text(encoding="utf-8"))
-        write_atomically(RESULTS, f"{before}<!-- {name} -->\n{text}\n<!-- /{name} -->{after}".encode())
+        write_atomically(RESULTS, with_part(RESULTS.read_text(encoding="utf-8"), name, text).encode())
 
 
 main()
