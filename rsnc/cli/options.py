@@ -24,6 +24,10 @@ SchedulerOpt = Annotated[
     ),
 ]
 SeedOpt = Annotated[int | None, Option("--seed", metavar="N", help="In place of the scenario's seed.")]
+SetOpt = Annotated[
+    list[str] | None,
+    Option("--set", metavar="PATH=VALUE", help="Change a key, as in 'receivers.*.loss=20%'. Repeat for each."),
+]
 DilationOpt = Annotated[float, Option("--dilation", metavar="K", help="Run the realtime clock K times slower.")]
 OutOpt = Annotated[Path | None, Option("--out", metavar="DIR", help="The run folder. By default, a new one in runs/.")]
 SaveOpt = Annotated[bool, Option("--save", help="Keep each receiver's decoded packets, in saved/.")]
@@ -38,12 +42,19 @@ ClusterOpt = Annotated[str | None, Option("--cluster", metavar="ADDRESS", help="
 
 
 def load(
-    given: str, scheduler: str | None = None, seed: int | None = None, allow_code: bool = False
+    given: str,
+    scheduler: str | None = None,
+    seed: int | None = None,
+    allow_code: bool = False,
+    set_flags: list[str] | None = None,
 ) -> "ResolvedScenario":
+    from common.scenario.paths import parse_settings
     from rsnc.running import runner
 
-    path, scenario = runner.read(given, runner.overrides(scheduler, seed))
-    runner.require_consent(scenario.spec.scheduler, str(path), allow_code or scheduler is not None)
+    settings = parse_settings(set_flags or ())
+    path, scenario = runner.read(given, runner.overrides(scheduler, seed), settings)
+    named_here = scheduler is not None or "scheduler" in settings
+    runner.require_consent(scenario.spec.scheduler, str(path), allow_code or named_here)
     for reading in scenario.readings:
         remark(reading)
     return scenario

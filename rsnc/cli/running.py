@@ -21,6 +21,7 @@ def run(
     clock: o.ClockOpt = "realtime",
     scheduler: o.SchedulerOpt = None,
     seed: o.SeedOpt = None,
+    set_flags: o.SetOpt = None,
     out: o.OutOpt = None,
     as_json: o.JsonOpt = False,
     dilation: o.DilationOpt = 1.0,
@@ -34,6 +35,7 @@ def run(
     \b
     Examples:
       rsnc run paper-example --scheduler dsf
+      rsnc run lossy-stream --set 'receivers.*.loss=20%'
       rsnc run mine.yaml --clock sim --out runs/mine --json
       rsnc run runs/live --clock sim --scheduler adaptive     (replays what its programs sent)
     """
@@ -42,7 +44,7 @@ def run(
     from rsnc.running.outfolder import fresh_folder
 
     mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=allow_code)
-    resolved = o.load(scenario, scheduler, seed, allow_code)
+    resolved = o.load(scenario, scheduler, seed, allow_code, set_flags)
     with redirect_stdout(sys.stderr):  # what a user's scheduler prints
         runner.check(resolved, mode)
         path = out or fresh_folder(Path("runs"), Path(scenario).stem)

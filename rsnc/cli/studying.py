@@ -91,6 +91,7 @@ def compare(
     ] = None,
     clock: o.ClockOpt = "sim",
     seed: o.SeedOpt = None,
+    set_flags: o.SetOpt = None,
     out: Annotated[Path | None, Option("--out", metavar="DIR", help="Keep each one's run folder in here.")] = None,
     as_json: o.JsonOpt = False,
     dilation: o.DilationOpt = 1.0,
@@ -111,7 +112,7 @@ def compare(
     from rsnc.views.text import columns
 
     mode = runner.Mode(runner.clock_named(clock), dilation, allow_programs=allow_code)
-    resolved = o.load(scenario, None, seed, allow_code or bool(schedulers))
+    resolved = o.load(scenario, None, seed, allow_code or bool(schedulers), set_flags)
     names = [part for name in schedulers or () for part in split_names(name)]
     left_out = ("optimal",) if resolved.spec.phy == "802.11a" else ("optimal", "multicast")
     names = names or [*(name for name in SCHEDULERS if name not in left_out), resolved.spec.scheduler]

@@ -6,7 +6,7 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,10 +23,15 @@ from common.net.address import Address
 from common.net.loops import HERE
 from common.net.options import RelayOptions
 from common.protocol.messages import Clock
-from common.scenario.loading import read_scenario
+from common.scenario.loading import read_scenario, resolve_tree, spec_tree
+from common.scenario.paths import anchored, with_settings
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.schedulers.name import SchedulerSpec, scheduler_name
+from common.scenario.schema import fold_key
+from common.scenario.textfile import read_text
 from common.scenario.units import parse_count
+from common.scenario.yamltree import parse_yaml
+from common.words import first_few
 from relay.daemon.ports import check_ports
 from rsnc.analysis.folder import RunFolder
 from rsnc.running import bundled
@@ -74,12 +79,39 @@ def overrides(scheduler: str | None, seed: int | None) -> dict[str, Any]:
     return changes
 
 
-def read(given: str, changes: dict[str, Any]) -> tuple[Path, ResolvedScenario]:
-    """A scenario's file, a bundled one by its name, or a run folder to replay."""
+def read(
+    given: str, changes: dict[str, Any], settings: Mapping[str, Any] | None = None
+) -> tuple[Path, ResolvedScenario]:
+    """A scenario's file, a bundled one by its name, or a run folder to replay.
+
+    `settings` are by dotted path, and unchecked. `changes` are checked, and win over them.
+    """
     if folder := run_folder(given):
-        return folder, read_run(folder, changes)
+        return folder, adjusted(read_run(folder, changes), settings, str(folder), changes)
     path = bundled.find(given)
-    return path, read_scenario(path, changes)
+    if not settings:
+        return path, read_scenario(path, changes)
+    return path, _resolve_with(parse_yaml(read_text(path), str(path)), settings, str(path), path.parent, changes)
+
+
+def adjusted(
+    scenario: ResolvedScenario, settings: Mapping[str, Any] | None, source: str, changes: dict[str, Any]
+) -> ResolvedScenario:
+    if not settings:
+        return scenario.changed(**changes)
+    return _resolve_with(spec_tree(scenario.spec), settings, source, scenario.folder, changes)
+
+
+def _resolve_with(
+    tree: Any, settings: Mapping[str, Any], source: str, folder: Path, changes: dict[str, Any]
+) -> ResolvedScenario:
+    own = {fold_key(path): value for path, value in settings.items()}
+    changes = overrides(own.get("scheduler"), None) | changes  # its file is the caller's, not the scenario's
+    tree = with_settings(tree, anchored(settings, Path()))
+    try:
+        return resolve_tree(tree, source, folder, changes)
+    except InputError as error:
+        raise InputError(f"{error}\nThat is with {first_few(list(settings), 3)} set.") from None
 
 
 def require_consent(scheduler: str, source: str, given: bool) -> None:

@@ -15,9 +15,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from common import limits
 from common.errors import InputError
-from common.names import suggest
 from common.scenario import units
 from common.scenario.loading import resolve_tree
+from common.scenario.paths import with_settings
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.schedulers.axes import is_axis, with_axes
 from common.scenario.schedulers.commas import rejoined_list, rejoined_mapping
@@ -158,32 +158,7 @@ class Job:
             own = {fold_key(key): values.pop(key) for key in list(values) if fold_key(key) in Recipe.model_fields}
             given = {key: value for key, value in self.generate.items() if fold_key(key) not in own}
             tree = generate_tree(read_recipe(given | own, self.source), self.seed)
-        for path, value in values.items():
-            tree = _with(tree, path, value, path)
-        return resolve_tree(tree, self.source, self.folder, {"seed": self.seed})
-
-
-def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
-    """A copy of `tree` with the value at a dotted path replaced. `*` stands for every name."""
-    if not isinstance(tree, dict | None):
-        raise InputError(f"{whole}: the scenario has no keys below that point")
-    tree = dict(tree or {})
-    head, dot, rest = path.partition(".")
-    # A name may itself hold a dot.
-    key = next((k for k in tree if path == k or path.startswith(f"{k}.")), None)
-    if key is not None:
-        head, dot, rest = key, path[len(key) : len(key) + 1], path[len(key) + 1 :]
-    elif depth != 1:
-        head = next((k for k in tree if fold_key(k) == fold_key(head)), head)
-    elif head != "*" and dot and not whole.startswith("packets."):
-        raise InputError(f"{whole}: the scenario has no {head!r}; {suggest(head, tree)}")
-    if head == "*" and not tree:
-        raise InputError(f"{whole}: the scenario has nothing there for * to match")
-    for name in list(tree) if head == "*" else [head]:
-        if dot and depth > 1 and fold_key(name) == "trace" and isinstance(tree.get(name), str):
-            tree[name] = {"file": tree[name]}
-        tree[name] = _with(tree.get(name), rest, value, whole, depth + 1) if dot else value
-    return tree
+        return resolve_tree(with_settings(tree, values), self.source, self.folder, {"seed": self.seed})
 
 
 class _Base(NamedTuple):

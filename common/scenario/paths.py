@@ -1,0 +1,86 @@
+"""Changes a scenario's keys by dotted path, such as `receivers.*.loss`: for `--set`, and a sweep's `set` and `vary`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from common.errors import InputError
+from common.names import suggest
+from common.scenario.schema import fold_key
+from common.scenario.spec import FlowSpec, ReceiverSpec, ScenarioSpec
+from common.scenario.yamltree import parse_yaml
+
+_FILE_KEYS = ("file", "trace", "pcap", "replay")
+_KEYS_IN = {
+    section: {field.alias or name for name, field in spec.model_fields.items()}
+    for section, spec in (("receivers", ReceiverSpec), ("flows", FlowSpec))
+}
+
+
+def parse_settings(flags: Iterable[str]) -> dict[str, Any]:
+    """Each is PATH=VALUE, with the value as a file would have it. An empty one takes the key out."""
+    settings: dict[str, Any] = {}
+    for flag in flags:
+        path, equals, text = (part.strip() for part in flag.partition("="))
+        if not (path and equals):
+            raise InputError(f"--set {flag}: write PATH=VALUE, such as 'receivers.*.loss=20%'")
+        settings.pop(path, None)  # so that the later one also comes after those between
+        try:
+            settings[path] = parse_yaml(text, "")
+        except InputError as error:
+            raise InputError(f"--set {flag}: {str(error).partition(': ')[2]}") from None  # it has no lines
+    return settings
+
+
+def with_settings(tree: Any, settings: Mapping[str, Any]) -> Any:
+    """A copy of `tree` with the value at each path replaced, in their order. `*` stands for every name."""
+    for path, value in settings.items():
+        _refuse_shorthand(tree, path)
+        tree = _with(tree, path, value, path)
+    return tree
+
+
+def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """With the files that are in `folder` named in full, as the scenario would look for them in its own."""
+
+    def anchor(key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {below: anchor(str(below), inner) for below, inner in value.items()}
+        named = fold_key(key.rpartition(".")[2]) in _FILE_KEYS and isinstance(value, str | Path)
+        return str((folder / value).absolute()) if named and os.path.isfile(folder / value) else value
+
+    return {path: anchor(path, value) for path, value in settings.items()}
+
+
+def _refuse_shorthand(tree: Any, path: str) -> None:
+    """`loss` and `receivers.loss`, which would otherwise be told as an unknown key and a receiver with no keys."""
+    head, _, rest = fold_key(path).partition(".")
+    if head in _KEYS_IN:
+        names = next((tree[key] for key in tree if fold_key(key) == head), None) if isinstance(tree, dict) else None
+        if rest in _KEYS_IN[head] and isinstance(names, dict) and rest not in map(fold_key, names):
+            raise InputError(f"{path}: say whose, as in {head}.*.{rest}, where * stands for every name")
+    elif head not in ScenarioSpec.model_fields and (sections := [name for name in _KEYS_IN if head in _KEYS_IN[name]]):
+        raise InputError(f"{path}: say whose, as in {' or '.join(f'{name}.*.{path}' for name in sections)}")
+
+
+def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
+    if not isinstance(tree, dict | None):
+        raise InputError(f"{whole}: the scenario has no keys below that point")
+    tree = dict(tree or {})
+    head, dot, rest = path.partition(".")
+    # A name may itself hold a dot.
+    key = next((k for k in tree if path == k or path.startswith(f"{k}.")), None)
+    if key is not None:
+        head, dot, rest = key, path[len(key) : len(key) + 1], path[len(key) + 1 :]
+    elif depth != 1:
+        head = next((k for k in tree if fold_key(k) == fold_key(head)), head)
+    elif head != "*" and dot and not whole.startswith("packets."):
+        raise InputError(f"{whole}: the scenario has no {head!r}; {suggest(head, tree)}")
+    if head == "*" and not tree:
+        raise InputError(f"{whole}: the scenario has nothing there for * to match")
+    for name in list(tree) if head == "*" else [head]:
+        if dot and depth > 1 and fold_key(name) == "trace" and isinstance(tree.get(name), str):
+            tree[name] = {"file": tree[name]}
+        tree[name] = _with(tree.get(name), rest, value, whole, depth + 1) if dot else value
+    return tree

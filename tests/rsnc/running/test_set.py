@@ -1,0 +1,76 @@
+"""`--set PATH=VALUE`."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.processes import call, model_logs, summary, written
+
+
+def scenario(a=None, b=None, **top):
+    receivers = {"a": {"rate": "6 Mbps", **(a or {})}, "b": {"rate": "6 Mbps", **(b or {})}}
+    return {
+        "receivers": receivers,
+        "flows": {"f": {"to": "all", "every": "5 ms", "count": 30, "deadline": "9 ms"}},
+        **top,
+    }
+
+
+def run(given, out, *settings, status=0):
+    flags = [word for setting in settings for word in ("--set", setting)]
+    return call("run", given, "--clock", "sim", "--out", out, *flags, status=status)
+
+
+LOSSY, BURSTS = {"loss": "20%"}, {"bursts": {"good": "20 ms", "bad": "5 ms"}}
+
+
+@pytest.mark.parametrize(
+    ("settings", "edited"),
+    [
+        (["receivers.*.loss=20%"], scenario(LOSSY, LOSSY)),
+        (["receivers.*.loss=0.2", "receivers.b.loss="], scenario(LOSSY)),
+        (["receivers.*.loss=1%", "receivers.a.loss=0", "receivers.*.loss=20%"], scenario(LOSSY, LOSSY)),
+        (["receivers.b.bursts={good: 20ms, bad: 5ms}", "seed = 7"], scenario({"loss": "5%"}, BURSTS, seed=7)),
+        (["scheduler=fec(rate=0.5, window=4)"], scenario({"loss": "5%"}, scheduler="fec(rate=0.5, window=4)")),
+    ],
+)
+def test_it_plays_as_the_edited_file_would(settings, edited):
+    run(written(edited, "edited.yaml"), "edited")
+    run(written(scenario({"loss": "5%"})), "plain")
+    run("scenario.yaml", "set", *settings)
+    run("plain", "replayed", *settings)
+    assert model_logs("set") == model_logs("edited") == model_logs("replayed") != model_logs("plain")
+
+
+def test_compare_takes_it():
+    flags = ["--scheduler", "edf", "--json"]
+    own = json.loads(call("compare", written(scenario()), "--set", "receivers.a.loss=100%", *flags))["edf"]
+    assert (own["receivers"]["a"]["misses"], own["receivers"]["b"]["misses"]) == (30, 0)
+
+
+def test_files_are_looked_for_in_the_working_folder():
+    Path("slow.trace").write_text("1\n")
+    Path("mine.py").write_text("from relay.schedulers.edf import Edf")
+    settings = ["receivers.*.rate=", "receivers.*.trace=slow.trace", "duration=50ms", "scheduler=mine.py:Edf"]
+    run("lossy-stream", "out", *settings)
+    assert sorted(file.name for file in Path("out/inputs").iterdir()) == ["mine.py", "slow.trace"]
+    assert summary("out")["scheduler"] == "mine.py:Edf"
+
+
+@pytest.mark.parametrize(
+    ("setting", "told"),
+    [
+        ("receivers.*.loss", "write PATH=VALUE"),
+        ("loss=5%", "as in receivers.*.loss"),
+        ("receivers.loss=5%", "as in receivers.*.loss"),
+        ("rate=1Mbps", "receivers.*.rate or flows.*.rate"),
+        ("receivers.c.loss=5%", "no 'c'"),
+        ("receivers.*.los=5%", "did you mean 'loss'"),
+        ("receivers.a.loss=200%", "with receivers.a.loss set"),
+        ("receivers.a.bursts={good: 1 s", "={good: 1 s: not valid YAML"),
+    ],
+)
+def test_a_bad_one_is_named_before_anything_is_written(setting, told):
+    assert told in run(written(scenario()), "out", setting, status=2)
+    assert not Path("out").exists()
