@@ -1,7 +1,7 @@
 """The Python API. Import these names from `rsnc`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,10 +15,12 @@ from common.names import suggest
 from common.scenario import loading
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.yamltree import dump_yaml
+from relay.schedulers.interface.view import Scheduler
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import open_logs
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
+from rsnc.notebook.schedulers import as_name
 from rsnc.running import bundled, runner
 from rsnc.running.outfolder import fresh_folder
 from rsnc.studies import codinggraph, generator
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 PathLike = str | os.PathLike[str]
+AnyScheduler = str | Scheduler | Callable[..., Any]
 Clock = Literal["realtime", "lockstep", "sim"]
 
 
@@ -149,7 +152,7 @@ def run(
     scenario: Scenario | PathLike,
     *,
     clock: Clock = "realtime",
-    scheduler: str | None = None,
+    scheduler: AnyScheduler | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     dilation: float = 1.0,
@@ -160,7 +163,8 @@ def run(
     """As `rsnc run`. It blocks, and uses no event loop of the caller's. A run that fails raises `RsncError`."""
     from rsnc.analysis.summary import failure
 
-    resolved, trusted = _chosen(scenario, scheduler, seed), type(scenario) is Scenario
+    name = None if scheduler is None else as_name(scheduler)
+    resolved, trusted = _chosen(scenario, name, seed), type(scenario) is Scenario
     mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=trusted)
     runner.check(resolved, mode)
     stem = "run" if isinstance(scenario, Scenario) else Path(scenario).stem

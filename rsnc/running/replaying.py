@@ -3,13 +3,13 @@
 import os
 import tempfile
 import warnings
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from common.errors import InputError, InputWarning
+from common.files import scratch_folder
 from common.log import events
 from common.log.writer import log_path
 from common.names import RELAY
@@ -38,7 +38,7 @@ def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
     """`changes` are checked values of top-level keys."""
     recorded, log = RunFolder(path).scenario, LogFile(log_path(path, RELAY))
     links, live = dict(recorded.links), {flow.name for flow in recorded.flows if flow.live}
-    arrivals = Path(tempfile.mkdtemp(dir=_scratch().name), "arrivals.jsonl")
+    arrivals = Path(tempfile.mkdtemp(dir=scratch_folder()), "arrivals.jsonl")
     stopped_at = last_born = last_live = 0
     lost: dict[str, None] = {}
     with arrivals.open("wb") as file:
@@ -68,9 +68,3 @@ def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
         cut_at = stopped_at or (log.status != "complete" and last_born + 1) or recorded.spec.duration
         keys |= {"replay": arrivals, "programs": {}, "duration": max(cut_at, last_live + 1) if cut_at else None}
     return read_scenario(path / SCENARIO_FILE, changes | keys)
-
-
-@cache
-def _scratch() -> "tempfile.TemporaryDirectory[str]":
-    """It lasts until the process ends, as a run copies its inputs only when it starts."""
-    return tempfile.TemporaryDirectory(prefix="rsnc-")

@@ -22,10 +22,12 @@ def with_axes(names: Sequence[str], values: Mapping[str, object]) -> list[str]:
             raise ValueError(f"say whose parameter it is, as in schedulers.{specs[-1].family}.{key}")
         if not isinstance(value, str | Real):
             raise ValueError(f"the parameter {key} takes one number or one piece of text at each point")
-        parameter, family = Parameter.parse(key, as_written(str(value))), SchedulerSpec.parse(name).family
-        if family not in (families := dict.fromkeys(["*", *(spec.family for spec in specs)])):
+        parameter = Parameter.parse(key, as_written(str(value)))
+        families = dict.fromkeys(["*", *(spec.family for spec in specs)])
+        family = name if name in families else SchedulerSpec.parse(name).family
+        if family not in families:
             raise ValueError(f"`schedulers` has no {name!r}; {suggest(name, families)}")
-        if SchedulerSpec.parse(name).parameters:
+        if name not in families and SchedulerSpec.parse(name).parameters:
             raise ValueError(f"name the scheduler without its brackets, as in schedulers.{family}.{key}")
         specs = [spec.with_parameter(parameter) if family in ("*", spec.family) else spec for spec in specs]
     return list(map(str, specs))

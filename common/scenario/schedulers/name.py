@@ -9,13 +9,15 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
+from urllib.parse import unquote
 
 from common import parts
-from common.names import suggest
+from common.names import file_name, suggest
 from common.scenario.schedulers.parameters import Parameter, Value, parse_parameters
 
 # It ends with the bracket that may open the parameters.
-OPENING = re.compile(r"(?:^[\w-]+|\.py:[^\W\d]\w*)\s*\(")
+OPENING = re.compile(r"(?:^[\w-]+|\.(?:py|snapshot):[^\W\d]\w*)\s*\(")
+SNAPSHOT = ".snapshot"  # ends the file of a scheduler that was given as an object; the rest of its name is the label
 UNCLOSED = "the parameters must end with `)`; in YAML, put the whole name in quotes"
 
 
@@ -47,7 +49,7 @@ class SchedulerSpec:
     @classmethod
     def _plain(cls, text: str) -> Self:
         file, _, attribute = text.rpartition(":")
-        if file.endswith(".py") and attribute.isidentifier():
+        if file.endswith((".py", SNAPSHOT)) and attribute.isidentifier():
             return cls(attribute, Path(file))
         return cls(text.lower().replace("-", ""))
 
@@ -62,7 +64,13 @@ class SchedulerSpec:
     @property
     def family(self) -> str:
         """What the labels of all its settings start with."""
+        if self.file and self.is_snapshot:
+            return unquote(self.file.name.removesuffix(SNAPSHOT))
         return f"{self.file.name}:{self.name}" if self.file else self.name
+
+    @property
+    def is_snapshot(self) -> bool:
+        return self.file is not None and self.file.suffix == SNAPSHOT
 
     @property
     def _brackets(self) -> str:
@@ -82,13 +90,19 @@ class SchedulerSpec:
         return replace(self, parameters=(*self.parameters, parameter))
 
 
+def snapshot_file_name(label: str) -> str:
+    return file_name(label).replace(":", "%3A") + SNAPSHOT
+
+
 def scheduler_name(value: object, folder: Path) -> str:
     """A built-in name in lower case, or `/absolute/file.py:Class`, and then any parameters."""
     if isinstance(value, dict):
         raise ValueError("write NAME(key=value, ...), and not a mapping; in YAML, a name that holds `: ` needs quotes")
     if not isinstance(value, str):
-        raise ValueError("write a scheduler's name; your own goes in a file, and is named as FILE.py:Class")
+        raise ValueError("write a scheduler's name, or FILE.py:Class; an object is given to run, compare or sweep")
     spec = SchedulerSpec.parse(value)
+    if spec.is_snapshot and spec.family in parts.SCHEDULERS:  # a scenario gives some of those rules of their own
+        raise ValueError(f"{spec.file} has the name of a built-in scheduler; rename it")
     if spec.file:
         return str(replace(spec, file=(folder / spec.file).absolute()))
     if spec.name not in parts.SCHEDULERS:

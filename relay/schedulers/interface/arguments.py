@@ -29,7 +29,7 @@ class Constructor:
         # A protocol lends its subclasses a stand-in for __init__ that seems to take anything.
         owners = (base for base in getattr(maker, "__mro__", ()) if not getattr(base, "_is_protocol", False))
         code = next((vars(base)["__init__"] for base in owners if "__init__" in vars(base)), maker)
-        self._names = getattr(code, "__globals__", {})
+        self._names = getattr(getattr(code, "func", code), "__globals__", {})
         self._slots: dict[str, inspect.Parameter] = {}
         self._takes_any = True
         with suppress(TypeError, ValueError):  # it has no signature, so only the call can tell

@@ -16,6 +16,7 @@ from common.errors import RsncError
 from common.names import suggest
 from common.radio import phy
 from common.radio.bucket import wait_for
+from common.scenario.schedulers.name import SNAPSHOT
 from common.scenario.units import show_rate
 from common.times import NEVER
 from common.words import plural
@@ -26,14 +27,21 @@ from relay.queues.requests import Packet, header_bytes
 from relay.schedulers.interface import fast
 from relay.schedulers.interface.fast import Choice
 from relay.schedulers.interface.imports import ImportScope
+from relay.schedulers.interface.snapshot import read_snapshot
 from relay.schedulers.interface.view import Decision, Scheduler, View, Wait
 
 _LONGEST_WHY = 1000
 
 
 def describe_error(error: BaseException, file: Path) -> str:
-    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(file)]
-    place = f" at {file.name}:{own[-1].lineno}, in `{own[-1].line}`" if own else ""
+    frames, place = traceback.extract_tb(error.__traceback__), ""
+    if file.suffix == SNAPSHOT:
+        source = read_snapshot(file).source
+        if own := [frame for frame in frames if frame.filename in source]:
+            line = source[own[-1].filename].get(own[-1].lineno or 0, "").strip()
+            place = f" at line {own[-1].lineno} of its cell or file" + f", in `{line}`" * bool(line)
+    elif own := [frame for frame in frames if frame.filename == str(file)]:
+        place = f" at {file.name}:{own[-1].lineno}, in `{own[-1].line}`"
     return f"{type(error).__name__}: {error}{place}"
 
 

@@ -47,6 +47,21 @@ def _is_installed(folder: Path) -> bool:
     return folder in _installed_folders() or any(folder.glob("*.dist-info"))
 
 
+def is_users_file(module: str, file: Path) -> bool:
+    """Whether that module's source is the user's to edit, as in a project that is installed as editable."""
+    if module.partition(".")[0] in _NEVER_THE_USERS or file.suffix != ".py":
+        return False
+    depth = module.count(".") + (file.stem == "__init__")
+    return depth < len(file.parents) and not _holds_packages(file.parents[depth])
+
+
+@cache
+def _holds_packages(folder: Path) -> bool:
+    standard = Path(sysconfig.get_path("stdlib")).resolve()
+    installed = {"site-packages", "dist-packages"} & set(folder.parts) or any(folder.glob("*.dist-info"))
+    return bool(installed) or folder.resolve().is_relative_to(standard)
+
+
 def places(spec: ModuleSpec) -> list[Path]:
     """A module's file, or a package's folders."""
     return [Path(place) for place in spec.submodule_search_locations or [spec.origin or ""]]

@@ -1,8 +1,9 @@
-"""Makes the scheduler that a scenario names: a built-in one, or a user's `FILE.py:Class`, with its parameters."""
+"""Makes the scheduler that a scenario names: a built-in one, a user's `FILE.py:Class`, or a snapshot of an object."""
 
 import importlib.util
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,7 +16,9 @@ from common.scenario.schedulers.name import SchedulerSpec
 from relay.config import relay_config
 from relay.schedulers.interface.arguments import BadParameter, Constructor, refusal
 from relay.schedulers.interface.checked import CheckedScheduler, describe_error
+from relay.schedulers.interface.functions import FunctionScheduler, view_parameter
 from relay.schedulers.interface.imports import ImportScope
+from relay.schedulers.interface.snapshot import read_snapshot
 from relay.schedulers.interface.view import Scheduler
 
 
@@ -27,8 +30,26 @@ def load_scheduler(scenario: ResolvedScenario) -> CheckedScheduler:
         if hasattr(scheduler, "check"):  # it cannot play every scenario, and says so before the run
             scheduler.check(relay_config(scenario))
         return CheckedScheduler(scheduler, name)
+    if spec.is_snapshot:
+        return CheckedScheduler(_restore(file, spec), name, users_file=file)
     scope = ImportScope(file.parent)
     return CheckedScheduler(_load(file, spec, scope), name, users_file=file, scope=scope)
+
+
+def _made(given: Any, spec: SchedulerSpec) -> Any:
+    """From a user's class, instance, function of the view, or function that gives a scheduler."""
+    if not isinstance(given, type) and (not callable(given) or (spec.is_snapshot and hasattr(given, "choose"))):
+        if spec.parameters:
+            raise refusal(spec, "an instance has its parameters already; give its class")
+        return given
+    # In a file, a function that needs some other argument has always been one that gives a scheduler.
+    first = view_parameter(given)
+    if first and first not in spec.arguments and (spec.is_snapshot or first == "view"):
+        constructor = Constructor(partial(given, None))
+        arguments = constructor.arguments(spec)
+        constructor.require_all(spec)
+        return FunctionScheduler(given, arguments)
+    return _construct(given, spec)
 
 
 def _construct(maker: Any, spec: SchedulerSpec) -> Any:
@@ -46,7 +67,7 @@ def _construct(maker: Any, spec: SchedulerSpec) -> Any:
 
 
 @contextmanager
-def _loading(file: Path, scope: ImportScope, label: str) -> Iterator[None]:
+def _loading(file: Path, scope: AbstractContextManager[None], label: str) -> Iterator[None]:
     try:
         with scope:
             yield
@@ -72,10 +93,21 @@ def _load(file: Path, spec: SchedulerSpec, scope: ImportScope) -> Scheduler:
     name, label = spec.name, f"scheduler {spec.label}"
     module = load_module(file, scope, label)
     with _loading(file, scope, label):
-        scheduler: Scheduler | None = _construct(getattr(module, name), spec) if hasattr(module, name) else None
+        scheduler: Scheduler | None = _made(getattr(module, name), spec) if hasattr(module, name) else None
     if scheduler is None:
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]
         raise InputError(f"{label}: the file has no {name}" + (f"; {suggest(name, classes)}" if classes else ""))
+    return _with_choose(scheduler, label)
+
+
+def _restore(file: Path, spec: SchedulerSpec) -> Scheduler:
+    snapshot, label = read_snapshot(file), f"scheduler {spec.label}"
+    with _loading(file, nullcontext(), label):
+        scheduler: Scheduler = _made(snapshot.restore(), spec)
+    return _with_choose(scheduler, label)
+
+
+def _with_choose(scheduler: Scheduler, label: str) -> Scheduler:
     if not callable(getattr(scheduler, "choose", None)):
         raise InputError(f"{label} has no method choose(self, view)")
     return scheduler

@@ -24,6 +24,8 @@ def scheduler_files(scheduler: SchedulerSpec) -> dict[str, Path]:
     """The files of `FILE.py:Class`, its own first, each by the relative path at which a copy of it would work."""
     if not (file := scheduler.file):
         return {}
+    if scheduler.is_snapshot:
+        return {file.name: file}
     search = _Search(ImportScope(file.parent))
     search.add(search.scope.folder / file.name, search.scope.folder / file.name, "")
     if search.extends_path:  # only running it tells where to

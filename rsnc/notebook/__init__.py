@@ -1,0 +1,1 @@
+"""What the Python API adds to the commands: schedulers as objects, numpy's values, and results that show themselves."""

@@ -1,0 +1,119 @@
+"""Turns schedulers that are Python objects into names, as runs and sweeps take them: each names a snapshot's file."""
+
+import inspect
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from itertools import count
+from numbers import Real
+from typing import Any
+
+from common import parts
+from common.errors import InputError
+from common.files import keep_for_now
+from common.names import check_name
+from common.scenario.schedulers.name import SchedulerSpec, snapshot_file_name
+from rsnc.notebook.pickling import take_snapshot
+
+_LONGEST_BYTES = 60
+
+
+def as_name(scheduler: object) -> str:
+    if isinstance(scheduler, Mapping | list | tuple):
+        raise InputError("a run has one scheduler; rsnc.compare plays several")
+    return as_names([scheduler])[0]
+
+
+def as_names(schedulers: object) -> list[str]:
+    """From one, a list, or a mapping whose keys are what results should call them."""
+    if isinstance(schedulers, Mapping):
+        return [_called(label, scheduler) for label, scheduler in schedulers.items()]
+    names, taken = [], set()
+    for scheduler in listed(schedulers):
+        if isinstance(scheduler, str | os.PathLike):
+            names.append(str(scheduler))
+            continue
+        own = _label(scheduler)
+        label = next(label for n in count(1) if (label := own if n == 1 else f"{own} #{n}") not in taken)
+        taken.add(label)
+        names.append(_saved(label, scheduler))
+    return names
+
+
+def listed(schedulers: object) -> list[object]:
+    if isinstance(schedulers, Mapping):
+        return list(schedulers.values())
+    if isinstance(schedulers, Iterable) and not (isinstance(schedulers, str) or hasattr(schedulers, "choose")):
+        return list(schedulers)
+    return [schedulers]
+
+
+def name_among(wanted: object, schedulers: list[object], names: list[str]) -> object:
+    """The name of one of them, which is given as itself or by its label."""
+    for scheduler, name in zip(schedulers, names, strict=True):
+        if wanted is scheduler or (not isinstance(scheduler, str) and wanted == SchedulerSpec.parse(name).label):
+            return name
+    if not isinstance(wanted, str | None):
+        raise InputError(f"the baseline {_label(wanted)} must be one of the schedulers; give that object, or its name")
+    return wanted
+
+
+def _called(label: object, scheduler: object) -> str:
+    if isinstance(scheduler, str):
+        if label != scheduler:
+            raise InputError(f"only a Python object takes another name; write {scheduler!r}: {scheduler!r}")
+        return scheduler
+    try:
+        name = check_name(label).strip()
+    except ValueError as error:
+        raise InputError(f"schedulers: {error}") from None
+    if _is_built_in(name):
+        raise InputError(f"{name!r} is the name of a built-in scheduler; call yours something else")
+    return _saved(name, scheduler)
+
+
+def _is_built_in(label: str) -> bool:
+    return label.partition("(")[0].strip() in parts.SCHEDULERS
+
+
+def _saved(label: str, scheduler: object) -> str:
+    if not (callable(scheduler) or hasattr(scheduler, "choose")):
+        raise InputError(
+            f"{scheduler!r:.60} is not a scheduler; give a built-in one's name, a function of the view, "
+            "or a class or an instance with a method choose(self, view)"
+        )
+    try:
+        snapshot = take_snapshot(scheduler)
+    except Exception as error:
+        raise InputError(
+            f"scheduler {label} cannot be copied: {error}. Each run gets a copy of it and of the variables that it "
+            "uses, so make such a thing in its __init__, and give the class"
+        ) from error
+    return str(SchedulerSpec("scheduler", keep_for_now(snapshot_file_name(label), snapshot.encoded())))
+
+
+def _label(scheduler: Any) -> str:
+    if isinstance(scheduler, partial):
+        name, settings = _label(scheduler.func), dict(scheduler.keywords)
+    elif inspect.ismethod(scheduler) and scheduler.__name__ == "choose":
+        return _label(scheduler.__self__)
+    elif inspect.isclass(scheduler) or inspect.isroutine(scheduler):
+        name, settings = scheduler.__name__.strip("<>"), {}
+    else:
+        name, settings = type(scheduler).__name__, _settings(scheduler)
+    name = f"my {name}" if _is_built_in(name) else name.encode()[:_LONGEST_BYTES].decode(errors="ignore")
+    shown = [f"{key}={value}" for key, value in settings.items() if isinstance(value, str | Real)]
+    label = f"{name}({', '.join(shown)})" if shown else name
+    return label if label.isprintable() and len(label.encode()) <= _LONGEST_BYTES else name
+
+
+def _settings(instance: object) -> dict[str, object]:
+    """The attributes that are named as its constructor's parameters, where they are not the defaults."""
+    settings: dict[str, object] = {}
+    with suppress(TypeError, ValueError):
+        for key, slot in inspect.signature(type(instance)).parameters.items():
+            value = getattr(instance, key, getattr(instance, f"_{key}", None))
+            if isinstance(value, str | Real) and value != slot.default:
+                settings[key] = value
+    return settings
