@@ -187,6 +187,27 @@ def test_every_event_and_reason_is_documented():
 
 
 def test_links_lead_somewhere():
-    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        for target in re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8")):
-            assert (path.parent / target).exists(), f"{path.name}: {target}"
+    def prose(path):
+        return re.sub(r"^ *```.*?^ *```", "", path.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+
+    def anchors(path):
+        """By GitHub's rule: a heading's text in lower case, less punctuation, with hyphens for spaces."""
+        found = set()
+        for heading in re.findall(r"^#{1,6} +(.*?)[ #]*$", prose(path), re.MULTILINE):
+            text = re.sub(r"\[(.*?)\]\(.*?\)", r"\1", heading)
+            anchor = stem = re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-")
+            repeats = 0
+            while anchor in found:
+                repeats += 1
+                anchor = f"{stem}-{repeats}"
+            found.add(anchor)
+        return found
+
+    broken = []
+    for path in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
+        for target in re.findall(r"\]\((?!https?:)([^)]+)", prose(path)):
+            file, _, anchor = target.partition("#")
+            linked = path.parent / file if file else path
+            if not linked.exists() or (anchor and linked.suffix == ".md" and anchor not in anchors(linked)):
+                broken.append(f"{path.name}: {target}")
+    assert not broken
