@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
+from rsnc.studies.statistics.distributions import binomial_quantile
+
 # A sound model is further out than this many standard errors once in 16,000 comparisons.
 SIGMAS = 4
 
@@ -59,10 +61,8 @@ def between(case: str, expected: float, measured: float, low: float, high: float
 
 def as_often(case: str, chance: float, successes: int, tries: int) -> Comparison:
     """The binomial's own tails, as rare as `SIGMAS` standard errors are. Near 0 and 1 a normal's would be wrong."""
-    from scipy.stats import binom  # here, as the workers have no use for it
-
     tail = NormalDist().cdf(-SIGMAS)
-    low, high = (float(count) / tries for count in binom.interval(1 - 2 * tail, tries, chance))
+    low, high = (binomial_quantile(tries, chance, level) / tries for level in (tail, 1 - tail))
     return between(case, chance, successes / tries, low, high, 4)
 
 

@@ -12,15 +12,18 @@ unseen bursts of the square root of a run's requests, halfway in ratio between o
 
 from collections.abc import Sequence
 from math import sqrt
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaincinv, ndtri, stdtrit
+
+from rsnc.studies.statistics.distributions import beta_quantile, student_quantile
 
 Values = Sequence[float] | NDArray[np.float64]
 
 _TAIL = 0.025
+_NORMAL_QUANTILE = NormalDist().inv_cdf(_TAIL)
 
 
 class Estimate(NamedTuple):
@@ -62,7 +65,7 @@ def estimate(samples: Values) -> Estimate:
         return Estimate(mean)
     if values.min() == values.max():  # rounding would give it a spread
         return Estimate(mean, 0.0, mean, mean)
-    margin = float(stdtrit(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / len(values) ** 0.5)
+    margin = float(student_quantile(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / len(values) ** 0.5)
     return Estimate(mean, margin, mean - margin, mean + margin)
 
 
@@ -99,7 +102,7 @@ def estimate_difference(differences: Values, sizes: Values) -> Estimate:
 
 def _discount(seeds: int) -> float:
     """On the number of trials, for a spread that only so many seeds show."""
-    return float(ndtri(_TAIL) / stdtrit(max(1, seeds - 1), _TAIL)) ** 2
+    return (_NORMAL_QUANTILE / student_quantile(max(1, seeds - 1), _TAIL)) ** 2
 
 
 def _bounds(shares: NDArray[np.float64], sizes: Values, seeds_low: int, seeds_high: int) -> tuple[float, float]:
@@ -111,6 +114,6 @@ def _bounds(shares: NDArray[np.float64], sizes: Values, seeds_low: int, seeds_hi
     least = min(_discount(seeds), sqrt(seeds / independent)) if seeds >= 5 else 0
     # At worst a seed's requests all share one fate, so there are never fewer trials than seeds.
     n_low, n_high = (max(seeds, effective * max(least, _discount(count))) for count in (seeds_low, seeds_high))
-    low = betaincinv(n_low * mean, n_low * (1 - mean) + 1, _TAIL) if mean > 0 else 0
-    high = betaincinv(n_high * mean + 1, n_high * (1 - mean), 1 - _TAIL) if mean < 1 else 1
+    low = beta_quantile(n_low * mean, n_low * (1 - mean) + 1, _TAIL) if mean > 0 else 0
+    high = beta_quantile(n_high * mean + 1, n_high * (1 - mean), 1 - _TAIL) if mean < 1 else 1
     return min(float(low), mean), max(float(high), mean)
