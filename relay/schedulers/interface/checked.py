@@ -4,6 +4,7 @@ import math
 import traceback
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import replace
+from datetime import timedelta
 from inspect import getattr_static
 from itertools import islice
 from numbers import Integral, Real
@@ -24,9 +25,10 @@ from relay.expectation import decoders
 from relay.graph.coding_graph import CodingGraph, max_degree
 from relay.links import KnownLink
 from relay.queues.requests import Packet, header_bytes
-from relay.schedulers.interface import fast
+from relay.schedulers.interface import fast, slips
 from relay.schedulers.interface.fast import Choice
 from relay.schedulers.interface.imports import ImportScope
+from relay.schedulers.interface.mistakes import RATE_UNIT, WAIT_UNIT, Mistakes
 from relay.schedulers.interface.snapshot import read_snapshot
 from relay.schedulers.interface.view import Decision, Scheduler, View, Wait
 
@@ -50,6 +52,8 @@ class _Impossible(Exception):
 
 
 class CheckedScheduler:
+    mistakes: Mistakes | None = None  # set by the relay, for a user's
+
     def __init__(
         self, scheduler: Scheduler, name: str, *, users_file: Path | None = None, scope: ImportScope | None = None
     ) -> None:
@@ -62,6 +66,12 @@ class CheckedScheduler:
         self._scope = scope
 
     def choose(self, view: View) -> Choice | Wait | None:
+        answer = self._ask(view)
+        if self.mistakes:
+            self.mistakes.note(view, answer)
+        return answer
+
+    def _ask(self, view: View) -> Choice | Wait | None:
         fast.graph_of(view).search.cut_short = False
         try:
             if self._file:
@@ -75,7 +85,8 @@ class CheckedScheduler:
         except (Exception, SystemExit) as error:
             if not self._file:
                 raise
-            raise RsncError(f"scheduler {self.name} raised {describe_error(error, self._file)}") from error
+            hint = slips.of_error(error, self._scheduler)
+            raise RsncError(f"scheduler {self.name} raised {describe_error(error, self._file)}{hint}") from error
 
 
 def _checked(view: View, answer: object, proactive: bool) -> Choice | Wait | None:
@@ -85,11 +96,13 @@ def _checked(view: View, answer: object, proactive: bool) -> Choice | Wait | Non
     if isinstance(answer, Decision):
         return _choice(view, answer, proactive)
     if isinstance(answer, Wait):
+        if isinstance(answer.until_ns, str | timedelta | None):
+            raise _Impossible(f"it waits until {answer.until_ns!r}, which is not a number; {WAIT_UNIT}")
         if not answer.until_ns > view.now_ns:
-            raise _Impossible(f"it waits until {answer.until_ns} ns, and it is already {view.now_ns} ns")
+            raise _Impossible(f"it waits until {answer.until_ns} ns, and it is already {view.now_ns} ns; {WAIT_UNIT}")
         return Wait(math.ceil(min(answer.until_ns, NEVER)))
     if answer is not None:
-        raise _Impossible(f"it gave a {type(answer).__name__}, not a Decision, a Wait or None")
+        raise _Impossible(f"it gave a {type(answer).__name__}, not a Decision, a Wait or None{slips.of_answer(answer)}")
     return None
 
 
@@ -111,6 +124,8 @@ def _choice(view: View, decision: Decision, proactive: bool) -> Choice:
     graph = fast.graph_of(view)
     given: object = decision.packets
     names: list[Any] = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if slip := slips.of_packets(decision, names):
+        raise _Impossible(slip)
     waiting = {packet.name: packet for packet, mine in graph.of_packet.items() if mine & graph.ready}
     combined = decision.coefficients is not None
     packets = _packets(names, waiting, fast.sent_packets(view), may_be_sent=combined or proactive)
@@ -198,8 +213,9 @@ def _served(graph: CodingGraph, packets: list[Packet], rate: int, size: int, spa
 
 def _rate(given: object, ofdm: bool) -> int:
     if not isinstance(given, Real) or not 1 <= float(given) <= limits.RATE_BPS:
-        raise _Impossible(f"the rate {given!r} is not a positive number of bits a second, from 1 to 1e13")
+        raise _Impossible(f"the rate {given!r} is not a positive number, from 1 to 1e13; {RATE_UNIT}")
     rate = round(float(given))
     if ofdm and rate not in phy.OFDM_RATES:
-        raise _Impossible(f"{show_rate(rate)} is not one of 802.11a's rates")
+        known = ", ".join(str(own // 10**6) for own in sorted(phy.OFDM_RATES))
+        raise _Impossible(f"{show_rate(rate)} is not one of 802.11a's rates ({known} Mbps); {RATE_UNIT}")
     return rate

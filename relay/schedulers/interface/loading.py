@@ -18,6 +18,7 @@ from relay.schedulers.interface.arguments import BadParameter, Constructor, refu
 from relay.schedulers.interface.checked import CheckedScheduler, describe_error
 from relay.schedulers.interface.functions import FunctionScheduler, view_parameter
 from relay.schedulers.interface.imports import ImportScope
+from relay.schedulers.interface.slips import of_missing_choose
 from relay.schedulers.interface.snapshot import read_snapshot
 from relay.schedulers.interface.view import Scheduler
 
@@ -109,5 +110,5 @@ def _restore(file: Path, spec: SchedulerSpec) -> Scheduler:
 
 def _with_choose(scheduler: Scheduler, label: str) -> Scheduler:
     if not callable(getattr(scheduler, "choose", None)):
-        raise InputError(f"{label} has no method choose(self, view)")
+        raise InputError(f"{label} has no method choose(self, view){of_missing_choose(scheduler)}")
     return scheduler
