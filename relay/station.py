@@ -27,6 +27,7 @@ from relay.queues.requests import OpenRequest
 from relay.reports.knowledge import Knowledge
 from relay.reports.loss_detector import LossDetector
 from relay.schedulers.interface.checked import CheckedScheduler
+from relay.schedulers.interface.mistakes import Mistakes
 from relay.transmitter import Transmitter
 
 _REST, _LONG_REST = 2 * MS, 3 * MS  # the second is for a host that is behind
@@ -51,6 +52,9 @@ class RelayStation:
         # Under `realtime`, set when the host is far behind: what is due before this is not worth sending.
         self.shed_before = 0
         self.rests = False  # under `realtime`
+        self.mistakes = Mistakes()
+        if not scenario.builtin_scheduler:
+            scheduler.mistakes = self.mistakes
         self.links = links = [KnownLink(index, link) for index, link in enumerate(scenario.links.values())]
         self.packets = PacketMaker(scenario, config, links, log)
         self.backlog = backlog = Backlog(config, links, event_queue, log, observer)

@@ -116,7 +116,8 @@ class Transmitter:
                 belief.sent.add(packet)
         self._fruitless = 0 if carried else self._fruitless + 1
         if self._fruitless >= _FRUITLESS_FRAMES:
-            raise RsncError(f"scheduler {self._scheduler.name}: {self._fruitless:,} frames in a row served no one")
+            fault = f"scheduler {self._scheduler.name}: {self._fruitless:,} frames in a row served no one"
+            raise RsncError("\n".join([fault, *(self._scheduler.mistakes.so_far if self._scheduler.mistakes else ())]))
         return outgoing
 
     def _encode(self, scoring: Scoring, now: int, audience: int) -> tuple[list[Packet], OutgoingFrame]:

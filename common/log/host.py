@@ -17,3 +17,4 @@ class Host(Struct):
     network: dict[str, int] = field(default_factory=dict)
     offsets: dict[str, ClockOffset] = field(default_factory=dict)
     buffer_limit: int | None = None  # on a socket's bytes, where it is below what was asked for and could matter
+    scheduler_warnings: list[str] = field(default_factory=list)  # of what a user's scheduler probably did not mean

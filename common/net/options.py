@@ -52,3 +52,4 @@ class Status(Struct):
     error: str = ""
     epoch: int = 0  # time 0 on the host's monotonic clock, under `realtime`
     failed: list[str] = field(default_factory=list)  # what the launcher has heard of programs that did
+    warnings: list[str] = field(default_factory=list)  # about the scheduler, that cannot wait for the end

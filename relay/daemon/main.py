@@ -235,6 +235,7 @@ class RelayDaemon:
         self._log.events.append(events.LogEnd(core.event_queue.now, status))
         server.write()
         host = Host(core.station.transmitter.deciding_ns, wall, core.channel.uplink.late_reports)
+        host.scheduler_warnings = core.station.mistakes.warnings(core.event_queue.now)
         sessions.counts["replayed"] += sessions.unanswered_invitations()
         sessions.counts["overrun"] += port.drops
         limits = [kernel.buffer_limit()]
@@ -273,4 +274,6 @@ class RelayDaemon:
         now = max(0, server.clock.now()) if server.clock else core.event_queue.now
         wrong_key = self._sessions.counts["wrong_key"]
         frames, epoch = core.station.transmitter.encoder.frames, server.clock.epoch if server.clock else 0
-        return Status(self._phase, self._address, now, frames, nodes, listening, wrong_key, epoch=epoch)
+        status = Status(self._phase, self._address, now, frames, nodes, listening, wrong_key, epoch=epoch)
+        status.warnings = core.station.mistakes.so_far
+        return status

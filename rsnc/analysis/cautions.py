@@ -15,11 +15,17 @@ _BEHIND_US = 20_000
 def cautions(summary: Summary) -> list[str]:
     return [
         *summary.get("warnings", ()),
+        *scheduler_cautions(summary),
         *_of_the_host(summary),
         *_of_the_network(summary),
         *_of_the_model(summary),
         *_of_the_programs(summary),
     ]
+
+
+def scheduler_cautions(summary: Summary) -> list[str]:
+    """Only those about what a user's scheduler did, and probably did not mean."""
+    return list(summary.get("scheduler_warnings", ()))
 
 
 def remedies(live: bool) -> str:

@@ -191,6 +191,8 @@ def _summary(
         summary["medium"]["report_interval_ns"] = scenario.report_interval if scenario.reports else None
     if host and host.buffer_limit:
         summary["buffer_limit"] = host.buffer_limit
+    if host and host.scheduler_warnings:
+        summary["scheduler_warnings"] = host.scheduler_warnings
     if scenario.live:
         summary["live"] = True
     if scenario.readings:

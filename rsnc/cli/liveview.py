@@ -13,7 +13,7 @@ from common.net import kernel
 from common.net.options import Status
 from common.scenario.units import show_rate, show_time
 from common.words import first_few
-from rsnc.cli.terminal import command, complain, remark
+from rsnc.cli.terminal import command, complain, remark, warn
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -54,6 +54,8 @@ class RunView:
         for failure in status.failed[self._failures_told :]:
             remark(failure)
         self._failures_told = len(status.failed)
+        for warning in status.warnings:
+            warn(warning)
 
     def _announce(self, status: Status) -> None:
         scenario = self._scenario

@@ -4,6 +4,7 @@ import os
 import selectors
 import signal
 import subprocess
+import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -12,7 +13,7 @@ from time import monotonic
 
 import msgspec
 
-from common.errors import INTERRUPTED, InputError, RsncError
+from common.errors import INTERRUPTED, InputError, InputWarning, RsncError
 from common.net import udp
 from common.net.address import show_address
 from common.net.options import PROGRAMS_ENDED, ReceiverOptions, RelayOptions, Status
@@ -117,7 +118,11 @@ class Launch:
         return self._awaits_programs and not (self.interrupted or relay.wait())
 
     def _on_status(self, line: bytes, watcher: Watcher | None) -> None:
+        told = len(self._status.warnings)
         self._status, self._heard = msgspec.json.decode(line, type=Status), monotonic()
+        if not watcher and self._options.clock == "realtime":  # where the summary may be very long in coming
+            for warning in self._status.warnings[told:]:
+                warnings.warn(warning, InputWarning, stacklevel=1)
         self._status.failed = self._failed_programs
         if self._keeper and self._status.epoch and not self._keeper_has_begun:
             self._keeper_has_begun = True

@@ -112,6 +112,7 @@ class Simulation:
             self.host = Host(
                 relay.station.transmitter.deciding_ns, monotonic_ns() - began, relay.channel.uplink.late_reports
             )
+            self.host.scheduler_warnings = relay.station.mistakes.warnings(relay.event_queue.now)
 
     def _next_instant(self) -> None:
         timers = self._timers
@@ -166,4 +167,5 @@ class Simulation:
                 relay.station.links, self._receivers, relay.channel.downlink.drops, strict=True
             )
         ]
-        return Status("running", "", relay.event_queue.now, relay.station.transmitter.encoder.frames, nodes)
+        frames, warnings = relay.station.transmitter.encoder.frames, relay.station.mistakes.so_far
+        return Status("running", "", relay.event_queue.now, frames, nodes, warnings=warnings)
