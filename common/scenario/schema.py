@@ -21,8 +21,8 @@ from pydantic import (
 
 from common import limits
 from common.errors import InputError
-from common.names import check_name, suggest
-from common.scenario import units
+from common.names import check_name
+from common.scenario import hints, units
 
 M = TypeVar("M")
 
@@ -65,12 +65,13 @@ class Section(BaseModel):
     def _fold_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return {} if given is None else given
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+        known = _keys(cls)
         values: dict[str, Any] = {}
         for written, value in given.items():
             key = fold_key(written)
             if key not in known:
-                raise Fault(f"unknown key; {suggest(key, known)}", written)
+                sections = {section.__name__: _keys(section) for section in (*Section.__subclasses__(), cls)}
+                raise Fault(f"unknown key; {hints.of_key(key, value, cls.__name__, sections)}", written)
             if key in values:
                 raise Fault("this key is repeated, in another spelling", written)
             # A receiver may be called "null".
@@ -93,6 +94,11 @@ def _marks_by_kind(section: type[Section]) -> dict[type, dict[str, Any]]:
 
 
 @cache
+def _keys(section: type[Section]) -> list[str]:
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+@cache
 def _defaults(section: type[Section]) -> dict[str, object]:
     return {key: field.default for key, field in section.model_fields.items()}
 
@@ -107,7 +113,7 @@ def one_of(*choices: str) -> BeforeValidator:
     def choose(value: object) -> str:
         word = str(value).strip().lower()
         if word not in choices:
-            raise ValueError(f"unknown value {value!r}; {suggest(word, choices)}")
+            raise ValueError(f"unknown value {value!r}; {hints.suggest_word(word, choices)}")
         return word
 
     return BeforeValidator(choose)
@@ -188,8 +194,20 @@ def validate(section: type[S], tree: Any, source: str, folder: Path) -> S:
             cause = found.get("ctx", {}).get("error")
             keys = [str(key) for key in found["loc"] if key != "[key]"] + list(getattr(cause, "keys", ()))
             problem = str(cause) if cause else _PLAIN.get(found["type"], found["msg"])
+            wants_mapping = found["type"] in ("dict_type", "model_type")
+            problem = hints.of_value(keys, _value_at(tree, keys), problem, wants_mapping=wants_mapping)
             problems.append(f"{locate(tree, source, keys)}: {problem}")
         raise InputError("\n".join(problems)) from None
+
+
+def _as_written(tree: dict[Any, Any], key: str) -> Any:
+    return key if key in tree else next((k for k in tree if fold_key(k) == key), None)
+
+
+def _value_at(tree: Any, keys: Sequence[str]) -> object:
+    for key in keys:
+        tree = tree.get(_as_written(tree, key)) if isinstance(tree, dict) else None
+    return tree
 
 
 def locate(tree: Any, source: str, keys: Sequence[str]) -> str:
@@ -197,7 +215,7 @@ def locate(tree: Any, source: str, keys: Sequence[str]) -> str:
     for key in keys:
         if not isinstance(tree, dict):
             break
-        written = key if key in tree else next((k for k in tree if fold_key(k) == key), None)
+        written = _as_written(tree, key)
         line = getattr(tree, "lines", {}).get(written, line)
         tree = tree.get(written)
     place = f"{source}:{line}" if line else source

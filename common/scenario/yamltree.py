@@ -6,15 +6,18 @@ So only its parser is used, and the schema decides what each piece of text means
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import yaml
 
 from common import limits
 from common.errors import InputError
+from common.scenario.hints import unglued
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NAME_TAG = "!name"
+_NO_KEY = re.compile(r"\s*[\w.*-]+(:\S|\s*=)")
 
 
 class Mapping(dict[str, Any]):
@@ -33,11 +36,27 @@ def parse_yaml(text: str, source: str) -> Any:
         lines = text.split("\n")
         tabbed = line < len(lines) and re.match(r" *\t", lines[line])
         problem = "indent with spaces, not tabs" if tabbed else f"{error.problem} {error.context or ''}"
+        if error.problem == "found unexpected ':'":
+            problem = "put a space after the colon, as in {key: [a, b]}; or put text that holds one in quotes"
+        elif not tabbed and (glued := _glued_line(error, lines)) is not None:
+            line, problem = glued, unglued(lines[glued])
         raise InputError(f"{source}:{line + 1}: not valid YAML: {problem.strip()}") from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def _glued_line(error: yaml.MarkedYAMLError, lines: list[str]) -> int | None:
+    """A line such as `rate:6Mbps` is a plain word, so the parser trips only at the colon or the key after it."""
+    if not error.problem_mark:
+        return None
+    if error.context_mark and "simple key" in (error.context or ""):
+        suspects = [error.context_mark.line]
+    else:
+        before = range(min(error.problem_mark.line, len(lines)) - 1, -1, -1)
+        suspects = [error.problem_mark.line, *islice((n for n in before if lines[n].partition("#")[0].strip()), 1)]
+    return next((n for n in suspects if n < len(lines) and unglued(lines[n]) and _NO_KEY.match(lines[n])), None)
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
