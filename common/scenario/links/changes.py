@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from common.errors import InputError
-from common.names import suggest
+from common.scenario.hints import suggest_word
 from common.scenario.links.resolved import ResolvedLink, resolve_link
 from common.scenario.links.values import SPELLINGS, TracedLimit
 from common.scenario.schema import Fault, fold_key
@@ -20,7 +20,7 @@ def read_settings(given: Mapping[str, str]) -> dict[str, Any]:
     for written, text in given.items():
         key = fold_key(written)
         if key not in KEYS:
-            raise InputError(f"{written!r} is not a setting that can change during a run; {suggest(key, KEYS)}")
+            raise InputError(f"{written!r} is not a setting that can change during a run; {suggest_word(key, KEYS)}")
         if key in settings:
             raise InputError(f"{key} is given twice")
         try:
