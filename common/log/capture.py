@@ -2,7 +2,7 @@
 
 import io
 from decimal import Decimal
-from functools import cache
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,17 +10,15 @@ import dpkt
 
 from common.log.writer import append
 from common.names import file_name
-from common.net.address import Address
-from common.net.lookup import plain_ip
-from common.net.wildcard import Caller
+from common.subnet import SocketId
 
 _RAW_IP = 101
 
 
 class _Record(NamedTuple):
     t: int
-    source: Address
-    destination: Address
+    source: SocketId
+    destination: SocketId
     datagram: bytes
 
 
@@ -49,23 +47,22 @@ class IpCapture:
 
 
 class Capture:
-    def __init__(self, folder: Path, node: str, address: Address) -> None:
+    """Nodes that share a host would share its address. So each is shown at its own of `SUBNET`, with its real port."""
+
+    def __init__(self, folder: Path, node: str, own: SocketId) -> None:
         self._file = IpCapture(folder / f"{file_name(node)}.pcap")
-        self._address = address
+        self._own = own
         self._records: list[_Record] = []
 
-    def sent(self, t: int, peer: Address, datagram: bytes) -> None:
-        self._records.append(_Record(t, self._as_known_to(peer), peer, datagram))
+    def sent(self, t: int, peer: SocketId, datagram: bytes) -> None:
+        self._records.append(_Record(t, self._own, peer, datagram))
 
     def unheard(self, t: int, datagram: bytes) -> None:
         """A frame that every link dropped is shown as sent to nobody."""
-        self.sent(t, ("0.0.0.0", self._address[1]), datagram)
+        self.sent(t, SocketId(IPv4Address(0), self._own.port), datagram)
 
-    def received(self, t: int, peer: Address, datagram: bytes) -> None:
-        self._records.append(_Record(t, peer, self._as_known_to(peer), datagram))
-
-    def _as_known_to(self, peer: Address) -> Address:
-        return (peer.called, self._address[1]) if isinstance(peer, Caller) else self._address
+    def received(self, t: int, peer: SocketId, datagram: bytes) -> None:
+        self._records.append(_Record(t, peer, self._own, datagram))
 
     def flush(self) -> None:
         records, self._records = self._records, []
@@ -73,15 +70,6 @@ class Capture:
         self._file.flush()
 
 
-def _ip_packet(source: Address, destination: Address, datagram: bytes) -> bytes:
-    udp = dpkt.udp.UDP(sport=source[1], dport=destination[1], ulen=8 + len(datagram), data=datagram)
-    src, dst = _packed(source[0]), _packed(destination[0])
-    if len(src) == len(dst) == 4:
-        return bytes(dpkt.ip.IP(src=src, dst=dst, p=dpkt.ip.IP_PROTO_UDP, data=udp))
-    src, dst = (ip if len(ip) == 16 else bytes(16) for ip in (src, dst))
-    return bytes(dpkt.ip6.IP6(src=src, dst=dst, nxt=dpkt.ip.IP_PROTO_UDP, hlim=64, plen=udp.ulen, data=udp))
-
-
-@cache
-def _packed(host: str) -> bytes:
-    return plain_ip(host).packed
+def _ip_packet(source: SocketId, destination: SocketId, datagram: bytes) -> bytes:
+    udp = dpkt.udp.UDP(sport=source.port, dport=destination.port, ulen=8 + len(datagram), data=datagram)
+    return bytes(dpkt.ip.IP(src=source.ip.packed, dst=destination.ip.packed, p=dpkt.ip.IP_PROTO_UDP, data=udp))

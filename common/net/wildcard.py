@@ -24,8 +24,7 @@ Ancillary = Sequence[tuple[int, int, bytes]]
 class Caller(tuple[Any, ...]):
     """A peer's address, equal to the plain one."""
 
-    called: str  # our own address, as the peer knows us
-    source: Ancillary  # tells the kernel to send from there
+    source: Ancillary  # tells the kernel to send from the address that was called
 
 
 def ask_for_destinations(sock: socket.socket) -> None:
@@ -45,17 +44,17 @@ def caller(address: Any, ancillary: Ancillary) -> Any:
     for item in ancillary:
         if item[0] != socket.SOL_SOCKET:
             address = Caller(address)
-            address.called, address.source = _way_back(*item)
+            address.source = _way_back(*item)
             break
     return address
 
 
 @lru_cache(maxsize=256)
-def _way_back(level: int, kind: int, info: bytes) -> tuple[str, Ancillary]:
+def _way_back(level: int, kind: int, info: bytes) -> Ancillary:
     """The routing table still picks the interface, unless the address means nothing without it."""
     if level == socket.IPPROTO_IP:
         _, ours = _INFO.unpack(info)
-        return socket.inet_ntoa(ours), [(level, kind, _INFO.pack(0, ours))]
+        return [(level, kind, _INFO.pack(0, ours))]
     ours, index = _INFO6.unpack(info)
     ip = IPv6Address(ours)
-    return str(ip), [(level, kind, _INFO6.pack(ours, index if ip.is_link_local and not ip.ipv4_mapped else 0))]
+    return [(level, kind, _INFO6.pack(ours, index if ip.is_link_local and not ip.ipv4_mapped else 0))]

@@ -9,6 +9,8 @@ from typing import Annotated, Literal, NamedTuple
 import msgspec
 from msgspec import Meta, Struct
 
+from common import limits
+
 Number = Annotated[int, Meta(ge=0, le=2**62)]
 Clock = Literal["realtime", "lockstep", "sim"]
 
@@ -206,6 +208,7 @@ class Welcome(_Array, tag=8):
     again: bool  # this name has been in this run before
     save: bool
     pcap: bool
+    index: int = limits.RECEIVERS  # in the scenario, for its address in captures. Release 1.0.0's relay does not say.
 
 
 class Refusal(_Array, tag=9):

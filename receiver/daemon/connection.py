@@ -11,6 +11,7 @@ from common.protocol import messages
 from common.protocol.envelope import Envelope, Rejected
 from common.protocol.messages import Message
 from common.protocol.session import Session
+from common.subnet import RELAY_IP, SocketId
 
 if TYPE_CHECKING:
     from common.log.capture import Capture
@@ -35,6 +36,7 @@ class Connection:
         self.silent = 0  # for how long nothing has been heard; the owner adds to it
         self._port = port
         self._relay = relay
+        self._relay_in_captures = SocketId(RELAY_IP, relay[1])
         self._envelope = envelope
         self._name = name
         self._counts = counts
@@ -54,7 +56,7 @@ class Connection:
             self._counts["replayed"] += 1
             return
         if self._capture:
-            self._capture.received(self._now(header.stamp), source, datagram)
+            self._capture.received(self._now(header.stamp), self._relay_in_captures, datagram)
         if not header.serial:
             self._outside_session(messages.decode(body))
         elif session.is_fresh(header.serial):
@@ -79,4 +81,4 @@ class Connection:
         for datagram in outgoing:
             self._port.send(datagram, self._relay)
             if self._capture:
-                self._capture.sent(self._now(0), self._relay, datagram)
+                self._capture.sent(self._now(0), self._relay_in_captures, datagram)

@@ -25,6 +25,7 @@ from common.net.options import ReceiverOptions
 from common.protocol import messages
 from common.protocol.envelope import Envelope
 from common.protocol.messages import Frame, Message, encode
+from common.subnet import SocketId, receiver_ip
 from common.times import MS, NEVER, SECOND
 from common.traffic.live.ends import LiveEnds
 from common.traffic.sinks import Sinks
@@ -112,7 +113,8 @@ class ReceiverDaemon:
         if self._terms.pcap:
             from common.log.capture import Capture
 
-            self._capture = Capture(self._folder, options.name, self._port.address)
+            own = SocketId(receiver_ip(self._terms.index), self._port.address[1])
+            self._capture = Capture(self._folder, options.name, own)
         self._lockstep = self._terms.clock == "lockstep"
         self._connection = Connection(
             self._port,

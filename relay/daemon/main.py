@@ -31,6 +31,7 @@ from common.net.options import PROGRAMS_ENDED, NodeStatus, RelayOptions, Status
 from common.protocol import messages
 from common.protocol.messages import encode
 from common.scenario.resolved import ResolvedScenario
+from common.subnet import RELAY_IP, SocketId
 from common.times import MS, NEVER, SECOND, US
 from common.traffic.live.ends import LiveEnds
 from common.traffic.sinks import Sinks
@@ -99,7 +100,7 @@ class RelayDaemon:
         if self._options.pcap:
             from common.log.capture import Capture
 
-            capture = Capture(self._folder, RELAY, port.address)
+            capture = Capture(self._folder, RELAY, SocketId(RELAY_IP, port.address[1]))
         server = self._server = Server(self._core, self._sessions, port, self._log, capture, self._lockstep)
         server.on_change, server.on_write = self._changed.set, self._write_own
         done = threading.Event()

@@ -64,7 +64,7 @@ class Server:
         if received := self._sessions.receive(datagram, address):
             peer, ready = received
             if self._capture:
-                self._capture.received(self._now(), address, datagram)
+                self._capture.received(self._now(), peer.in_captures, datagram)
             for incoming in ready:
                 self._handle(peer, decode(incoming.body), incoming.stamp)
             # Under lockstep the next step carries the acknowledgement.
@@ -145,7 +145,7 @@ class Server:
                     datagram = peer.session.seal(body, stamp)
                     send(datagram, peer.address)
                     if capture:
-                        capture.sent(self._now(), peer.address, datagram)
+                        capture.sent(self._now(), peer.in_captures, datagram)
         while sessions.replies:
             send(*sessions.replies.pop(0))
         peers, self._to_flush = self._to_flush, []
@@ -154,7 +154,7 @@ class Server:
             for datagram in outgoing:
                 send(datagram, peer.address)
                 if capture:
-                    capture.sent(self._now(), peer.address, datagram)
+                    capture.sent(self._now(), peer.in_captures, datagram)
 
     def _now(self) -> int:
         return self.clock.now() if self.clock else self._core.event_queue.now

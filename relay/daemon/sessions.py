@@ -16,6 +16,7 @@ from common.protocol import messages
 from common.protocol.envelope import Envelope, Rejected
 from common.protocol.messages import Message, decode, encode
 from common.protocol.session import Incoming, Session
+from common.subnet import SocketId, receiver_ip
 from common.times import SECOND
 
 SILENCE = 3 * SECOND
@@ -38,6 +39,10 @@ class Peer:
     timer: int = 0  # under lockstep, from its last answer
     owed: int = 0  # and how many answers it owes
     bye: messages.Bye | None = None
+
+    @property
+    def in_captures(self) -> SocketId:
+        return SocketId(receiver_ip(self.index), self.address[1])
 
 
 class Reply(NamedTuple):
@@ -116,7 +121,7 @@ class SessionTable:
     def _welcome(self, peer: Peer) -> None:
         terms = self._terms
         again = peer.index in self._seen
-        welcome = messages.Welcome(peer.nonce, terms.clock, terms.dilation, again, terms.save, terms.pcap)
+        welcome = messages.Welcome(peer.nonce, terms.clock, terms.dilation, again, terms.save, terms.pcap, peer.index)
         self._reply(welcome, peer.address, peer.session.number)
 
     def _refuse(self, nonce: bytes, address: Address, reason: str, final: bool, number: int = 0) -> None:

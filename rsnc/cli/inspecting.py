@@ -1,6 +1,7 @@
 """Commands that read a run folder."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -244,3 +245,20 @@ def dissector() -> None:
     from rsnc._siblings import ROOT
 
     show(str(ROOT / "rsnc" / "views" / "assets" / "rsnc.lua"))
+
+
+@commands.command()
+def addresses(run: o.RunArg) -> None:
+    """Print each node's address in captures, as a hosts file for Wireshark.
+
+    \b
+    Example:
+      rsnc addresses RUN > hosts
+      tshark -H hosts -N n -r RUN/relay.pcap -q -z conv,ip
+    """
+    from common.scenario.flows import network
+    from rsnc.analysis.folder import RunFolder
+
+    # In a hosts file a space ends the name, and # starts a comment.
+    nodes = network.addresses(RunFolder(run).scenario.spec)
+    show(*(f"{address!s:<13} " + re.sub(r"[\s#]", "_", node) for node, address in nodes.items()))

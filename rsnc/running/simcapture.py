@@ -8,27 +8,28 @@ from common.names import RELAY
 from common.protocol.envelope import Envelope
 from common.protocol.messages import Outgoing
 from common.protocol.session import Session
+from common.subnet import RELAY_IP, SocketId, receiver_ip
 
-_HOST, _RELAY_PORT = "127.0.0.1", 47800
+_RELAY = SocketId(RELAY_IP, 47800)
 
 
 class _End:
-    def __init__(self, capture: Capture, port: int, envelope: Envelope, number: int) -> None:
+    def __init__(self, capture: Capture, address: SocketId, envelope: Envelope, number: int) -> None:
         self.capture = capture
-        self.address = _HOST, port
+        self.address = address
         self.envelope = envelope
         self.session = Session(envelope, number, Counter())
 
 
 class SimCapture:
     def __init__(self, folder: Path, names: list[str], key: bytes) -> None:
-        self._relay = Capture(folder, RELAY, (_HOST, _RELAY_PORT))
+        self._relay = Capture(folder, RELAY, _RELAY)
         self._envelope, theirs = Envelope(key, at_relay=True), Envelope(key, at_relay=False)
         self._pairs = []
         for number, name in enumerate(names, 1):
-            port = _RELAY_PORT + number
-            receiver = _End(Capture(folder, name, (_HOST, port)), port, theirs, number)
-            self._pairs.append((_End(self._relay, _RELAY_PORT, self._envelope, number), receiver))
+            address = SocketId(receiver_ip(number - 1), _RELAY.port + number)
+            receiver = _End(Capture(folder, name, address), address, theirs, number)
+            self._pairs.append((_End(self._relay, _RELAY, self._envelope, number), receiver))
 
     def down(self, message: Outgoing) -> None:
         if not message.links:

@@ -7,7 +7,7 @@ from ipaddress import IPv4Address
 from common.names import RELAY
 from common.remarks import Remark
 from common.scenario.spec import ScenarioSpec
-from common.subnet import SUBNET
+from common.subnet import RELAY_IP, receiver_ip
 
 _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]*)*", re.ASCII)
 # A resolver takes `7` or `0x7` for an address.
@@ -15,8 +15,7 @@ _TAKEN = re.compile(r"((0x[0-9a-f]*|[0-9]+)\.?){1,4}|(.*\.)?localhost", re.IGNOR
 
 
 def addresses(spec: ScenarioSpec) -> dict[str, IPv4Address]:
-    """The relay has the first, and the receivers follow in the scenario's order."""
-    return {node: SUBNET[place] for place, node in enumerate((RELAY, *spec.receivers), 1)}
+    return {RELAY: RELAY_IP} | {name: receiver_ip(index) for index, name in enumerate(spec.receivers)}
 
 
 def is_host_name(node: str) -> bool:

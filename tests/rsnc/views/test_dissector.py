@@ -3,9 +3,12 @@ from pathlib import Path
 
 import dpkt
 import msgspec
+import pytest
 
+from common import limits
 from common.draws import digest
-from tests.processes import call, log, needs
+from common.subnet import BROADCASTS, SUBNET, receiver_ip
+from tests.processes import call, log, needs, summary, written
 from tests.rsnc.views.mixing import MIXING, cell, play, stream
 
 pytestmark = needs("tshark")
@@ -93,3 +96,36 @@ def test_clients_and_the_stop():
         ["uplink", "2", ""],
         ["stop", "", ""],
     ]
+
+
+@pytest.mark.filterwarnings("ignore:flows.f.pcap")
+@pytest.mark.parametrize("clock", ["sim", "lockstep", "realtime"])
+def test_each_node_has_its_own_address_in_every_capture(clock):
+    links = {name: {"rate": "6 Mbps", "wants": {"p": "1 s"}} for name in ("tv", "my phone")}
+    call("run", written({"receivers": links}), "--clock", clock, "--pcap", "--out", "run")
+    Path("hosts").write_text(call("addresses", "run"))
+    assert Path("hosts").read_text().split() == ["198.18.0.1", "relay", "198.18.0.2", "tv", "198.18.0.3", "my_phone"]
+
+    def datagrams(node):
+        with Path(f"run/{node}.pcap").open("rb") as file:
+            packets = [dpkt.ip.IP(packet) for _, packet in dpkt.pcap.Reader(file)]
+        return {(packet.src[3], packet.udp.sport, packet.dst[3], packet.udp.dport) for packet in packets}
+
+    assert {ends[::2] for ends in datagrams("tv")} == {(1, 2), (2, 1)}
+    assert datagrams("relay") == datagrams("tv") | datagrams("my phone")
+    words = ["tshark", "-H", "hosts", "-N", "n", "-r", "run/relay.pcap", "-q"]
+    words += ["-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"]
+    for kind in ("ip", "udp"):
+        words += ["-z", f"conv,{kind},ip.checksum.status == 1 && udp.checksum.status == 1"]
+    lines = subprocess.run(words, capture_output=True, text=True, check=True).stdout.splitlines()
+    pairs = [sorted(end.partition(":")[0] for end in line.split()[:3:2]) for line in lines if "<->" in line]
+    assert sorted(pairs) == [["my_phone", "relay"]] * 2 + [["relay", "tv"]] * 2
+
+    flow = {"pcap": "run/tv.pcap", "to": "all", "deadline": "1 s"}
+    call("run", written({"receivers": {"d": {"rate": "6 Mbps"}}, "flows": {"f": flow}}), "--clock", "sim", "--out", "b")
+    assert summary("b")["hits"] == len(dissected("run/tv.pcap", "rsnc.kind"))
+
+
+def test_the_last_receiver_has_an_address():
+    assert receiver_ip(limits.RECEIVERS) in SUBNET
+    assert receiver_ip(limits.RECEIVERS) not in BROADCASTS
