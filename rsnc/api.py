@@ -24,8 +24,8 @@ from rsnc.notebook.schedulers import as_name
 from rsnc.running import bundled, runner
 from rsnc.running.outfolder import fresh_folder
 from rsnc.studies import codinggraph, generator
+from rsnc.studies.plan import SweepPlan, load_plan
 from rsnc.studies.sweep import run_sweep, tabled
-from rsnc.studies.sweepfile import SweepPlan, load_plan
 from rsnc.views import tables, timeline
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from rsnc.cli import options as o
 from rsnc.cli.terminal import command, complain, prose, remark, show, show_json, warn
 
 if TYPE_CHECKING:
-    from rsnc.studies.sweepfile import SweepPlan
+    from rsnc.studies.plan import SweepPlan
     from rsnc.views.tables import Row
 
 commands = Typer()
@@ -195,8 +195,8 @@ def sweep(
     Example:
       rsnc sweep paper-rates --seeds 20
     """
+    from rsnc.studies.plan import load_plan
     from rsnc.studies.points import printed
-    from rsnc.studies.sweepfile import load_plan
     from rsnc.views.text import columns
 
     plan = load_plan(file, allow_code, clock=clock, seeds=seeds and list(range(1, seeds + 1)))
@@ -221,8 +221,8 @@ def reproduce(
     from rsnc.studies.claims import EXPERIMENTS
     from rsnc.studies.folder.journal import Journal
     from rsnc.studies.folder.ledger import Ledger, has_near_start
+    from rsnc.studies.plan import load_plan
     from rsnc.studies.points import remarks
-    from rsnc.studies.sweepfile import load_plan
     from rsnc.views.figures import limited_by
     from rsnc.views.tables import write_csv
     from rsnc.views.text import columns

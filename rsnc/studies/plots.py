@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from common.scenario.schema import fold_key
-from rsnc.studies.sweepfile import BOUND, FRAME_RATE, SweepPlan, cell
+from rsnc.studies.plan import SweepPlan
+from rsnc.studies.sweepfile import BOUND, FRAME_RATE, cell
 from rsnc.views.figures import LIMITS, limited_by
 from rsnc.views.plotting import COLOURS, literal, new_figure
 from rsnc.views.tables import Row

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from rsnc.studies.plan import SweepPlan
+from rsnc.studies.runs import FEWEST_REQUESTS
 from rsnc.studies.statistics import Estimate, estimate, estimate_difference, estimate_share
-from rsnc.studies.sweepfile import BOUND, LONG_RUN, SweepPlan
+from rsnc.studies.sweepfile import BOUND, LONG_RUN, WORST
 from rsnc.views.figures import LIMITS, limited_by
 from rsnc.views.tables import Row
 
@@ -18,13 +20,15 @@ def estimates(plan: SweepPlan, instances: Sequence[list[Row]]) -> Iterator[Row]:
         notes |= {key: sum(run[key] for run in runs) for key in LIMITS}
         for metric in plan.metrics:
             defined = [run for run in runs if run[metric] is not None]
-            mean, margin, low, high = _estimate(metric, [(run[metric], run["requests"]) for run in defined], False)
+            # The worst receiver's share is of its own requests. Any might be the worst, so take the coarsest.
+            size = FEWEST_REQUESTS if metric == WORST else "requests"
+            mean, margin, low, high = _estimate(metric, [(run[metric], run[size]) for run in defined], False)
             row = {"metric": metric, "samples": len(defined), "mean": mean, "ci95": margin}
             if plan.one_frame:
                 yield row | {"ci_low": low, "ci_high": high} | notes
                 continue
             pairs = [
-                (run[metric] - base[metric], run["requests"])
+                (run[metric] - base[metric], run[size])
                 for run, base in zip(runs, by_scheduler[plan.baseline], strict=True)
                 if None not in (run[metric], base[metric])
             ]
@@ -49,7 +53,7 @@ def _estimate(metric: str, samples: list[tuple[float, int]], paired: bool) -> tu
         return None, None, None, None
     values, sizes = zip(*samples, strict=True)
     of_shares = estimate_difference if paired else estimate_share
-    if metric == "miss_ratio":
+    if metric in ("miss_ratio", WORST):
         return of_shares(values, sizes)
     mean, margin, low, high = estimate(values)
     if low is None or high is None:

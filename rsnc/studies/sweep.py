@@ -1,13 +1,16 @@
 """Runs a sweep into a folder, resuming what is there, and tabulates it."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from common.errors import InputWarning
+from common.words import plural
 from rsnc.studies.cluster import WorkersLost
-from rsnc.studies.folder.journal import PLOT_KINDS, POINTS, RUNS, Journal
-from rsnc.studies.sweepfile import SweepPlan, cell
+from rsnc.studies.folder.journal import PLOT_KINDS, POINTS, RUNS, Journal, by_scheduler
+from rsnc.studies.plan import SweepPlan
+from rsnc.studies.runs import WARNINGS, columns_of, with_one_bound
+from rsnc.studies.sweepfile import cell
 from rsnc.studies.workers import run_jobs
 from rsnc.views.tables import Row, write_csv
 
@@ -25,14 +28,17 @@ def run_sweep(
     journal = Journal(folder, plan, force) if folder else None
     done = journal.begin(notify) if journal else {}
     keys = [(point, seed) for point in range(len(plan.points)) for seed in plan.spec.seeds]
-    jobs = [plan.job(*key) for key in keys if key not in done]
-    progress(len(keys) - len(jobs), len(keys))
+    played = {(point, seed): done.setdefault((plan.point_names[point], seed), {}) for point, seed in keys}
+    if left_out := sum(map(len, done.values())) - sum(name in rows for rows in played.values() for name in plan.names):
+        notify(f"{folder} has {plural(left_out, 'other run')}: left out of the tables, and kept in progress.jsonl")
+    jobs = [plan.job(*key, without=rows) for key, rows in played.items() if not rows.keys() >= set(plan.names)]
     count = len(keys) - len(jobs)
+    progress(count, len(keys))
     try:
         for result in run_jobs(jobs, workers, cluster, notify):
-            done[result.point, result.seed] = result.rows
+            played[result.point, result.seed] |= by_scheduler(result.rows)
             if journal:
-                journal.add(result.point, result.seed, result.rows)
+                journal.add(plan.point_names[result.point], result.seed, result.rows)
             count += 1
             progress(count, len(keys))
     except WorkersLost as error:
@@ -40,18 +46,30 @@ def run_sweep(
             raise
         kept = f"{count:,} of {len(keys):,} instances are kept in {folder}"
         raise WorkersLost(f"{error}\n{kept}. The same command, without --force, resumes it.") from None
+    runs, points = tabulate(plan, played, notify)
+    if journal:
+        _write(journal, plan, runs, points)
+    return runs, points
 
+
+def tabulate(
+    plan: SweepPlan, played: Mapping[tuple[int, int], Mapping[str, Row]], notify: Callable[[str], None]
+) -> tuple[list[Row], list[Row]]:
+    """`played` has the rows of each point and seed, by scheduler."""
     from rsnc.studies.points import estimates
 
+    done = {key: with_one_bound([rows[name] for name in plan.names]) for key, rows in played.items()}
+    for name in plan.names:
+        if warned := [rows[name][WARNINGS] for rows in played.values() if rows[name].get(WARNINGS)]:
+            among = f", in {len(warned):,} of {len(played):,} runs; in the first" * (len(played) > 1)
+            notify(f"{name}{among}: {' '.join(warned[0])}")
     places = [{key: cell(value) for key, value in point.items()} for point in plan.points]
-    runs = [places[point] | {"seed": seed} | row for point, seed in keys for row in done[point, seed]]
+    runs = [places[point] | {"seed": seed} | columns_of(row) for (point, seed), rows in done.items() for row in rows]
     points = [
         place | row
         for point, place in enumerate(places)
         for row in estimates(plan, [done[point, seed] for seed in plan.spec.seeds])
     ]
-    if journal:
-        _write(journal, plan, runs, points)
     return runs, points
 
 

@@ -6,18 +6,22 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from common.errors import InputWarning, RsncError
-from common.scenario.schedulers.name import SchedulerSpec
+from common.files import keep_for_now
+from common.scenario.schedulers.name import SNAPSHOT, SchedulerSpec
 from common.scenario.units import parse_rate
-from rsnc.analysis.bound.capacity import bound_for
 from rsnc.running.runner import measure
 from rsnc.studies.cluster import Call, WorkersLost, on_cluster
 from rsnc.studies.codinggraph import one_frame
-from rsnc.studies.folder.fingerprint import SOFTWARE, file_hash, other_software, software_on_disk
-from rsnc.studies.sweepfile import BOUND, FRAME_RATE, LONG_RUN, METRICS, Job, label
+from rsnc.studies.folder.fingerprint import SOFTWARE, other_software, software_on_disk
+from rsnc.studies.plan import Job, content_hash
+from rsnc.studies.runs import run_rows
+from rsnc.studies.sweepfile import FRAME_RATE, label
 
 
 class Result(NamedTuple):
@@ -31,8 +35,8 @@ def run_job(job: Job, parent: int = 0) -> Result:
     if parent not in (0, os.getpid()):
         _leave_with(parent)
     rows = _play(job)
-    for file in job.files.values():
-        if file_hash(file.path) != file.sha256:
+    for file in job.files:
+        if content_hash(file.path) != file.sha256:
             raise RsncError(f"{file.path} is not as it was when the sweep began: it was edited, or a worker's differs")
     # On the other clocks each node is a new process, which reads the source again.
     if job.mode.clock != "sim" and software_on_disk() != SOFTWARE:
@@ -46,21 +50,13 @@ def _play(job: Job) -> list[dict[str, Any]]:
         scenario = job.scenario()
     if FRAME_RATE in job.values:
         return [one_frame(scenario.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))]
-    rows, summaries = [], []
-    for name, played in zip(job.schedulers, job.played(), strict=True):
+    summaries = {}
+    for name, played in job.schedulers.items():
         try:
-            summary = measure(scenario.changed(scheduler=played), job.mode)
+            summaries[name] = measure(scenario.changed(scheduler=played), job.mode)
         except RsncError as error:
             raise type(error)(f"{_name(job)}: {error}") from None
-        summaries.append(summary)
-        rows.append({"scheduler": SchedulerSpec.parse(name).label, **{key: summary[key] for key in METRICS}})
-        if "timing" in summary:
-            rows[-1]["verdicts_changed"] = summary["timing"]["verdicts_changed"]
-        rows[-1]["decisions_windowed"] = summary["decisions_windowed"]
-        if not summary["requests"]:  # its summary says 0, which would pull a mean down
-            rows[-1] |= {"miss_ratio": None, "goodput_bps": None}
-    bound = bound_for(scenario, summaries)
-    return [row | {BOUND: bound.miss_ratio, LONG_RUN: bound.long_run_miss_ratio} for row in rows]
+    return run_rows(scenario, summaries)
 
 
 @cache
@@ -105,8 +101,19 @@ def _on_this_host(jobs: Sequence[Job], workers: int | None) -> Generator[Result,
 
 
 def _on_cluster(jobs: Sequence[Job], address: str, notify: Callable[[str], None]) -> Generator[Result, None, None]:
-    return on_cluster([Call(_name(job), run_job, job) for job in jobs], address, notify)
+    read = cache(Path.read_bytes)
+    parcels = [(job, {f.path: read(f.path) for f in job.files if f.path.suffix == SNAPSHOT}) for job in jobs]
+    return on_cluster([Call(_name(parcel[0]), _run_sent, parcel) for parcel in parcels], address, notify)
+
+
+def _run_sent(parcel: tuple[Job, dict[Path, bytes]]) -> Result:
+    """Snapshots come with the job, as they are in no folder that the user could share."""
+    job, snapshots = parcel
+    here = {path: keep_for_now(path.name, data) for path, data in snapshots.items()}
+    specs = {name: SchedulerSpec.parse(played) for name, played in job.schedulers.items()}
+    schedulers = {name: str(replace(s, file=s.file and here.get(s.file, s.file))) for name, s in specs.items()}
+    return run_job(replace(job, schedulers=schedulers, files=[file for file in job.files if file.path not in here]))
 
 
 def _name(job: Job) -> str:
-    return f"seed {job.seed} at {label(job.values)}"
+    return f"seed {job.seed}" + f" at {label(job.values)}" * bool(job.values)

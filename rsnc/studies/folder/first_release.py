@@ -10,7 +10,8 @@ from typing import Any
 
 from common.errors import InputWarning
 from common.scenario.schema import Section
-from rsnc.studies.sweepfile import SweepPlan, label
+from rsnc.studies.plan import SweepPlan
+from rsnc.studies.sweepfile import label
 
 _SCENARIO = {
     "seed": 1, "scheduler": "rsnc", "side_information": "learned", "packet_size": "1250 B", "phy": "ideal",

@@ -1,9 +1,10 @@
 """A sweep's progress file, and the rule for what may be resumed.
 
-Its first line says what the results depend on, and each later line is one instance's rows. Rows are only ever added
-under the header that they were played for:
+Its first line says what all the results depend on. Each later line has an instance's rows, by the point's values and
+the seed, or the hashes of the files of points and schedulers that have been added. So values, schedulers and seeds may
+come and go, and rows are only ever added under the header and the hashes that they were played for:
 
-- the same sweep, files and software: the rows stand;
+- the same scenario, varied keys, files and software: the rows stand;
 - other software alone: the file is put aside, and the runs are played again;
 - another sweep, or a changed file: it is refused, unless forced.
 """
@@ -20,14 +21,17 @@ from common.errors import InputError, RsncError
 from common.files import make_folder, write_atomically
 from common.log.events import FORMAT
 from common.log.writer import append, close_torn_line
+from common.scenario.schedulers.name import SNAPSHOT
 from rsnc.studies.folder import first_release
 from rsnc.studies.folder.fingerprint import SOFTWARE, other_software
 from rsnc.studies.folder.ledger import Ledger, has_near_start, in_the_way
-from rsnc.studies.sweepfile import FRAME_METRICS, METRICS, SweepPlan
+from rsnc.studies.plan import ONE_FRAME_ROW, SweepPlan, of_point, of_scheduler
+from rsnc.studies.sweepfile import METRICS
 from rsnc.views.tables import Row
 from rsnc.views.text import listed
 
-Done = dict[tuple[int, int], list[Row]]  # by point and seed
+Done = dict[tuple[str, int], dict[str, Row]]  # by the point's name and the seed, and then by scheduler
+Hashes = dict[str, dict[str, str]]  # of each point's and each scheduler's files
 
 RUNS, POINTS = "runs.csv", "points.csv"
 PLOT_KINDS = ("png", "pdf")
@@ -39,8 +43,8 @@ class Journal:
     def __init__(self, folder: Path, plan: SweepPlan, force: bool) -> None:
         """Refuses a folder that the sweep may not use. It writes nothing."""
         self._path, self._plan, self._force = folder / _FILE, plan, force
-        self._header, self._done = _read(self._path)
-        self._first_line = b""
+        self._header, self._hashes, self._done = _read(self._path)
+        self._version = self._on_disk()
         self.ledger = Ledger(folder, self._unlisted)
         self.ledger.check([RUNS, POINTS, *(f"{name}.{kind}" for name in plan.plots for kind in PLOT_KINDS)])
         if not force and (conflict := self._conflict()):
@@ -67,23 +71,33 @@ class Journal:
             return f"the tables of a sweep, without its {_FILE}" if self.ledger.ours() else ""
         if header["format"] > FORMAT:
             return "a sweep from a newer rsnc"
+        played = {name for rows in self._done.values() for name in rows}
         if "software" not in header:
-            rows = [row for rows in self._done.values() for row in rows if not FRAME_METRICS.keys() & row.keys()]
-            points, schedulers = {point for point, _ in self._done}, {row["scheduler"] for row in rows}
-            return "" if first_release.holds(plan, header["sweep"], points, schedulers) else another
-        if header["sweep"] != plan.as_written and header.get("resolved") != plan.as_resolved:
+            points = {int(point) for point, _ in self._done if point.isdecimal()}
+            return "" if first_release.holds(plan, header["sweep"], points, played - {ONE_FRAME_ROW}) else another
+        if "first" not in header:  # from a version that could not extend a sweep, whose results are put aside
+            return ""
+        if header["sweep"] != plan.as_written and header["resolved"] != plan.as_resolved(header["first"]):
             return another
-        before, now = header.get("files", {}), {name: file.sha256 for name, file in plan.files.items()}
+        # Files that gave no row may change: a scheduler that failed is mended, and tried again.
+        owners = {*map(of_scheduler, played), *(of_point(point) for point, _ in self._done)}
+        changed = [name for owner in plan.files if owner in owners for name in self._changed_files(owner)]
+        return f"this sweep from before a change to {listed(list(dict.fromkeys(changed)))}" if changed else ""
+
+    def _changed_files(self, owner: str) -> Iterator[str]:
+        before, now = self._hashes.get(owner, {}), self._plan.files[owner]
         # Another version may list a scheduler's files otherwise.
-        names = before.keys() & now.keys() if other_software(header["software"]) else before.keys() | now.keys()
-        changed = [name for name in sorted(names) if before.get(name) != now.get(name)]
-        shown = dict.fromkeys(str(plan.files[name].path) if name in now else name for name in changed)
-        return f"this sweep from before a change to {listed(list(shown))}" if changed else ""
+        names = before.keys() & now.keys() if other_software(self._header["software"]) else before.keys() | now.keys()
+        for name in sorted(names):
+            if name not in now:
+                yield name
+            elif before.get(name) != now[name].sha256:
+                yield f"the {owner}, or a variable that it uses" if name.endswith(SNAPSHOT) else str(now[name].path)
 
     def begin(self, notify: Callable[[str], None]) -> Done:
         """Gives the results that stand."""
         make_folder(self._path.parent)
-        other = other_software(self._header.get("software", {}))
+        other, plan = other_software(self._header.get("software", {})), self._plan
         if self._header and not other and not self._force:
             close_torn_line(self._path)
             self.ledger.save()
@@ -94,12 +108,14 @@ class Journal:
                     f"{self._path.parent} was played with {other}, so its runs are played again; the old are in {kept}"
                 )
             self.ledger.clear()
-            plan = self._plan
-            header = {"format": FORMAT, "sweep": plan.as_written, "resolved": plan.as_resolved, "software": SOFTWARE}
-            header["files"] = {name: file.sha256 for name, file in plan.files.items()}
-            write_atomically(self._path, json.dumps(header).encode() + b"\n")
-            self._done = {}
-        self._first_line = _first_line(self._path)
+            header = {"format": FORMAT, "sweep": plan.as_written, "software": SOFTWARE}
+            header |= {"first": plan.points[0], "resolved": plan.as_resolved(plan.points[0])}
+            write_atomically(self._path, json.dumps(header, default=str).encode() + b"\n")
+            self._hashes, self._done = {}, {}
+        self._version = self._on_disk()
+        hashes = {owner: {name: file.sha256 for name, file in own.items()} for owner, own in plan.files.items()}
+        if new := {owner: own for owner, own in hashes.items() if self._hashes.get(owner) != own}:
+            self._append({"files": new})
         return self._done
 
     def _put_aside(self) -> str:
@@ -115,33 +131,45 @@ class Journal:
             raise RsncError(f"cannot rename {error.filename}: {error.strerror}") from None
         return names[-1].name
 
-    def add(self, point: int, seed: int, rows: list[Row]) -> None:
-        if _first_line(self._path) != self._first_line:
-            raise RsncError(f"{self._path} was replaced while this sweep ran; give each sweep its own --out")
-        append(self._path, json.dumps([point, seed, rows]).encode() + b"\n")
+    def add(self, point: str, seed: int, rows: list[Row]) -> None:
+        self._append([point, seed, rows])
+
+    def _append(self, line: object) -> None:
+        if self._on_disk() != self._version:
+            raise RsncError(f"{self._path} was replaced or added to while this sweep ran; give each its own --out")
+        append(self._path, json.dumps(line).encode() + b"\n")
+        self._version = self._on_disk()
+
+    def _on_disk(self) -> tuple[bytes, int]:
+        """Its first line, and its size."""
+        with suppress(OSError), self._path.open("rb") as file:
+            return file.readline(), file.seek(0, os.SEEK_END)
+        return b"", 0
 
 
-def _first_line(path: Path) -> bytes:
-    with suppress(OSError), path.open("rb") as file:
-        return file.readline()
-    return b""
+def by_scheduler(rows: list[Row]) -> dict[str, Row]:
+    return {row.get("scheduler", ONE_FRAME_ROW): row for row in rows}
 
 
-def _read(path: Path) -> tuple[dict[str, Any], Done]:
+def _read(path: Path) -> tuple[dict[str, Any], Hashes, Done]:
     if not os.path.lexists(path):
-        return {}, {}
+        return {}, {}, {}
     try:
         first, *lines = path.read_bytes().splitlines() or [b""]
         if not first and not lines:
-            return {}, {}
+            return {}, {}, {}
         header = json.loads(first)
     except (OSError, ValueError):
         raise in_the_way(path) from None
     if not (isinstance(header, dict) and isinstance(header.get("format"), int) and "sweep" in header):
         raise in_the_way(path)
-    done = {}
+    hashes: Hashes = {}
+    done: Done = {}
     for line in lines:
-        with suppress(ValueError, TypeError):  # torn by a kill, and so run again
-            point, seed, rows = json.loads(line)
-            done[point, seed] = rows
-    return header, done
+        with suppress(ValueError, TypeError, AttributeError):  # torn by a kill, and so run again
+            match json.loads(line):
+                case {"files": dict(files)}:
+                    hashes |= files
+                case [point, seed, rows]:
+                    done[str(point), seed] = done.get((str(point), seed), {}) | by_scheduler(rows)
+    return header, hashes, done

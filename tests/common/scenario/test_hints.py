@@ -10,7 +10,8 @@ from common.scenario.hints import PLACES
 from common.scenario.links.changes import read_settings
 from common.scenario.loading import read_scenario
 from common.scenario.schema import Section
-from rsnc.studies.sweepfile import METRICS, load_plan
+from rsnc.studies.plan import load_plan
+from rsnc.studies.sweepfile import METRICS
 
 RECEIVERS = "receivers: {d: {rate: 6 Mbps, wants: {p: 1 s}}}\n"
 

@@ -9,8 +9,8 @@ import rsnc
 from rsnc.analysis.bound import capacity
 from rsnc.analysis.bound.capacity import bound_for, capacity_bound
 from rsnc.running.bundled import CONFIGS
+from rsnc.studies.plan import SweepPlan
 from rsnc.studies.plots import plot_sweep
-from rsnc.studies.sweepfile import SweepPlan
 from tests.generators import random_changing_stream, random_predictable, write_inputs
 from tests.processes import call, written
 from tests.scenarios import Played, bundled, resolved

@@ -11,8 +11,8 @@ import pytest
 from common.errors import RsncError
 from rsnc.studies import cluster as ours
 from rsnc.studies.cluster import Call, WorkersLost, on_cluster
+from rsnc.studies.plan import load_plan
 from rsnc.studies.sweep import run_sweep
-from rsnc.studies.sweepfile import load_plan
 from tests.processes import written
 
 distributed = pytest.importorskip("distributed")

@@ -12,7 +12,7 @@ from common.errors import InputWarning
 from common.scenario.spec import ScenarioSpec
 from rsnc.studies import workers
 from rsnc.studies.folder.journal import Journal
-from rsnc.studies.sweepfile import load_plan
+from rsnc.studies.plan import load_plan
 from tests.processes import DATA, ENVIRONMENT, ROOT, call, command, written
 
 SWEEP = {"scenario": "scenario.yaml", "schedulers": ["mine.py:Mine"], "seeds": 2, "plot": []}
@@ -52,7 +52,8 @@ def spoil(**software):
     header, *lines = map(json.loads, Path("out/progress.jsonl").read_text().splitlines())
     if software:
         header["software"] |= software
-    lines = [[point, seed, [row | {"hits": 999} for row in rows]] for point, seed, rows in lines]
+    for row in (row for line in lines if isinstance(line, list) for row in line[2]):
+        row["hits"] = 999
     Path("out/progress.jsonl").write_text("".join(json.dumps(line) + "\n" for line in (header, *lines)))
     return Path("out/progress.jsonl").read_bytes()
 
@@ -91,9 +92,10 @@ def test_a_plot_that_is_no_longer_asked_for_is_not_left_with_old_rows():
 def test_a_helper_edited_during_a_sweep_stops_it():
     Path("helper.py").write_text("from deeper import RATE\nopen('deeper.py', 'a').write('0')")
     assert "deeper.py is not as it was" in sweep(status=1)
-    assert Path("out/progress.jsonl").read_text().count("\n") == 1
+    assert '"hits"' not in Path("out/progress.jsonl").read_text()
 
 
+@pytest.mark.filterwarnings("ignore:.*far below every link")
 def test_another_numpy_plays_the_runs_again_and_keeps_the_old():
     sweep()
     for number in (1, 2):
@@ -143,7 +145,7 @@ def test_a_worker_with_other_software_is_refused(software, monkeypatch):
 
     monkeypatch.setattr(workers, "_on_cluster", elsewhere)
     assert "install the same on every worker" in sweep("--cluster", "tcp://127.0.0.1:1", status=1)
-    assert Path("out/progress.jsonl").read_text().count("\n") == 1
+    assert '"hits"' not in Path("out/progress.jsonl").read_text()
 
 
 def test_two_sweeps_in_one_folder_do_not_mix():
@@ -151,7 +153,7 @@ def test_two_sweeps_in_one_folder_do_not_mix():
     first.begin(print)
     sweep("--force", file=written(SWEEP | {"schedulers": "edf"}, "other.yaml"))
     with pytest.raises(rsnc.RsncError, match="was replaced"):
-        first.add(0, 1, [])
+        first.add("[]", 1, [])
 
 
 @pytest.mark.parametrize("flags", [[], ["--force"]])

@@ -8,7 +8,7 @@ import pytest
 
 import rsnc
 from rsnc.studies import claims, plots
-from rsnc.studies.sweepfile import SweepPlan
+from rsnc.studies.plan import SweepPlan
 from tests.processes import call, written
 from tests.scenarios import base_instance
 

@@ -10,7 +10,7 @@ from common.scenario.loading import read_scenario
 from rsnc.running import bundled as shipped
 from rsnc.running.doctor import Stage, examine_scenario, judge_host
 from rsnc.studies import claims
-from rsnc.studies.sweepfile import load_plan
+from rsnc.studies.plan import load_plan
 from tests.processes import call, command, until, written
 from tests.scenarios import Played, base_instance, bundled, resolved
 

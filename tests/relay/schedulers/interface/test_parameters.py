@@ -11,7 +11,7 @@ from common.scenario.loading import read_scenario
 from common.scenario.schedulers.commas import split_names
 from common.scenario.schedulers.name import SchedulerSpec, scheduler_name
 from relay.schedulers import edf
-from rsnc.studies.sweepfile import load_plan
+from rsnc.studies.plan import load_plan
 from tests.processes import call, log, summary, written
 from tests.scenarios import Played, bundled
 
@@ -196,15 +196,15 @@ def test_a_list_that_cannot_be_used(names, cause):
         load_plan("w.yaml")
 
 
-def test_a_sweep_with_another_parameter_is_another_sweep():
+def test_a_sweep_takes_another_parameter_for_another_scheduler():
     Path("s.yaml").write_text(ONE_LINK)
     names = ["mine.py:Mine(share=1)", "mine.py:Mine(share=1/2)"]
     keys = {"scenario": "s.yaml", "schedulers": names, "seeds": 1, "plot": []}
     runs = rsnc.sweep(keys, out="out", workers=1).runs
     assert [(run["scheduler"], run["hits"]) for run in runs] == [(names[0], 1), (names[1], 0)]
     assert rsnc.sweep(keys, out="out", workers=1).runs == runs
-    with pytest.raises(InputError, match="another sweep"):
-        rsnc.sweep(keys | {"schedulers": [names[0], "mine.py:Mine(share=1/3)"]}, out="out")
+    more = rsnc.sweep(keys | {"schedulers": [*names, "mine.py:Mine(share=1.0)"]}, out="out", workers=1).runs
+    assert (more[:2], more[2]["scheduler"], more[2]["hits"]) == (runs, "mine.py:Mine(share=1.0)", 1)
 
 
 def test_a_parameter_as_an_axis():
