@@ -75,8 +75,16 @@ def test_the_api():
 
 
 def test_the_scenario():
-    Path("s.yaml").write_text(blocks("scenario", "yaml")[0])
-    assert "passed" in call("run", "s.yaml", "--clock", "sim")
+    streams, batch = blocks("scenario", "yaml")
+    Path("mine.yaml").write_text(streams)
+    plain, changed = (shlex.split(line)[1:] for line in blocks("scenario", "sh")[0].splitlines())
+    call(*plain, "--clock", "sim", "--out", "plain")
+    call(*changed, "--out", "changed")
+    assert summary("plain")["requests"] == 200 + 25
+    assert summary("plain")["miss_ratio"] < 0.05 < 0.1 < summary("changed")["miss_ratio"]
+    Path("batch.yaml").write_text(batch)
+    call("run", "batch.yaml", "--clock", "sim", "--out", "batch")
+    assert (summary("batch")["transmissions"], summary("batch")["hits"]) == (1, 2)
 
 
 @pytest.mark.filterwarnings("ignore:.*missing cell")
