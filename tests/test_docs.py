@@ -90,6 +90,7 @@ def test_the_scenario():
 @pytest.mark.filterwarnings("ignore:.*missing cell")
 def test_traces():
     assert "mean 3.08 Mbps" in shell(blocks("traces", "sh")[0])
+    assert "2 dl_kbps, 3 ul_kbps" in call("trace", "drive.csv", status=2)
     Path("s.yaml").write_text(blocks("traces", "yaml")[0])
     assert "passed" in call("run", "s.yaml", "--clock", "sim")
     assert not [key for key in TraceSpec.model_fields if f"`{key}`" not in page("traces")]
