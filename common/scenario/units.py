@@ -12,6 +12,7 @@ from common.times import MS, SECOND, US
 
 _QUANTITY = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*([^0-9]*)")
 _DATA = re.compile(r"(?i:(|[kmgt]i?|kilo|mega|giga)(bits?|bytes?|b)\s*(ps|/s|/sec|/second)?)")
+_RANGE = re.compile(r"\s*(?:\.\.|–|\bto\b|(?<![eE])(?<=\S)\s*-)\s*")
 _PREFIX = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "kilo": 10**3, "mega": 10**6}
 _PREFIX |= {"giga": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 _TIMES = {
@@ -148,6 +149,18 @@ def parse_count(value: object) -> int:
         fault = "is negative" if number < 0 else "is not a whole number under 2^63"
         raise ValueError(f"{value!r} {fault}; write one such as 100")
     return int(number)
+
+
+def parse_range(value: object, parse: Callable[[object], int], example: str) -> tuple[int, int]:
+    """Such as `10-50 Mbps`, or a list of the two ends. One value is both ends."""
+    ends = [str(end) for end in value] if isinstance(value, list | tuple) else _RANGE.split(str(value).strip())
+    if not 1 <= len(ends) <= 2:
+        raise ValueError(f"write a range such as {example}")
+    unit = re.sub(r"^[-+0-9._]+([eE][-+]?[0-9]+)?", "", ends[-1])
+    low, high = parse(ends[0] + unit if ends[0][-1:].isdigit() else ends[0]), parse(ends[-1])
+    if low > high:
+        raise ValueError(f"the range runs backwards; write one such as {example}")
+    return low, high
 
 
 def _show(value: int, scales: dict[str, int], digits: int | None) -> str:

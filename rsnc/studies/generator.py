@@ -1,6 +1,5 @@
 """Random batches, as in the paper's simulation section."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -13,20 +12,11 @@ from common.scenario import units
 from common.scenario.schema import Chance, Fault, PacketSize, PositiveCount, Section, one_of, positive, validate
 from common.times import MS
 
-_RANGE = re.compile(r"\s*(?:\.\.|–|\bto\b|(?<![eE])(?<=\S)\s*-)\s*")
-
 
 def _range(parse: Callable[[object], int], example: str) -> BeforeValidator:
     def read(value: object) -> tuple[int, int]:
-        ends = [str(end) for end in value] if isinstance(value, list | tuple) else _RANGE.split(str(value).strip())
-        if not 1 <= len(ends) <= 2:
-            raise ValueError(f"write a range such as {example}")
-        unit = re.sub(r"^[-+0-9._]+([eE][-+]?[0-9]+)?", "", ends[-1])
-        first = ends[0] + unit if ends[0][-1:].isdigit() else ends[0]
-        low, high = int(positive(parse(first))), parse(ends[-1])
-        if low > high:
-            raise ValueError(f"the range runs backwards; write one such as {example}")
-        return low, high
+        low, high = units.parse_range(value, parse, example)
+        return int(positive(low)), high
 
     return BeforeValidator(read)
 
