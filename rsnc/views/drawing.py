@@ -7,7 +7,7 @@ import networkx as nx
 
 from common.errors import InputError
 from common.files import replacing
-from rsnc.views.plotting import COLOURS, literal, new_figure, save_figure
+from rsnc.views.plotting import COLOURS, literal, new_figure, print_style, save_figure
 from rsnc.views.text import speed, when, xored
 
 _MOST_DRAWN = 200
@@ -26,6 +26,7 @@ def write_graph(graph: "nx.Graph[Any]", path: Path) -> None:
         _draw(graph, path)
 
 
+@print_style()
 def _draw(graph: "nx.Graph[Any]", path: Path) -> None:
     from matplotlib.lines import Line2D
 

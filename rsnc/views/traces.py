@@ -7,7 +7,7 @@ from common.scenario.traces.reading import Trace, show_span
 from common.scenario.units import show_rate
 from common.scenario.yamltree import dump_yaml
 from common.times import SECOND
-from rsnc.views.plotting import COLOURS, literal, new_figure, save_figure
+from rsnc.views.plotting import COLOURS, literal, new_figure, print_style, save_figure
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _ROWS = 8
@@ -46,6 +46,7 @@ def text_plot(trace: Trace, width: int) -> list[str]:
     return [*map(str.rstrip, lines), f"{'':>10} └{'─' * count}", f"{'':>12}0{middle}{end}"]
 
 
+@print_style()
 def draw_trace(trace: Trace, path: Path) -> None:
     span = _shown_span(trace)
     times = [0]

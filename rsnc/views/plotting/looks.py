@@ -1,23 +1,17 @@
-"""What all matplotlib pictures share. No window is opened, and pyplot's global state is left alone."""
+"""A scheduler's colour, marker and dashes, which are the same in every picture."""
 
 import hashlib
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import count
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from itertools import count, islice
+from typing import Any, NamedTuple
 
-from common.files import replacing
 from common.scenario.schedulers.parameters import parse_parameters
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Okabe and Ito's, which stay apart without colour vision.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-_WIDE_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "PingFang SC", "Arial Unicode MS", "WenQuanYi Zen Hei")
+MARKER_SIZE = 4.5  # points
 
 
 class Look(NamedTuple):
@@ -28,7 +22,31 @@ class Look(NamedTuple):
     dashes: tuple[float, ...]  # ink and gap in turn, in widths of the line; none for a solid one
     fill: str = "none"  # matplotlib's fill style
 
+    def style(self, size: float = MARKER_SIZE, *, line: bool = True) -> dict[str, Any]:
+        """As keywords of matplotlib's `plot`."""
+        # A white edge parts two filled markers that coincide.
+        edged = self.fill == "full" and self.marker in _OTHER_MARKERS
+        return {
+            "color": self.colour,
+            "linestyle": "none" if not line else (0, self.dashes) if self.dashes else "-",
+            "linewidth": 1.0,
+            "marker": self.marker,
+            "markersize": (size + edged * 1.2) * _MARKER_SCALES.get(self.marker, 1),
+            "markeredgecolor": "white" if edged else self.colour,
+            "markeredgewidth": 0.4 if edged else 0.8,
+            "fillstyle": self.fill,
+        }
 
+
+_MARKER_SCALES = {
+    "*": 1.45,
+    "+": 1.3,
+    "X": 1.15,
+    "P": 1.15,
+    "p": 1.15,
+    "s": 0.9,
+    "D": 0.85,
+}  # so that all seem as large
 _DASHED, _DOTTED, _LONG, _SHORT = (4, 2), (1, 1.5), (8, 2), (2.5, 1.5)
 _DASH_DOT, _DASH_DOTS = (5, 1.5, 1, 1.5), (4, 1.5, 1, 1.5, 1, 1.5)
 # The colours after Okabe and Ito's are from Paul Tol's schemes.
@@ -48,7 +66,7 @@ _BUILT_IN = {
     "multicast": Look("#8c510a", "X", (8, 4)),
 }
 # Any other series has a filled marker and a colour of these, so it is never taken for a built-in scheduler.
-_OTHER_COLOURS = ("#cc3311", "#aa4499", "#004488", "#ee3377", "#007c7c", "#6f4c9b", "#997700", "#225522")
+_OTHER_COLOURS = ("#cc3311", "#aa4499", "#222222", "#ee3377", "#007c7c", "#6f4c9b", "#997700", "#225522")
 _OTHER_MARKERS = "osD^v<>PX*p"
 _OTHER_DASHES = ((), _DASHED, _DOTTED, _LONG, _SHORT, _DASH_DOT, _DASH_DOTS)
 
@@ -59,12 +77,22 @@ def look_of(label: str) -> Look:
 
 
 def looks_of(labels: Iterable[str]) -> dict[str, Look]:
-    """Each has its own look, but where two would share a marker. Then the later by name gives way."""
+    """Each has its own look, but where two would share a marker or a colour. Then the later by name takes another."""
     looks = {label: look_of(label) for label in labels}
-    owners = {(looks[label].marker, looks[label].fill): label for label in sorted(looks, reverse=True)}
-    for label in sorted(looks.keys() - owners.values()):
-        looks[label] = next(look for look in _candidates(label) if (look.marker, look.fill) not in owners)
-        owners[looks[label].marker, looks[label].fill] = label
+    ranked = sorted(looks, key=lambda label: (_identity(label), label))
+    marks = {(looks[label].marker, looks[label].fill): label for label in reversed(ranked)}
+    colours = {looks[label].colour: label for label in reversed(ranked)}
+    for label in ranked:
+        look = looks[label]
+        if marks[look.marker, look.fill] != label:
+            free = next(other for other in _candidates(label) if (other.marker, other.fill) not in marks)
+            look = free._replace(colour=look.colour)
+            marks[look.marker, look.fill] = label
+        if colours[look.colour] != label:
+            spare = (other.colour for other in islice(_candidates(label), len(_OTHER_COLOURS)))
+            look = look._replace(colour=next((colour for colour in spare if colour not in colours), look.colour))
+            colours[look.colour] = label
+        looks[label] = look
     return looks
 
 
@@ -86,29 +114,3 @@ def _identity(label: str) -> str:
     with suppress(ValueError):
         parameters = repr(sorted((given.key, given.value) for given in parse_parameters(parameters[:-1])))
     return name + parameters
-
-
-def literal(text: str) -> str:
-    """Not to be read as mathematics."""
-    return text.replace("$", r"\$")
-
-
-def new_figure(width: float, height: float) -> "Figure":
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def save_figure(figure: "Figure", path: Path) -> None:
-    import matplotlib
-    from matplotlib import font_manager
-    from matplotlib.text import Text
-
-    installed = set(font_manager.get_font_names())
-    fonts = ["DejaVu Sans", *(name for name in _WIDE_FONTS if name in installed)]
-    for text in figure.findobj(Text):
-        text.set_fontfamily(fonts)
-    with replacing(path) as draft, matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-        if path.suffix.lower() == ".svg":  # whose text the viewer draws
-            warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
