@@ -12,6 +12,8 @@ from rsnc.studies.plan import SweepPlan
 from rsnc.studies.runs import WARNINGS, columns_of, with_one_bound
 from rsnc.studies.sweepfile import cell
 from rsnc.studies.workers import run_jobs
+from rsnc.views.sweeps.results import PLOTS, SweepResults, write_plots_file
+from rsnc.views.sweeps.varied import numeric_columns
 from rsnc.views.tables import Row, write_csv
 
 
@@ -64,9 +66,15 @@ def tabulate(
             among = f", in {len(warned):,} of {len(played):,} runs; in the first" * (len(played) > 1)
             notify(f"{name}{among}: {' '.join(warned[0])}")
     places = [{key: cell(value) for key, value in point.items()} for point in plan.points]
-    runs = [places[point] | {"seed": seed} | columns_of(row) for (point, seed), rows in done.items() for row in rows]
+    # The plain numbers come last, so that every other column keeps its place.
+    numbers = numeric_columns(places)
+    runs = [
+        places[point] | {"seed": seed} | columns_of(row) | numbers[point]
+        for (point, seed), rows in done.items()
+        for row in rows
+    ]
     points = [
-        place | row
+        place | row | numbers[point]
         for point, place in enumerate(places)
         for row in estimates(plan, [done[point, seed] for seed in plan.spec.seeds])
     ]
@@ -79,14 +87,17 @@ def tabled(points: list[Row]) -> list[Row]:
 
 
 def _write(journal: Journal, plan: SweepPlan, runs: list[Row], points: list[Row]) -> None:
-    from rsnc.studies.plots import plot_sweep
     from rsnc.views.plotting import save_figure
+    from rsnc.views.sweeps.plots import plot_sweep
 
     for name, rows in ((RUNS, runs), (POINTS, tabled(points))):
         with journal.ledger.writing(name) as path:
             write_csv(path, list(rows[0]), rows)
-    for metric in journal.plots:
-        figure = plot_sweep(plan, points, metric)
+    results = SweepResults(list(plan.spec.vary), runs, points, plan.spec.title, journal.plots)
+    with journal.ledger.writing(PLOTS) as path:
+        write_plots_file(results, path)
+    for metric in results.plots:
+        figure = plot_sweep(results, metric)
         for kind in PLOT_KINDS:
             with journal.ledger.writing(f"{metric}.{kind}") as path:
                 save_figure(figure, path)

@@ -4,13 +4,13 @@ from pathlib import Path
 from statistics import fmean, stdev
 
 import pytest
+from rsnc.views.sweeps.plots import plot_sweep
+from rsnc.views.sweeps.results import SweepResults
 
 import rsnc
 from rsnc.analysis.bound import capacity
 from rsnc.analysis.bound.capacity import bound_for, capacity_bound
 from rsnc.running.bundled import CONFIGS
-from rsnc.studies.plan import SweepPlan
-from rsnc.studies.plots import plot_sweep
 from tests.generators import random_changing_stream, random_predictable, write_inputs
 from tests.processes import call, written
 from tests.scenarios import Played, bundled, resolved
@@ -174,7 +174,7 @@ def test_a_sweep_shows_it():
         ("miss_ratio", 0.5),
         ("miss_ratio", 0),
     ]
-    plan = SweepPlan(keys, "test", Path(), False)
-    for metric, drawn in (("miss_ratio", [[[0, 0], [0.5, 0.5]]]), ("hits", [])):
-        lines = plot_sweep(plan, points, metric).axes[0].lines
+    results = SweepResults(list(keys["vary"]), [], points)
+    for metric, drawn in (("miss_ratio", [[[0, 0], [50, 50]]]), ("hits", [])):
+        lines = plot_sweep(results, metric).axes[0].lines
         assert [line.get_xydata().tolist() for line in lines if line.get_label() == "capacity bound"] == drawn

@@ -172,7 +172,7 @@ def test_force_removes_what_the_sweep_wrote_and_nothing_else():
     Path("out/hits.png").write_text("mine")
     sweep("--force")
     assert sorted(contents()) == [
-        f"out/{n}" for n in ("hits.png", "points.csv", "progress.jsonl", "runs.csv", "written.json")
+        f"out/{n}" for n in ("hits.png", "plots.json", "points.csv", "progress.jsonl", "runs.csv", "written.json")
     ]
     with Path("out/points.csv").open("a") as table:
         table.write("my own row\n")

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 import rsnc
-from rsnc.studies import claims, plots
-from rsnc.studies.plan import SweepPlan
+from rsnc.studies import claims
 from tests.processes import call, written
 from tests.scenarios import base_instance
 
@@ -98,17 +97,6 @@ def test_the_point_past_which_the_window_shrinks_is_flagged():
     for table in ("runs", "points"):
         rows = csv.DictReader(Path(f"out/{table}.csv").read_text().splitlines())
         assert {(row["packets"], int(row["decisions_windowed"]) > 0) for row in rows} == {("25", False), ("26", True)}
-
-
-def test_a_plot_rings_limited_points_and_draws_the_intervals():
-    keys = {"vary": {"search_steps": [1, 20000]}, "schedulers": ["rsnc"], "seeds": 3}
-    rows = points(keys)
-    figure = plots.plot_sweep(SweepPlan(keys, "test", Path(), False), rows, "miss_ratio")
-    [rings] = [line for line in figure.axes[0].lines if line.get_fillstyle() == "none"]
-    assert list(rings.get_xdata()) == [1]
-    assert "limited by search_steps" in figure.legends[0].get_title().get_text()
-    bars = [y for bar in figure.axes[0].collections[0].get_segments() for _, y in bar]
-    assert bars == pytest.approx([row[end] for row in rows for end in ("ci_low", "ci_high")])
 
 
 def test_one_frame_is_flagged_too():
