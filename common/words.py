@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+WIDTH = 80  # of what is printed
+
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"

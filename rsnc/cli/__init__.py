@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from common.errors import INTERRUPTED, InputWarning, RsncError
+from common.words import WIDTH
 from rsnc import __version__
 from rsnc.cli import daemons, inspecting, links, nodes, running, studying
 from rsnc.cli.terminal import complain, remark, warn
@@ -18,15 +19,15 @@ _HELP = """A testbed for deadline-aware, coded wireless broadcast.
 
 \b
 Examples:
-  rsnc run                              a short lossy stream, one process a node
-  rsnc run paper-example --save         the paper's example, keeping the decoded files
-  rsnc init mine.yaml                   a commented scenario to edit
-  rsnc compare mine.yaml                the schedulers side by side
-  rsnc run network --allow-code         a TCP transfer across a lossy link
-  rsnc trace drive.csv                  how a recorded link is read
-  rsnc explain RUN p1 d1                why a request hit or missed
-  rsnc reproduce --quick                the paper's experiments
-  rsnc validate                         the model against ns-3 and published figures
+  rsnc run                        a short lossy stream, one process a node
+  rsnc run paper-example --save   the paper's example, keeping its files
+  rsnc init mine.yaml             a commented scenario to edit
+  rsnc compare mine.yaml          the schedulers side by side
+  rsnc run network --allow-code   a TCP transfer across a lossy link
+  rsnc trace drive.csv            how a recorded link is read
+  rsnc explain RUN p1 d1          why a request hit or missed
+  rsnc reproduce --quick          the paper's experiments
+  rsnc validate                   the model against ns-3 and published figures
 """
 
 app = typer.Typer(
@@ -35,7 +36,7 @@ app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": WIDTH},
 )
 for _module in (running, nodes, links, inspecting, studying, daemons):
     app.add_typer(_module.commands)

@@ -154,7 +154,7 @@ def explain(
     reading = _read(run)
     try:
         if frame is not None and packet is None:
-            show(*explain_frame(reading, frame))
+            show(*map(prose, explain_frame(reading, frame)))
         elif frame is None and packet is not None and receiver is not None:
             show(*map(prose, explain_request(reading, packet, receiver)))
         else:

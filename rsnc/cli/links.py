@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from common.errors import InputError, RsncError
+from common.words import WIDTH
 from rsnc.cli import options as o
 from rsnc.cli.terminal import prose, show, show_json, warn
 
@@ -41,7 +42,8 @@ def trace(
     \b
     Examples:
       rsnc trace lte.down
-      rsnc trace drive.csv --time Timestamp --rate DL_bitrate --rate-unit kbps --out drive.png
+      rsnc trace drive.csv --time Timestamp --rate DL_bitrate --rate-unit kbps
+      rsnc trace drive.csv --out drive.png
     """
     from rsnc.views import traces
 
@@ -66,7 +68,7 @@ def trace(
         about = {"reading": read.line, "warnings": read.doubts, "yaml": "\n".join(paste) + "\n"}
         show_json({"format": read.format, **figures, "loop": read.loops, **about})
         return
-    show(prose(f"{read.line}."), "", *traces.text_plot(read, min(100, shutil.get_terminal_size().columns)), "")
+    show(prose(f"{read.line}."), "", *traces.text_plot(read, min(WIDTH, shutil.get_terminal_size().columns)), "")
     if likelier:
         show(prose(f"More likely, and as the keys below have it, {likelier.line}."), "")
     show(*([f"The picture is {out}.", ""] if out else []), *paste)

@@ -5,9 +5,10 @@ from pathlib import Path
 from common.errors import INTERRUPTED
 from rsnc.analysis.cautions import cautions
 from rsnc.analysis.summary import Summary, failure
-from rsnc.cli.terminal import command, complain, remark, show, show_json, warn
+from rsnc.cli.terminal import command, complain, prose, remark, show, show_json, warn
 from rsnc.views import figures
 from rsnc.views.text import columns
+from rsnc.views.text.layout import Verbatim
 
 _MOST_ROWS = 24
 
@@ -16,7 +17,7 @@ def show_summary(summary: Summary, path: Path, as_json: bool) -> None:
     if as_json:
         show_json(summary)
     else:
-        show(f"{summary['scheduler']} on the {summary['clock']} clock, seed {summary['seed']}", "")
+        show(prose(f"{summary['scheduler']} on the {summary['clock']} clock, seed {summary['seed']}"), "")
         for by in ("receivers", "flows"):
             if summary[by] and (by == "receivers" or len(summary[by]) > 1):
                 rows = figures.breakdown(summary, by)
@@ -25,13 +26,10 @@ def show_summary(summary: Summary, path: Path, as_json: bool) -> None:
         audit = (
             "FAILED" if not summary["audit"]["ok"] else "passed as far as the logs go" if summary["gaps"] else "passed"
         )
-        rows = [*map(list, figures.headline(summary).items()), ["audit", audit], ["run folder", str(path)]]
-        show(
-            *columns(
-                [*rows, ["next", command("report", path)], ["", command("logs", path, "--event", "miss")]],
-                left=2,
-            )
-        )
+        pasted = {"run folder": path, "next": command("report", path), "": command("logs", path, "--event", "miss")}
+        rows = [*map(list, figures.headline(summary).items()), ["audit", audit]]
+        rows += [[key, Verbatim(text)] for key, text in pasted.items()]
+        show(*columns(rows, left=2, header=False))
     for line in figures.inputs(summary):
         remark(line)
     for note in cautions(summary):

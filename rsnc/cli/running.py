@@ -37,7 +37,7 @@ def run(
       rsnc run paper-example --scheduler dsf
       rsnc run lossy-stream --set 'receivers.*.loss=20%'
       rsnc run mine.yaml --clock sim --out runs/mine --json
-      rsnc run runs/live --clock sim --scheduler adaptive     (replays what its programs sent)
+      rsnc run runs/live --clock sim     (replays what its programs sent)
     """
     from rsnc.cli.liveview import RunView
     from rsnc.running import runner
@@ -74,7 +74,7 @@ def list_bundled() -> None:
     for title, folder in (("scenarios", bundled.CONFIGS), ("sweeps", bundled.SWEEPS)):
         openings = {name: (folder / f"{name}.yaml").read_text(encoding="utf-8") for name in bundled.names(folder)}
         rows = [[f"  {name}", text.partition("\n")[0].lstrip("# ")] for name, text in openings.items()]
-        show(f"{title}, in {folder}", *columns(rows, left=2))
+        show(f"{title}, in {folder}", *columns(rows, left=2, header=False))
 
 
 @commands.command()

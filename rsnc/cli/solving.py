@@ -33,7 +33,7 @@ def _show(found: programme.Solution, as_json: bool) -> None:
     bound = f"no schedule loses less than {found.bound:.15g}"
     if found.misses is None:
         known = bound if found.bound else "nothing is known of the least loss"
-        show(f"No schedule was found for the {plural(found.requests, 'request')}. Not proved: {known}.")
+        show(prose(f"No schedule was found for the {plural(found.requests, 'request')}. Not proved: {known}."))
     else:
         rows = [["frame", "packets", "for", "rate", "from", "until"]]
         for number, frame in enumerate(found.frames, 1):
@@ -42,5 +42,5 @@ def _show(found: programme.Solution, as_json: bool) -> None:
             rows.append([str(number), *names, speed(frame.rate_bps), *span])
         misses = f"{plural(found.misses, 'miss')} of {plural(found.requests, 'request')}"
         proof = "This is proved optimal." if found.proved else f"Not proved: this is the best found so far; {bound}."
-        show(*columns(rows, left=3), "", f"{misses}, losing {found.benefit_lost:.15g}. {proof}")
+        show(*columns(rows, left=3), "", prose(f"{misses}, losing {found.benefit_lost:.15g}. {proof}"))
     show(*map(prose, found.notes))

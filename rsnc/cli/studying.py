@@ -240,11 +240,12 @@ def reproduce(
         found = list(EXPERIMENTS[name](runs))
         limits = " ".join(dict.fromkeys(key for run in runs for key in limited_by(run)))
         verdicts += [{"experiment": name, **asdict(verdict), "limited_by": limits} for verdict in found]
-        show(plan.spec.title, *columns([[f"  {v.verdict}", v.claim, v.evidence] for v in found], left=3))
+        table = [[f"  {v.verdict}", v.claim, v.evidence] for v in found]
+        show(prose(plan.spec.title), *columns(table, left=3, header=False))
         for row in points:
             if row["metric"] == next(iter(plan.metrics)) and (notes := remarks(row, len(plan.spec.seeds))):
                 place = ", ".join(f"{key} {row[key]}" for key in (*plan.spec.vary, "scheduler") if key in row)
-                show(f"  note: at {place}: {'; '.join(notes)}")
+                show(prose(f"  note: at {place}: {'; '.join(notes)}"))
         show("")
     with ledger.writing(_VERDICTS) as path:
         write_csv(path, list(verdicts[0]), verdicts)

@@ -12,6 +12,8 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from common.words import WIDTH
+
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e]")
 
 
@@ -40,10 +42,11 @@ def show_json(value: Any) -> None:
 
 
 def prose(text: str) -> str:
+    """A sentence wraps on a terminal. In a pipe or a file it stays one line, which grep can find."""
     if not sys.stdout.isatty():
         return text
     return textwrap.fill(
-        text, min(110, shutil.get_terminal_size().columns), break_long_words=False, break_on_hyphens=False
+        text, min(WIDTH, shutil.get_terminal_size().columns), break_long_words=False, break_on_hyphens=False
     )
 
 

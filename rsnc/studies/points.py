@@ -92,5 +92,8 @@ def printed(plan: SweepPlan, points: Sequence[Row]) -> list[list[str]]:
             names = [*(str(row[key]) for key in keys), row.get("scheduler", ""), row["metric"]]
             bound = f"{row[BOUND]:.4g}" if bounded and row[BOUND] is not None else ""
             table.append([*names, *own, bound, paired, "; ".join(remarks(row, len(plan.spec.seeds)))])
+    if len(metrics := {row[len(keys) + 1] for row in table[1:]}) == 1:  # said once, it leaves room for the interval
+        table = [[*row[: len(keys) + 1], *row[len(keys) + 2 :]] for row in table]
+        table[0][len(keys) + 1] = f"mean {metrics.pop()}"
     used = [column for column in zip(*table, strict=True) if any(column[1:]) or len(table) == 1]
     return [list(row) for row in zip(*used, strict=True)]

@@ -1,4 +1,4 @@
-"""Findings as lines of 100 columns, and as JSON."""
+"""Findings as lines of 80 columns, and as JSON."""
 
 import math
 import textwrap
@@ -6,16 +6,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from common.words import plural
+from common.words import WIDTH, plural
 from rsnc import __version__
 from rsnc.validation.checks import Comparison, Finding
+from rsnc.views.text.layout import wrapped
 
-WIDTH = 100
+_CASE = 32
 _MOST_FAILURES = 8  # of a table's rows, that are shown unasked
 
 
 def _line(verdict: str, case: str, expected: str, measured: str, tolerance: str) -> str:
-    return f"{verdict:<6}{case:<47} {expected:>13} {measured:>13}  {tolerance}".rstrip()
+    """Rows come one by one, so the widths are fixed, and a long case goes on below."""
+    figures = f" {expected:>10} {measured:>10}  "
+    room = min(_CASE, WIDTH - 6 - len(figures) - len(tolerance), _CASE + 24 - len(figures))
+    first, *rest = wrapped(case, max(16, room))
+    return "\n".join([f"{verdict:<6}{first:<{room}}{figures}{tolerance}".rstrip(), *(f"{'':8}{more}" for more in rest)])
 
 
 HEADING = _line("", "", "expected", "measured", "tolerance")
@@ -39,7 +44,9 @@ def shown(finding: Finding) -> list[tuple[str, Comparison]]:
 
 
 def lines(finding: Finding, every_row: bool) -> Iterator[str]:
-    yield f"{finding.group}: {finding.check.what} ({finding.check.source})"
+    yield textwrap.fill(
+        f"{finding.group}: {finding.check.what} ({finding.check.source})", WIDTH, subsequent_indent="  "
+    )
     if finding.error:
         yield from textwrap.wrap(finding.error, WIDTH, initial_indent="FAIL  ", subsequent_indent=" " * 6)
     rows = [(row.case, row) for row in finding.comparisons] if every_row else shown(finding)

@@ -1,14 +1,19 @@
 """Algorithm 1's table for one frame, as the relay logged it when it decided."""
 
+import re
+
 from common.errors import InputError
 from common.log import events
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.units import show_size
-from common.words import plural
+from common.words import WIDTH, plural
 from rsnc.analysis.records import TO_ANOTHER, FrameRecord
 from rsnc.analysis.summary import Reading
 from rsnc.views.contention.wording import exchange, first_attempt, retried
 from rsnc.views.text import columns, listed, sending, speed, when
+from rsnc.views.text.layout import wrapped
+
+_TERM = re.compile(r"(?<= )(?=\+ )")
 
 
 def explain_frame(reading: Reading, number: int) -> list[str]:
@@ -69,7 +74,10 @@ def _code(tx: events.Tx) -> list[str]:
     pairs = [f"{value}·{name}" for value, name in zip(tx.coefficients, tx.packets, strict=True)]
     return [
         f"Its {plural(len(pairs), 'coefficient')} in GF(256){key}:",
-        *(f"  {'+ ' if first else '  '}{' + '.join(pairs[first : first + 8])}" for first in range(0, len(pairs), 8)),
+        *(
+            f"  {'' if place else '  '}{line}"
+            for place, line in enumerate(wrapped(" + ".join(pairs), WIDTH - 4, _TERM))
+        ),
         "It is for each link that has an open request in it and that it can reach in time.",
         "The relay counts no request as met by a combination, so its gain is 0.",
     ]

@@ -47,7 +47,6 @@ def headline(summary: Summary) -> dict[str, str]:
         **({} if s["frames_saved"] is None else {"frames saved by coding": f"{s['frames_saved']:,}"}),
         "drops": _counts(s["drops"]),
         **({"overheard": f"{heard:,} of the senders' transmissions"} if (heard := s.get("overheard_uplinks")) else {}),
-        "airtime": f"{show_time(airtime.total(s), 4)} in {show_time(s['duration_ns'], 4)}",
         **airtime.rows(s),
         "overhead": f"{show_size(s['header_bytes'], 3)} of headers, {show_size(s['report_bytes'], 3)} of reports",
     }
@@ -107,8 +106,10 @@ def programs(summary: Summary) -> list[list[str]]:
 def breakdown(summary: Summary, by: str) -> list[list[str]]:
     """A header, and a row for each of the `receivers` or `flows`."""
     drops = ["drops"] if by == "receivers" else []
-    rows = [[by[:-1], "hits", "misses", "missed", *drops, "delay p50", "p99", "goodput", "airtime", "reports"]]
-    for name, own in summary[by].items():
+    rows = [[by[:-1], "hits", "misses", "missed", *drops, "delay p50", "p99", "goodput", "airtime share", "reports"]]
+    # These times leave out what is no one's own, such as ACKs, so as times they would not add up to the run's airtime.
+    shares = airtime.percentages([own["airtime_ns"] for own in summary[by].values()])
+    for (name, own), share in zip(summary[by].items(), shares, strict=True):
         linked = (by, name) != ("receivers", RELAY)  # the relay has no link of its own, and sends no reports
         rows.append(
             [
@@ -120,7 +121,7 @@ def breakdown(summary: Summary, by: str) -> list[list[str]]:
                 _micro(own["delay_p50_us"]),
                 _micro(own["delay_p99_us"]),
                 show_rate(own["goodput_bps"], 3),
-                show_time(own["airtime_ns"], 3) if linked else "–",
+                share if linked else "–",
                 show_size(own["report_bytes"], 3) if linked else "–",
             ]
         )

@@ -1,12 +1,14 @@
-"""A summary's `medium`, for the terminal and for the page."""
+"""A summary's airtime and its `medium`, for the terminal and for the page."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 
 from common.scenario.units import show_time
 from common.words import plural
 from rsnc.analysis.summary import Summary
 
 _PARTS = ("data", "reports", "ACKs", "collisions", "waiting")
+_DIGITS = 4
 
 
 def split(summary: Summary) -> dict[str, int]:
@@ -16,9 +18,35 @@ def split(summary: Summary) -> dict[str, int]:
 
 def total(summary: Summary) -> int:
     """All the time that the medium was taken, down and up."""
-    if parts := split(summary):
-        return sum(parts.values())
-    return int(summary["airtime_ns"] + summary["uplink_airtime_ns"] + summary["report_airtime_ns"])
+    return sum(_parts(summary).values())
+
+
+def _parts(summary: Summary) -> dict[str, int]:
+    by_turns = {"the relay": "airtime_ns", "senders": "uplink_airtime_ns", "reports": "report_airtime_ns"}
+    return split(summary) or {part: summary[key] for part, key in by_turns.items() if summary[key]}
+
+
+def apportioned(parts: Sequence[float], whole: int) -> list[int]:
+    """Whole numbers in proportion to `parts` that add up to `whole`. The largest remainders are rounded up."""
+    if not (scale := sum(parts)):
+        return [0] * len(parts)
+    exact = [part * whole / scale for part in parts]
+    rounded = [int(value) for value in exact]
+    for place in sorted(range(len(parts)), key=lambda place: rounded[place] - exact[place])[: whole - sum(rounded)]:
+        rounded[place] += 1
+    return rounded
+
+
+def percentages(parts: Sequence[float]) -> list[str]:
+    return [f"{tenths / 10:.1f}%" for tenths in apportioned(parts, 1000)]
+
+
+def _adding_up(parts: Mapping[str, int]) -> str:
+    """In the unit of their total, and to its last digit."""
+    number, unit = show_time(sum(parts.values()), _DIGITS).split()
+    step = Decimal(10) ** (Decimal(number).adjusted() - _DIGITS + 1)
+    steps = apportioned(list(parts.values()), int(Decimal(number) / step))
+    return ", ".join(f"{part} {(count * step).normalize():f} {unit}" for part, count in zip(parts, steps, strict=True))
 
 
 def shares(summaries: Mapping[str, Summary]) -> list[list[str]]:
@@ -28,16 +56,19 @@ def shares(summaries: Mapping[str, Summary]) -> list[list[str]]:
         if "medium" not in summary:
             return []
         times = [*split(summary).values(), summary["medium"]["idle_ns"]]
-        table.append([name, *(f"{time / (sum(times) or 1):.1%}" for time in times)])
+        table.append([name, *percentages(times)])
     return table
 
 
 def rows(summary: Summary) -> dict[str, str]:
+    """The run's one figure for airtime, and its parts if it has several."""
+    found = {"airtime": f"{show_time(total(summary), _DIGITS)} in {show_time(summary['duration_ns'], _DIGITS)}"}
+    if len(parts := _parts(summary)) > 1:
+        found["airtime split"] = _adding_up(parts)
     if not (medium := summary.get("medium")):
-        return {}
+        return found
     retries = f"{medium['retries']:,} link {'retry' if medium['retries'] == 1 else 'retries'}"
-    return {
-        "airtime split": ", ".join(f"{part} {show_time(time, 4)}" for part, time in split(summary).items()),
+    return found | {
         "contention": (
             f"{plural(medium['collisions'], 'collision')} and {retries}, "
             f"in {plural(medium['attempts'], 'attempt')} by all nodes"

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from rich.cells import cell_len
-
 from common.log import events
 from common.scenario.units import show_rate, show_time
+from rsnc.views.text.layout import columns as columns
+from rsnc.views.text.layout import padded as padded
 
 _NUMBERED = re.compile(r"(.*\.)(0|[1-9][0-9]{0,17})", re.DOTALL)
 
@@ -79,22 +79,6 @@ def sending(tx: events.Tx, most_receivers: int = 4) -> str:
     if tx.to:
         whom = f" to {tx.to} alone"
     return f"{contents(tx)} at {speed(tx.rate_bps)}{whom}"
-
-
-def padded(text: str, width: int) -> str:
-    return text + " " * (width - cell_len(text))
-
-
-def columns(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
-    """Aligned lines that are never wrapped or cut. All but the first `left` columns are set to the right."""
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            padded(cell, width) if place < left else " " * (width - cell_len(cell)) + cell
-            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
 
 
 def settings(changed: dict[str, str]) -> str:
