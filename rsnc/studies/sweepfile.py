@@ -5,7 +5,7 @@ import re
 from math import prod
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from common import limits
 from common.scenario import units
@@ -47,7 +47,20 @@ def _seeds(value: Any) -> Any:
     return list(range(1, count + 1))
 
 
-_LIST = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple | range) else [value])
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _in_unit(value: Any, unit: str, key: str) -> str:
+    try:
+        units.parse_number(str(value).removeprefix("-"))
+    except ValueError:
+        raise Fault(f"the key names the unit, so write plain numbers, and not {value!r}", key) from None
+    number = f"{value:.12g}" if isinstance(value, float) else value
+    return f"{number}{'' if unit == '%' else ' '}{unit}"
+
+
+_LIST = BeforeValidator(_as_list)
 
 
 class SweepFile(Section):
@@ -69,6 +82,21 @@ class SweepFile(Section):
     @classmethod
     def _whole_schedulers(cls, given: Any) -> Any:
         return rejoined_mapping(given, "schedulers", "baseline")
+
+    @field_validator("vary", mode="before")
+    @classmethod
+    def _units_of_keys(cls, given: Any) -> Any:
+        """`rate (Mbps): [2, 6]`, as an array holds no units."""
+        if not isinstance(given, dict):
+            return given
+        vary = {}
+        for key, values in given.items():
+            if named := re.fullmatch(r"(.+?)\s*\(([^()=]+)\)", str(key)):
+                key, values = named[1], [_in_unit(value, named[2].strip(), named[0]) for value in _as_list(values)]
+            if key in vary:
+                raise Fault("this key is repeated, with another unit", key)
+            vary[key] = values
+        return vary
 
     @property
     def listed_baseline(self) -> str | None:
