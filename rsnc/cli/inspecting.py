@@ -172,18 +172,12 @@ def report(
     out: Annotated[Path | None, Option("--out", metavar="FILE", help="By default, in the first folder.")] = None,
 ) -> None:
     """Write report.html: the figures, a timeline that zooms, and why each miss happened."""
-    from rsnc.analysis.derived import check_replaceable
-    from rsnc.analysis.folder import RunFolder
     from rsnc.cli.results import note_gaps
-    from rsnc.views.report import write_report
+    from rsnc.views.pages import report_on
 
-    path = out / "report.html" if out and out.is_dir() else out or runs[0] / "report.html"
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--out {path}: end the name in .html")
-    if path != out:  # the name is ours, and not the user's choice
-        check_replaceable(path)
-    for summary in write_report([RunFolder(run) for run in runs], path):
-        note_gaps(summary["gaps"])
+    path, gaps = report_on(runs, out)
+    for own in gaps:
+        note_gaps(own)
     show(str(path))
 
 
