@@ -12,7 +12,7 @@ import typer
 from common.errors import INTERRUPTED, InputWarning, RsncError
 from common.words import WIDTH
 from rsnc import __version__
-from rsnc.cli import daemons, inspecting, links, nodes, running, studying
+from rsnc.cli import comparing, daemons, inspecting, links, nodes, running, studying
 from rsnc.cli.terminal import complain, remark, warn
 
 _HELP = """A testbed for deadline-aware, coded wireless broadcast.
@@ -38,7 +38,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": WIDTH},
 )
-for _module in (running, nodes, links, inspecting, studying, daemons):
+for _module in (running, nodes, links, inspecting, comparing, studying, daemons):
     app.add_typer(_module.commands)
 
 

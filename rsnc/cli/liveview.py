@@ -3,8 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -112,24 +111,3 @@ class RunView:
         head = f"{show_time(status.t_ns, 3)}: {status.frames:,} frames, {ended:,} requests ended{share}"
         bar = ProgressBar(self._expected or None, ended, width=50)
         return Group(Text(head), bar, Text("\n".join(["", *columns(rows), *more]), no_wrap=True))
-
-
-@contextmanager
-def sweep_progress(name: str) -> Iterator[Callable[[int, int], None]]:
-    if not sys.stderr.isatty():
-        tenths = set()
-
-        def count(done: int, total: int) -> None:
-            if 10 * done // total not in tenths:
-                tenths.add(10 * done // total)
-                complain(f"{name}: {done:,} of {total:,} instances")
-
-        yield count
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import MofNCompleteColumn, Progress
-
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as progress:
-        task = progress.add_task(escape(name))
-        yield lambda done, total: progress.update(task, completed=done, total=total)

@@ -1,7 +1,7 @@
 """Commands that compare schedulers, with each other and with published figures."""
 
 import sys
-from contextlib import closing, redirect_stdout, suppress
+from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option, Typer
 
 from common.errors import InputError
 from rsnc.cli import options as o
-from rsnc.cli.terminal import command, complain, prose, remark, show, show_json, warn
+from rsnc.cli.terminal import command, complain, harmless, prose, remark, show, show_json, warn
 
 if TYPE_CHECKING:
     from rsnc.studies.plan import SweepPlan
@@ -81,70 +81,6 @@ def _require_scenario(path: Path) -> None:
 
 
 @commands.command()
-def compare(
-    scenario: o.ScenarioArg,
-    schedulers: Annotated[
-        list[str] | None,
-        Option(
-            "--scheduler", metavar="S", help="Repeat for each. By default, all but optimal; multicast needs 802.11a."
-        ),
-    ] = None,
-    clock: o.ClockOpt = "sim",
-    seed: o.SeedOpt = None,
-    set_flags: o.SetOpt = None,
-    out: Annotated[Path | None, Option("--out", metavar="DIR", help="Keep each one's run folder in here.")] = None,
-    as_json: o.JsonOpt = False,
-    dilation: o.DilationOpt = 1.0,
-    force: o.ForceOpt = False,
-    allow_code: o.CodeOpt = False,
-) -> None:
-    """Play one scenario, with the same channel draws, under each scheduler."""
-    from common.parts import SCHEDULERS
-    from common.scenario.schedulers.commas import split_names
-    from rsnc.analysis.bound.capacity import bound_for
-    from rsnc.analysis.bound.wording import describe_bound
-    from rsnc.analysis.cautions import cautions
-    from rsnc.running import runner
-    from rsnc.running.outfolder import folder_for
-    from rsnc.running.replaying import recorded_under, run_folder
-    from rsnc.views.contention.airtime import shares
-    from rsnc.views.figures import comparison, limited_by
-    from rsnc.views.text import columns
-
-    mode = runner.Mode(runner.clock_named(clock), dilation, allow_programs=allow_code)
-    resolved = o.load(scenario, None, seed, allow_code or bool(schedulers), set_flags)
-    names = [part for name in schedulers or () for part in split_names(name)]
-    left_out = ("optimal",) if resolved.spec.phy == "802.11a" else ("optimal", "multicast")
-    names = names or [*(name for name in SCHEDULERS if name not in left_out), resolved.spec.scheduler]
-    variants = [resolved.changed(**runner.overrides(name, None)) for name in names]
-    by_name = {variant.scheduler.label: variant for variant in variants}
-    if len(by_name) < len({variant.spec.scheduler for variant in variants}):
-        raise InputError("two schedulers have the same file name and class; rename one")
-    folders = {name: out / folder_for(name) if out else None for name in by_name}
-    with redirect_stdout(sys.stderr):
-        for variant in by_name.values():
-            runner.check(variant, mode)
-        summaries = {name: runner.measure(variant, mode, folders[name], force) for name, variant in by_name.items()}
-    bound = bound_for(resolved, summaries.values())
-    if as_json:
-        beside = {"capacity_bound": asdict(bound)}
-        show_json({name: summary | {"limited_by": limited_by(summary)} | beside for name, summary in summaries.items()})
-    else:
-        show(*columns(comparison(summaries, "scheduler")))
-        if table := shares(summaries):
-            show("", *columns(table))
-        if resolved.spec.replay and (folder := run_folder(scenario)) and (origin := recorded_under(folder)):
-            show("", prose(f"Recorded under {origin}, which this table favours if the programs adapt, as TCP does."))
-        if words := describe_bound(bound):
-            show("", prose(words))
-        if out:
-            show("", f"Next: {command('report', *folders.values())}")
-    for name, summary in summaries.items():
-        for note in cautions(summary):
-            warn(note if note in resolved.warnings else f"{name}: {note}")
-
-
-@commands.command()
 def solve(
     scenario: o.ScenarioArg,
     time_limit: Annotated[str, Option("--time-limit", metavar="TIME", help="For the solver.")] = "30 s",
@@ -156,17 +92,17 @@ def solve(
     solve_and_show(o.load(scenario, "edf"), o.time_flag("--time-limit", time_limit), as_json)
 
 
-def _sweep(
-    plan: "SweepPlan", name: str, folder: Path, workers: int | None, cluster: str | None, force: bool
+def play_sweep(
+    plan: "SweepPlan", name: str, folder: Path | None, workers: int | None, cluster: str | None, force: bool
 ) -> tuple[list["Row"], list["Row"]]:
-    from rsnc.cli.liveview import sweep_progress
     from rsnc.studies.sweep import run_sweep
+    from rsnc.views.progress import shown_progress
 
     try:
-        with sweep_progress(name) as progress:
-            runs, points = run_sweep(plan, folder, workers, cluster, force, progress, complain)
+        with shown_progress(harmless(name)) as progress:
+            runs, points = run_sweep(plan, folder, workers, cluster, force, progress, warn)
     except KeyboardInterrupt:
-        complain("Interrupted. The same command, without --force, resumes it.")
+        complain("Interrupted." + " The same command, without --force, resumes it." * bool(folder))
         raise
     for key, what in (
         ("decisions_windowed", "decisions were limited by `window`"),
@@ -203,7 +139,7 @@ def sweep(
     for reading in plan.readings:
         remark(reading)
     folder = out or Path("sweeps", Path(file).stem)
-    _, points = _sweep(plan, Path(file).stem, folder, workers, cluster, force)
+    _, points = play_sweep(plan, Path(file).stem, folder, workers, cluster, force)
     table = printed(plan, points)
     show(*columns(table, left=len(table[0])), "", f"The tables and plots are in {folder}")
 
@@ -236,7 +172,7 @@ def reproduce(
     for name, plan in plans.items():
         Journal(folder / name, plan, force)
     for name, plan in plans.items():
-        runs, points = _sweep(plan, name, folder / name, workers, cluster, force)
+        runs, points = play_sweep(plan, name, folder / name, workers, cluster, force)
         found = list(EXPERIMENTS[name](runs))
         limits = " ".join(dict.fromkeys(key for run in runs for key in limited_by(run)))
         verdicts += [{"experiment": name, **asdict(verdict), "limited_by": limits} for verdict in found]

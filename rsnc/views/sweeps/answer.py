@@ -166,9 +166,7 @@ def _extremes(results: SweepResults, rows: Sequence[Row], subject: str) -> list[
     least, most = min(row["mean"] for row in rows), max(row["mean"] for row in rows)
     if least == most:
         return []
-    low, high = (
-        where(results, [results.place_of(row) for row in rows if row["mean"] == end]) for end in (least, most)
-    )
+    low, high = (where(results, [results.place_of(row) for row in rows if row["mean"] == end]) for end in (least, most))
     return [f"{subject} lowest at {low}, and highest at {high}."]
 
 
