@@ -22,15 +22,32 @@ _LONGEST_BYTES = 60
 def as_name(scheduler: object) -> str:
     if isinstance(scheduler, Mapping | list | tuple):
         raise InputError("a run has one scheduler; rsnc.compare plays several")
-    return as_names([scheduler])[0]
+    return _names([scheduler])[0]
 
 
-def as_names(schedulers: object) -> list[str]:
-    """From one, a list, or a mapping whose keys are what results should call them."""
+def named(schedulers: object, baseline: object = None) -> tuple[list[str], str | None]:
+    """From one, a list, or a mapping whose keys are what results should call them.
+
+    The baseline is one of them, given as itself or by its label.
+    """
     if isinstance(schedulers, Mapping):
-        return [_called(label, scheduler) for label, scheduler in schedulers.items()]
+        given, names = list(schedulers.values()), [_called(*entry) for entry in schedulers.items()]
+    else:
+        several = isinstance(schedulers, Iterable) and not (
+            isinstance(schedulers, str) or hasattr(schedulers, "choose")
+        )
+        names = _names(given := list(schedulers) if several else [schedulers])  # type: ignore[call-overload]
+    for scheduler, name in zip(given, names, strict=True):
+        if baseline is scheduler or (not isinstance(scheduler, str) and baseline == SchedulerSpec.parse(name).label):
+            return names, name
+    if not isinstance(baseline, str | None):
+        raise InputError(f"the baseline {_label(baseline)} is not one of the schedulers; give that object, or its name")
+    return names, baseline
+
+
+def _names(schedulers: list[object]) -> list[str]:
     names, taken = [], set()
-    for scheduler in listed(schedulers):
+    for scheduler in schedulers:
         if isinstance(scheduler, str | os.PathLike):
             names.append(str(scheduler))
             continue
@@ -39,24 +56,6 @@ def as_names(schedulers: object) -> list[str]:
         taken.add(label)
         names.append(_saved(label, scheduler))
     return names
-
-
-def listed(schedulers: object) -> list[object]:
-    if isinstance(schedulers, Mapping):
-        return list(schedulers.values())
-    if isinstance(schedulers, Iterable) and not (isinstance(schedulers, str) or hasattr(schedulers, "choose")):
-        return list(schedulers)
-    return [schedulers]
-
-
-def name_among(wanted: object, schedulers: list[object], names: list[str]) -> object:
-    """The name of one of them, which is given as itself or by its label."""
-    for scheduler, name in zip(schedulers, names, strict=True):
-        if wanted is scheduler or (not isinstance(scheduler, str) and wanted == SchedulerSpec.parse(name).label):
-            return name
-    if not isinstance(wanted, str | None):
-        raise InputError(f"the baseline {_label(wanted)} must be one of the schedulers; give that object, or its name")
-    return wanted
 
 
 def _called(label: object, scheduler: object) -> str:

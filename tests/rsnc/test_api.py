@@ -17,11 +17,12 @@ def test_the_public_names_and_their_arguments():
     assert {name: " ".join(arguments) for name, arguments in functions.items()} == {
         "build_scenario": "keys",
         "coding_graph": "scenario removed frame",
+        "compare": "scenario schedulers seeds seed set baseline clock dilation out workers force progress",
         "generate": "seed packets receivers size rates deadlines want hold side_information",
         "load_scenario": "path allow_code",
         "open_run": "path",
-        "run": "scenario clock scheduler seed out dilation save pcap force",
-        "sweep": "spec out workers cluster allow_code force",
+        "run": "scenario clock scheduler seed set out dilation save pcap force",
+        "sweep": "spec out workers cluster allow_code force progress",
     }
     classes = (
         "Decision FrameInfo InputError LinkInfo PacketInfo Request RsncError Run Scenario Scheduler Sweep View Wait"

@@ -4,13 +4,13 @@ from pathlib import Path
 from statistics import fmean, stdev
 
 import pytest
-from rsnc.views.sweeps.plots import plot_sweep
-from rsnc.views.sweeps.results import SweepResults
 
 import rsnc
 from rsnc.analysis.bound import capacity
 from rsnc.analysis.bound.capacity import bound_for, capacity_bound
 from rsnc.running.bundled import CONFIGS
+from rsnc.views.sweeps.plots import plot_sweep
+from rsnc.views.sweeps.results import SweepResults
 from tests.generators import random_changing_stream, random_predictable, write_inputs
 from tests.processes import call, written
 from tests.scenarios import Played, bundled, resolved

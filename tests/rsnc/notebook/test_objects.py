@@ -13,7 +13,7 @@ from typing import ClassVar
 import pytest
 
 import rsnc
-from rsnc.notebook.schedulers import as_names
+from rsnc.notebook.schedulers import named
 from tests.processes import ENVIRONMENT, call, model_logs
 
 RATES = []
@@ -134,7 +134,7 @@ def test_a_built_in_name_does_not_bring_its_rules():
     summary = rsnc.run(scenario(), clock="sim", scheduler=unicast).summary
     assert (summary["scheduler"], summary["side_information"]) == ("my unicast", "learned")
     with pytest.raises(rsnc.InputError, match="name of a built-in"):
-        as_names({"unicast": first})
+        named({"unicast": first})
 
 
 def test_faults_are_told_with_their_cause():

@@ -1,0 +1,181 @@
+"""Single runs in the Python API."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import msgspec
+
+from common.errors import InputError, InputWarning, RsncError
+from common.log.events import Miss
+from common.names import suggest
+from relay.schedulers.interface.view import Scheduler
+from rsnc.analysis.cautions import cautions, scheduler_cautions
+from rsnc.analysis.folder import RunFolder
+from rsnc.analysis.logs import open_logs
+from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.summary import Reading
+from rsnc.api.scenarios import ForeignScenario, PathLike, Scenario, chosen
+from rsnc.notebook.display import Block, Displayed, Paragraphs, RowList, as_text
+from rsnc.notebook.schedulers import as_name
+from rsnc.running import runner
+from rsnc.running.outfolder import fresh_folder
+from rsnc.views import figures, tables, timeline
+from rsnc.views.explain import explain_request
+
+if TYPE_CHECKING:
+    pass
+
+AnyScheduler = str | Scheduler | Callable[..., Any]
+Clock = Literal["realtime", "lockstep", "sim"]
+
+
+class Run(Displayed):
+    """A run folder. Get one from `run` or `open_run`. Each table loads with `pandas.DataFrame(...)`."""
+
+    def __init__(self, folder: RunFolder) -> None:
+        self._folder = folder
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def scenario(self) -> Scenario:
+        """If it names a Python file, `run` wants that given again as `scheduler`."""
+        resolved = self._folder.scenario
+        return (
+            Scenario(resolved)
+            if resolved.builtin_scheduler and not resolved.spec.programs
+            else ForeignScenario(resolved)
+        )
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """As in `summary.json`, with the audit's verdict, and worked out from the logs."""
+        return Reading(self._folder).summary()
+
+    def requests(self) -> list[dict[str, Any]]:
+        columns = tables.request_columns(self._folder.scenario)
+        return RowList(tables.request_row(outcome, columns) for outcome in self._outcomes())
+
+    def frames(self) -> list[dict[str, Any]]:
+        columns = tables.frame_columns(self._folder.scenario)
+        items = Reading(self._folder).items()
+        return RowList(tables.frame_row(item, columns) for item in items if type(item) is FrameRecord)
+
+    def events(self, node: str | None = None) -> Iterator[dict[str, Any]]:
+        """The lines of every log, or of one node's, in order of time, each with its `node`."""
+        nodes = self._folder.nodes
+        if node is not None and node not in nodes:
+            raise InputError(f"this run has no node {node!r}; {suggest(node, nodes)}")
+        nodes = nodes if node is None else [node]
+        lines = timeline.in_order(open_logs(self.path, nodes))
+        return ({"node": nodes[place], **msgspec.to_builtins(event)} for _, place, _, event in lines)
+
+    def explain(self, packet: str | None = None, receiver: str | None = None) -> str:
+        """One request's story. What is left out is chosen: the first miss that has the commonest cause."""
+        if packet is None or receiver is None:
+            packet, receiver = self._typical_miss(packet, receiver)
+        reading = Reading(self._folder)
+        story = explain_request(reading, str(packet), str(receiver))
+        if reading.audit.problem:
+            story.append(f"This run fails its audit: {reading.audit.problem}")
+        return Paragraphs("\n".join(story))
+
+    def report(self, out: PathLike | None = None) -> Path:
+        """Writes the page of `rsnc report`, by default in the run folder, and gives its path."""
+        from rsnc.views.pages import report_on
+
+        return report_on([self.path], None if out is None else Path(out)).path
+
+    def _outcomes(self) -> Iterator[Outcome]:
+        return (item for item in Reading(self._folder).items() if type(item) is Outcome)
+
+    def _typical_miss(self, packet: str | None, receiver: str | None) -> tuple[str, str]:
+        """Or, if none missed, the first hit."""
+        counts: Counter[str] = Counter()
+        first: dict[str, tuple[str, str]] = {}
+        for outcome in self._outcomes():
+            name = outcome.packet.event.packet
+            if packet in (None, name) and receiver in (None, outcome.receiver):
+                cause = outcome.ending.reason if isinstance(outcome.ending, Miss) else ""
+                counts[cause] += bool(cause)
+                first.setdefault(cause, (name, outcome.receiver))
+        if not first:
+            nodes = self._folder.scenario.destinations
+            hint = f"; {suggest(str(receiver), nodes)}" if receiver not in (None, *nodes) else ""
+            hint = "; give a receiver as receiver=" if packet in nodes else hint
+            whose = "" if packet is receiver is None else f" of {receiver or packet!r}"
+            raise InputError(f"this run has no request{whose}{hint}")
+        return first[counts.most_common(1)[0][0]]
+
+    @cached_property
+    def _answer(self) -> str:
+        return "\n".join(f"{name}: {text}" for name, text in figures.headline(self.summary).items())
+
+    def _blocks(self) -> Sequence[Block]:
+        summary = self.summary
+        title = f"{summary['scheduler']} on the {summary['clock']} clock, seed {summary['seed']}, in {self.path}"
+        return [title, self._answer, figures.breakdown(summary, "receivers"), *cautions(summary)]
+
+    def __str__(self) -> str:
+        return as_text(self._blocks())
+
+    def __repr__(self) -> str:
+        return f"<Run: {self.path}>"
+
+
+@contextmanager
+def in_pythons_words() -> Iterator[None]:
+    """The advice in an error names the command's flags."""
+    try:
+        yield
+    except RsncError as error:
+        advice = re.sub(r"\b(another|own) --out\b", r"\1 `out`", str(error))
+        error.args = (re.sub(r"\b(add|without) --force\b", r"\1 force=True", advice),)
+        raise
+
+
+def open_run(path: PathLike) -> Run:
+    return Run(RunFolder(Path(path).absolute()))
+
+
+def run(
+    scenario: Scenario | PathLike,
+    *,
+    clock: Clock = "realtime",
+    scheduler: AnyScheduler | None = None,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    dilation: float = 1.0,
+    save: bool = False,
+    pcap: bool = False,
+    force: bool = False,
+) -> Run:
+    """As `rsnc run`. It blocks, and uses no event loop of the caller's. A run that fails raises `RsncError`."""
+    from rsnc.analysis.summary import failure
+
+    name = None if scheduler is None else as_name(scheduler)
+    resolved, trusted = chosen(scenario, name, seed, set), type(scenario) is Scenario
+    mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=trusted)
+    runner.check(resolved, mode)
+    stem = "run" if isinstance(scenario, Scenario) else Path(scenario).stem
+    path = (fresh_folder(Path("runs"), stem) if out is None else Path(out)).absolute()
+    with in_pythons_words():
+        summary = runner.play(resolved, mode, path, force)
+    if summary["status"] == "interrupted":
+        raise KeyboardInterrupt(f"the logs so far are in {path}")
+    if problem := failure(summary):
+        raise RsncError(f"{problem}\nThe logs are in {path}")
+    for caution in scheduler_cautions(summary):
+        warnings.warn(f"{summary['scheduler']}: {caution}", InputWarning, stacklevel=2)
+    result = Run(RunFolder(path, resolved))
+    result.summary = summary
+    return result
