@@ -7,6 +7,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 _PRINT_DPI = 300
+_MOST_PIXELS = 2**15  # along a side, which only a hundred panels reach
 _TRUETYPE = 42  # matplotlib's default is Type 3, which publishers refuse
 
 
@@ -19,7 +20,7 @@ class PrintFigure(Figure):
         if not isinstance(fname, PdfPages):
             settings["pdf.fonttype"] = _TRUETYPE
         if matplotlib.rcParams["savefig.dpi"] == "figure":
-            settings["savefig.dpi"] = _PRINT_DPI
+            settings["savefig.dpi"] = min(_PRINT_DPI, _MOST_PIXELS / max(self.get_size_inches()))
         with matplotlib.rc_context(settings):
             super().savefig(fname, **options)
 

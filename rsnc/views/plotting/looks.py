@@ -79,7 +79,7 @@ def look_of(label: str) -> Look:
 def looks_of(labels: Iterable[str]) -> dict[str, Look]:
     """Each has its own look, but where two would share a marker or a colour. Then the later by name takes another."""
     looks = {label: look_of(label) for label in labels}
-    ranked = sorted(looks, key=lambda label: (_identity(label), label))
+    ranked = sorted(looks, key=lambda label: (_identity(label).removesuffix("[]"), label))
     marks = {(looks[label].marker, looks[label].fill): label for label in reversed(ranked)}
     colours = {looks[label].colour: label for label in reversed(ranked)}
     for label in ranked:

@@ -15,6 +15,7 @@ from rsnc.views.plotting.lettering import height_of, inches, wrapped
 from rsnc.views.plotting.paper import SMALL, TEXT
 from rsnc.views.sweeps.keys import in_sentence
 from rsnc.views.sweeps.metrics import CATALOGUE, ONE_FRAME
+from rsnc.views.sweeps.quantities import rounded
 from rsnc.views.sweeps.results import Place, SweepResults, has_interval
 from rsnc.views.sweeps.scales import AxisScale, KeyAxis, scale_of_means
 from rsnc.views.sweeps.series import BOUND_LABEL, BOUND_STYLE, Mark, Panel, draw_curves, draw_rows
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 # In inches.
 _WIDTHS = (2, 30)
 _NARROWEST_PANEL = 1.65
-_BESIDE_PANEL = 0.6  # for the vertical axis's label and ticks
 _EDGE = 0.06
 _SAMPLE = 0.33  # a legend's line
 _ALIKE = 4  # panels whose highest means are within this ratio share a scale
@@ -62,7 +62,7 @@ def plot_sweep(
         figure = new_figure(width, 1)
         footnote, entries = "", {}
         if results.keys:
-            room = width / _across(len(panels), width) - _BESIDE_PANEL
+            room = width / _across(len(panels), width) - _beside(panels, log_y)
             axis = KeyAxis(results.varied[0], log_x, room)
             remarks, footnote = _draw_panels(figure, panels, axis, looks, label, log=log_y), axis.footnote
             entries = {name: look.style(line=bool(axis.joined)) for name, look in looks.items()}
@@ -105,6 +105,13 @@ def _across(panels: int, width: float) -> int:
     return -(-panels // -(-panels // across))
 
 
+def _beside(panels: Sequence[Panel], log: bool | None) -> float:
+    """The inches that the vertical axis's label and ticks take."""
+    means = [mean for panel in panels for mean in panel.means if mean] or [0]
+    ticks = [2 * max(means), min(means) / 10 * scale_of_means(means, [], log).log]
+    return max(0.6, *(0.35 + inches(rounded(tick, 1), SMALL) for tick in ticks))
+
+
 def _draw_panels(
     figure: "Figure", panels: list[Panel], axis: KeyAxis, looks: dict[str, Look], label: str, log: bool | None
 ) -> list[str]:
@@ -114,7 +121,7 @@ def _draw_panels(
     room = axis.room
     tall = min(2.6, max(1.25, room * (0.66 if down == 1 else 0.5)))
     size = TEXT if across == 1 else SMALL
-    titles = [wrapped(panel.title, room + 0.25, size) for panel in panels]
+    titles = [wrapped(panel.title, room + 0.05, size) for panel in panels]
     along, upright = wrapped(axis.varied.label, room + 0.1, TEXT), wrapped(label, tall + 0.15, TEXT)
     tops = [max(panel.means) for panel in panels if panel.means]
     shared = max(tops, default=0) <= _ALIKE * min(tops, default=0) or len(tops) < 2

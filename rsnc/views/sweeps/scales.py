@@ -59,12 +59,27 @@ class AxisScale(NamedTuple):
 
         axis = axes.xaxis if which == "x" else axes.yaxis
         low, high = axis.get_view_interval()
-        if not self.log or (not self.linear_below and high < 4 * low):
-            axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
-        elif not self.linear_below:
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,), numticks=most + 3))
+        ticks = self._round_numbers(low, high, most) if self.log else []
+        even = ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+        axis.set_major_locator(ticker.FixedLocator(ticks) if len(ticks) > 1 else even)
         axis.set_major_formatter(ticker.FuncFormatter(_tick))
         axis.set_minor_formatter(ticker.NullFormatter())
+
+    def _round_numbers(self, low: float, high: float, most: int) -> list[float]:
+        """1, 2, 5 and so on where there is room, or else powers of ten, or every so many of those."""
+        decades = range(floor(log10(self.linear_below or low)), floor(log10(max(high, -low))) + 1)
+
+        def in_view(sizes: Sequence[float]) -> list[float]:
+            signed = [*(-size for size in reversed(sizes)), 0, *sizes]
+            return [number for number in signed if low <= number <= high]
+
+        fine = in_view([step * 10.0**decade for decade in decades for step in (1, 2, 5)])
+        if len(fine) <= most:
+            return fine
+        powers = [10.0**decade for decade in decades if 10.0**decade >= low]
+        stride = -(-len(in_view(powers)) // (most + 1))
+        # The first power is close to zero, so it is the first to go.
+        return in_view(powers[(stride - 1) * bool(self.linear_below) :: max(1, stride)])
 
 
 def _tick(value: float, _: object = None) -> str:
@@ -117,7 +132,9 @@ class KeyAxis:
         varied = self.varied
         self.places = {value: varied.unit.of(amount.low) for value, amount in varied.amounts.items()}
         numbers = sorted(self.places.values())
-        if log or (log is None and varied.quantity is not DECIBELS and _spans_decades(numbers)):
+        if log is None:
+            log = varied.quantity is not DECIBELS and _spans_decades(numbers)
+        if log and numbers[0] < numbers[-1]:
             self.scale = AxisScale.logarithmic(numbers)
         first, last = numbers[0], numbers[-1]
         for step, value in enumerate(varied.values[len(numbers) :], 1):

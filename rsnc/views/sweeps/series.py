@@ -105,8 +105,20 @@ def _annotate(
             axes.errorbar(places, lows, yerr=reach, **style)
     if ringed := [(mark.mean, place) if flat else (place, mark.mean) for place, mark in placed if mark.limited]:
         xs, ys = zip(*ringed, strict=True)
-        ring: dict[str, Any] = {"facecolors": "none", "edgecolors": "0.2", "linewidths": 0.6, "linestyles": ":"}
-        axes.scatter(xs, ys, (size + 5.5) ** 2, gid="limited", zorder=1.9, clip_on=False, in_layout=False, **ring)
+        ring: dict[str, Any] = {"s": (size + 6) ** 2, "clip_on": False, "in_layout": False}
+        axes.scatter(
+            xs,
+            ys,
+            c="none",
+            edgecolors="0.2",
+            linewidths=1.2,
+            linestyles=[(0, (1, 0.8))],
+            gid="limited",
+            zorder=1,
+            **ring,
+        )
+        # Rings that overlap become one outline.
+        axes.scatter(xs, ys, c="white", linewidths=0, zorder=1.1, **ring)
 
 
 def _layer(look: Look, size: float) -> float:
