@@ -7,7 +7,9 @@ from common.scenario.traces.reading import Trace, show_span
 from common.scenario.units import show_rate
 from common.scenario.yamltree import dump_yaml
 from common.times import SECOND
-from rsnc.views.plotting import COLOURS, literal, new_figure, print_style, save_figure
+from rsnc.views.plotting import COLOURS, COLUMN, new_figure, print_style, save_figure
+from rsnc.views.plotting.lettering import wrapped
+from rsnc.views.plotting.paper import TEXT
 
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _ROWS = 8
@@ -55,17 +57,19 @@ def draw_trace(trace: Trace, path: Path) -> None:
         rate, until = trace.capacity.at(times[-1])
         times.append(min(until, span))
         rates.append(float(rate))
-    what = "rate"
+    what = "Rate"
     if times[-1] < span:
         times, rates = [span * part // _POINTS for part in range(_POINTS + 1)], _means(trace, _POINTS)
-        what = f"mean over {show_span(span // _POINTS)}"
+        what = f"Mean over {show_span(span // _POINTS)}"
     unit, scale = ("Mbps", 1e6) if trace.most >= 10**6 else ("kbps", 1e3)
-    figure = new_figure(8, 3.2)
+    figure = new_figure(COLUMN, 2.3)
     axes = figure.subplots()
-    axes.stairs([rate / scale for rate in rates], [t / SECOND for t in times], baseline=None, color=COLOURS[0])
-    axes.axhline(trace.mean / scale, color=COLOURS[1], linestyle="--", label=f"mean, {show_rate(trace.mean, 3)}")
-    axes.set(xlabel="time (s)", ylabel=f"{what} ({unit})", title=literal(trace.name), xlim=(0, span / SECOND))
-    axes.set_ylim(0, 1.2 * max(*rates, trace.mean, 1) / scale)
+    heights, edges = [rate / scale for rate in rates], [t / SECOND for t in times]
+    axes.stairs(heights, edges, baseline=None, color=COLOURS[0], linewidth=0.7)
+    axes.axhline(trace.mean / scale, color="black", ls="--", lw=1, label=f"mean, {show_rate(trace.mean, 3)}")
+    axes.set(xlabel="Time (s)", ylabel=f"{what} ({unit})", xlim=(0, span / SECOND))
+    axes.set_title(wrapped(trace.name, COLUMN - 0.7, TEXT))
+    axes.set_ylim(0, 1.25 * max(*rates, trace.mean, 1) / scale)
     axes.legend(loc="upper right", frameon=False)
     save_figure(figure, path)
 
