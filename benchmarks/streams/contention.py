@@ -11,7 +11,7 @@ from benchmarks.streams.playing import Row, Tree, markdown, sweep
 from common.errors import InputWarning
 from common.radio import dcf, phy
 from common.times import SECOND
-from rsnc.views.plotting import COLOURS, new_figure, save_figure
+from rsnc.views.plotting import COLUMN, look_of, new_figure, print_style, save_figure
 
 RECEIVERS = (2, 4, 10, 20, 50)
 SCHEDULERS = ("unicast", "cope", "rsnc", "adaptive")
@@ -84,22 +84,23 @@ def _against_rsnc(row: Row) -> str:
     return f"{100 * row['mean']:.1f}{verdict}"
 
 
+@print_style()
 def _draw(points: Points, path: Path) -> None:
-    figure = new_figure(8.6, 6.6)
+    figure = new_figure(COLUMN, 3.9)
     grid = figure.subplots(2, 2, sharex=True, sharey=True).ravel()
     for axes, (traffic, mac) in zip(grid, PANELS, strict=True):
-        for name, colour, marker in zip(SCHEDULERS, COLOURS, "s^oD", strict=False):
-            rows = [points[_Case(traffic, mac, count)][name] for count in RECEIVERS]
+        for name in SCHEDULERS:
+            rows, look = [points[_Case(traffic, mac, count)][name] for count in RECEIVERS], look_of(name)
             mean, low, high = ([100 * row[key] for row in rows] for key in ("mean", "ci_low", "ci_high"))
-            axes.plot(RECEIVERS, mean, color=colour, marker=marker, markersize=4, label=name, clip_on=False)
-            axes.fill_between(RECEIVERS, low, high, color=colour, alpha=0.12, linewidth=0)
-        axes.set(xscale="log", title=f"{traffic}, {mac}")
+            axes.plot(RECEIVERS, mean, label=name, clip_on=False, **look.style())
+            axes.fill_between(RECEIVERS, low, high, color=look.colour, alpha=0.12, linewidth=0)
+        axes.set(xscale="log", title=f"{traffic.capitalize()},\nunder {mac}")
         axes.set_yscale("symlog", linthresh=1, linscale=0.3)
         axes.set_ylim(0, 100)
         axes.set_xticks(RECEIVERS, map(str, RECEIVERS))
         axes.set_yticks((0, 1, 3, 10, 30, 100), ("0", "1", "3", "10", "30", "100"))
         axes.minorticks_off()
-    figure.supxlabel("receivers")
-    figure.supylabel(f"percent missed at a load of {_HEAVY} (logarithmic above 1)")
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.supxlabel("Receivers")
+    figure.supylabel(f"Miss ratio at a load of {_HEAVY} (%), logarithmic above 1")
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, columnspacing=1)
     save_figure(figure, path)

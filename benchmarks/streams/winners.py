@@ -2,13 +2,14 @@
 
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from joblib import Parallel, delayed
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from benchmarks.streams.playing import Tree, allowance, misses
-from rsnc.views.plotting import COLOURS, new_figure, save_figure
+from rsnc.views.plotting import COLUMN, look_of, new_figure, print_style, save_figure
 
 LOSSES = (2, 5, 10, 20, 30, 40)  # percent
 RATIOS = (0.75, 1.25, 2, 3, 5)
@@ -20,6 +21,7 @@ FAMILIES = {
 _DELAY_MS = 10
 _SEEDS = (1, 2)
 _TIE = 0.1  # points
+_TINT = 0.2
 
 
 class _Cell(NamedTuple):
@@ -51,31 +53,41 @@ def _play(loss: int, ratio: float) -> _Cell:
 def draw(path: Path) -> str:
     places = list(product(range(len(LOSSES)), range(len(RATIOS))))
     cells: list[_Cell] = Parallel(n_jobs=-1)(delayed(_play)(LOSSES[y], RATIOS[x]) for y, x in places)
-    colours = dict(zip(FAMILIES, COLOURS, strict=False))
-    figure = new_figure(8.2, 6.2)
-    axes = figure.subplots()
-    for (y, x), cell in zip(places, cells, strict=True):
-        width = 1 / len(cell.winners)
-        for step, family in enumerate(cell.winners):
-            corner = x - 0.5 + step * width, y - 0.5
-            axes.add_patch(Rectangle(corner, width, 1, color=colours[family], alpha=0.38, linewidth=0))
-        axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, fill=False, edgecolor="white", linewidth=3))
-        axes.text(x, y + 0.13, f"{cell.best:.1f}", ha="center", va="center", fontsize=12)
-        axes.text(x, y - 0.2, f"adaptive {cell.adaptive:.1f}", ha="center", va="center", fontsize=9)
-    axes.set(xlim=(-0.5, len(RATIOS) - 0.5), ylim=(-0.5, len(LOSSES) - 0.5))
-    axes.set_xticks(range(len(RATIOS)), [f"{ratio:g}" for ratio in RATIOS])
-    axes.set_yticks(range(len(LOSSES)), [f"{loss}%" for loss in LOSSES])
-    axes.set(xlabel="deadline over round trip", ylabel="loss")
-    axes.set_title("The fixed family that misses least, and the percentage that it misses")
-    axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
-    keys = [Patch(color=colour, alpha=0.38, linewidth=0, label=family) for family, colour in colours.items()]
-    title = f"a cell is shared by those within {_TIE} points of the best"
-    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False, title=title, title_fontsize=8)
-    save_figure(figure, path)
+    _draw(dict(zip(places, cells, strict=True)), path)
     within = sum(cell.adaptive <= cell.best + allowance(cell.best) for cell in cells)
     ahead = sum(cell.adaptive < cell.best - _TIE for cell in cells)
     return (
         f"![Which family wins where](images/{path.name})\n\n`adaptive` is within half a point, or a tenth, of the "
         f"winner in {within} of the {len(cells)} cells, and over {_TIE} points ahead of it in {ahead}."
     )
+
+
+@print_style()
+def _draw(cells: dict[tuple[int, int], _Cell], path: Path) -> None:
+    """A family has the look of its first scheduler, whose marker names it in grey."""
+    looks = {family: look_of(names[0].partition("(")[0]) for family, names in FAMILIES.items()}
+    figure = new_figure(COLUMN, 3.9)
+    axes = figure.subplots()
+    for (y, x), cell in cells.items():
+        width = 1 / len(cell.winners)
+        for step, look in enumerate(map(looks.__getitem__, cell.winners)):
+            left = x - 0.5 + step * width
+            axes.add_patch(Rectangle((left, y - 0.5), width, 1, color=look.colour, alpha=_TINT, linewidth=0))
+            axes.plot(left + width / 2, y + 0.29, **look.style(line=False))
+        axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, fill=False, edgecolor="white", linewidth=1.5))
+        axes.text(x, y - 0.01, f"{cell.best:.1f}", ha="center", va="center")
+        axes.text(x, y - 0.3, f"({cell.adaptive:.1f})", ha="center", va="center", fontsize=7)
+    axes.set(xlim=(-0.5, len(RATIOS) - 0.5), ylim=(-0.5, len(LOSSES) - 0.5))
+    axes.set_xticks(range(len(RATIOS)), [f"{ratio:g}" for ratio in RATIOS])
+    axes.set_yticks(range(len(LOSSES)), map(str, LOSSES))
+    axes.set(xlabel="Deadline, in round trips", ylabel="Loss (%)")
+    axes.set_title("The fixed family that misses least, with its\nmiss ratio (%), and adaptive's in brackets")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+    keys: list[Any] = [
+        (Patch(color=look.colour, alpha=_TINT, linewidth=0), Line2D([], [], **look.style(line=False)))
+        for look in looks.values()
+    ]
+    title = f"A cell is shared by those within {_TIE} points of the best."
+    figure.legend(keys, looks, loc="outside lower center", ncols=3, title=title, handleheight=1.4, columnspacing=1)
+    save_figure(figure, path)
