@@ -53,7 +53,7 @@ def _miss_ratios(results: SweepResults) -> dict[Place, list[Row]]:
 
 def standings(results: SweepResults) -> dict[tuple[Place, str], str]:
     """A word for the schedulers that lead, at each point where the intervals rule another out."""
-    words = {}
+    words: dict[tuple[Place, str], str] = {}
     for place, rows in _miss_ratios(results).items():
         if len(names := contenders(rows)) < len(rows):
             words |= {(place, name): "least" if len(names) == 1 else "may be least" for name in names}

@@ -37,8 +37,8 @@ _TOP = {
     "replay": KeyMeaning("Replayed arrivals"),
     "frame_rate": KeyMeaning("Rate of the transmission", RATE),
     # The generator's
-    "packets": KeyMeaning("Packets, n", NUMBER),
-    "receivers": KeyMeaning("Receivers, m", NUMBER),
+    "packets": KeyMeaning("Number of packets", NUMBER),
+    "receivers": KeyMeaning("Number of receivers", NUMBER),
     "size": KeyMeaning("Packet size", SIZE),
     "rates": KeyMeaning("Link rates", RATE, ranged=True),
     "deadlines": KeyMeaning("Deadlines", TIME, ranged=True),

@@ -3,11 +3,10 @@
 A logarithmic axis never drops a zero: where there is one, the axis is linear from it up to the first power of ten.
 """
 
-import os
-import re
 from collections.abc import Sequence
 from itertools import pairwise
 from math import floor, log10
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from common.errors import InputError
@@ -149,9 +148,9 @@ class KeyAxis:
         named = [value for value in varied.values if not (self.numeric and value in varied.amounts)]
         slot = self.room / (len(named) + 3 * self.numeric) - _TICK_GAP
         texts = {value: varied.bare(value) for value in named}
-        folder = os.path.dirname(os.path.commonprefix(list(texts.values())))
-        if folder and not re.search(r"[\s{\[]", folder):  # files are told apart by what follows it
-            texts = {value: text[len(folder) :].lstrip("/") for value, text in texts.items()}
+        paths = {value: PurePath(text) for value, text in texts.items() if not text.startswith(("{", "["))}
+        if len(paths) == len(texts) and len({path.parent for path in paths.values()}) == 1:  # files of one folder
+            texts = {value: path.name for value, path in paths.items()}
         lines = {value: wrapped(text, slot, SMALL) for value, text in texts.items()}
         words = [word for text in texts.values() for word in text.replace("/", "/ ").split()]
         if all(inches(word, SMALL) <= slot for word in words) and all(text.count("\n") < 3 for text in lines.values()):
