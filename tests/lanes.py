@@ -28,8 +28,10 @@ COMPUTES = {
     "tests/rsnc/studies/test_points.py": True,
     "tests/rsnc/studies/test_statistics.py": True,
     "tests/rsnc/studies/test_studies.py::test_reproduce": True,
+    "tests/rsnc/views/sweeps/": True,
     "tests/rsnc/views/test_combinations.py": True,
     "tests/rsnc/views/test_contention.py": True,
+    "tests/rsnc/views/test_plotting.py": True,
     "tests/rsnc/views/test_rank.py": True,
     "tests/rsnc/views/test_way_up.py": True,
 }
