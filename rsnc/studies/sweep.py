@@ -7,12 +7,12 @@ from pathlib import Path
 from common.errors import InputWarning
 from common.words import plural
 from rsnc.studies.cluster import WorkersLost
-from rsnc.studies.folder.journal import PLOT_KINDS, POINTS, RUNS, Journal, by_scheduler
+from rsnc.studies.folder.journal import PLOT_KINDS, Journal, by_scheduler
 from rsnc.studies.plan import SweepPlan
 from rsnc.studies.runs import WARNINGS, columns_of, with_one_bound
 from rsnc.studies.sweepfile import cell
 from rsnc.studies.workers import run_jobs
-from rsnc.views.sweeps.results import PLOTS, SweepResults, write_plots_file
+from rsnc.views.sweeps.results import PLOTS, POINTS, RUNS, SweepResults, write_plots_file
 from rsnc.views.sweeps.varied import numeric_columns
 from rsnc.views.tables import Row, write_csv
 

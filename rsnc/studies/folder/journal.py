@@ -27,13 +27,13 @@ from rsnc.studies.folder.fingerprint import SOFTWARE, other_software
 from rsnc.studies.folder.ledger import Ledger, has_near_start, in_the_way
 from rsnc.studies.plan import ONE_FRAME_ROW, SweepPlan, of_point, of_scheduler
 from rsnc.studies.sweepfile import METRICS
+from rsnc.views.sweeps.results import PLOTS, POINTS, RUNS
 from rsnc.views.tables import Row
 from rsnc.views.text import listed
 
 Done = dict[tuple[str, int], dict[str, Row]]  # by the point's name and the seed, and then by scheduler
 Hashes = dict[str, dict[str, str]]  # of each point's and each scheduler's files
 
-RUNS, POINTS = "runs.csv", "points.csv"
 PLOT_KINDS = ("png", "pdf")
 _FILE = "progress.jsonl"
 _DRAWN = {".png": b"pHYs\0\0\x13\xfe", ".pdf": b"Matplotlib"}  # how 1.0.0's plots are known: the first is 130 dpi
@@ -46,7 +46,7 @@ class Journal:
         self._header, self._hashes, self._done = _read(self._path)
         self._version = self._on_disk()
         self.ledger = Ledger(folder, self._unlisted)
-        self.ledger.check([RUNS, POINTS, *(f"{name}.{kind}" for name in plan.plots for kind in PLOT_KINDS)])
+        self.ledger.check([RUNS, POINTS, PLOTS, *(f"{name}.{kind}" for name in plan.plots for kind in PLOT_KINDS)])
         if not force and (conflict := self._conflict()):
             raise InputError(f"{folder} holds {conflict}; choose another --out, or add --force")
         # An earlier command may have asked for other plots, which must not be left showing old rows.

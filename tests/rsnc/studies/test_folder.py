@@ -158,7 +158,8 @@ def test_two_sweeps_in_one_folder_do_not_mix():
 
 @pytest.mark.parametrize("flags", [[], ["--force"]])
 @pytest.mark.parametrize(
-    "name", ["runs.csv", "points.csv", "miss_ratio.png", "miss_ratio.pdf", "progress.jsonl", "written.json"]
+    "name",
+    ["runs.csv", "points.csv", "plots.json", "miss_ratio.png", "miss_ratio.pdf", "progress.jsonl", "written.json"],
 )
 def test_a_sweep_never_replaces_a_users_file(name, flags):
     Path("out").mkdir()
