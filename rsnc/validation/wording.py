@@ -54,7 +54,7 @@ def lines(finding: Finding, every_row: bool) -> Iterator[str]:
     for label, row in (*rows, *((row.case, row) for row in unseen[:_MOST_FAILURES])):
         yield _line("ok" if row.passed else "FAIL", label, *cells(row))
         for cause, factor in row.factors.items() if every_row else ():
-            yield _line("", f"  {cause}", "", f"x {factor:.3f}", "")
+            yield f"{'':8}{cause:<{_CASE + 12}} x {factor:.3f}"
     if len(unseen) > _MOST_FAILURES:
         yield f"FAIL  and {len(unseen) - _MOST_FAILURES} more, which --rows shows"
 

@@ -15,10 +15,11 @@ from rich.cells import cell_len, chop_cells
 from common.words import WIDTH
 
 _NARROWEST_TEXT = 24
-_LONGEST_FIGURE = 48  # with its interval
-_FIGURE = re.compile(r"[-+<]?[0-9]")
 _UNIT = r"(?:[nuµm]?s|[kMG]?(?:bps|B)|dB)\b"
-_IN_TEXT = re.compile(rf"(?<=[^ ] )(?!{_UNIT})(?!(?<=[a-zA-Z] )[0-9.]+ {_UNIT})|(?<=⊕)")
+# Not within "5 ms", "data 5 ms" or "0.1 to 0.2".
+_KEPT = rf"{_UNIT}|(?<=[a-zA-Z] )[0-9.]+ {_UNIT}|(?<=[0-9] )to [-+]?[0-9]|(?<=[0-9] to )"
+_FIGURE = re.compile(rf"(?=[-+<(]?[0-9])(?:[-+<(),.%0-9e ]|to|{_UNIT})+")  # perhaps with its interval
+_IN_TEXT = re.compile(rf"(?<=[^ ] )(?!{_KEPT})|(?<=⊕)")
 _IN_HEADER = re.compile(rf"{_IN_TEXT.pattern}|(?<=[a-z]\.)")
 
 
@@ -48,11 +49,14 @@ class _Column:
         return max(self.of_cells, *(cell_len(word.rstrip()) for word in _IN_HEADER.split(self.header)))
 
     @property
+    def of_figures(self) -> int:
+        """The longest, whether it is a whole cell or is among words."""
+        pieces = (piece.rstrip() for cell in self.cells for piece in (cell, *_IN_TEXT.split(cell)))
+        return max((len(piece) for piece in pieces if len(piece) <= WIDTH // 2 and _FIGURE.fullmatch(piece)), default=0)
+
+    @property
     def least(self) -> int:
-        if not self.is_text:
-            return self.unwrapped
-        figures = [cell_len(cell) for cell in self.cells if _FIGURE.match(cell) and len(cell) <= _LONGEST_FIGURE]
-        return min(self.unwrapped, max([_NARROWEST_TEXT, *figures]))
+        return min(self.unwrapped, max(_NARROWEST_TEXT, self.of_figures)) if self.is_text else self.unwrapped
 
 
 def columns(rows: Sequence[Sequence[str]], left: int = 1, *, header: bool = True, width: int = WIDTH) -> list[str]:
@@ -85,7 +89,7 @@ def _fitted(table: Sequence[_Column], width: int, *, wrap: bool = True) -> list[
     if _span(table) > width:
         for column in table:
             column.gap = 2 if column.is_text else 1
-    if wrap:
+    if wrap and _span(table) > width:
         _wrap_text(table, width, [column.least for column in table])
     if _span(table) > width:
         return None
@@ -125,9 +129,7 @@ def _blocks(names: list[_Column], rest: list[_Column], width: int) -> Iterator[l
 def _squeezed(table: Sequence[_Column], width: int) -> list[_Column]:
     """For so many names that even one figure has no room beside them."""
     table = [replace(column, width=column.least, gap=1) for column in table]
-    figures = [max((cell_len(cell) for cell in column.cells if _FIGURE.match(cell)), default=0) for column in table]
-    least = [max(4, own) if column.is_text else column.width for column, own in zip(table, figures, strict=True)]
-    _wrap_text(table, width, least)
+    _wrap_text(table, width, [max(4, column.of_figures) if column.is_text else column.width for column in table])
     return table
 
 

@@ -93,7 +93,7 @@ def test_a_claim_leaves_out_empty_instances():
 def test_the_point_past_which_the_window_shrinks_is_flagged():
     generate = {"receivers": 40, "want": 1, "hold": 0, "deadlines": "10 s", "size": "10 B"}
     keys = {"generate": generate, "vary": {"packets": [25, 26]}, "schedulers": ["edf"], "seeds": 1}
-    assert ["limited by window" in line for line in printed(keys).splitlines() if "miss_ratio" in line] == [False, True]
+    assert ["limited by window" in line for line in printed(keys).splitlines() if " edf " in line] == [False, True]
     for table in ("runs", "points"):
         rows = csv.DictReader(Path(f"out/{table}.csv").read_text().splitlines())
         assert {(row["packets"], int(row["decisions_windowed"]) > 0) for row in rows} == {("25", False), ("26", True)}

@@ -79,10 +79,11 @@ def test_a_packets_lines_have_its_own_acks_and_collisions():
 def test_the_printed_airtime_counts_a_collision_once():
     printed = " ".join(call("run", written(clash(reports=False)), "--clock", "sim", "--out", "run").split())
     assert "airtime 3.147 ms in 4.119 ms" in printed
-    assert "data 1.792 ms, reports 0 s, ACKs 64 us, collisions 896 us, waiting 395 us" in printed
+    assert "data 1.792 ms, reports 0 ms, ACKs 0.064 ms, collisions 0.896 ms, waiting 0.395 ms" in printed
     assert "1 collision and 2 link retries, in 4 attempts" in printed
-    head, row = (line.split() for line in call("compare", "scenario.yaml", "--scheduler", "rsnc").splitlines()[:2])
-    assert (head[-2:], row[-2:], row[7:9]) == (["collisions", "retries"], ["1", "2"], ["3.15", "ms"])
+    first, second = call("compare", "scenario.yaml", "--scheduler", "rsnc").split("\n\n")[:2]
+    head, row = (line.split()[-2:] for line in second.splitlines())
+    assert (head, row, first.splitlines()[-1].split()[7:9]) == (["collisions", "retries"], ["1", "2"], ["3.15", "ms"])
 
 
 def test_when_the_link_layer_gives_up():

@@ -106,7 +106,7 @@ def test_export_has_a_row_for_each_request_and_frame():
 
 
 def test_names_stay_text_in_the_terminal_the_csv_and_the_picture():
-    table = run(written(ODD_NAMES)).splitlines()[2:5]
+    table = run(written(ODD_NAMES)).splitlines()[3:6]
     assert [line.split()[0] for line in table] == ["receiver", "<b>x", "电视"]
     assert len({cell_len(line) for line in table}) == 1
     assert "[red]$p$" in call("logs", "run")
