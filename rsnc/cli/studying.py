@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option, Typer
 
 from common.errors import InputError
+from common.words import agreeing, plural
 from rsnc.cli import options as o
 from rsnc.cli.terminal import command, complain, harmless, prose, remark, show, show_json, warn
 
@@ -104,13 +105,13 @@ def play_sweep(
     except KeyboardInterrupt:
         complain("Interrupted." + " The same command, without --force, resumes it." * bool(folder))
         raise
-    for key, what in (
-        ("decisions_windowed", "decisions were limited by `window`"),
-        ("decisions_cut_short", "decisions were cut short by `search_steps`"),
-        ("verdicts_changed", "misses are the host's"),
+    for key, nouns, what in (
+        ("decisions_windowed", ("decision was", "decisions were"), "limited by `window`"),
+        ("decisions_cut_short", ("decision was", "decisions were"), "cut short by `search_steps`"),
+        ("verdicts_changed", ("miss is", "misses are"), "the host's"),
     ):
         if count := sum(row.get(key, 0) for row in runs):
-            complain(f"warning: {count:,} {what}; see the column {key}")
+            complain(f"warning: {agreeing(count, *nouns)} {what}; see the column {key}")
     return runs, points
 
 
@@ -176,8 +177,8 @@ def reproduce(
         found = list(EXPERIMENTS[name](runs))
         limits = " ".join(dict.fromkeys(key for run in runs for key in limited_by(run)))
         verdicts += [{"experiment": name, **asdict(verdict), "limited_by": limits} for verdict in found]
-        table = [[f"  {v.verdict}", v.claim, v.evidence] for v in found]
-        show(prose(plan.spec.title), *columns(table, left=3, header=False))
+        table = [row for v in found for row in ([f"  {v.verdict}", v.claim], ["", v.evidence])]
+        show(prose(plan.spec.title), *columns(table, left=2, header=False))
         for row in points:
             if row["metric"] == next(iter(plan.metrics)) and (notes := remarks(row, len(plan.spec.seeds))):
                 place = ", ".join(f"{key} {row[key]}" for key in (*plan.spec.vary, "scheduler") if key in row)
@@ -234,14 +235,14 @@ def validate(
                 show("", wording.conclusion(found))
     except KeyboardInterrupt:
         _status_line("")
-        complain(f"Interrupted after {len(found)} of {len(checks)} checks.")
+        complain(f"Interrupted after {len(found)} of {plural(len(checks), 'check')}.")
         raise
     if sum(finding.passed for finding in found) < len(checks):
         raise Exit(1)
 
 
 def _count_runs(done: int, runs: int) -> None:
-    _status_line(f"{done} of {runs} runs")
+    _status_line(f"{done} of {plural(runs, 'run')}")
 
 
 def _status_line(text: str) -> None:

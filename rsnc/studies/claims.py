@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from common.words import plural
 from rsnc.studies.statistics import Estimate, estimate, estimate_difference
 from rsnc.views.tables import Row
 
@@ -43,7 +44,8 @@ def _trend(claim: str, grid: Grid, expected: int) -> Verdict:
     slope = estimate(np.polyfit(np.arange(len(grid)), grid, 1)[0].round(12))
     means = grid.mean(axis=1)
     against = int((np.diff(means) * expected < 0).sum())
-    detail = f"; {against} of {len(means) - 1} steps go the other way" if against else ""
+    go = "goes" if against == 1 else "go"
+    detail = f"; {against} of {plural(len(means) - 1, 'step')} {go} the other way" if against else ""
     return Verdict(claim, _judge(slope, expected), f"{means[0]:.3f} to {means[-1]:.3f}, {slope} a step{detail}")
 
 
@@ -59,7 +61,7 @@ def _lower(claim: str, own: Grid, other: Grid, requests: Grid) -> Verdict:
     higher = sum(estimate_difference(row, sizes).sign > 0 for row, sizes in zip(own - other, requests, strict=True))
     ahead = int((own.mean(axis=1) < other.mean(axis=1)).sum())
     share = f", {own.mean() / other.mean() - 1:+.0%}" if other.mean() else ""
-    evidence = f"{difference}{share}, lower at {ahead} of {len(own)} points"
+    evidence = f"{difference}{share}, lower at {ahead} of {plural(len(own), 'point')}"
     return Verdict(claim, NOT_HELD if higher else _judge(difference, -1), evidence)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from common.words import plural
 from rsnc.studies.plan import SweepPlan
 from rsnc.studies.runs import FEWEST_REQUESTS
 from rsnc.studies.statistics import Estimate, estimate, estimate_difference, estimate_share
@@ -69,10 +70,10 @@ def remarks(row: Mapping[str, Any], seeds: int) -> list[str]:
     """What a reader must know about a row's mean."""
     notes = [f"limited by {' and '.join(limits)}"] if (limits := limited_by(row)) else []
     if row["empty"]:
-        notes.append(f"{row['empty']:,} of {seeds:,} instances empty")
+        notes.append(f"{row['empty']:,} of {plural(seeds, 'instance')} empty")
     if (lacking := seeds - row["samples"] - row["empty"]) > 0:
         cause = "combinations" if row["metric"] == "frames_saved" else "no hit"
-        notes.append(f"{cause} in {lacking:,} of {seeds:,} runs")
+        notes.append(f"{cause} in {lacking:,} of {plural(seeds, 'run')}")
     if row.get("pairs", row["samples"]) < row["samples"]:
         notes.append(f"paired in {row['pairs']:,}")
     return notes

@@ -46,7 +46,7 @@ def run_sweep(
     except WorkersLost as error:
         if not journal:
             raise
-        kept = f"{count:,} of {len(keys):,} instances are kept in {folder}"
+        kept = f"{count:,} of {plural(len(keys), 'instance')} {'is' if count == 1 else 'are'} kept in {folder}"
         raise WorkersLost(f"{error}\n{kept}. The same command, without --force, resumes it.") from None
     runs, points = tabulate(plan, played, notify)
     if journal:
