@@ -29,6 +29,7 @@ from common.subnet import SocketId, receiver_ip
 from common.times import MS, NEVER, SECOND
 from common.traffic.live.ends import LiveEnds
 from common.traffic.sinks import Sinks
+from common.words import plural
 from receiver.core import Receiver
 from receiver.daemon.clock_offset import OffsetEstimator
 from receiver.daemon.connection import Connection
@@ -75,7 +76,8 @@ class ReceiverDaemon:
         self._interrupted.set()
 
     def outcome(self) -> str:
-        counts = f"{self._core.judge.hits:,} hits and {self._core.judge.misses:,} misses" if self._core else "no part"
+        judge = self._core.judge if self._core else None
+        counts = f"{plural(judge.hits, 'hit')} and {plural(judge.misses, 'miss')}" if judge else "no part"
         return f"{self._status or 'stopped'}, with {counts}; its log is {log_path(self._folder, self._options.name)}"
 
     async def serve(self) -> int:

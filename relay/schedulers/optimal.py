@@ -7,6 +7,7 @@ frame for the sake of what others will overhear. `common.scenario.guarantees` sa
 from operator import attrgetter
 
 from common.errors import InputError
+from common.words import plural
 from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph
 from relay.queues.requests import OpenRequest
@@ -59,9 +60,10 @@ class Optimal:
             best = exact_search(model, moves, max(guesses, key=_GAIN), effort)
         # A run that has spent the margin goes on, since it may be the spending that led to a harder problem.
         if best is None and not isinstance(self._plan, MarginPlan):
-            cause = f"over its budget of {effort:,} steps" if whole else "too many possible frames"
+            cause = f"over its budget of {plural(effort, 'step')}" if whole else "too many possible frames"
             raise InputError(
-                f"scheduler optimal cannot prove a schedule for {graph.ready.bit_count()} requests: {cause}; "
+                f"scheduler optimal cannot prove a schedule for {plural(graph.ready.bit_count(), 'request')}: "
+                f"{cause}; "
                 "raise `effort`, use fewer requests, or use --scheduler lookahead"
             )
         if best is None or has_margin(graph):

@@ -6,6 +6,7 @@ from common.log.programs import describe_failure
 from common.net.kernel import small_buffer
 from common.scenario.units import show_time
 from common.times import US
+from common.words import agreeing, plural
 from rsnc.analysis.summary import Summary
 
 _USUAL_LAG_US = 10_000  # a hit that waits for the deadline of a gap just before it is always a little late
@@ -40,7 +41,8 @@ def remedies(live: bool) -> str:
 def _of_the_host(summary: Summary) -> Iterator[str]:
     live = bool(summary.get("live") and "timing" in summary)
     if changed := summary.get("timing", {}).get("verdicts_changed"):
-        yield f"The host was too slow for {changed:,} requests, which count as `host` misses. {remedies(live)}"
+        late = agreeing(changed, "request, which counts as a `host` miss", "requests, which count as `host` misses")
+        yield f"The host was too slow for {late}. {remedies(live)}"
     if live and (lag := summary["timing"]["lag_p99_us"] or 0) > _BEHIND_US:
         yield (
             f"The host fell behind: one packet in a hundred came over {show_time(round(lag * US), 3)} later than the "
@@ -49,14 +51,15 @@ def _of_the_host(summary: Summary) -> Iterator[str]:
             * (not changed)
         )
     if (worst := summary.get("timing", {}).get("late_to_program_max_us", 0)) > _USUAL_LAG_US:
+        hits = agreeing(summary["timing"]["late_to_program"], "hit was", "hits were")
         yield (
-            f"{summary['timing']['late_to_program']:,} hits were decoded in time, and went to their program up to "
-            f"{show_time(round(worst * US), 3)} after their deadline: the host was slow while they waited behind a gap."
+            f"{hits} decoded in time, and went to the program up to {show_time(round(worst * US), 3)} after the "
+            "deadline: the host was slow during the wait behind a gap."
         )
     if dropped := summary["network"].get("kernel_drops"):
         yield (
-            f"The kernel dropped {dropped:,} datagrams at a live port or an interface, whose buffer was full. They "
-            "never entered the emulation, and are neither requests nor misses; pace the program that sends them."
+            f"The kernel dropped {plural(dropped, 'datagram')} at a live port or an interface, whose buffer was full. "
+            "What it drops never enters the emulation, and is neither a request nor a miss; pace the sending program."
         )
     if (overrun := summary["network"].get("overrun")) and summary["clock"] == "realtime":
         yield f"The kernel dropped {overrun:,} of the nodes' own datagrams, as a node did not read them in time."
@@ -69,25 +72,28 @@ def _of_the_network(summary: Summary) -> Iterator[str]:
     faults = {key: network.get(key, 0) for key in ("lost", "repeated", "reordered")}
     faults["lost"] = max(0, faults["lost"] - network.get("overrun", 0))
     if summary["clock"] == "realtime" and any(faults.values()):
-        counted = ", ".join(f"{count:,} {key}" for key, count in faults.items() if count)
-        yield f"The real network had faults, counted apart from emulated drops: datagrams {counted}."
+        counted = ", ".join(f"{plural(count, 'datagram')} {key}" for key, count in faults.items() if count)
+        yield f"The real network had faults, counted apart from emulated drops: {counted}."
     if ignored := sum(network.get(key, 0) for key in ("malformed", "wrong_key", "replayed")):
-        yield f"{ignored:,} datagrams were malformed, had the wrong key or were replayed, and were ignored."
+        datagrams = agreeing(ignored, "datagram was", "datagrams were")
+        yield f"{datagrams} malformed, under the wrong key or replayed, and so ignored."
     if oversize := network.get("oversize"):
-        yield f"{oversize:,} live datagrams were over 60,000 bytes, and were not carried."
+        yield f"{agreeing(oversize, 'live datagram was', 'live datagrams were')} over 60,000 bytes, and so not carried."
     if replies := network.get("replies_dropped"):
         yield (
-            f"{replies:,} replies came back from a program at a `to` port, and were dropped. To carry them, give the "
-            "flow that has `listen` the key `replies: true`."
+            f"{agreeing(replies, 'reply', 'replies')} came back from a program at a `to` port, and went no further. "
+            "To carry replies, give the flow that has `listen` the key `replies: true`."
         )
     if forgotten := network.get("clients_forgotten"):
         yield f"A flow with `replies` had too many clients, and forgot {forgotten:,}; any later replies were lost."
     if unroutable := network.get("unroutable"):
-        yield f"{unroutable:,} IP packets were for no node's address, or were not IPv4, and were not carried."
+        packets = agreeing(unroutable, "IP packet was", "IP packets were")
+        yield f"{packets} for no node's address, or not IPv4, and so not carried."
     if over_mtu := network.get("over_mtu"):
-        yield f"{over_mtu:,} IP packets were over 1,500 bytes, and were not carried; leave the MTU as it is."
+        packets = agreeing(over_mtu, "IP packet was", "IP packets were")
+        yield f"{packets} over 1,500 bytes, and so not carried; leave the MTU as it is."
     if refused := network.get("not_handed_on"):
-        yield f"{refused:,} hits did not reach their program, as the host would not take them at its port or interface."
+        yield f"{plural(refused, 'hit')} did not reach the program, as the host refused at its port or interface."
 
 
 def _of_the_programs(summary: Summary) -> Iterator[str]:
@@ -102,11 +108,15 @@ def _of_the_programs(summary: Summary) -> Iterator[str]:
 
 def _of_the_model(summary: Summary) -> Iterator[str]:
     if (cut := summary["decisions_cut_short"]) and summary["scheduler"] != "optimal":
-        yield f"The clique search ran out of steps in {cut:,} decisions; raise `search_steps` to finish it."
+        yield f"The clique search ran out of steps in {plural(cut, 'decision')}; raise `search_steps` to finish it."
     if windowed := summary["decisions_windowed"]:
-        yield f"In {windowed:,} decisions the scheduler saw only the most urgent requests; `window` sets how many."
-    if summary["unfinished"]:
-        yield f"{summary['unfinished']:,} requests never ended, and are left out of the miss ratio."
+        yield (
+            f"In {plural(windowed, 'decision')} the scheduler saw only the most urgent requests; "
+            "`window` sets how many."
+        )
+    if unfinished := summary["unfinished"]:
+        requests = agreeing(unfinished, "request never ended, and is", "requests never ended, and are")
+        yield f"{requests} left out of the miss ratio."
     if changes := summary.get("link_changes"):
         names = ", ".join(dict.fromkeys(change["receiver"] for change in changes))
         yield f"`rsnc link` changed {names} during the run, so its scenario alone does not give these figures."

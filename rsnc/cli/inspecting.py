@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option, Typer
 
 from common.errors import InputError, RsncError
+from common.words import agreeing, plural
 from rsnc.cli import options as o
 from rsnc.cli.terminal import complain, emit, harmless, prose, show
 
@@ -47,12 +48,11 @@ def verify(run: o.RunArg) -> None:
     if problem := summary["audit"]["problem"] or reading.disagreement():
         raise RsncError(f"the audit failed: {problem}")
     if summary["unfinished"]:
-        raise RsncError(f"{summary['unfinished']:,} requests never ended; every other check holds")
+        raise RsncError(f"{plural(summary['unfinished'], 'request')} never ended; every other check holds")
     lost = f"; lost on the way: {', '.join(summary['nodes_lost'])}" if summary["nodes_lost"] else ""
-    show(
-        f"ok{' as far as the logs go' if summary['gaps'] else ''}: {summary['requests']:,} requests ended once each; "
-        f"{summary['hits']:,} hits and {summary['transmissions']:,} frames passed every check{lost}"
-    )
+    ended = agreeing(summary["requests"], "request ended once", "requests ended once each")
+    passed = f"{plural(summary['hits'], 'hit')} and {plural(summary['transmissions'], 'frame')} passed every check"
+    show(prose(f"ok{' as far as the logs go' if summary['gaps'] else ''}: {ended}; {passed}{lost}"))
 
 
 @commands.command(name="summary")

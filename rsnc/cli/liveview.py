@@ -11,7 +11,7 @@ from common.names import RELAY
 from common.net import kernel
 from common.net.options import Status
 from common.scenario.units import show_rate, show_time
-from common.words import first_few
+from common.words import first_few, plural
 from rsnc.cli.terminal import command, complain, remark, warn
 
 if TYPE_CHECKING:
@@ -100,7 +100,8 @@ class RunView:
         status = self._status
         if status.phase == "joining":
             present = sum(node.present for node in status.nodes if node.name != RELAY)
-            return Text(f"starting: {present} of {len(self._scenario.links)} receivers are in")
+            receivers = plural(len(self._scenario.links), "receiver")
+            return Text(f"starting: {present} of {receivers} {'is' if present == 1 else 'are'} in")
         ended = sum(node.hits + node.misses for node in status.nodes)
         rows = [["receiver", "hits", "misses", "drops", "rate"]]
         for node in status.nodes[: max(1, room)]:
@@ -108,6 +109,6 @@ class RunView:
             rows.append([node.name, f"{node.hits:,}", f"{node.misses:,}", f"{node.drops:,}", rate])
         more = [f"and {len(status.nodes) - len(rows) + 1} more"] * (len(status.nodes) >= len(rows))
         share = f" ({min(1, ended / self._expected):.0%})" if self._expected else "; Ctrl-C ends the run"
-        head = f"{show_time(status.t_ns, 3)}: {status.frames:,} frames, {ended:,} requests ended{share}"
+        head = f"{show_time(status.t_ns, 3)}: {plural(status.frames, 'frame')}, {plural(ended, 'request')} ended{share}"
         bar = ProgressBar(self._expected or None, ended, width=50)
         return Group(Text(head), bar, Text("\n".join(["", *columns(rows), *more]), no_wrap=True))

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option, Typer
 
+from common.words import agreeing
 from rsnc.cli import options as o
 from rsnc.cli.terminal import command, prose, show, show_json
 from rsnc.running import bundled
@@ -123,5 +124,6 @@ def doctor(
             None: "Any lag makes such hits late, at any dilation: give it a `margin`, or use --clock lockstep.",
             1: "It needs no dilation.",
         }.get(need.dilation, f"It needs --dilation {need.dilation}, or --clock lockstep.")
-        load = f"load peaks at {need.deliveries_per_s:,} deliveries/s, deciding fills {need.deciding_share:.0%} of it"
+        peak = agreeing(need.deliveries_per_s, "delivery", "deliveries")
+        load = f"load peaks at {peak}/s, deciding fills {need.deciding_share:.0%} of it"
         show("", prose(f"In {scenario}, {load}, and {slack}. {advice}"))

@@ -28,7 +28,8 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
         elif type(item) is events.Ack and item.frame == number:
             ack = item
     if found is None:
-        raise InputError(f"there is no frame {number}; " + (f"the log has 1 to {count}" if count else "none was sent"))
+        logged = {0: "none was sent", 1: "the log has only frame 1"}.get(count, f"the log has 1 to {count}")
+        raise InputError(f"there is no frame {number}; {logged}")
     tx, scenario = found.event, reading.folder.scenario
     lines = [
         f"Frame {tx.frame}, at {when(tx.t_ns)}: {sending(tx, 12)}, on the air for {when(found.airtime)}.",
@@ -39,7 +40,8 @@ def explain_frame(reading: Reading, number: int) -> list[str]:
     if tx.cut_short:
         lines.append("The search ran out of steps, so a better frame may have existed.")
     if tx.windowed:
-        lines.append(f"The scheduler saw only the {scenario.window} most urgent requests of each receiver.")
+        seen = "most urgent request" if scenario.window == 1 else f"{scenario.window} most urgent requests"
+        lines.append(f"The scheduler saw only the {seen} of each receiver.")
     if scenario.contended:
         lines += exchange(found, collision=collision, ack=ack, sent_again=sent_again)
     for reason in dict.fromkeys(cause for cause in found.dropped.values() if cause != TO_ANOTHER):

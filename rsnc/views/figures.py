@@ -6,6 +6,7 @@ from typing import Any
 
 from common.names import RELAY
 from common.scenario.units import show_rate, show_size, show_time
+from common.words import agreeing, plural
 from rsnc.analysis.summary import Summary
 from rsnc.views.contention import airtime
 from rsnc.views.text import listed, settings, when
@@ -62,7 +63,7 @@ def headline(summary: Summary) -> dict[str, str]:
         lags = ", ".join(f"{name} {_micro(timing[f'lag_{name}_us'])}" for name in ("p50", "p99", "max"))
         rows["host lag"] = lags
         rows["changed by the host"] = (
-            f"{timing['verdicts_changed']:,} verdicts; {timing['late_reports'] or 0:,} late reports"
+            f"{plural(timing['verdicts_changed'], 'verdict')}; {plural(timing['late_reports'] or 0, 'late report')}"
         )
         offsets = timing["clock_offsets"].values()
         if any(offset["offset_us"] for offset in offsets):
@@ -172,5 +173,6 @@ def inputs(summary: Summary) -> list[str]:
     """How its files were read, and how its links were changed."""
     changes = summary.get("link_changes", [])
     told = [f"From {when(c['t_ns'])}, {c['receiver']} had {settings(c['settings'])}." for c in changes[:_CHANGES_TOLD]]
-    more = [f"{len(changes) - len(told):,} more changes are in summary.json."] * (len(changes) > len(told))
+    untold = len(changes) - len(told)
+    more = [f"{agreeing(untold, 'more change is', 'more changes are')} in summary.json."] * bool(untold)
     return [*summary.get("readings", ()), *told, *more]

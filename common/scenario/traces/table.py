@@ -118,7 +118,9 @@ def _doubts(rows: Rows, gaps: list[int], most: int, mean: int, likelier: dict[st
     if gaps and median_low(gaps) < MS // 10 and not (rows.keys.every or rows.keys.time_unit or likelier):
         yield f"its rows are only {show_time(median_low(gaps), 3)} apart; check `time` and `time_unit`"
     if rows.missing > (0 if rows.keys.is_plain else rows.count // 10):
-        yield f"{rows.missing:,} of its {rows.count:,} rows have a missing cell, which is not read as an outage"
+        have = "has" if rows.missing == 1 else "have"
+        some = f"{rows.missing:,} of its {plural(rows.count, 'row')}"
+        yield f"{some} {have} a missing cell, which is not read as an outage"
     # The first of a step's two points repeats the rate before it, and is no loss.
     replaced = (k for k in range(len(times) - 1) if times[k] == times[k + 1])
     unseen = sum(rates[k] not in (rates[k + 1], rates[k - 1] if k else None) for k in replaced)

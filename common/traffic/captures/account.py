@@ -8,10 +8,16 @@ from common import limits
 from common.scenario.units import show_time
 from common.times import NEVER, SECOND
 from common.traffic.captures.records import Skip
-from common.words import first_few, plural
+from common.words import agreeing, first_few, plural
 
 _LONG_SILENCE = 3600 * SECOND
 _LISTED = 5
+
+_OF_ONE = {
+    Skip.OTHER_PORT: "to another port",
+    Skip.INCOMPLETE: "from an incomplete fragmented datagram",
+    Skip.OVERSIZE: "from a datagram over the size limit",
+}
 
 
 class Doubt(Enum):
@@ -125,7 +131,9 @@ class CaptureAccount:
         counts = {reason: self._counts[reason] for reason in Skip if self._counts[reason]}
         if not counts:
             return "no packet skipped"
-        reasons = ", ".join(f"{count:,} {reason.value}" for reason, count in counts.items())
+        reasons = ", ".join(
+            agreeing(count, _OF_ONE.get(reason, reason.value), reason.value) for reason, count in counts.items()
+        )
         return f"skipped {sum(counts.values()):,} of {plural(self.packets, 'packet')}: {reasons}"
 
     def _skip_warning(self, reason: Skip) -> str:

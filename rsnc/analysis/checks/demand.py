@@ -10,6 +10,7 @@ from common.scenario.flows.resolved import ResolvedFlow
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.units import show_size
 from common.times import NEVER
+from common.words import plural
 from rsnc.analysis.records import Violation
 
 
@@ -133,4 +134,5 @@ class DemandCheck:
                 arrival = next(check.arrivals, None)
                 short = arrival is not None and flow.schedule.start + arrival.time < self._stopped_at
             if short and not check.broken:
-                raise Violation(f"by the scenario, the flow {name} has more than the log's {check.count:,} packets")
+                packets = plural(check.count, "packet")
+                raise Violation(f"by the scenario, the flow {name} has more than the log's {packets}")

@@ -6,6 +6,7 @@ from operator import or_
 
 from common.log import events
 from common.scenario.resolved import ResolvedScenario
+from common.words import plural
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.reasons import REASONS
@@ -62,7 +63,8 @@ class QueueCheck:
         if not (all(waiting) or tx.proactive):
             raise Violation(f"no request was waiting for {packets[waiting.index(0)].event.packet}")
         if not unsure and (tx.repairs, len(tx.receivers)) != (repairs, receivers.bit_count()):
-            raise Violation(f"it is for {receivers.bit_count()} requests, of which {repairs} had been sent before")
+            requests = plural(receivers.bit_count(), "request")
+            raise Violation(f"it is for {requests}, of which {repairs} had been sent before")
         _check_score(frame)
         if tx.to is not None:
             frame.waiting = [mine & self._medium.link(tx.to).bit for mine in waiting]

@@ -56,7 +56,8 @@ def _saturate(cell: SaturatedCell, frames: int, seconds: float, seed: int) -> Sa
     end = next((tx.t_ns for tx in attempts if tx.packet in last_packets), attempts[-1].t_ns)
     starts = [tx.t_ns for tx in attempts if not tx.lost and tx.t_ns <= end][_WARM_UP:]
     if len(starts) < frames // 2:
-        raise RsncError(f"{plural(cell.stations, 'station')} delivered only {len(starts):,} frames while saturated")
+        few = plural(len(starts), "frame")
+        raise RsncError(f"{plural(cell.stations, 'station')} delivered only {few} while saturated")
     counted = [tx.lost for tx in attempts if starts[0] <= tx.t_ns < starts[-1]]
     return Saturation(counted.count(False) * SECOND / (starts[-1] - starts[0]), sum(counted) / len(counted))
 

@@ -10,6 +10,7 @@ from functools import partial
 from itertools import count
 
 from common.errors import RsncError
+from common.words import plural
 from rsnc.validation.checks import SIGMAS, Check, Comparison, Trial, between
 from rsnc.validation.playing import AuditedRun, scenario_of
 
@@ -46,7 +47,7 @@ def _frames(block: int, receivers: int, packets: int, seed: int) -> int:
     }
     summary = AuditedRun(scenario_of(keys)).summary
     if summary["misses"]:
-        raise RsncError(f"{summary['misses']:,} requests missed, so the frames are not those of a whole repair")
+        raise RsncError(f"{plural(summary['misses'], 'request')} missed, so the frames are not a whole repair's")
     return int(summary["transmissions"])
 
 
@@ -56,7 +57,7 @@ def _compare(cases: list[tuple[int, int]], packets: int, *frames: int) -> list[C
         mean, deviation = ideal_block(block, receivers, _LOSS)
         margin = SIGMAS * deviation / math.sqrt(packets / block)
         wasted = 0 if block == 1 else receivers * _DEPENDENT / (1 - _LOSS)
-        case = f"{receivers} receivers" + f", blocks of {block}" * (block > 1)
+        case = plural(receivers, "receiver") + f", blocks of {block}" * (block > 1)
         low, high = (mean - margin) / block, (mean + margin + wasted) / block
         rows.append(between(case, mean / block, sent / packets, low, high, 4))
     return rows

@@ -86,7 +86,8 @@ def fell_short(shortfall: RankShortfall, who: str, *, learned: bool) -> Iterator
         )
     else:
         how = "By the deadline" if learned else "With `fixed` side information it had only that frame and its `has`, so"
-        yield f"{how} it had {shortfall.least} of the {needed} combinations needed, an uncoded packet counting as one."
+        combinations = plural(needed, "combination")
+        yield f"{how} it had {shortfall.least} of the {combinations} needed, an uncoded packet counting as one."
     if shortfall.evicted:
         yield f"{who} had evicted {packet_runs(shortfall.evicted)}, as its `store` was full."
     if shortfall.lost:

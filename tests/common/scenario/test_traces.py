@@ -249,7 +249,7 @@ def test_archives_and_files_that_unpack_too_far():
         ("# time (s), rate (Mbps)\n# source has time (s), rate (kbps)\n0,400\n1,300", {}, "mentions Mbps"),
         ("# rate in Mbps, one a second\n1\n2\n5", {}, "comment says otherwise"),
         ("0 0\n1 0", {}, "always down"),
-        ("0 1\n1 nan\n2 3", {}, "1 of its 3 rows have a missing cell"),
+        ("0 1\n1 nan\n2 3", {}, "1 of its 3 rows has a missing cell"),
         ("time,Mbps\nn/a,1\n1,2", {}, "missing cell"),
         ("time,rate (pkts/s)\n0,4\n1,3", {}, "'pkts/s'.*taken as Mbps.*`rate_unit`"),
         ("time,bytes\n0,400000\n5,300000", {}, "an amount"),

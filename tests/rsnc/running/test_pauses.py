@@ -84,7 +84,7 @@ def test_hits_that_a_paused_receiver_hands_on_late_are_counted(start):
     deadlines = {line["packet"]: line["deadline_ns"] for line in log("run", "d", "hit")}
     late = [line for line in log("run", "d", "forward") if line["t_ns"] > deadlines[line["packet"]]]
     assert summary("run")["timing"]["late_to_program"] == len(late) > 0
-    assert f"{len(late)} hits were decoded in time" in call("summary", "run")
+    assert f"{len(late)} {'hit was' if len(late) == 1 else 'hits were'} decoded in time" in call("summary", "run")
 
 
 @pytest.mark.parametrize("node", ["relay", "other"])

@@ -11,6 +11,7 @@ from common.log import events
 from common.names import RELAY
 from common.radio import dcf, phy
 from common.scenario.units import show_time
+from common.words import agreeing
 from rsnc.analysis.airtime import AirtimeSplit, OnAir
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
@@ -108,7 +109,8 @@ class AccessCheck:
         elif not 0 <= event.backoff <= dcf.window(node.failures):
             raise Violation(f"{name}'s backoff of {event.backoff} is outside its window of {dcf.window(node.failures)}")
         elif not (in_all if event.attempt > 1 and not may_stall else just_now) <= event.backoff <= in_all:
-            raise Violation(f"{name} has a backoff of {event.backoff}, and {in_all} slots were idle since it last sent")
+            slots = agreeing(in_all, "slot was", "slots were")
+            raise Violation(f"{name} has a backoff of {event.backoff}, and {slots} idle since it last sent")
 
     def _expect_ack(self, name: str, event: OnAir, link: str) -> None:
         self._nodes[name].failures = 0

@@ -62,7 +62,7 @@ def test_packets_go_to_one_node_or_to_all_and_are_captured_and_replayed():
     assert (figures["status"], figures["misses"], figures["network"]) == ("complete", 0, {"unroutable": 1})
     assert figures["flows"]["d1-to-d3"]["hits"] == 3
     assert "d3-to-d2" not in figures["flows"]
-    assert "1 IP packets were for no node's address" in done.stderr
+    assert "1 IP packet was for no node's address" in done.stderr
     with open("run/d2.ip.pcap", "rb") as file:
         captured = [dpkt.ip.IP(packet) for _, packet in dpkt.pcap.Reader(file)]
     assert sorted(ip.data.data.decode() for ip in captured if ip.p == dpkt.ip.IP_PROTO_UDP) == heard["d2"]
