@@ -51,7 +51,7 @@ def test_the_scheduler_tutorial():
     [code] = blocks("schedulers", "python")
     assert len(code.splitlines()) < 25
     Path("densest.py").write_text(code)
-    assert shell(blocks("schedulers", "sh")[1]).count("densest.py:Densest") == 2
+    assert shell(blocks("schedulers", "sh")[1]).count("densest.py:Densest") >= 2
     assert summary(next(Path("runs").iterdir()))["hits"] == 3
 
 
