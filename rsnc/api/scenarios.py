@@ -10,6 +10,7 @@ from common.files import write_atomically
 from common.scenario import loading
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.yamltree import dump_yaml
+from common.words import plural
 from rsnc.notebook.values import plain
 from rsnc.running import bundled, runner
 from rsnc.studies import codinggraph, generator
@@ -35,7 +36,9 @@ class Scenario:
 
     def __repr__(self) -> str:
         resolved = self._resolved
-        return f"<Scenario: {len(resolved.links)} receivers, {resolved.expected_requests} requests>"
+        count = resolved.expected_requests
+        requests = "live" if count is None else plural(count, "request")
+        return f"<Scenario: {plural(len(resolved.links), 'receiver')}, {requests}>"
 
 
 class ForeignScenario(Scenario):
