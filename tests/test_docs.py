@@ -13,6 +13,7 @@ import pytest
 from common.scenario import spec
 from common.scenario.loading import read_scenario
 from common.scenario.traces.keys import TraceSpec
+from rsnc.studies.sweepfile import METRICS
 from rsnc.views.explain import REASONS
 from rsnc.views.timeline import EVENTS
 from tests.processes import ENVIRONMENT, ROOT, RSNC, call, command, free_ports, log, model_logs, needs, summary, written
@@ -51,7 +52,7 @@ def test_the_scheduler_tutorial():
     [code] = blocks("schedulers", "python")
     assert len(code.splitlines()) < 25
     Path("densest.py").write_text(code)
-    assert shell(blocks("schedulers", "sh")[1]).count("densest.py:Densest") >= 2
+    assert shell(blocks("schedulers", "sh")[0]).count("densest.py:Densest") >= 2
     assert summary(next(Path("runs").iterdir()))["hits"] == 3
 
 
@@ -67,6 +68,8 @@ def test_sweeps():
     Path("loss.yaml").write_text(blocks("sweeps", "yaml")[0])
     shell("".join(blocks("sweeps", "sh")))
     assert Path("sweeps/loss/miss_ratio.png").is_file()
+    assert Path("sweeps/loss/report.html").is_file()
+    assert not [metric for metric in METRICS if f"`{metric}`" not in page("sweeps")]
 
 
 def test_the_api():
