@@ -10,8 +10,8 @@ from tests.scripts.notebook import NOTEBOOK, PAGE, notebook, script
 
 FACTS = """
 mean = {(row["receivers.*.loss"], row["scheduler"], row["metric"]): 100 * row["mean"] for row in result.points}
-overall = (mean[0.3, name, "miss_ratio"] for name in ("hurried", "rsnc"))
-print("misses {:.1f}%, against {:.1f}% for `rsnc`".format(*overall))
+overall = (mean[0.3, name, "miss_ratio"] for name in ("hurried", "rsnc", "edf"))
+print("misses {:.1f}%, against {:.1f}% for `rsnc` and {:.1f}% for `edf`".format(*overall))
 worst = (mean[0.3, name, "worst_miss_ratio"] for name in ("hurried", "rsnc", "greedy"))
 print("{:.0f}% under `hurried`, against {:.0f}% under `rsnc` and {:.0f}% under `greedy`".format(*worst))
 print(f"That is {len(result.runs)} runs")
