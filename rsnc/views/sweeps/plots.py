@@ -122,7 +122,7 @@ def _draw_panels(
     tall = min(2.6, max(1.25, room * (0.66 if down == 1 else 0.5)))
     size = TEXT if across == 1 else SMALL
     titles = [wrapped(panel.title, room + 0.05, size) for panel in panels]
-    along, upright = wrapped(axis.varied.label, room + 0.1, TEXT), wrapped(label, tall + 0.15, TEXT)
+    along, upright = wrapped(axis.varied.label, room, TEXT), wrapped(label, tall + 0.15, TEXT)
     tops = [max(panel.means) for panel in panels if panel.means]
     shared = max(tops, default=0) <= _ALIKE * min(tops, default=0) or len(tops) < 2
     scales = set()
