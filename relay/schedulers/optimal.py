@@ -1,7 +1,8 @@
 """The schedule of a batch that loses the least benefit, among those that code with what the relay knows.
 
 Under `fixed` that is every schedule. Under `learned` it is solved again as the relay learns, but it does not send a
-frame for the sake of what others will overhear. `common.scenario.guarantees` says where it is not proved best.
+frame for the sake of what others will overhear. `common.scenario.schedulers.guarantees` says where it is not proved
+best.
 """
 
 from operator import attrgetter

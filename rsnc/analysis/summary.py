@@ -14,8 +14,8 @@ from common.log.ownership import SAVED
 from common.log.programs import ProgramRecord, describe_failure, read_records
 from common.names import RELAY
 from common.radio import phy
-from common.scenario.guarantees import optimal_caveats
 from common.scenario.resolved import ResolvedScenario
+from common.scenario.schedulers.guarantees import optimal_caveats
 from common.scenario.units import show_rate
 from common.times import NEVER
 from rsnc import __version__

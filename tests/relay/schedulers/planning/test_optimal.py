@@ -5,7 +5,7 @@ import random
 import pytest
 
 from common.log.events import Hit, Retry, Tx
-from common.scenario.guarantees import optimal_caveats
+from common.scenario.schedulers.guarantees import optimal_caveats
 from common.times import MS
 from tests.generators import STREAM_SCHEDULERS, random_predictable
 from tests.rivals import Erratic, Scripted, exhaustive
