@@ -13,7 +13,7 @@ from relay.schedulers.planning.margin import MarginModel, has_margin
 from relay.schedulers.planning.model import Model, State, steps_to
 from relay.schedulers.planning.moves import make_move
 from rsnc.studies.codinggraph import at_decision
-from rsnc.studies.formulation import Formulation, Slot
+from rsnc.studies.programme.formulation import Formulation, Slot
 
 _MOST_REQUESTS = 150
 _LARGEST = 2**50  # the solver gives its bound as a float
