@@ -21,12 +21,13 @@ from rsnc.analysis.logs import open_logs
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.api.scenarios import ForeignScenario, PathLike, Scenario, chosen
-from rsnc.notebook.display import Block, Displayed, Paragraphs, RowList, as_text
+from rsnc.notebook.display import Displayed, Paragraphs, RowList, as_text
 from rsnc.notebook.schedulers import as_name
 from rsnc.running import runner
 from rsnc.running.outfolder import fresh_folder
 from rsnc.views import figures, tables, timeline
 from rsnc.views.explain import explain_request
+from rsnc.views.text.blocks import Block, TextTable
 
 if TYPE_CHECKING:
     pass
@@ -122,7 +123,7 @@ class Run(Displayed):
     def _blocks(self) -> Sequence[Block]:
         summary = self.summary
         title = f"{summary['scheduler']} on the {summary['clock']} clock, seed {summary['seed']}, in {self.path}"
-        return [title, self._answer, figures.breakdown(summary, "receivers"), *cautions(summary)]
+        return [title, self._answer, TextTable(figures.breakdown(summary, "receivers")), *cautions(summary)]
 
     def __str__(self) -> str:
         return as_text(self._blocks())

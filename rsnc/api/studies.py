@@ -14,7 +14,7 @@ from common.errors import InputError, InputWarning
 from common.scenario.schema import fold_key
 from rsnc.api.runs import AnyScheduler, Clock, in_pythons_words
 from rsnc.api.scenarios import PathLike, Scenario, chosen
-from rsnc.notebook.display import Block, Displayed, RowList, as_text
+from rsnc.notebook.display import Displayed, RowList, as_text
 from rsnc.notebook.schedulers import named
 from rsnc.notebook.values import plain
 from rsnc.running import runner
@@ -24,10 +24,13 @@ from rsnc.studies.folder.journal import by_scheduler
 from rsnc.studies.plan import SweepPlan, load_plan
 from rsnc.studies.runs import run_rows
 from rsnc.studies.sweep import run_sweep, tabled, tabulate
+from rsnc.studies.sweepfile import FRAME_RATE
 from rsnc.views.plotting import COLUMN
 from rsnc.views.progress import shown_progress
+from rsnc.views.sweeps.metrics import ONE_FRAME
 from rsnc.views.sweeps.results import SweepResults
 from rsnc.views.tables import Row
+from rsnc.views.text.blocks import Block
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,12 +76,14 @@ class Sweep(Displayed):
 
     @cached_property
     def _results(self) -> SweepResults:
-        return SweepResults(list(takewhile(lambda column: column != "seed", self.runs[0])), self.runs, self.points)
+        """Of one that was put together from two tables."""
+        keys = list(takewhile(lambda column: column != "seed", self.runs[0]))
+        return SweepResults(keys, self.runs, self.points, plots=[ONE_FRAME if FRAME_RATE in keys else "miss_ratio"])
 
     def _blocks(self) -> Sequence[Block]:
         from rsnc.views.sweeps.overview import overview
 
-        return overview(self._results)
+        return list(overview(self._results))
 
     def __str__(self) -> str:
         return as_text(self._blocks())

@@ -93,7 +93,7 @@ def _over_seeds(plan: "SweepPlan", out: Path | None, workers: int | None, force:
         show_json({"runs": runs, "points": tabled(points)})
         return
     for place, block in enumerate(overview(SweepResults([], runs, points))):
-        show(*[""] * bool(place), *([prose(block)] if isinstance(block, str) else columns(block)))
+        show(*[""] * bool(place), *(map(prose, block.split("\n")) if isinstance(block, str) else columns(*block)))
 
 
 def _show_once(scenario: "ResolvedScenario", summaries: "dict[str, Summary]", as_json: bool) -> None:

@@ -180,7 +180,7 @@ def reproduce(
         table = [row for v in found for row in ([f"  {v.verdict}", v.claim], ["", v.evidence])]
         show(prose(plan.spec.title), *columns(table, left=2, header=False))
         for row in points:
-            if row["metric"] == next(iter(plan.metrics)) and (notes := remarks(row, len(plan.spec.seeds))):
+            if row["metric"] == plan.metrics[0] and (notes := remarks(row, len(plan.spec.seeds))):
                 place = ", ".join(f"{key} {row[key]}" for key in (*plan.spec.vary, "scheduler") if key in row)
                 show(prose(f"  note: at {place}: {'; '.join(notes)}"))
         show("")

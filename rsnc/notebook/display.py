@@ -10,8 +10,8 @@ import yaml
 from common.words import WIDTH
 from rsnc.views.tables import Row
 from rsnc.views.text import columns
+from rsnc.views.text.blocks import Block, TextTable
 
-Block = str | Sequence[Sequence[str]]  # a paragraph, or a header and its rows
 _ENDS = 10  # the rows that are shown at each end of a long table
 
 
@@ -24,13 +24,13 @@ def as_html(blocks: Iterable[Block]) -> str:
         if isinstance(block, str):
             parts.append(f'<p style="white-space: pre-wrap">{escape(block)}</p>')
         else:
-            body = "".join(cells("td", row) for row in block[1:])
-            parts.append(f"<table><thead>{cells('th', block[0])}</thead><tbody>{body}</tbody></table>")
+            body = "".join(cells("td", row) for row in block.rows[1:])
+            parts.append(f"<table><thead>{cells('th', block.rows[0])}</thead><tbody>{body}</tbody></table>")
     # The classes keep a name with dollar signs from being set as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x: auto">{"".join(parts)}</div>'
 
 
-def wrapped(paragraph: str) -> str:
+def _wrapped(paragraph: str) -> str:
     """An indented line is a command, which must stay whole to be pasted."""
     return "\n".join(
         line if line.startswith(" ") else textwrap.fill(line, WIDTH, break_long_words=False, break_on_hyphens=False)
@@ -39,7 +39,7 @@ def wrapped(paragraph: str) -> str:
 
 
 def as_text(blocks: Iterable[Block]) -> str:
-    return "\n\n".join(wrapped(block) if isinstance(block, str) else "\n".join(columns(block)) for block in blocks)
+    return "\n\n".join(_wrapped(block) if isinstance(block, str) else "\n".join(columns(*block)) for block in blocks)
 
 
 class Displayed:
@@ -67,7 +67,7 @@ class RowList(list[Row], Displayed):
         rows = [[_cell(row.get(column)) for column in header] for row in shown]
         if long:
             rows.insert(_ENDS, ["…"] * len(header))
-        return [[list(map(str, header)), *rows], *[f"{len(self):,} rows"] * long]
+        return [TextTable([list(map(str, header)), *rows]), *[f"{len(self):,} rows"] * long]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return list, (list(self),)

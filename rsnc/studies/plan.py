@@ -30,7 +30,8 @@ from rsnc.running.replaying import run_folder
 from rsnc.running.runner import Mode, check, clock_named, require_consent
 from rsnc.studies.folder.fingerprint import file_hash
 from rsnc.studies.generator import Recipe, generate_tree, read_recipe
-from rsnc.studies.sweepfile import FRAME_METRICS, FRAME_RATE, METRICS, SweepFile, label
+from rsnc.studies.sweepfile import FRAME_RATE, METRICS, SweepFile, label
+from rsnc.views.sweeps.metrics import OF_ONE_FRAME, ONE_FRAME
 
 ONE_FRAME_ROW = "edf"  # what stands for the scheduler where one frame is measured
 
@@ -99,8 +100,8 @@ class SweepPlan:
         self.one_frame = FRAME_RATE in spec.vary
         self.schedulers = [ONE_FRAME_ROW] if self.one_frame else spec.schedulers
         self.names = [SchedulerSpec.parse(name).label for name in self.schedulers]
-        self.plots = ["one_frame"] if self.one_frame else spec.plot
-        self.metrics = FRAME_METRICS if self.one_frame else METRICS
+        self.plots = [ONE_FRAME] if self.one_frame else spec.plot
+        self.metrics = OF_ONE_FRAME if self.one_frame else METRICS
         baseline = spec.listed_baseline or ("rsnc" if "rsnc" in self.schedulers else self.schedulers[0])
         self.baseline = SchedulerSpec.parse(baseline).label
         self.points = [dict(zip(spec.vary, values, strict=True)) for values in product(*spec.vary.values())]

@@ -16,26 +16,14 @@ from common.scenario.schema import Count, Fault, PositiveNumber, Section, fold_k
 from common.scenario.spec import SchedulerName
 from rsnc.running.runner import CLOCKS
 
-METRICS = {
-    "miss_ratio": "deadline miss ratio",
-    "requests": "requests",
-    "hits": "hits",
-    "misses": "misses",
-    "benefit_lost": "benefit lost",
-    "transmissions": "frames sent",
-    "frames_saved": "frames saved by coding",
-    "airtime_ns": "the relay's airtime (ns)",
-    "goodput_bps": "goodput (bit/s)",
-    "delay_p50_us": "median delay (µs)",
-    "delay_p99_us": "99th percentile of delay (µs)",
-    "report_bytes": "reports (B)",
-    "decisions_cut_short": "decisions cut short",
-    "worst_miss_ratio": "the worst receiver's miss ratio",
-}
 WORST = "worst_miss_ratio"
+# In the order of their columns and rows. rsnc/views/sweeps/metrics.py has their words and units.
+METRICS = (
+    "miss_ratio", "requests", "hits", "misses", "benefit_lost", "transmissions", "frames_saved", "airtime_ns",
+    "goodput_bps", "delay_p50_us", "delay_p99_us", "report_bytes", "decisions_cut_short", WORST,
+)  # fmt: skip
 BOUND, LONG_RUN = "capacity_bound", "long_run_bound"  # columns beside the miss ratio
 FRAME_RATE = "frame_rate"  # varying it measures one transmission, and no scheduler
-FRAME_METRICS = {"satisfied": "satisfied requests", "failed": "failed requests"}
 
 
 def _seeds(value: Any) -> Any:

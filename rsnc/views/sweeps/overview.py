@@ -1,35 +1,28 @@
-"""A sweep at a glance, for a terminal or a notebook: its answer, and one table."""
+"""A sweep at a glance, for a terminal or a notebook: its answer, and a table of each metric that it plots."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 from rsnc.views.sweeps.answer import answer, caveats, method
-from rsnc.views.sweeps.metrics import CATALOGUE
-from rsnc.views.sweeps.page import _estimates, _number
 from rsnc.views.sweeps.results import SweepResults
+from rsnc.views.sweeps.tables import estimates_table, means_table, side_by_side
+from rsnc.views.text.blocks import Block, TextTable
 
 _BESIDE = ("worst_miss_ratio", "transmissions", "delay_p50_us")
 
 
-def overview(results: SweepResults) -> list[str | Sequence[Sequence[str]]]:
-    """Paragraphs, and tables with their headers."""
+def overview(results: SweepResults) -> Iterator[Block]:
     headline, findings = answer(results)
-    blocks: list[str | Sequence[Sequence[str]]] = [" ".join([headline, *findings])]
-    for metric in (metric for plot in results.plots or results.metrics[:1] for metric in results.metrics_of(plot)):
+    yield (
+        (findings or [headline])[0] if not results.keys and len(results.seeds) > 1 else "\n".join([headline, *findings])
+    )
+    tabulate = side_by_side if results.keys and results.schedulers else estimates_table
+    for metric in (metric for plot in results.plots for metric in results.metrics_of(plot)):
         if results.rows(metric):
-            table = _estimates(results, metric)
-            blocks += [f"{table.title}:", [table.header, *table.rows], *filter(None, [table.note])]
-    if not results.keys:
-        blocks.append(_other_means(results))
-    return [*blocks, method(results), *caveats(results)]
-
-
-def _other_means(results: SweepResults) -> list[list[str]]:
-    units = {metric: results.unit_of(metric) for metric in _BESIDE if results.rows(metric)}
-    means = {(row["scheduler"], row["metric"]): row["mean"] for row in results.points}
-    return [
-        ["Scheduler", *(unit.titled(CATALOGUE[metric].words) for metric, unit in units.items())],
-        *(
-            [name, *(_number(unit, means.get((name, metric))) for metric, unit in units.items())]
-            for name in results.schedulers
-        ),
-    ]
+            table = tabulate(results, metric)
+            yield f"{table.title}:"
+            yield TextTable([table.header, *table.rows], max(1, len(results.keys)))
+            yield from filter(None, [table.note])
+    if not results.keys and (others := means_table(results, [name for name in _BESIDE if results.rows(name)])):
+        yield TextTable([others.header, *others.rows])
+    yield method(results)
+    yield from caveats(results)

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -188,3 +189,15 @@ def test_a_forgotten_return_is_told_by_each_call():
         with pytest.warns(InputWarning, match="silent.*`return`") as caught:
             play()
         assert caught[0].filename == __file__
+
+
+def test_a_sweep_shows_each_mean_at_its_point_under_its_scheduler():
+    result = sweep(vary={LOSS: [0.5, 0.2], "flows.f.deadline": ["3 ms", "9 ms"]}, schedulers=["edf", "fec"], seeds=2)
+    header, *rows = result._blocks()[2].rows
+    for row in (row for row in result.points if row["metric"] == "miss_ratio"):
+        place = [f"{100 * row[LOSS]:g}", row["flows.f.deadline"].removesuffix(" ms")]
+        [line] = [line for line in rows if line[:2] == place]
+        shown = re.findall(r"[0-9.]+", line[header.index(row["scheduler"])])
+        assert list(map(float, shown)) == pytest.approx(
+            [100 * row[k] for k in ("mean", "ci_low", "ci_high")], 5e-3, 0.1
+        )

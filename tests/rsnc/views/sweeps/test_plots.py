@@ -8,7 +8,7 @@ from matplotlib.text import Text
 
 from common.errors import InputError
 from common.parts import SCHEDULERS
-from rsnc.studies.sweepfile import FRAME_METRICS, METRICS
+from rsnc.studies.sweepfile import METRICS
 from rsnc.views.plotting import look_of
 from rsnc.views.sweeps.metrics import CATALOGUE
 from rsnc.views.sweeps.plots import plot_sweep
@@ -84,7 +84,7 @@ def test_a_metric_is_in_a_human_unit(metric, mean, label, height):
 
 
 def test_every_metric_has_words():
-    assert {*METRICS, *FRAME_METRICS} <= set(CATALOGUE)
+    assert set(METRICS) <= set(CATALOGUE)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,118 @@
+"""A sweep's means and intervals as tables of text."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rsnc.views.sweeps.answer import paired_interval, standings
+from rsnc.views.sweeps.metrics import CATALOGUE
+from rsnc.views.sweeps.quantities import DisplayUnit, rounded
+from rsnc.views.sweeps.results import Place, SweepResults, has_interval
+from rsnc.views.tables import Row
+
+
+class SweepTable(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+
+
+def _in_order(results: SweepResults, rows: Sequence[Row]) -> list[Row]:
+    ranks = {place: rank for rank, place in enumerate(results.places)}
+    return sorted(rows, key=lambda row: ranks[results.place_of(row)])
+
+
+def _naming(results: SweepResults) -> list[str]:
+    """The heads of the columns that say whose row it is."""
+    return [one.label for one in results.varied] + ["Scheduler"] * bool(results.schedulers)
+
+
+def _names(results: SweepResults, row: Row) -> list[str]:
+    return [one.bare(row[one.key]) for one in results.varied] + ([row["scheduler"]] if results.schedulers else [])
+
+
+def _number(unit: DisplayUnit, value: float | None, *, signed: bool = False, digits: int = 3) -> str:
+    return "–" if value is None else "+" * (signed and value > 0) + rounded(unit.of(value), digits)
+
+
+def _interval(unit: DisplayUnit, low: float | None, high: float | None, *, signed: bool = False) -> str:
+    if low is None or high is None:
+        return ""
+    if low == high:
+        return "alike in every seed"
+    if not signed and 0 < low < high / 1000:
+        low = 0
+    # With enough digits to tell the ends apart.
+    digits = next((n for n in range(3, 12) if rounded(unit.of(low), n) != rounded(unit.of(high), n)), 12)
+    return " to ".join(_number(unit, end, signed=signed, digits=digits) for end in (low, high))
+
+
+def estimates_table(results: SweepResults, metric: str) -> SweepTable:
+    unit, rows = results.unit_of(metric), _in_order(results, results.rows(metric))
+    baseline, bounded = rows[0].get("baseline"), any(row.get("capacity_bound") for row in rows)
+    lines, leading = [], standings(results) if metric == "miss_ratio" else {}
+    for row in rows:
+        line = [*_names(results, row), _number(unit, row["mean"])]
+        line.append(_interval(unit, row["ci_low"], row["ci_high"]) if has_interval(row) else "")
+        if row.get("difference") is None or row["scheduler"] == baseline:
+            line += ["", ""]
+        else:
+            line.append(_number(unit, row["difference"], signed=True) + _mark(row))
+            line.append(_interval(unit, row.get("difference_low"), row.get("difference_high"), signed=True))
+        notes = [f"limited by {key}" for key in results.limits(row)]
+        notes += [f"{row['samples']:,} of {len(results.seeds):,} seeds"] * (row["samples"] < len(results.seeds))
+        notes += [f"paired in {row['pairs']:,}"] if row.get("pairs", row["samples"]) < row["samples"] else []
+        line.append(leading.get((results.place_of(row), row.get("scheduler", "")), ""))
+        lines.append([*line, _number(unit, row.get("capacity_bound")) * bounded, "; ".join(notes)])
+    header = [*_naming(results), "Mean", "95% interval", f"Difference from {baseline}", "Its 95% interval"]
+    header += ["Standing", "Capacity bound", "Note"]
+    used = [column for column in zip(header, *lines, strict=True) if any(column[1:])]
+    head, *body = zip(*used, strict=True)
+    return SweepTable(unit.titled(CATALOGUE[metric].words), head, body, _marks_explained(rows))
+
+
+def means_table(results: SweepResults, metrics: Sequence[str]) -> SweepTable | None:
+    units = {name: results.unit_of(name) for name in metrics if any(row["samples"] for row in results.rows(name))}
+    lines: dict[tuple[Place, str | None], tuple[list[str], dict[str, str]]] = {}
+    for row in _in_order(results, results.rows(*units)):
+        _, means = lines.setdefault((results.place_of(row), row.get("scheduler")), (_names(results, row), {}))
+        means[row["metric"]] = _number(units[row["metric"]], row["mean"], digits=4)
+    header = [*_naming(results), *(unit.titled(CATALOGUE[metric].words) for metric, unit in units.items())]
+    rows = [[*names, *(means.get(metric, "–") for metric in units)] for names, means in lines.values()]
+    return SweepTable("The means of the other metrics", header, rows) if rows else None
+
+
+def side_by_side(results: SweepResults, metric: str) -> SweepTable:
+    """A row for each point, and a column for each scheduler."""
+    unit, rows = results.unit_of(metric), results.rows(metric)
+    bounded = any(row.get("capacity_bound") for row in rows)
+    lines: dict[Place, dict[str, str]] = {place: {} for place in results.places}
+    for row in rows:
+        line, interval = lines[results.place_of(row)], _interval(unit, row["ci_low"], row["ci_high"])
+        line[row["scheduler"]] = _number(unit, row["mean"]) + f" ({interval})" * bool(interval) + _mark(row)
+        if bounded:
+            line["Capacity bound"] = _number(unit, row["capacity_bound"])
+    names = list(dict.fromkeys([*results.schedulers, *(name for line in lines.values() for name in line)]))
+    body = [
+        [
+            *(one.bare(value) for one, value in zip(results.varied, place, strict=True)),
+            *(line.get(n, "–") for n in names),
+        ]
+        for place, line in lines.items()
+    ]
+    title = unit.titled(CATALOGUE[metric].words) + ", with 95% intervals" * any(map(has_interval, rows))
+    lacking = any(row["samples"] < len(results.seeds) for row in rows)
+    notes = [_marks_explained(rows), "Runs that lack this metric are left out; `samples` counts the rest." * lacking]
+    return SweepTable(title, [*(one.label for one in results.varied), *names], body, " ".join(filter(None, notes)))
+
+
+def _mark(row: Row) -> str:
+    if row.get("difference") is None:
+        return ""
+    low, high = paired_interval(row) or (0, 0)
+    return " ▲" if low > 0 else " ▼" if high < 0 else ""
+
+
+def _marks_explained(rows: Sequence[Row]) -> str:
+    note = f"▲ is above {rows[0].get('baseline')} on the same seeds with 95% confidence, and ▼ is below."
+    return note * any(map(_mark, rows))
