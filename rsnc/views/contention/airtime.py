@@ -18,10 +18,10 @@ def split(summary: Summary) -> dict[str, int]:
 
 def total(summary: Summary) -> int:
     """All the time that the medium was taken, down and up."""
-    return sum(_parts(summary).values())
+    return sum(parts_of(summary).values())
 
 
-def _parts(summary: Summary) -> dict[str, int]:
+def parts_of(summary: Summary) -> dict[str, int]:
     by_turns = {"the relay": "airtime_ns", "senders": "uplink_airtime_ns", "reports": "report_airtime_ns"}
     return split(summary) or {part: summary[key] for part, key in by_turns.items() if summary[key]}
 
@@ -41,12 +41,12 @@ def percentages(parts: Sequence[float]) -> list[str]:
     return [f"{tenths / 10:.1f}%" for tenths in apportioned(parts, 1000)]
 
 
-def _adding_up(parts: Mapping[str, int]) -> str:
+def adding_up(parts: Mapping[str, int]) -> dict[str, str]:
     """In the unit of their total, and to its last digit."""
     number, unit = show_time(sum(parts.values()), _DIGITS).split()
     step = Decimal(10) ** (Decimal(number).adjusted() - _DIGITS + 1)
     steps = apportioned(list(parts.values()), int(Decimal(number) / step))
-    return ", ".join(f"{part} {(count * step).normalize():f} {unit}" for part, count in zip(parts, steps, strict=True))
+    return {part: f"{(count * step).normalize():f} {unit}" for part, count in zip(parts, steps, strict=True)}
 
 
 def shares(summaries: Mapping[str, Summary]) -> list[list[str]]:
@@ -63,8 +63,8 @@ def shares(summaries: Mapping[str, Summary]) -> list[list[str]]:
 def rows(summary: Summary) -> dict[str, str]:
     """The run's one figure for airtime, and its parts if it has several."""
     found = {"airtime": f"{show_time(total(summary), _DIGITS)} in {show_time(summary['duration_ns'], _DIGITS)}"}
-    if len(parts := _parts(summary)) > 1:
-        found["airtime split"] = _adding_up(parts)
+    if len(parts := parts_of(summary)) > 1:
+        found["airtime split"] = ", ".join(f"{part} {time}" for part, time in adding_up(parts).items())
     if not (medium := summary.get("medium")):
         return found
     retries = f"{medium['retries']:,} link {'retry' if medium['retries'] == 1 else 'retries'}"
