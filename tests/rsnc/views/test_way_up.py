@@ -12,7 +12,7 @@ from common.times import MS
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.summary import Reading
 from rsnc.views.explain import explain_request
-from rsnc.views.pagedata import PageData
+from rsnc.views.report.page import ChartedReading
 from tests.processes import call, log, summary, written
 from tests.rsnc.analysis.folders import PAUSES, STOPPED, SlowFolder
 
@@ -93,12 +93,13 @@ def test_the_views_of_a_slow_host():
 
 def test_the_report_has_a_lane_for_the_relay():
     play({"loss": 0.6}, count=8, every="3 ms", retries=1, to=["relay", "b"])
-    charts, own = PageData(RunFolder(Path("run")), 1).charts(), summary("run")["receivers"]["relay"]
-    lane = charts["lanes"].index("relay")
-    counts = [sum(row[1] == lane for row in charts[kind]) for kind in ("hits", "misses", "drops")]
+    reading, own = ChartedReading(RunFolder(Path("run"))), summary("run")["receivers"]["relay"]
+    charts = reading.charts(reading.summary())
+    [lane] = (lane for lane in charts["lanes"] if lane["title"] == "relay")
+    counts = [len(lane["events"][kind]) for kind in ("hit", "miss", "lost attempt")]
     assert counts == [own["hits"], own["misses"], sum(turn["lost"] for turn in log("run", "relay", "uplink"))]
     assert all(counts)
-    assert all("A miss (uplink)" in told[-1] for told in charts["stories"])
+    assert all("A miss (uplink)" in told[-1] for _, told in charts["stories"])
 
 
 def test_the_report_shows_a_programs_output_as_text():
@@ -110,4 +111,4 @@ def test_the_report_shows_a_programs_output_as_text():
     assert (
         "<td>client</td><td>relay</td><td>failed</td><td>3</td><td>0 s</td><td>1 ms</td><td>&lt;img src=x&gt;" in page
     )
-    assert "<b>Failed:</b> the program client." in page
+    assert "<b>The program client failed.</b>" in page
