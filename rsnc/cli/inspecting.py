@@ -168,10 +168,12 @@ def explain(
 
 @commands.command()
 def report(
-    runs: Annotated[list[Path], Argument(metavar="RUN...", help="One run folder, or several to compare.")],
+    runs: Annotated[
+        list[Path], Argument(metavar="RUN...", help="A run folder, several, or the --out of `compare` or `sweep`.")
+    ],
     out: Annotated[Path | None, Option("--out", metavar="FILE", help="By default, in the first folder.")] = None,
 ) -> None:
-    """Write report.html: the figures, a timeline that zooms, and why each miss happened."""
+    """Write report.html: how many missed and why, what to try, and a timeline that zooms."""
     from rsnc.cli.results import note_gaps
     from rsnc.views.pages import report_on
 

@@ -8,8 +8,7 @@ from common.errors import InputError
 from common.log.writer import log_path
 from common.names import RELAY
 from rsnc.analysis.derived import check_replaceable
-from rsnc.analysis.folder import RunFolder
-from rsnc.views.report import write_report
+from rsnc.views.report import run_folders, write_report
 from rsnc.views.sweeps.results import POINTS, read_sweep
 
 
@@ -37,7 +36,7 @@ def report_on(folders: Sequence[Path], out: Path | None) -> WrittenPage:
             raise InputError(f"{sweeps[0]} is a sweep, which has a page of its own; give it alone")
         write_sweep_report(read_sweep(sweeps[0]), path)
         return WrittenPage(path, [])
-    summaries = write_report([RunFolder(given) for given in folders], path)
+    summaries = write_report([folder for given in folders for folder in run_folders(given)], path)
     return WrittenPage(path, [summary["gaps"] for summary in summaries])
 
 
