@@ -42,7 +42,8 @@ def shell(script):
 @needs("tshark")
 def test_inspecting():
     printed = shell("".join(blocks("inspecting", "sh")))
-    table, count = blocks("inspecting", "text")
+    opening, table, count = blocks("inspecting", "text")
+    assert "".join(opening.split()) in re.sub(r"<.*?>|\s", "", Path("runs/dsf/report.html").read_text(encoding="utf-8"))
     assert table in printed
     assert " ".join(count.split()) in " ".join(printed.split())
     assert "frame 1: p1 ^ p2 ^ p3" in printed
