@@ -56,6 +56,8 @@ def as_argument(path: Path) -> str:
 def advise(folder: RunFolder, summary: Summary, cause: str, tried: Collection[str] = ()) -> list[Advice]:
     """Against the misses of one cause. `tried` has the families of schedulers that are known to do no better."""
     adviser = _Adviser(folder.scenario, summary, cause, {*tried, folder.scenario.scheduler.family})
+    if own_doing := adviser.built_in():  # no change of the scenario would cure that
+        return [own_doing]
     return [advice for remedy in _REMEDIES.get(cause, ()) if (advice := remedy(adviser))][:_MOST]
 
 
@@ -100,9 +102,26 @@ class _Adviser:
         what = "what the programs sent" if self._scenario.live else "it"
         return Advice("clock", f"Play {what} again on the sim clock, where only the model can make a packet miss.")
 
+    def built_in(self) -> Advice | None:
+        if self._scenario.builtin_scheduler or "rsnc" in self._tried or self._of_batch or self._near_the_bound:
+            return None
+        if self._cause not in ("passed_over", "late", "rate") or self._too_far or not self._load_is_light():
+            return None
+        why = "The links have room for this load, so look to your scheduler. See how rsnc does on the same run."
+        return Advice("built-in", why, "rsnc")
+
+    def _load_is_light(self) -> bool:
+        """Whether each packet could go twice, at the slowest link's rate."""
+        links, flows = self._scenario.links.values(), self._scenario.flows
+        if not all(link.steady and not link.limited for link in links) or not all(flow.schedule.gap for flow in flows):
+            return False
+        slowest, on_air = min(link.rate_at(0).rate for link in links), phy.AIRTIME[self._spec.phy]
+        return 2 * sum(on_air(f.size, slowest, 1) * f.schedule.gap_divisor / f.schedule.gap for f in flows) <= 1
+
     def repair(self) -> Advice | None:
         scenario, off = self._scenario, [key for key in ("repair", "reports") if getattr(self._spec, key) is False]
-        if not off or scenario.access_point or self._overloaded or not self._time_to_repair():
+        unused = scenario.access_point or scenario.scheduler.family == "fec"
+        if not off or unused or self._overloaded or not self._time_to_repair():
             return None
         why = "No lost packet is sent again, though there is time for it. Switch repair on."
         return Advice("repair", why, settings=dict.fromkeys(off, "true"))

@@ -179,11 +179,10 @@ def answer_across(runs: Mapping[str, Played]) -> Answer:
     first, last = (
         [label for label in order if _ratio(runs[label].summary) == _ratio(end.summary)] for end in (best, worst)
     )
-    missed = f"{best.summary['misses']:,} of {plural(_ended(best.summary), 'request')} ({percent(best.summary)})"
-    if len({_ended(runs[label].summary) for label in first}) > 1:
-        missed = percent(best.summary)
+    missed = _missed([runs[label].summary for label in first])
     if len(first) == 1:
-        headline = f"{first[0]} missed {'least: ' * (len(order) > 1)}{missed}."
+        least = "least: " * (len(order) > 1)
+        headline = f"{first[0]} missed {least}{missed}."
     else:
         who = f"All {len(order)} runs" if len(first) == len(order) > 2 else listed(first)
         headline = f"{who} tie, each missing {missed}."
@@ -197,6 +196,15 @@ def answer_across(runs: Mapping[str, Played]) -> Answer:
     if not differing and len(order) > 1 and not best.folder.scenario.predictable and worst.summary["misses"]:
         points += _more_seeds([runs[label] for label in order[:3]])
     return Answer(alarms, headline, points)
+
+
+def _missed(tied: list[Summary]) -> str:
+    """With counts, if they are the same for all."""
+    first = tied[0]
+    if len(set(map(_ended, tied))) > 1:
+        return percent(first) if first["misses"] else "none"
+    requests = plural(_ended(first), "request")
+    return f"{first['misses']:,} of {requests} ({percent(first)})" if first["misses"] else f"none of {requests}"
 
 
 def _the_rest(runs: Mapping[str, Played], rest: list[str], last: list[str]) -> Point:

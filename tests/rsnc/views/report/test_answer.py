@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from rsnc import Decision
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.summary import Reading
 from rsnc.views.explain import REASONS
@@ -19,6 +20,11 @@ CLEAN = {"loss": 0, "delay": "0 s"}
 FEW = {"count": 40}
 WIFI = {"phy": "802.11a", "mac": "dcf"}
 DIP = {"0 s": "10 Mbps", "10 ms": "0 Mbps", "60 ms": "10 Mbps"}
+
+
+class Dawdling:
+    def choose(self, view):
+        return Decision([view.requests[0].packet], 10**6) if view.requests else None
 
 
 def read(path="run"):
@@ -48,6 +54,7 @@ def follow(command):
         (stream(CLEAN | {"limit": "2 Mbps"}, FEW), "rsnc", ["limit", "load"]),
         (stream(CLEAN, FEW | {"every": "0 s", "deadline": "1 s"}, queue=8), "rsnc", ["queue"]),
         (stream(CLEAN | {"delay": "50 ms"}, FEW), MIXING, ["deadline"]),
+        (stream(CLEAN, FEW), f"{__file__}:Dawdling", ["built-in"]),
         (stream(CLEAN | {"rate": DIP}, FEW), "rsnc", ["deadline"]),
         (stream(flow=FEW | {"from": "a", "to": "relay", "retries": 0}), "rsnc", ["retries", "loss"]),
     ],
@@ -123,7 +130,7 @@ def test_the_answer_across_schedulers():
     call("compare", "paper-example", "--scheduler", "dsf,rsnc,lookahead", "--out", "all")
     runs = {name: read(f"all/{name}") for name in ("dsf", "lookahead", "rsnc")}
     assert answer_across(runs).sentences() == [
-        "lookahead and rsnc tie, each missing 0 of 3 requests (0.0%).",
+        "lookahead and rsnc tie, each missing none of 3 requests.",
         "Second: dsf, with 1 miss (33.3%).",
     ]
     assert call("report", "all").strip() == str(Path("all/report.html"))
