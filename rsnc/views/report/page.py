@@ -57,7 +57,7 @@ class ChartedReading(Reading):
 class AirtimePart(NamedTuple):
     name: str
     time: str
-    percent: float  # of the run's time
+    ns: int
 
 
 def run_folders(path: Path) -> list[RunFolder]:
@@ -126,6 +126,7 @@ def _section(label: str, run: Played, tried: Collection[str]) -> dict[str, Any]:
         "causes": [(cause, CAUSES.get(cause, ""), count) for cause, count in causes],
         "figures": {key: text for key, text in figures.headline(summary).items() if key not in _TOLD_ELSEWHERE},
         "airtime": show_time(airtime.total(summary), 4),
+        "airtime_ns": airtime.total(summary),
         "duration": show_time(summary["duration_ns"], 4),
         "airtime_parts": list(_airtime_parts(summary)),
         "programs": figures.programs(summary),
@@ -149,6 +150,5 @@ def _comparison(summaries: dict[str, Summary]) -> list[list[str]]:
 
 def _airtime_parts(summary: Summary) -> Iterator[AirtimePart]:
     parts = {name: time for name, time in airtime.parts_of(summary).items() if time}
-    whole = max(summary["duration_ns"], sum(parts.values()))  # a log may stop while a frame is on the air
     for name, text in airtime.adding_up(parts).items() if parts else ():
-        yield AirtimePart(name, text, 100 * parts[name] / whole)
+        yield AirtimePart(name, text, parts[name])
