@@ -43,7 +43,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Answer:
+class Findings:
     alarms: list[str]  # why the figures may not be what they seem
     headline: str
     points: list[Point] = field(default_factory=list)
@@ -63,18 +63,18 @@ def answer(folder: RunFolder, summary: Summary) -> list[str]:
     return answer_of(Played(folder, summary)).sentences()
 
 
-def answer_of(run: Played, tried: Collection[str] = ()) -> Answer:
+def answer_of(run: Played, tried: Collection[str] = ()) -> Findings:
     """`tried` has the families of schedulers that are not worth suggesting."""
     summary, alarms = run.summary, list(_alarms(run.summary))
     if not summary["requests"]:
-        return Answer(alarms, "This run had no requests.")
+        return Findings(alarms, "This run had no requests.")
     if not _ended(summary):
-        return Answer(alarms, f"No request had ended, of {summary['requests']:,}, when the logs stop.")
+        return Findings(alarms, f"No request had ended, of {summary['requests']:,}, when the logs stop.")
     which = " that ended" * bool(summary["unfinished"])
     if not summary["misses"]:
-        return Answer(alarms, f"No misses in {plural(_ended(summary), 'request')}{which}.")
+        return Findings(alarms, f"No misses in {plural(_ended(summary), 'request')}{which}.")
     headline = f"{summary['misses']:,} of {plural(_ended(summary), 'request')}{which} missed ({percent(summary)})."
-    return Answer(alarms, headline, [_main_cause(summary), *_worst_receiver(summary), *_to_try(run, tried)])
+    return Findings(alarms, headline, [_main_cause(summary), *_worst_receiver(summary), *_to_try(run, tried)])
 
 
 def _alarms(summary: Summary) -> Iterator[str]:
@@ -166,13 +166,13 @@ def ranked(runs: Mapping[str, Played]) -> list[str]:
     return sorted(sound, key=lambda label: (_ratio(sound[label]), airtime.total(sound[label])))
 
 
-def answer_across(runs: Mapping[str, Played]) -> Answer:
+def answer_across(runs: Mapping[str, Played]) -> Findings:
     """Of several runs, by their labels. The cause, the receiver and the advice are those of the best."""
     alarms = [f"{label}: {alarm}" for label, run in runs.items() for alarm in _alarms(run.summary)]
     if differing := differences(list(runs.values())):
         alarms.append(f"These runs differ in more than the scheduler: {listed(differing, 6)}.")
     if not (order := ranked(runs)):
-        return Answer(alarms, "None of these runs is complete, audited and has requests, so none is ranked.")
+        return Findings(alarms, "None of these runs is complete, audited and has requests, so none is ranked.")
     if unranked := [label for label in runs if label not in order]:
         alarms.append(f"Left out of the ranking: {listed(unranked)}.")
     best, worst = runs[order[0]], runs[order[-1]]
@@ -195,7 +195,7 @@ def answer_across(runs: Mapping[str, Played]) -> Answer:
     points += [point for point in own if point.command][:1]
     if not differing and len(order) > 1 and not best.folder.scenario.predictable and worst.summary["misses"]:
         points += _more_seeds([runs[label] for label in order[:3]])
-    return Answer(alarms, headline, points)
+    return Findings(alarms, headline, points)
 
 
 def _missed(tied: list[Summary]) -> str:

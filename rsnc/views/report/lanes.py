@@ -41,39 +41,39 @@ DOWN, UP, COLLISIONS = range(3)
 _TITLES = {DOWN: "sent by the relay", UP: "sent by the receivers", COLLISIONS: "collisions"}
 
 
-class Mark(NamedTuple):
+class LaneEvent(NamedTuple):
     lane: int | str
     kind: str  # its name in the legend
     t_ns: int
     airtime_ns: int = 0
 
 
-def _marks(item: Item, to_relay: set[str]) -> Iterator[Mark]:
+def _marks(item: Item, to_relay: set[str]) -> Iterator[LaneEvent]:
     """`to_relay` has the flows that end there."""
     if type(item) is Outcome:
         if type(item.ending) is events.Hit:
             overheard = item.ending.frame == 0 and item.receiver != RELAY
-            yield Mark(item.receiver, "overheard hit" if overheard else "hit", item.ending.t_ns)
+            yield LaneEvent(item.receiver, "overheard hit" if overheard else "hit", item.ending.t_ns)
         elif item.ending:
-            yield Mark(item.receiver, "miss", item.packet.event.wants[item.receiver])
+            yield LaneEvent(item.receiver, "miss", item.packet.event.wants[item.receiver])
     elif type(item) is FrameRecord:
         yield from _attempt(DOWN, _frame_kind(item.event), item.event, item.airtime)
     elif type(item) is events.Drop:
-        yield Mark(item.receiver, f"{item.reason} drop", item.t_ns)
+        yield LaneEvent(item.receiver, f"{item.reason} drop", item.t_ns)
     elif type(item) is events.UplinkTx:
         yield from _attempt(UP, "uplink" if item.packet else "report", item, item.airtime_ns)
         if item.packet and item.lost and not item.aborted and item.packet.rpartition(".")[0] in to_relay:
-            yield Mark(RELAY, "lost attempt", item.t_ns)
+            yield LaneEvent(RELAY, "lost attempt", item.t_ns)
     elif type(item) is events.Ack:
-        yield Mark(DOWN if item.sender == RELAY else UP, "ACK", item.t_ns, item.airtime_ns)
+        yield LaneEvent(DOWN if item.sender == RELAY else UP, "ACK", item.t_ns, item.airtime_ns)
     elif type(item) is events.Collision:
-        yield Mark(COLLISIONS, "collision", item.t_ns, item.airtime_ns)
+        yield LaneEvent(COLLISIONS, "collision", item.t_ns, item.airtime_ns)
 
 
-def _attempt(lane: int, kind: str, event: OnAir, airtime: int) -> Iterator[Mark]:
-    yield Mark(lane, "collided" if event.collided else kind, event.t_ns, airtime)
+def _attempt(lane: int, kind: str, event: OnAir, airtime: int) -> Iterator[LaneEvent]:
+    yield LaneEvent(lane, "collided" if event.collided else kind, event.t_ns, airtime)
     if event.attempt > 1:
-        yield Mark(lane, "link retry", event.t_ns)
+        yield LaneEvent(lane, "link retry", event.t_ns)
 
 
 def _frame_kind(tx: events.Tx) -> str:
@@ -154,7 +154,7 @@ class Lanes:
         return starts + np.array(self._airtimes[key]) if key in self._airtimes else starts
 
     def _lanes(self, summary: Summary) -> dict[int | str, dict[str, Any]]:
-        """By what `Mark.lane` may be. The receivers that miss least may share one."""
+        """By what `LaneEvent.lane` may be. The receivers that miss least may share one."""
 
         def lane(title: str, holds: str) -> dict[str, Any]:
             return {"title": title, "holds": holds, "counts": {}, "airtime": {}, "events": {}}
@@ -228,7 +228,7 @@ class _Describer:
         elif type(item) is events.Collision:
             self._colliding = []
 
-    def row(self, mark: Mark, item: Item) -> list[Any]:
+    def row(self, mark: LaneEvent, item: Item) -> list[Any]:
         time, sent = mark.t_ns, item.event if type(item) is FrameRecord else item
         if type(item) is Outcome:
             packet = item.packet.event
