@@ -52,9 +52,10 @@ def span(page):
 
 def place_of_a_miss(page):
     return page.evaluate(
-        f"""() => {{
+        f"""async () => {{
           const canvas = element('timeline'), t = {MODEL}.targets.find((t) => t.kind === 'miss' || t.counts?.miss);
           scrollBy(0, canvas.getBoundingClientRect().top + t.top - 200);
+          await new Promise(requestAnimationFrame); // the scroll's event comes first, and hides any tooltip
           const box = canvas.getBoundingClientRect();
           return [box.left + (t.left + t.right) / 2, box.top + (t.top + t.bottom) / 2];
         }}"""
