@@ -118,7 +118,9 @@ class Run(Displayed):
 
     @cached_property
     def _answer(self) -> str:
-        return "\n".join(f"{name}: {text}" for name, text in figures.headline(self.summary).items())
+        from rsnc.views.report.answer import answer
+
+        return "\n".join(answer(self._folder, self.summary))
 
     def _blocks(self) -> Sequence[Block]:
         summary = self.summary

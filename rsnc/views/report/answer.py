@@ -49,7 +49,8 @@ class Findings:
     points: list[Point] = field(default_factory=list)
 
     def sentences(self) -> list[str]:
-        told = (f"{topic}: {text}{f' Run: {command}' * bool(command)}" for topic, text, command in self.points)
+        """A command has an indented line to itself."""
+        told = (f"{topic}: {text}" + f"\n  {command}" * bool(command) for topic, text, command in self.points)
         return [*self.alarms, self.headline, *told]
 
 
