@@ -44,7 +44,16 @@ def printed(request, monkeypatch):
             return real(text)
 
     real = terminal.prose
-    for name in ("results", "running", "studying", "solving", "inspecting", "links", "terminal"):  # after its importers
+    for name in (
+        "results",
+        "running",
+        "comparing",
+        "studying",
+        "solving",
+        "inspecting",
+        "links",
+        "terminal",
+    ):  # after its importers
         monkeypatch.setattr(f"rsnc.cli.{name}.prose", prose)
 
     def play(*words):
@@ -71,6 +80,7 @@ def test_a_run_and_a_comparison_fit(printed, name):
     table = printed("compare", short(name, window=1), "--scheduler", "rsnc", "--scheduler", FEC)
     assert f"\n{FEC} " in table
     assert "limited" in table
+    printed("compare", short(name), "--scheduler", "rsnc", "--scheduler", FEC, "--seeds", 2, "--workers", 1)
 
 
 def test_the_table_of_a_decision_among_many_fits(printed):

@@ -107,7 +107,7 @@ def test_in_a_scenario(text, hint):
         ("vary: {packets:5}", "as in packets: 5"),
         ("vary: {packets:[5, 6]}", "put a space after the colon"),
         ("scenario: tight\nvary: {receivers.*.latency: [5 ms]}", "'delay'?"),
-        ("scenario: tight\nvary: {loss: [5%]}", "receivers.NAME.loss"),
+        ("scenario: tight\nvary: {loss: [5%]}", "receivers.*.loss"),
     ],
 )
 def test_in_a_sweep(text, hint):

@@ -27,8 +27,9 @@ def test_a_contended_folder_opens_as_it_was_first_written():
 
 
 def test_compare_splits_each_schedulers_time():
-    printed = call("compare", written(CELL), "--scheduler", "unicast", "--scheduler", "cope").split("\n\n")[1]
-    head, unicast, cope = (line.split() for line in printed.splitlines())
+    printed = call("compare", written(CELL), "--scheduler", "unicast", "--scheduler", "cope")
+    [table] = [block for block in printed.split("\n\n") if "waiting" in block]
+    head, unicast, cope = (line.split() for line in table.splitlines())
     assert head[-6:] == ["data", "reports", "ACKs", "collisions", "waiting", "idle"]
     assert unicast[2] == "0.0%" != cope[2]
     assert sum(float(share[:-1]) for share in cope[1:]) == pytest.approx(100, abs=0.3)

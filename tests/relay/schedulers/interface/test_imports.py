@@ -1,5 +1,5 @@
+import csv
 import importlib
-import json
 import os
 import shutil
 import sys
@@ -132,8 +132,8 @@ def test_compare_keeps_them_apart_on_every_clock(clock):
 def test_a_sweeps_workers_keep_them_apart():
     sweep = written({"scenario": written(ONE_PACKET), "schedulers": pair(), "seeds": 2, "plot": []}, "sweep.yaml")
     command("sweep", sweep, "--allow-code", "--workers", 2, "--out", "out")
-    rows = [json.loads(line)[2] for line in Path("out/progress.jsonl").read_text().splitlines()[1:]]
-    assert [[row["airtime_ns"] for row in both] for both in rows] == [[40_000_000, 80_000_000]] * 2
+    rows = csv.DictReader(Path("out/runs.csv").read_text().splitlines())
+    assert [int(row["airtime_ns"]) for row in rows] == [40_000_000, 80_000_000] * 2
 
 
 @pytest.mark.parametrize(("way", "payload"), [("plain", "helper.py"), ("plain", "mine.py"), ("package", "helper")])
