@@ -45,6 +45,10 @@ def as_text(blocks: Iterable[Block]) -> str:
 class Displayed:
     """IPython looks for these methods by name."""
 
+    def __init_subclass__(cls) -> None:
+        # IPython would prefer a subclass's own __repr__, or its way with a list, to an inherited method.
+        cls._repr_pretty_ = Displayed._repr_pretty_  # type: ignore[method-assign]
+
     def _blocks(self) -> Sequence[Block]:
         raise NotImplementedError
 
