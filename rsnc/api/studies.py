@@ -23,7 +23,7 @@ from rsnc.studies import comparison
 from rsnc.studies.folder.journal import by_scheduler
 from rsnc.studies.plan import SweepPlan, load_plan
 from rsnc.studies.runs import run_rows
-from rsnc.studies.sweep import run_sweep, tabled, tabulate
+from rsnc.studies.sweep import results_of, run_sweep, tabled, tabulate
 from rsnc.studies.sweepfile import FRAME_RATE
 from rsnc.views.plotting import COLUMN
 from rsnc.views.progress import shown_progress
@@ -93,9 +93,7 @@ def _result(plan: SweepPlan, runs: list[Row], points: list[Row], out: Path | Non
     result = Sweep(RowList(runs), RowList(tabled(points)))
     # Not as fields, so that it still equals, and unpacks into, its two tables.
     vars(result)["_path"] = out and out.absolute()
-    vars(result)["_results"] = SweepResults(
-        list(plan.spec.vary), runs, points, plan.spec.title, plan.plots or ["miss_ratio"]
-    )
+    vars(result)["_results"] = results_of(plan, runs, points, plan.plots or ["miss_ratio"])
     return result
 
 

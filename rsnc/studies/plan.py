@@ -61,13 +61,19 @@ class Job:
     mode: Mode
     files: list[HashedFile]
 
+    def recipe(self) -> Recipe | None:
+        """Of a random batch, with what this point changes of it."""
+        if self.generate is None:
+            return None
+        own = {fold_key(key): value for key, value in self.values.items() if fold_key(key) in Recipe.model_fields}
+        given = {key: value for key, value in self.generate.items() if fold_key(key) not in own}
+        return read_recipe(given | own, self.source)
+
     def scenario(self) -> ResolvedScenario:
-        values = {key: value for key, value in self.values.items() if key != FRAME_RATE and not is_axis(key)}
-        tree = self.tree
-        if self.generate is not None:
-            own = {fold_key(key): values.pop(key) for key in list(values) if fold_key(key) in Recipe.model_fields}
-            given = {key: value for key, value in self.generate.items() if fold_key(key) not in own}
-            tree = generate_tree(read_recipe(given | own, self.source), self.seed)
+        values, tree = {key: v for key, v in self.values.items() if key != FRAME_RATE and not is_axis(key)}, self.tree
+        if recipe := self.recipe():
+            values = {key: value for key, value in values.items() if fold_key(key) not in Recipe.model_fields}
+            tree = generate_tree(recipe, self.seed)
         return resolve_tree(with_settings(tree, values), self.source, self.folder, {"seed": self.seed})
 
 

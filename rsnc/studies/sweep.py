@@ -1,16 +1,17 @@
 """Runs a sweep into a folder, resuming what is there, and tabulates it."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from common.errors import InputWarning
+from common.scenario.schema import fold_key
 from common.words import plural
 from rsnc.studies.cluster import WorkersLost
 from rsnc.studies.folder.journal import PLOT_KINDS, Journal, by_scheduler
 from rsnc.studies.plan import SweepPlan
 from rsnc.studies.runs import WARNINGS, columns_of, with_one_bound
-from rsnc.studies.sweepfile import cell
+from rsnc.studies.sweepfile import cell, label
 from rsnc.studies.workers import run_jobs
 from rsnc.views.sweeps.results import PLOTS, POINTS, RUNS, SweepResults, write_plots_file
 from rsnc.views.sweeps.varied import numeric_columns
@@ -86,6 +87,22 @@ def tabled(points: list[Row]) -> list[Row]:
     return [row for row in points if row["samples"] or not row["metric"].startswith("delay_")]
 
 
+def results_of(plan: SweepPlan, runs: list[Row], points: list[Row], plots: Sequence[str]) -> SweepResults:
+    """The rows, with what a page says of the scenario."""
+    from rsnc.views.report import settings
+
+    job, keys = plan.job(0, plan.spec.seeds[0]), list(plan.spec.vary)
+    if recipe := job.recipe():
+        given = recipe.model_dump() | {fold_key(key): value for key, value in plan.spec.changes.items()}
+        fixed = [f"{key} {label(value)}" for key, value in given.items() if key not in map(fold_key, keys)]
+        return SweepResults(keys, runs, points, plan.spec.title, plots, f"Random batches, with {', '.join(fixed)}.")
+    with warnings.catch_warnings(action="ignore", category=InputWarning):  # given when the sweep was checked
+        scenario = job.scenario()
+    at = ", ".join(f"{key} = {label(value)}" for key, value in plan.points[0].items())
+    played = " ".join([*[f"This is the scenario at {at}."] * bool(at), *settings.traffic(scenario)])
+    return SweepResults(keys, runs, points, plan.spec.title, plots, played, settings.link_table(scenario))
+
+
 def _write(journal: Journal, plan: SweepPlan, runs: list[Row], points: list[Row]) -> None:
     from rsnc.views.plotting import save_figure
     from rsnc.views.sweeps.plots import plot_sweep
@@ -93,7 +110,7 @@ def _write(journal: Journal, plan: SweepPlan, runs: list[Row], points: list[Row]
     for name, rows in ((RUNS, runs), (POINTS, tabled(points))):
         with journal.ledger.writing(name) as path:
             write_csv(path, list(rows[0]), rows)
-    results = SweepResults(list(plan.spec.vary), runs, points, plan.spec.title, journal.plots)
+    results = results_of(plan, runs, points, journal.plots)
     with journal.ledger.writing(PLOTS) as path:
         write_plots_file(results, path)
     for metric in results.plots:

@@ -15,10 +15,10 @@ from rsnc.views.text import listed
 _STEPS_TOLD = 4
 
 
-def link_table(scenario: ResolvedScenario, summary: Summary) -> list[list[str]]:
+def link_table(scenario: ResolvedScenario, summary: Summary | None = None) -> list[list[str]]:
     """A header and a row for each kind of link, with no empty column. Those that missed most are first."""
     alike: dict[tuple[str, ...], list[str]] = {}
-    for name in sorted(scenario.links, key=lambda name: -summary["receivers"][name]["miss_ratio"]):
+    for name in sorted(scenario.links, key=lambda name: -summary["receivers"][name]["miss_ratio"] if summary else 0):
         link = scenario.links[name].spec
         way_up = _cells(link.uplink).items() if link.uplink else ()
         cells = _cells(link) | {

@@ -13,7 +13,7 @@ from rsnc.views.sweeps.answer import answer, caveats, method
 from rsnc.views.sweeps.metrics import CATALOGUE, ONE_FRAME
 from rsnc.views.sweeps.plots import plot_sweep
 from rsnc.views.sweeps.results import SweepResults
-from rsnc.views.sweeps.tables import estimates_table, means_table
+from rsnc.views.sweeps.tables import SweepTable, estimates_table, means_table
 
 _ASSETS = Path(__file__).parents[1] / "assets"
 
@@ -30,6 +30,8 @@ def write_sweep_report(results: SweepResults, path: Path) -> None:
         title=results.title or ("a sweep" if results.keys else "a comparison"),
         answer=answer(results),
         method=method(results),
+        played=results.played,
+        links=results.links and SweepTable("", results.links[0], results.links[1:]),
         caveats=list(caveats(results)),
         figures={CATALOGUE[plot].words if plot in CATALOGUE else "Requests": _svg(results, plot) for plot in plots},
         tables=[estimates_table(results, metric) for metric in metrics],

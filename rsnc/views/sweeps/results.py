@@ -32,6 +32,8 @@ class SweepResults:
     points: Sequence[Row]
     title: str = ""
     plots: Sequence[str] = ("miss_ratio",)
+    played: str = ""  # what scenario it was, in words
+    links: Sequence[Sequence[str]] = ()  # a header and a row for each kind, at the first point
 
     @cached_property
     def varied(self) -> list[VariedKey]:
@@ -102,7 +104,8 @@ def has_interval(row: Row) -> bool:
 
 def write_plots_file(results: SweepResults, path: Path) -> None:
     """What the tables do not say."""
-    write_atomically(path, json.dumps({"title": results.title, "plots": list(results.plots)}).encode() + b"\n")
+    kept = {"title": results.title, "plots": list(results.plots), "played": results.played, "links": results.links}
+    write_atomically(path, json.dumps(kept).encode() + b"\n")
 
 
 def read_sweep(folder: Path | str) -> SweepResults:
@@ -119,13 +122,15 @@ def read_sweep(folder: Path | str) -> SweepResults:
     if not possible:
         raise InputError(f"{folder / POINTS} has no metric that rsnc knows")
     title, plots = "", [name for name in possible if (folder / f"{name}.png").is_file()]
+    played, links = "", []
     if (folder / PLOTS).is_file():
         try:
             kept = json.loads((folder / PLOTS).read_bytes())
             title, plots = str(kept["title"]), [name for name in kept["plots"] if name in possible]
+            played, links = str(kept["played"]), [list(map(str, row)) for row in kept["links"]]
         except (OSError, ValueError, LookupError, TypeError):
             raise InputError(f"{folder / PLOTS} is not as the sweep wrote it; remove it") from None
-    return SweepResults(keys, runs, points, title, tuple(plots or possible[:1]))
+    return SweepResults(keys, runs, points, title, tuple(plots or possible[:1]), played, links)
 
 
 def _read_table(path: Path, after_keys: Sequence[str], needed: Sequence[str]) -> tuple[list[str], list[Row]]:
