@@ -210,4 +210,4 @@ def test_a_sweeps_page_says_what_was_played():
     assert "<td>z</td><td>8 Mbps</td><td>7%</td>" in page
     keys = {"generate": {"want": 0.5}, "set": {"packets": 3}, "vary": {"receivers": [2]}, "seeds": 1}
     page = rsnc.sweep(keys, workers=1).report().read_text()
-    assert re.search(r"Random batches, with packets 3, size 12.5 kB, .*want 0\.5", page)
+    assert re.search(r"Random batches, with packets 3, size 12500 B, .*want 0\.5", page)
