@@ -37,8 +37,26 @@ def with_settings(tree: Any, settings: Mapping[str, Any]) -> Any:
     """A copy of `tree` with the value at each path replaced, in their order. `*` stands for every name."""
     for path, value in settings.items():
         _refuse_shorthand(tree, path)
-        tree = _with(tree, path, value, path)
+        tree = _with(_with_every_packet(tree) if fold_key(path).startswith("packets.*") else tree, path, value, path)
     return tree
+
+
+def _with_every_packet(tree: Any) -> Any:
+    """A packet that keeps the defaults is named only by its receivers, and `*` must reach it too."""
+    links = _under(tree, "receivers")
+    names = []
+    for link in links.values() if isinstance(links, dict) else ():
+        for named in (_under(link, "wants"), _under(link, "has")):
+            names += named if isinstance(named, dict | list) else [named]
+    listed = _under(tree, "packets") or {}
+    if not isinstance(tree, dict) or not isinstance(listed, dict):
+        return tree
+    unlisted = {str(name): None for name in names if isinstance(name, str | int) and name not in listed}
+    return _with(tree, "packets", listed | unlisted, "packets")
+
+
+def _under(tree: Any, key: str) -> Any:
+    return next((tree[own] for own in tree if fold_key(own) == key), None) if isinstance(tree, dict) else None
 
 
 def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -57,7 +75,7 @@ def _refuse_shorthand(tree: Any, path: str) -> None:
     """`loss` and `receivers.loss`, which would otherwise be told as an unknown key and a receiver with no keys."""
     head, _, rest = fold_key(path).partition(".")
     if head in _KEYS_IN:
-        names = next((tree[key] for key in tree if fold_key(key) == head), None) if isinstance(tree, dict) else None
+        names = _under(tree, head)
         if rest in _KEYS_IN[head] and isinstance(names, dict) and rest not in map(fold_key, names):
             raise InputError(f"{path}: say whose, as in {head}.*.{rest}, where * stands for every name")
     elif head not in ScenarioSpec.model_fields and (sections := [name for name in _KEYS_IN if head in _KEYS_IN[name]]):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.processes import call, model_logs, summary, written
+from tests.processes import call, log, model_logs, summary, written
 
 
 def scenario(a=None, b=None, **top):
@@ -74,3 +74,10 @@ def test_files_are_looked_for_in_the_working_folder():
 def test_a_bad_one_is_named_before_anything_is_written(setting, told):
     assert told in run(written(scenario()), "out", setting, status=2)
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("listed", [{}, {"packets": {"p": {"benefit": 2}}}])
+def test_a_star_reaches_the_packets_that_only_a_receiver_names(listed):
+    links = {"a": {"rate": "1 Mbps", "wants": {"p": "1 s", "q": "1 s"}}, "b": {"rate": "1 Mbps", "has": ["r"]}}
+    run(written({"receivers": links, **listed}), "out", "packets.*.size=2kB")
+    assert {event["packet"]: event["size"] for event in log("out", "relay", "packet")} == dict.fromkeys("pqr", 2000)
