@@ -34,6 +34,7 @@ def resolve_tree(
     spec = spec.model_copy(update={k: v for k, v in (changes or {}).items() if v is not None})
     try:
         scenario = ResolvedScenario(with_live_margins(spec), first_release, folder.absolute())
+        scenario.as_given = spec
     except Fault as fault:
         raise InputError(f"{locate(tree, source, fault.keys)}: {fault}") from None
     for name in spec.packets.keys() - scenario.packets.keys():
@@ -42,6 +43,13 @@ def resolve_tree(
     for warning in scenario.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
     return scenario
+
+
+def editable_tree(scenario: ResolvedScenario) -> dict[str, Any]:
+    """Without the margins that were worked out for live flows, so that they follow a changed deadline."""
+    given = scenario.as_given
+    unsaid = () if "margin" in given.model_fields_set else ("margin",)
+    return {key: value for key, value in spec_tree(given).items() if key not in unsaid}
 
 
 def spec_tree(spec: ScenarioSpec) -> dict[str, Any]:

@@ -1,17 +1,21 @@
 """Changes a scenario's keys by dotted path, such as `receivers.*.loss`: for `--set`, and a sweep's `set` and `vary`."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from common.errors import InputError
+from common.errors import InputError, InputWarning
 from common.names import suggest
+from common.scenario.resolved import ResolvedScenario
 from common.scenario.schema import fold_key
 from common.scenario.spec import FlowSpec, ReceiverSpec, ScenarioSpec
+from common.scenario.units import show_time
 from common.scenario.yamltree import parse_yaml
 
 _FILE_KEYS = ("file", "trace", "pcap", "replay")
+_RECORDED = ("count", "start", "size", "listen")
 _KEYS_IN = {
     section: {field.alias or name for name, field in spec.model_fields.items()}
     for section, spec in (("receivers", ReceiverSpec), ("flows", FlowSpec))
@@ -44,7 +48,7 @@ def with_settings(tree: Any, settings: Mapping[str, Any]) -> Any:
 def _with_every_packet(tree: Any) -> Any:
     """A packet that keeps the defaults is named only by its receivers, and `*` must reach it too."""
     links = _under(tree, "receivers")
-    names = []
+    names: list[Any] = []
     for link in links.values() if isinstance(links, dict) else ():
         for named in (_under(link, "wants"), _under(link, "has")):
             names += named if isinstance(named, dict | list) else [named]
@@ -69,6 +73,36 @@ def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         return str((folder / value).absolute()) if named and os.path.isfile(folder / value) else value
 
     return {path: anchor(path, value) for path, value in settings.items()}
+
+
+def warn_of_idle(settings: Mapping[str, Any], scenario: ResolvedScenario) -> None:
+    """Of settings that were taken, and yet do not have the effect that they seem to."""
+    paths = list(settings)
+    for place, path in enumerate(paths):
+        later = next((other for other in paths[place + 1 :] if _covers(other, path)), None)
+        if problem := f"{later} is applied later, and replaces it" if later else _idle(path, scenario):
+            warnings.warn(f"{path}: {problem}", InputWarning, stacklevel=2)
+
+
+def _covers(path: str, other: str) -> bool:
+    parts, others = path.split("."), other.split(".")
+    return len(parts) <= len(others) and all(part in ("*", own) for part, own in zip(parts, others, strict=False))
+
+
+def _idle(path: str, scenario: ResolvedScenario) -> str:
+    spec = scenario.spec
+    if fold_key(path) == "margin":
+        own = {f"flows.{name}": flow.margin for name, flow in spec.flows.items()}
+        own["network"] = spec.network.margin if spec.network else None
+        for owner, margin in own.items():
+            if margin and margin > spec.margin:
+                return f"{owner}.margin is {show_time(margin)}, and the larger of the two counts; set that too"
+    section, _, rest = path.partition(".")
+    name, _, key = rest.rpartition(".")
+    replayed = spec.replay and any(flow.listen for own, flow in spec.flows.items() if name in ("*", own))
+    if replayed and fold_key(section) == "flows" and fold_key(key) in _RECORDED:
+        return "a program's packets are replayed as they were recorded, whatever this key says"
+    return ""
 
 
 def _refuse_shorthand(tree: Any, path: str) -> None:

@@ -57,6 +57,7 @@ class ResolvedScenario:
         self.folder = folder  # of its file, where its programs start
         self.first_release = first_release  # its files are read as release 1.0.0 read them, for a folder of that
         family = self.scheduler.family
+        self.as_given = spec  # its reader replaces this, if it has added margins
         self.contended = spec.mac == "dcf"
         self.access_point = family in ACCESS_POINTS
         self.sends_once = family == "multicast"  # and at one rate, whoever can hear that
@@ -99,7 +100,9 @@ class ResolvedScenario:
         """To be played now, with these checked values of top-level keys."""
         if not (changes or self.first_release):
             return self
-        return ResolvedScenario(self.spec.model_copy(update=changes), folder=self.folder)
+        twin = ResolvedScenario(self.spec.model_copy(update=changes), folder=self.folder)
+        twin.as_given = self.as_given.model_copy(update=changes)
+        return twin
 
     def with_own_links(self) -> "ResolvedScenario":
         """A copy whose `links` may be replaced as they are changed during a run."""

@@ -166,7 +166,7 @@ def compare(
     progress: bool = True,
 ) -> Sweep:
     """As `rsnc compare`. With `seeds` there are intervals, and `out` gets tables and a plot, not run folders."""
-    if seeds is not None and seed is not None:
+    if seeds is not None and (seed is not None or "seed" in (set or ())):
         raise InputError("give `seed` for one run of each scheduler, or `seeds` for several, and not both")
     names, base = named(() if schedulers is None else schedulers, baseline)
     if schedulers is not None and not names:

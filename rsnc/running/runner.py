@@ -23,8 +23,8 @@ from common.net.address import Address
 from common.net.loops import HERE
 from common.net.options import RelayOptions
 from common.protocol.messages import Clock
-from common.scenario.loading import read_scenario, resolve_tree, spec_tree
-from common.scenario.paths import anchored, with_settings
+from common.scenario.loading import editable_tree, read_scenario, resolve_tree
+from common.scenario.paths import anchored, warn_of_idle, with_settings
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.schedulers.name import SchedulerSpec, scheduler_name
 from common.scenario.schema import fold_key
@@ -99,7 +99,7 @@ def adjusted(
 ) -> ResolvedScenario:
     if not settings:
         return scenario.changed(**changes)
-    return _resolve_with(spec_tree(scenario.spec), settings, source, scenario.folder, changes)
+    return _resolve_with(editable_tree(scenario), settings, source, scenario.folder, changes)
 
 
 def _resolve_with(
@@ -109,9 +109,11 @@ def _resolve_with(
     changes = overrides(own.get("scheduler"), None) | changes  # its file is the caller's, not the scenario's
     tree = with_settings(tree, anchored(settings, Path()))
     try:
-        return resolve_tree(tree, source, folder, changes)
+        scenario = resolve_tree(tree, source, folder, changes)
     except InputError as error:
         raise InputError(f"{error}\nThat is with {first_few(list(settings), 3)} set.") from None
+    warn_of_idle(settings, scenario)
+    return scenario
 
 
 def require_consent(scheduler: str, source: str, given: bool) -> None:

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 from common.errors import InputError, InputWarning
 from common.scenario import units
-from common.scenario.loading import resolve_tree, spec_tree
-from common.scenario.paths import anchored, with_settings
+from common.scenario.loading import editable_tree, resolve_tree
+from common.scenario.paths import anchored, warn_of_idle, with_settings
 from common.scenario.resolved import ResolvedScenario
 from common.scenario.schedulers.axes import is_axis, with_axes
 from common.scenario.schedulers.name import SNAPSHOT, SchedulerSpec
@@ -165,6 +165,8 @@ class SweepPlan:
                 at = ", ".join(f"{key} = {label(value)}" for key, value in point.items())
                 place = locate(tree, source, ["vary"]) if point else source
                 raise InputError(f"{place}: {f'at {at}: ' if at else ''}{error}") from None
+            if index == 0:
+                warn_of_idle(job.values, scenario)
             self.readings |= dict.fromkeys(scenario.readings)
             home = self._users_folder or self._base.folder
             files[of_point(self.point_names[index])] = {os.path.relpath(file, home): file for file in scenario.files}
@@ -190,7 +192,7 @@ def _base(spec: SweepFile, folder: Path, scenario: ResolvedScenario | None) -> _
     if scenario:
         if spec.generate is not None:
             raise InputError("give `scenario` or `generate`, not both")
-        keys = {key: value for key, value in spec_tree(scenario.spec).items() if key not in ("scheduler", "seed")}
+        keys = {key: value for key, value in editable_tree(scenario).items() if key not in ("scheduler", "seed")}
         return _Base(generate=None, tree=keys, source="scenario", folder=scenario.folder)
     if spec.scenario is None:
         return _Base(generate=spec.generate or {}, tree=None, source="generate", folder=folder)

@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 
+import rsnc
+from common.errors import InputWarning
+from rsnc.api.scenarios import chosen
+from rsnc.studies.plan import SweepPlan
 from tests.processes import call, log, model_logs, summary, written
 
 
@@ -35,6 +39,7 @@ LOSSY, BURSTS = {"loss": "20%"}, {"bursts": {"good": "20 ms", "bad": "5 ms"}}
         (["scheduler=fec(rate=0.5, window=4)"], scenario({"loss": "5%"}, scheduler="fec(rate=0.5, window=4)")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*applied later")
 def test_it_plays_as_the_edited_file_would(settings, edited):
     run(written(edited, "edited.yaml"), "edited")
     run(written(scenario({"loss": "5%"})), "plain")
@@ -81,3 +86,27 @@ def test_a_star_reaches_the_packets_that_only_a_receiver_names(listed):
     links = {"a": {"rate": "1 Mbps", "wants": {"p": "1 s", "q": "1 s"}}, "b": {"rate": "1 Mbps", "has": ["r"]}}
     run(written({"receivers": links, **listed}), "out", "packets.*.size=2kB")
     assert {event["packet"]: event["size"] for event in log("out", "relay", "packet")} == dict.fromkeys("pqr", 2000)
+
+
+@pytest.mark.parametrize(("settings", "margin"), [({"margin": "0 s"}, 0), ({"flows.v.deadline": "24 ms"}, 6 * 10**6)])
+def test_a_live_flows_margin_follows_a_setting_on_a_scenario_as_on_its_file(settings, margin):
+    flow = {"listen": "127.0.0.1:5000", "to": "a", "deadline": "200 ms"}
+    file = written({"receivers": {"a": {"rate": "6 Mbps"}}, "flows": {"v": flow}})
+    for given in (file, rsnc.load_scenario(file)):
+        assert chosen(given, "edf", None, settings).margin("v") == margin
+
+
+def test_a_setting_that_has_no_effect_is_told():
+    Path("arrivals.jsonl").write_text('{"flow": "v", "t_ns": 0, "size": 9}\n')
+    flow = {"listen": "127.0.0.1:5000", "to": "a", "deadline": "200 ms", "margin": "20 ms"}
+    file = written({"receivers": {"a": {"rate": "6 Mbps"}}, "flows": {"v": flow}, "replay": "arrivals.jsonl"})
+    settings = {"margin": "0 s", "flows.*.count": 5, "receivers.a.loss": "9%", "receivers.*.loss": "1%", "queue": 9}
+    for play in (
+        lambda: chosen(file, None, None, settings),
+        lambda: SweepPlan({"scenario": file, "set": settings}, "", Path(), False),
+    ):
+        with pytest.warns(InputWarning) as caught:
+            play()
+        assert [path for path in settings if any(str(w.message).startswith(f"{path}: ") for w in caught)] == [
+            *settings
+        ][:3]
