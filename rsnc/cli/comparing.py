@@ -77,7 +77,11 @@ def compare(
     if not as_json:
         _show_origin(scenario, resolved)
         if out:
-            show("", f"Next: {command('report', out)}")
+            from rsnc.running.outfolder import folder_for
+            from rsnc.views.pages import to_report
+
+            runs = [] if seeds else [out / folder_for(label) for label in variants]
+            show("", f"Next: {command('report', *to_report(out, runs))}")
 
 
 def _over_seeds(plan: "SweepPlan", out: Path | None, workers: int | None, force: bool, as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """Which page a folder gets, and where it is written: for `rsnc report`, and for the API."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -26,18 +27,34 @@ def page_path(folder: Path, out: Path | None) -> Path:
     return path
 
 
-def report_on(folders: Sequence[Path], out: Path | None) -> WrittenPage:
-    """Of run folders, of the folder that `compare` left them in, or of a sweep's."""
+def report_on(given: Sequence[Path], out: Path | None) -> WrittenPage:
+    """Of run folders, of the folder that `compare` left them in, or of a sweep's folder or its `points.csv`."""
+    folders = [path.parent if path.name == POINTS and path.is_file() else path for path in given]
     path = page_path(folders[0], out)
     if sweeps := list(filter(_is_sweep, folders)):
         from rsnc.views.sweeps.page import write_sweep_report
 
         if len(folders) > 1:
             raise InputError(f"{sweeps[0]} is a sweep, which has a page of its own; give it alone")
+        if sweeps[0] in given and _runs_in(sweeps[0]):
+            raise InputError(
+                f"{sweeps[0]} holds both run folders and a sweep's tables; name the run folders, or {sweeps[0] / POINTS}"
+            )
         write_sweep_report(read_sweep(sweeps[0]), path)
         return WrittenPage(path, [])
-    summaries = write_report([folder for given in folders for folder in run_folders(given)], path)
+    summaries = write_report([folder for one in folders for folder in run_folders(one)], path)
     return WrittenPage(path, [summary["gaps"] for summary in summaries])
+
+
+def to_report(folder: Path, runs: Sequence[Path]) -> Sequence[Path]:
+    """What to give `rsnc report` for these runs in the folder, or if there are none for its sweep, and nothing else."""
+    if _runs_in(folder) == set(runs) and not (runs and _is_sweep(folder)):
+        return [folder]
+    return runs or [folder / POINTS]
+
+
+def _runs_in(folder: Path) -> set[Path]:
+    return {inside for inside in folder.iterdir() if os.path.exists(log_path(inside, RELAY))}
 
 
 def _is_sweep(folder: Path) -> bool:

@@ -11,7 +11,7 @@ from common.names import RELAY
 from common.scenario.loading import spec_tree
 from common.scenario.units import show_time
 from common.words import plural
-from rsnc.analysis.folder import RunFolder
+from rsnc.analysis.folder import RunFolder, input_digest
 from rsnc.analysis.summary import Summary
 from rsnc.views.contention import airtime
 from rsnc.views.report.advice import advise, as_argument
@@ -238,6 +238,7 @@ def differences(runs: Sequence[Played]) -> list[str]:
     trees = []
     for folder, summary in runs:
         tree = spec_tree(folder.scenario.spec) | {key: summary.get(key) for key in ("clock", "link_changes")}
+        tree["input files"] = [input_digest(file.parent, file.name) for file in folder.scenario.files]
         # Each folder has its own copy of the files.
         here = json.dumps(str(folder.path.absolute()))[1:-1]
         trees.append({key: json.dumps(value, default=str).replace(here, "") for key, value in tree.items()})

@@ -211,3 +211,24 @@ def test_a_sweeps_page_says_what_was_played():
     keys = {"generate": {"want": 0.5}, "set": {"packets": 3}, "vary": {"receivers": [2]}, "seeds": 1}
     page = rsnc.sweep(keys, workers=1).report().read_text()
     assert re.search(r"Random batches, with packets 3, size 12500 B, .*want 0\.5", page)
+
+
+def test_a_report_is_never_of_an_earlier_comparison_in_the_same_folder():
+    def advised(*flags):
+        printed = call("compare", written(KEYS), "--out", "out", "--force", *flags)
+        return printed.rpartition("Next: rsnc report ")[2].split()
+
+    assert advised("--scheduler", "edf,dsf") == ["out"]
+    assert advised("--scheduler", "edf") == ["out/edf"]
+    assert advised("--scheduler", "cope", "--seeds", 2, "--workers", 1) == ["out/points.csv"]
+    assert advised("--scheduler", "edf,dsf") == ["out/edf", "out/dsf"]
+    assert "holds both" in call("report", "out", status=2)
+    assert "cope misses" in Path(call("report", "out/points.csv").strip()).read_text()
+
+
+def test_runs_on_different_traces_of_one_name_are_not_ranked_as_alike():
+    keys = {"receivers": {"d": {"trace": "t.trace"}}, "flows": KEYS["flows"]}
+    for scheduler, trace in (("edf", "1\n"), ("dsf", "9\n")):
+        Path("t.trace").write_text(trace)
+        rsnc.run(written(keys), clock="sim", scheduler=scheduler, out=scheduler)
+    assert "input files" in Path(call("report", "edf", "dsf").strip()).read_text()
