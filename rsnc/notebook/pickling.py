@@ -1,11 +1,16 @@
 """Takes a snapshot of a class, an instance or a function, with all of the user's code and data that it reaches.
 
-cloudpickle does the work. Left alone it would fall short in three ways. It gives back the original class in the process
-that pickled it, so runs would share its attributes. It only names what can be imported, so a module of the user's would
-be shared too, and an edit would go unseen. And its bytes hold file names and line numbers, which change with every
-start of a notebook, so they cannot tell a sweep whether the scheduler is the same.
+cloudpickle does the work. Left alone it would fall short in these ways:
+
+- It gives back the original class in the process that pickled it, so runs would share its attributes.
+- It only names what can be imported, so a module of the user's would be shared too, and an edit would go unseen.
+- It gives a copied module's functions other globals than the module's own, so `helper.RATE = 2` would not reach them.
+- It does not follow an `import` inside a function. Those modules are pickled after the scheduler, and then None.
+- Its bytes hold file names and line numbers, which change with every start of a notebook, so they cannot tell a sweep
+  whether the scheduler is the same.
 """
 
+import dis
 import functools
 import hashlib
 import io
@@ -13,8 +18,9 @@ import linecache
 import marshal
 import operator
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar
@@ -31,65 +37,130 @@ _MEANING = (
     "co_name", "co_argcount", "co_posonlyargcount", "co_kwonlyargcount", "co_flags", "co_code", "co_consts", "co_names",
     "co_varnames", "co_freevars", "co_cellvars", "co_exceptiontable",
 )  # fmt: skip
+_OF_A_MODULE = ("__package__", "__file__", "__path__")
+_OF_ITS_LOADING = ("__builtins__", "__cached__", "__loader__", "__spec__", "__warningregistry__")
+_NOT_FOLLOWED = ("globals", "__subclasses__", "__init_subclass__")
 
 
-def take_snapshot(scheduler: object) -> Snapshot:
-    with _users_modules_by_value():
-        copier = _Copier(pickled := io.BytesIO())
-        copier.dump(scheduler)
-        return Snapshot(PYTHON, _fingerprint(scheduler), copier.source, pickled.getvalue())
+def take_snapshot(scheduler: object) -> tuple[Snapshot, list[str]]:
+    """And what its code uses that a copy does not keep as it was."""
+    with ExitStack() as registered:
+        while True:
+            known = len(sys.modules)
+            copier = _Copier(registered)
+            pickled = copier.pickled(scheduler)
+            if len(sys.modules) == known:  # or else it has imported more, which must be by value from the start
+                break
+        fingerprint = hashlib.sha256(_Fingerprinter(registered).pickled(scheduler)).hexdigest()
+    return Snapshot(PYTHON, fingerprint, copier.source, pickled), sorted(copier.not_followed)
 
 
 def _is_users(module: object) -> bool:
     if not isinstance(module, ModuleType):
         return False
-    name, file = vars(module).get("__name__", ""), vars(module).get("__file__")
-    return name == "__main__" or (isinstance(file, str) and is_users_file(name, Path(file)))
+    own = vars(module)
+    return own.get("__name__") == "__main__" or _lies_with_user(
+        own.get("__name__", ""), own.get("__file__"), own.get("__path__")
+    )
 
 
-@contextmanager
-def _users_modules_by_value() -> Iterator[None]:
-    already = cloudpickle.list_registry_pickle_by_value()
-    modules = [m for name, m in list(sys.modules.items()) if _is_users(m) and m.__name__ == name not in already]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+def _lies_with_user(name: str, file: object, folders: Iterable[str] | None) -> bool:
+    """A package with no `__init__.py` has only folders."""
+    files = [Path(file)] if isinstance(file, str) else [Path(folder, "__init__.py") for folder in folders or ()]
+    return bool(files) and all(is_users_file(name, file) for file in files)
+
+
+def _users_imports(code: CodeType, package: str | None) -> Iterator[ModuleType]:
+    """Makes the code's imports of the user's modules now, and gives those."""
+    constants: list[Any] = []
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in ("LOAD_CONST", "LOAD_SMALL_INT"):
+            constants.append(instruction.argval)
+        elif instruction.opname == "IMPORT_NAME":
+            level, names = constants[-2:]
+            with suppress(Exception):  # the run will meet it, if it comes that way
+                name = resolve_name("." * level + instruction.argval, package)
+                top = name.partition(".")[0]
+                spec = find_spec(top)
+                if spec and _lies_with_user(top, spec.origin, spec.submodule_search_locations):
+                    __import__(name, fromlist=names or ())
+                    yield from [
+                        m for own, m in list(sys.modules.items()) if own.partition(".")[0] == top and _is_users(m)
+                    ]
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _users_imports(inner, package)
 
 
 class _Later:
     """A call that is made as the snapshot is restored."""
 
-    def __init__(self, function: Any, *arguments: Any) -> None:
-        self._recipe = function, arguments
+    def __init__(self, function: Any, *arguments: Any, state: object = None) -> None:
+        self._recipe = function, arguments, state
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._recipe
 
 
 class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
+    def __init__(self, registered: ExitStack) -> None:
+        super().__init__(file := io.BytesIO())
+        self._output = file
         self.source: dict[str, dict[int, str]] = {}
+        self.not_followed: set[str] = set()
+        self._imported: list[ModuleType] = []
+        self._blanks: dict[str, _Later] = {}  # for each module, what makes its empty copy
+        already = cloudpickle.list_registry_pickle_by_value()
+        for name, module in list(sys.modules.items()):
+            if name not in already and _is_users(module) and module.__name__ == name:
+                cloudpickle.register_pickle_by_value(module)
+                registered.callback(cloudpickle.unregister_pickle_by_value, module)
+
+    def pickled(self, scheduler: object) -> bytes:
+        self.dump(scheduler)
+        for module in self._imported:  # which may grow
+            self.dump(module)
+        self.dump(None)
+        return self._output.getvalue()
 
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, type) and thing.__name__ in rsnc.__all__ and getattr(rsnc, thing.__name__) is thing:
             return getattr, (rsnc, thing.__name__)  # its own module is private, and may move
         if type(thing) is _CACHED and _is_users(sys.modules.get(thing.__module__)):
-            return operator.call, (_Later(functools.lru_cache, *thing.cache_parameters().values()), thing.__wrapped__)
+            cache = _Later(functools.lru_cache, *thing.cache_parameters().values())
+            own = {name: value for name, value in vars(thing).items() if not name.startswith(("__", "cache_"))}
+            return operator.call, (cache, thing.__wrapped__), own
         if type(thing) is functools.cached_property:  # it holds a lock
             return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
         if type(thing) is CodeType:
             self._note_source(thing)
             return marshal.loads, (marshal.dumps(thing),)  # with its file's name, which cloudpickle may drop
+        if _is_users(thing):
+            contents = {name: value for name, value in vars(thing).items() if name not in _OF_ITS_LOADING}
+            return operator.getitem, ([self._blank(thing)], 0), contents | self._whereabouts(thing)
         recipe = super().reducer_override(thing)
-        if isinstance(thing, type) and recipe is not NotImplemented and len(recipe) == _BY_VALUE:
-            make, (*arguments, _tracking_id, extra), *rest = recipe
-            return make, (*arguments, None, extra), *rest
-        return recipe
+        if recipe is NotImplemented or len(recipe) != _BY_VALUE:
+            return recipe
+        make, arguments, *rest = recipe
+        if isinstance(thing, type):
+            return make, (*arguments[:-2], None, arguments[-1]), *rest
+        return make, (arguments[0], self._globals(thing) or arguments[1], *arguments[2:]), *rest
+
+    def _blank(self, module: ModuleType) -> _Later:
+        name = module.__name__
+        return self._blanks.setdefault(name, _Later(ModuleType, name, state=self._whereabouts(module)))
+
+    def _whereabouts(self, module: ModuleType) -> dict[str, object]:
+        own = {name: vars(module)[name] for name in _OF_A_MODULE if name in vars(module)}
+        return own | ({"__path__": list(module.__path__)} if "__path__" in own else {})
+
+    def _globals(self, function: FunctionType) -> _Later | None:
+        """Those of its module's copy. It also notes what the function's code needs."""
+        self.not_followed |= {*function.__code__.co_names, function.__name__} & {*_NOT_FOLLOWED}
+        for module in _users_imports(function.__code__, function.__globals__.get("__package__")):
+            self._imported += [module] * (module not in self._imported)
+        home = sys.modules.get(function.__globals__.get("__name__", ""))
+        return _Later(vars, self._blank(home)) if home and vars(home) is function.__globals__ else None
 
     def _note_source(self, code: CodeType) -> None:
         last = max((end for _, end, _, _ in code.co_positions() if end), default=0)
@@ -118,11 +189,7 @@ class _Fingerprinter(_Copier):
             attributes.pop("__firstlineno__", None)
             attributes.pop("__slotnames__", None)  # pickle's own note, once it has met an instance
             slots.pop("_cloudpickle_submodules", None)  # those that happen to have been imported
-            if isinstance(thing, FunctionType):
-                recipe[1][1].pop("__file__", None)
         return recipe
 
-
-def _fingerprint(scheduler: object) -> str:
-    _Fingerprinter(pickled := io.BytesIO()).dump(scheduler)
-    return hashlib.sha256(pickled.getbuffer()).hexdigest()
+    def _whereabouts(self, module: ModuleType) -> dict[str, object]:
+        return dict.fromkeys(_OF_A_MODULE)

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -10,11 +11,12 @@ from numbers import Real
 from typing import Any
 
 from common import parts
-from common.errors import InputError
+from common.errors import InputError, InputWarning
 from common.files import keep_for_now
 from common.names import check_name
 from common.scenario.schedulers.name import SchedulerSpec, snapshot_file_name
 from rsnc.notebook.pickling import take_snapshot
+from rsnc.views.text import listed
 
 _LONGEST_BYTES = 60
 
@@ -83,12 +85,19 @@ def _saved(label: str, scheduler: object) -> str:
             "or a class or an instance with a method choose(self, view)"
         )
     try:
-        snapshot = take_snapshot(scheduler)
+        snapshot, not_followed = take_snapshot(scheduler)
     except Exception as error:
         raise InputError(
             f"scheduler {label} cannot be copied: {error}. Each run gets a copy of it and of the variables that it "
             "uses, so make such a thing in its __init__, and give the class"
         ) from error
+    if not_followed:
+        warnings.warn(
+            f"scheduler {label} uses {listed(not_followed)}, which may find other things in each run's copy of it than "
+            "here; to be safe, put it in a file, and name it as FILE.py:Class",
+            InputWarning,
+            stacklevel=2,
+        )
     return str(SchedulerSpec("scheduler", keep_for_now(snapshot_file_name(label), snapshot.encoded())))
 
 

@@ -38,7 +38,7 @@ def report_on(given: Sequence[Path], out: Path | None) -> WrittenPage:
             raise InputError(f"{sweeps[0]} is a sweep, which has a page of its own; give it alone")
         if sweeps[0] in given and _runs_in(sweeps[0]):
             raise InputError(
-                f"{sweeps[0]} holds both run folders and a sweep's tables; name the run folders, or {sweeps[0] / POINTS}"
+                f"{sweeps[0]} holds both runs and a sweep's tables; name the run folders, or {sweeps[0] / POINTS}"
             )
         write_sweep_report(read_sweep(sweeps[0]), path)
         return WrittenPage(path, [])

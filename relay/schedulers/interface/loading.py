@@ -31,10 +31,9 @@ def load_scheduler(scenario: ResolvedScenario) -> CheckedScheduler:
         if hasattr(scheduler, "check"):  # it cannot play every scenario, and says so before the run
             scheduler.check(relay_config(scenario))
         return CheckedScheduler(scheduler, name)
-    if spec.is_snapshot:
-        return CheckedScheduler(_restore(file, spec), name, users_file=file)
     scope = ImportScope(file.parent)
-    return CheckedScheduler(_load(file, spec, scope), name, users_file=file, scope=scope)
+    scheduler = (_restore if spec.is_snapshot else _load)(file, spec, scope)
+    return CheckedScheduler(scheduler, name, users_file=file, scope=scope)
 
 
 def _made(given: Any, spec: SchedulerSpec) -> Any:
@@ -43,6 +42,8 @@ def _made(given: Any, spec: SchedulerSpec) -> Any:
         if spec.parameters:
             raise refusal(spec, "an instance has its parameters already; give its class")
         return given
+    if isinstance(given, partial) and (twice := given.keywords.keys() & spec.arguments):
+        raise refusal(spec, f"the parameter {min(twice)} is given twice")
     # In a file, a function that needs some other argument has always been one that gives a scheduler.
     first = view_parameter(given)
     if first and first not in spec.arguments and (spec.is_snapshot or first == "view"):
@@ -101,10 +102,14 @@ def _load(file: Path, spec: SchedulerSpec, scope: ImportScope) -> Scheduler:
     return _with_choose(scheduler, label)
 
 
-def _restore(file: Path, spec: SchedulerSpec) -> Scheduler:
+def _restore(file: Path, spec: SchedulerSpec, scope: ImportScope) -> Scheduler:
     snapshot, label = read_snapshot(file), f"scheduler {spec.label}"
     with _loading(file, nullcontext(), label):
-        scheduler: Scheduler = _made(snapshot.restore(), spec)
+        given, modules = snapshot.restore()
+    for module in modules:
+        scope.add(module)
+    with _loading(file, scope, label):
+        scheduler: Scheduler = _made(given, spec)
     return _with_choose(scheduler, label)
 
 

@@ -1,8 +1,10 @@
 """The file that stands for a scheduler which was given as a Python object. See docs/run-folder.md."""
 
+import io
 import pickle
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import msgspec
 
@@ -17,11 +19,12 @@ class Snapshot(msgspec.Struct):
     source: dict[str, dict[int, str]]  # by file and line: for people, and for the place of an error
     pickled: bytes
 
-    def restore(self) -> object:
-        """A copy that shares nothing of the user's with any other."""
+    def restore(self) -> tuple[object, list[ModuleType]]:
+        """A copy that shares nothing of the user's with any other, and the modules that it imports as it runs."""
         if self.python != PYTHON:  # whose bytecode could crash this one
             raise InputError(f"it was saved under Python {self.python}, and runs only there; this is {PYTHON}")
-        return pickle.loads(self.pickled)
+        unpickler = pickle.Unpickler(io.BytesIO(self.pickled))
+        return unpickler.load(), list(iter(unpickler.load, None))
 
     def encoded(self) -> bytes:
         return msgspec.json.format(msgspec.json.encode(self)) + b"\n"

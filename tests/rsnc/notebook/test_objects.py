@@ -13,6 +13,7 @@ from typing import ClassVar
 import pytest
 
 import rsnc
+from common.errors import InputWarning
 from rsnc.notebook.schedulers import named
 from tests.processes import ENVIRONMENT, call, model_logs
 
@@ -154,6 +155,71 @@ def test_faults_are_told_with_their_cause():
             rates(scheduler)
 
 
+MODULES = """
+import importlib, json, pathlib, sys, rsnc, helper, policies.knobs
+
+class Setting:
+    def __init__(self, share=1.0):
+        helper.SHARE = share
+    def choose(self, view):
+        return helper.send(view)
+
+def by_setter(view):
+    helper.set_share(0.25)
+    return helper.send(view, helper.SHARE)
+
+def from_package(view):
+    policies.knobs.SHARE /= 2
+    return helper.send(view, policies.knobs.SHARE)
+
+def lazy(view):
+    from policies import late
+    import helper as again
+    again.SHARE = late.share()
+    return helper.send(view)
+
+def play(scheduler, **keys):
+    links = {"d": {"rate": "8 Mbps", "wants": {"p": "1 s"}}}
+    keys |= {"scenario": rsnc.build_scenario({"receivers": links}), "schedulers": scheduler, "seeds": 2}
+    runs = rsnc.sweep(keys, workers=int(sys.argv[1]), progress=False).runs
+    return [1_250_000 / run["airtime_ns"] for run in runs[::2]]
+
+found = [play(Setting, vary={"schedulers.Setting.share": [0.5, 0.25]}), play(by_setter), play(from_package), play(lazy)]
+policies.knobs.SHARE = 0.5
+sys.modules["policies.late"].FACTOR = 0.25
+print(json.dumps([*found, play(from_package), play(lazy), helper.SHARE]))
+"""
+HELPER = """
+from rsnc import Decision
+SHARE = 1.0
+def send(view, share=None):
+    return Decision([view.requests[0].packet], view.requests[0].rate_bps * (share or SHARE))
+def set_share(share):
+    global SHARE
+    SHARE = share
+"""
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_users_modules_are_copied_whole_and_as_they_are_now(workers):
+    Path("policies").mkdir()
+    Path("policies/knobs.py").write_text("SHARE = 1.0")
+    Path("policies/late.py").write_text(
+        "FACTOR = 0.5\ndef share():\n    from . import knobs\n    return FACTOR * knobs.SHARE"
+    )
+    Path("helper.py").write_text(HELPER)
+    printed = subprocess.check_output([sys.executable, "-c", MODULES, str(workers)], env=ENVIRONMENT)
+    assert json.loads(printed) == [[0.5, 0.25], [0.25], [0.5], [0.5], [0.25], [0.125], 1.0]
+
+
+def test_what_a_copy_cannot_follow_is_told():
+    with pytest.warns(InputWarning, match="uses globals"):
+        named([lambda view: globals().get("first")(view)])
+    keys = {"schedulers": functools.partial(first, share=0.5), "vary": {"schedulers.*.share": [1]}}
+    with pytest.raises(rsnc.InputError, match="share is given twice"):
+        rsnc.sweep(keys)
+
+
 NOTEBOOK = """
 import dataclasses, typing, numpy as np, helper
 from rsnc.notebook.pickling import take_snapshot
@@ -164,7 +230,7 @@ class Mine:
     def choose(self, view):
         return view in NAMES or view in {{"e", "f", "g"}} or np.random.random() < WEIGHTS.sum() {sign} helper.rate()
 {more}
-print(take_snapshot(Mine()).fingerprint)
+print(take_snapshot(Mine())[0].fingerprint)
 """
 
 
