@@ -20,7 +20,7 @@ from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import open_logs
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
-from rsnc.api.scenarios import ForeignScenario, PathLike, Scenario, chosen
+from rsnc.api.scenarios import AnyScenario, ForeignScenario, PathLike, Scenario, chosen
 from rsnc.notebook.display import Displayed, Paragraphs, RowList, as_text
 from rsnc.notebook.schedulers import as_name
 from rsnc.running import runner
@@ -150,7 +150,7 @@ def open_run(path: PathLike) -> Run:
 
 
 def run(
-    scenario: Scenario | PathLike,
+    scenario: AnyScenario,
     *,
     clock: Clock = "realtime",
     scheduler: AnyScheduler | None = None,
@@ -169,7 +169,7 @@ def run(
     resolved, trusted = chosen(scenario, name, seed, set), type(scenario) is Scenario
     mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=trusted)
     runner.check(resolved, mode)
-    stem = "run" if isinstance(scenario, Scenario) else Path(scenario).stem
+    stem = "run" if isinstance(scenario, Scenario | Mapping) else Path(scenario).stem
     path = (fresh_folder(Path("runs"), stem) if out is None else Path(out)).absolute()
     with in_pythons_words():
         summary = runner.play(resolved, mode, path, force)

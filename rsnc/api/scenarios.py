@@ -45,6 +45,9 @@ class ForeignScenario(Scenario):
     """From a run folder, and naming a Python file or programs that the caller has not agreed to run."""
 
 
+AnyScenario = Scenario | Mapping[str, Any] | PathLike
+
+
 def load_scenario(path: PathLike, *, allow_code: bool = False) -> Scenario:
     """From a file, or by a bundled scenario's name. One that names a Python file or programs needs `allow_code`."""
     file = bundled.find(os.fspath(path))
@@ -77,7 +80,7 @@ def generate(
 
 
 def chosen(
-    scenario: Scenario | PathLike,
+    scenario: AnyScenario,
     scheduler: str | None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -86,22 +89,24 @@ def chosen(
     changes = runner.overrides(scheduler, plain(seed))
     if not (isinstance(settings, Mapping | None) and all(isinstance(path, str) for path in settings or ())):
         raise InputError('`set` maps paths to values, as in set={"receivers.*.loss": "20%"}')
+    if isinstance(scenario, Mapping):
+        scenario = build_scenario(scenario)
     if isinstance(scenario, Scenario):
         source, trusted = "the run's scenario", not isinstance(scenario, ForeignScenario)
         resolved = runner.adjusted(scenario._resolved, plain(settings), "scenario", changes)
-    elif isinstance(scenario, Mapping):
-        raise InputError("give a scenario's keys to build_scenario first")
     elif isinstance(scenario, str | os.PathLike):
         file, resolved = runner.read(os.fspath(scenario), changes, plain(settings))
         source, trusted = str(file), False
     else:
-        raise InputError(f"the scenario is a Scenario, a file's path or a bundled name, and not {scenario!r:.60}")
+        raise InputError(
+            f"the scenario is a Scenario, its keys, a file's path or a bundled name, and not {scenario!r:.60}"
+        )
     given = trusted or scheduler is not None or "scheduler" in (settings or ())
     runner.require_consent(resolved.spec.scheduler, source, given)
     return resolved
 
 
-def coding_graph(scenario: Scenario | PathLike, *, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":
+def coding_graph(scenario: AnyScenario, *, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":
     """The graph from which that frame is chosen. A node is a (receiver, packet) pair.
 
     With `removed`, the edges that condition (c) removes are there too, and marked.

@@ -318,6 +318,8 @@ class _Teller:
             return (
                 f"{'it' if miss.frame == 0 else 'the packet that let it be decoded'} was overheard after the deadline"
             )
+        if miss.reason == "passed_over" and self._story.carriers:
+            return "no frame that could serve it was sent before it was too late"
         if miss.reason == "late" and miss.via:
             return "the frame that let it be decoded arrived after the deadline"
         return REASONS.get(miss.reason, "the log says no more")

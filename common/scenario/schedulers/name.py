@@ -107,6 +107,8 @@ def scheduler_name(value: object, folder: Path) -> str:
         return str(replace(spec, file=(folder / spec.file).absolute()))
     if spec.name not in parts.SCHEDULERS:
         written = value.partition("(")[0] if spec.parameters else value
+        if written.strip().endswith(".py"):
+            raise ValueError(f"name the class or the function too, as in {written.strip()}:Mine")
         known = (*parts.SCHEDULERS, "FILE.py:Class")
         raise ValueError(f"unknown scheduler {written.strip()!r}; {suggest(spec.name, known)}")
     return str(spec)

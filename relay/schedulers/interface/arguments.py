@@ -78,6 +78,8 @@ def _fitted(spec: SchedulerSpec, parameter: Parameter, kinds: list[Any]) -> Valu
             return form
     wanted = " or ".join(_in_words(kind) for kind in kinds if kind is not NoneType)
     advice = "; put it in quotes" if str in kinds else ""
+    if kinds == [int] and type(value) is float:
+        advice = f"; if it may be a fraction, declare it as `{parameter.key}: float`"
     raise refusal(spec, f"the parameter {parameter.key} must be {wanted}, not {parameter.text}{advice}")
 
 

@@ -10,6 +10,7 @@ from common.bitmap import members
 from common.scenario.units import show_rate, show_time
 from common.times import US
 from common.words import plural
+from relay.expectation import decoders
 from relay.queues.requests import OpenRequest
 from relay.schedulers.interface import fast
 from relay.schedulers.interface.fast import Choice
@@ -31,7 +32,7 @@ class _Declined(NamedTuple):
 class Mistakes:
     def __init__(self) -> None:
         self._at_once: dict[str, str] = {}
-        self._asked = self._frames = self._waits = self._short_waits = 0
+        self._asked = self._frames = self._waits = self._short_waits = self._undecodable = 0
         self._declined: list[_Declined] = []  # by the last answer, if that was None
         self._lapsed = 0
 
@@ -49,6 +50,7 @@ class Mistakes:
         elif answer:
             self._frames += 1
             self._short_waits = 0
+            self._undecodable += _is_undecodable(answer)
             self._note_rate(view, answer.scoring.candidate.rate)
 
     def warnings(self, end: int) -> list[str]:
@@ -60,13 +62,19 @@ class Mistakes:
                 else "It always gave None, as a function does that ends with no `return`: write `return Decision(...)`."
             )
             return [*self.so_far, f"The scheduler was asked {plural(self._asked, 'time')}, and sent nothing. {cause}"]
+        found = self.so_far
+        if self._undecodable:
+            found.append(
+                f"The scheduler sent {plural(self._undecodable, 'XOR')} that no receiver who wanted a packet of it "
+                "could decode. A receiver must hold all the other packets; `view.max_clique` gives such a set."
+            )
         if lapsed := self._lapsed + self._lapsed_by(end):
             return [
-                *self.so_far,
+                *found,
                 f"The scheduler gave None, and so {plural(lapsed, 'request')} that it could have sent ran out of time. "
                 "If that is not meant, look for a branch with no `return`; to be asked again in time, return a Wait.",
             ]
-        return self.so_far
+        return found
 
     def _lapsed_by(self, now: int) -> int:
         return sum(start < now and not request.packet.holders & request.link.bit for request, start in self._declined)
@@ -87,6 +95,14 @@ class Mistakes:
         if too_slow != too_fast:  # both hold while every link is down
             how = "below every link's rate, so its frames take very long" if too_slow else "above every link's rate"
             self._at_once.setdefault("rate", f"The scheduler sent at {show_rate(rate)}, far {how}. {RATE_UNIT}.")
+
+
+def _is_undecodable(choice: Choice) -> bool:
+    scoring = choice.scoring
+    if scoring.spare or len(scoring.contents) < 2:
+        return False
+    pairs = zip(scoring.contents, decoders(scoring.contents), strict=True)
+    return not any(request.link.bit & able for packet, able in pairs for request in packet.requests.values())
 
 
 def _sendable(view: View) -> list[_Declined]:

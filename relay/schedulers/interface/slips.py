@@ -1,5 +1,6 @@
 """What to write instead, where a slip in a user's scheduler stops the run. Each hint ends a message, or is empty."""
 
+import re
 from collections.abc import Iterable
 from inspect import isawaitable, isgenerator, signature
 from numbers import Real
@@ -73,6 +74,8 @@ def of_error(error: BaseException, scheduler: Scheduler) -> str:
         return _of_attribute(error.name, type(error.obj))
     if isinstance(error, AttributeError) and isinstance(error.obj, str) and error.name in dir(PacketInfo):
         return f"; a packet is given by its name, so write view.packet(name).{error.name}"
+    if isinstance(error, ValueError) and re.match(r"(min|max)\(\) .*empty", str(error)):
+        return "; if that is a clique, it is empty when it is given no request, or none whose weight is above zero"
     if isinstance(error, NameError) and error.name in ("Decision", "Wait"):
         return f"; add `from rsnc import {error.name}`"
     if isinstance(error, TypeError) and "Decision.__init__()" in str(error):

@@ -19,7 +19,7 @@ from rsnc.views.text import listed
 
 CAUSES = {
     "unreachable": "the deadline was too short for the link, even with no wait",
-    "passed_over": "the packet was not sent before it was too late",
+    "passed_over": "no frame that could deliver the packet was sent before it was too late",
     "tokens": "the link's token bucket did not fill in time",
     "loss": "the frame was lost on the link, and no repair came in time",
     "collision": "the frame collided, and no repair came in time",

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from common.errors import InputError, RsncError
+import rsnc
+from common.errors import InputError, InputWarning, RsncError
 from rsnc.analysis.cautions import scheduler_cautions
 from tests.processes import call, summary, written
 from tests.scenarios import Played
@@ -148,3 +149,14 @@ def test_a_wrong_method_says_what_to_write(head, error, hint):
 def test_a_rate_meant_as_mbps_gets_its_hint_under_80211a():
     with pytest.raises(RsncError, match=r"6 bps is not one of 802\.11a's rates.*bits a second"):
         warned("return Decision([first.packet], 6)", TREE | {"phy": "802.11a"})
+
+
+def test_an_xor_that_no_one_can_decode_is_told_and_explained():
+    scenario = {"receivers": {name: {"rate": "1 Mbps", "wants": {f"for-{name}": "30 ms"}} for name in "ab"}}
+    with pytest.warns(InputWarning, match="3 XORs that no receiver"):
+        run = rsnc.run(scenario, clock="sim", scheduler=lambda v: rsnc.Decision([r.packet for r in v.requests], 1e6))
+    assert "no frame that could serve it" in run.explain()
+    with pytest.raises(rsnc.RsncError, match="weight is above zero"):
+        rsnc.run(scenario, clock="sim", scheduler=lambda view: min(view.max_clique(weight=lambda request: 0)))
+    with pytest.raises(rsnc.InputError, match=r"as in mine\.py:Mine"):
+        rsnc.run(scenario, clock="sim", scheduler="mine.py")
