@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -12,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import msgspec
 
 from common.errors import InputError, InputWarning, RsncError
-from common.log.events import Miss
 from common.names import suggest
 from relay.schedulers.interface.view import Scheduler
 from rsnc.analysis.cautions import cautions, scheduler_cautions
@@ -26,7 +24,9 @@ from rsnc.notebook.schedulers import as_name
 from rsnc.running import runner
 from rsnc.running.outfolder import fresh_folder
 from rsnc.views import figures, tables, timeline
+from rsnc.views.decision import explain_frame
 from rsnc.views.explain import explain_request
+from rsnc.views.stories import typical_request
 from rsnc.views.text.blocks import Block, TextTable
 
 if TYPE_CHECKING:
@@ -63,7 +63,8 @@ class Run(Displayed):
 
     def requests(self) -> list[dict[str, Any]]:
         columns = tables.request_columns(self._folder.scenario)
-        return RowList(tables.request_row(outcome, columns) for outcome in self._outcomes())
+        items = Reading(self._folder).items()
+        return RowList(tables.request_row(item, columns) for item in items if type(item) is Outcome)
 
     def frames(self) -> list[dict[str, Any]]:
         columns = tables.frame_columns(self._folder.scenario)
@@ -79,12 +80,15 @@ class Run(Displayed):
         lines = timeline.in_order(open_logs(self.path, nodes))
         return ({"node": nodes[place], **msgspec.to_builtins(event)} for _, place, _, event in lines)
 
-    def explain(self, packet: str | None = None, receiver: str | None = None) -> str:
-        """One request's story. What is left out is chosen: the first miss that has the commonest cause."""
-        if packet is None or receiver is None:
-            packet, receiver = self._typical_miss(packet, receiver)
+    def explain(self, packet: str | None = None, receiver: str | None = None, *, frame: int | None = None) -> str:
+        """One request's story, or the decision behind one frame. With neither, the story of a typical miss."""
         reading = Reading(self._folder)
-        story = explain_request(reading, str(packet), str(receiver))
+        if frame is None:
+            story = explain_request(reading, *typical_request(self._folder, packet, receiver))
+        elif packet is receiver is None:
+            story = list(explain_frame(reading, frame))
+        else:
+            raise InputError("give a packet and a receiver, or a frame, and not both")
         if reading.audit.problem:
             story.append(f"This run fails its audit: {reading.audit.problem}")
         return Paragraphs("\n".join(story))
@@ -94,27 +98,6 @@ class Run(Displayed):
         from rsnc.views.pages import report_on
 
         return report_on([self.path], None if out is None else Path(out)).path
-
-    def _outcomes(self) -> Iterator[Outcome]:
-        return (item for item in Reading(self._folder).items() if type(item) is Outcome)
-
-    def _typical_miss(self, packet: str | None, receiver: str | None) -> tuple[str, str]:
-        """Or, if none missed, the first hit."""
-        counts: Counter[str] = Counter()
-        first: dict[str, tuple[str, str]] = {}
-        for outcome in self._outcomes():
-            name = outcome.packet.event.packet
-            if packet in (None, name) and receiver in (None, outcome.receiver):
-                cause = outcome.ending.reason if isinstance(outcome.ending, Miss) else ""
-                counts[cause] += bool(cause)
-                first.setdefault(cause, (name, outcome.receiver))
-        if not first:
-            nodes = self._folder.scenario.destinations
-            hint = f"; {suggest(str(receiver), nodes)}" if receiver not in (None, *nodes) else ""
-            hint = "; give a receiver as receiver=" if packet in nodes else hint
-            whose = "" if packet is receiver is None else f" of {receiver or packet!r}"
-            raise InputError(f"this run has no request{whose}{hint}")
-        return first[counts.most_common(1)[0][0]]
 
     @cached_property
     def _answer(self) -> str:

@@ -145,22 +145,22 @@ def explain(
 
     \b
     Examples:
+      rsnc explain RUN             (a miss that has the commonest cause)
       rsnc explain RUN p1 d1
       rsnc explain RUN --frame 1
     """
     from rsnc.views.decision import explain_frame
     from rsnc.views.explain import explain_request
+    from rsnc.views.stories import typical_request
 
     reading = _read(run)
     try:
         if frame is not None and packet is None:
             show(*map(prose, explain_frame(reading, frame)))
-        elif frame is None and packet is not None and receiver is not None:
-            show(*map(prose, explain_request(reading, packet, receiver)))
+        elif frame is None:
+            show(*map(prose, explain_request(reading, *typical_request(reading.folder, packet, receiver))))
         else:
-            raise InputError(
-                "give a PACKET and a RECEIVER, or --frame N; `rsnc logs RUN --event miss` lists the misses"
-            )
+            raise InputError("give a PACKET and a RECEIVER, or --frame N, and not both")
     finally:
         if reading.logs[0].lines:
             _note_faults(reading)

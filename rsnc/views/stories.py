@@ -1,13 +1,16 @@
 """Gathers all that happened around some requests, in one pass over a run."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from common.errors import InputError
 from common.log import events
-from common.names import RELAY
+from common.names import RELAY, suggest
 from rsnc.analysis.audit import Item
+from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.summary import Reading
 from rsnc.views.way_up.ascent import Ascent, MediumUse, Shared
 
 
@@ -126,3 +129,24 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                 own.give_up = item
                 if own.ascent and item.reason == "uplink":
                     own.ascent.end(item.t_ns, medium)
+
+
+def typical_request(folder: RunFolder, packet: str | None, receiver: str | None) -> tuple[str, str]:
+    """Chooses what is not given: the first miss that has the commonest cause, or else the first hit."""
+    if packet is not None and receiver is not None:
+        return str(packet), str(receiver)
+    counts: Counter[str] = Counter()
+    first: dict[str, tuple[str, str]] = {}
+    for item in Reading(folder).items():
+        if type(item) is Outcome and packet in (None, item.packet.event.packet) and receiver in (None, item.receiver):
+            cause = item.ending.reason if isinstance(item.ending, events.Miss) else ""
+            counts[cause] += bool(cause)
+            first.setdefault(cause, (item.packet.event.packet, item.receiver))
+    if first:
+        return first[counts.most_common(1)[0][0]]
+    nodes = folder.scenario.destinations
+    if packet in nodes:
+        raise InputError(f"{packet!r} is a receiver, and the packet comes first (in Python, give it as receiver=)")
+    hint = f"; {suggest(str(receiver), nodes)}" if receiver not in (None, *nodes) else ""
+    whose = "" if packet is receiver is None else f" of {receiver or packet!r}"
+    raise InputError(f"this run has no request{whose}{hint}")

@@ -134,6 +134,8 @@ def test_explain_tells_what_the_command_does_and_finds_a_miss_itself():
     run = rsnc.run("paper-example", clock="sim", scheduler="dsf")
     assert run.explain("p1", "d1") == call("explain", run.path, "p1", "d1").strip()
     assert run.explain() == run.explain(receiver="d1") == run.explain("p1", "d1") != run.explain("p2")
+    assert run.explain() == call("explain", run.path).strip()
+    assert run.explain(frame=1) == call("explain", run.path, "--frame", 1).strip()
     with pytest.raises(rsnc.InputError, match="receiver="):
         run.explain("d1")
 
