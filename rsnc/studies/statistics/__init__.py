@@ -61,6 +61,8 @@ def estimate(samples: Values) -> Estimate:
     """With Student's interval."""
     values = np.asarray(samples, float)
     mean = float(values.mean())
+    if abs(mean) < 1e-12 * float(np.abs(values).max()):  # differences that cancel, but for rounding
+        mean = 0.0
     if len(values) < 2:
         return Estimate(mean)
     if values.min() == values.max():  # rounding would give it a spread
