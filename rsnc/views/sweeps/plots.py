@@ -3,13 +3,17 @@
 The width is given, and the height follows from what must fit. Text is measured and wrapped, and is never made smaller.
 """
 
+import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate
 from math import isnan, nan
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
 from common.errors import InputError
+from common.parts import SCHEDULERS
 from rsnc.views.plotting import COLOURS, COLUMN, Look, looks_of, new_figure, print_style
 from rsnc.views.plotting.lettering import height_of, inches, wrapped
 from rsnc.views.plotting.paper import SMALL, TEXT
@@ -55,6 +59,7 @@ def plot_sweep(
     metrics = results.metrics_of(metric)
     if not isinstance(width, Real) or not _WIDTHS[0] <= width <= _WIDTHS[1]:
         raise InputError(f"width is in inches, from {_WIDTHS[0]} to {_WIDTHS[1]}, and not {width!r}")
+    results = _without_files(results)
     panels = _panels(results, metrics)
     looks = looks_of(results.schedulers) or {name: _OF_ONE_FRAME[name] for name in panels[0].series}
     label = results.unit_of(metrics[0]).titled("Requests" if metric == ONE_FRAME else CATALOGUE[metric].words)
@@ -76,6 +81,18 @@ def plot_sweep(
         remarks = [*_remarks(results, results.rows(*metrics)), *_identical(panels if results.keys else []), *remarks]
         _footer(figure, entries, "\n".join(filter(None, (footnote, " ".join(remarks) * notes))))
     return figure
+
+
+def _without_files(results: SweepResults) -> SweepResults:
+    """`mine.py:Mine` is `Mine` in a paper, unless that could be taken for another."""
+    short = {name: re.sub(r"^[^(]*\.py:(?=\w)", "", name) for name in results.schedulers}
+    alike = Counter(short.values())
+    names = {name: own for name, own in short.items() if alike[own] == 1 and own.partition("(")[0] not in SCHEDULERS}
+
+    def renamed(rows: Sequence[Row]) -> list[Row]:
+        return [row | {"scheduler": names[row["scheduler"]]} if row.get("scheduler") in names else row for row in rows]
+
+    return replace(results, runs=renamed(results.runs), points=renamed(results.points))
 
 
 def _panels(results: SweepResults, metrics: Sequence[str]) -> list[Panel]:
