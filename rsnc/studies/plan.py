@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shlex
 import warnings
 from collections.abc import Container
@@ -101,6 +102,12 @@ class SweepPlan:
         """`scenario` stands in for the one that the keys would name."""
         if tree is None:
             raise InputError(f"{source}: the file is empty; start with a line such as vary: {{receivers: [5, 10]}}")
+        if isinstance(tree, dict) and "receivers" in tree and not {"vary", "generate", "scenario"} & tree.keys():
+            raise InputError(
+                f"{source} is a scenario. A sweep is a file of its own, with lines such as "
+                f"`scenario: {Path(source).name}` "
+                "and `vary: {receivers.*.loss: [0%, 10%]}`"
+            )
         spec = validate(SweepFile, tree, source, folder)
         spec = self.spec = spec.model_copy(update={key: value for key, value in overrides.items() if value is not None})
         self.one_frame = FRAME_RATE in spec.vary
@@ -111,7 +118,7 @@ class SweepPlan:
         baseline = spec.listed_baseline or ("rsnc" if "rsnc" in self.schedulers else self.schedulers[0])
         self.baseline = SchedulerSpec.parse(baseline).label
         self.points = [dict(zip(spec.vary, values, strict=True)) for values in product(*spec.vary.values())]
-        self.point_names = [json.dumps(list(map(label, point.values()))) for point in self.points]
+        self.point_names = [json.dumps([_spelled(*entry) for entry in point.items()]) for point in self.points]
         self.mode = Mode(clock_named(spec.clock), spec.dilation, allow_programs=allow_programs)
         for name in self.schedulers:
             require_consent(name, source, allow_code)
@@ -176,6 +183,11 @@ class SweepPlan:
         self.files = {owner: {name: hashed(file) for name, file in own.items()} for owner, own in files.items() if own}
 
 
+def _spelled(key: str, value: object) -> str:
+    """An array's 0.0 is a list's 0. A scheduler may tell the two apart."""
+    return label(value) if is_axis(key) else re.sub(r"^([0-9]+)\.0+$", r"\1", label(value))
+
+
 def of_point(name: str) -> str:
     return f"point {name}"
 
@@ -208,5 +220,7 @@ def _base(spec: SweepFile, folder: Path, scenario: ResolvedScenario | None) -> _
 
 
 def load_plan(given: str | Path, allow_code: bool = False, **overrides: Any) -> SweepPlan:
+    if os.path.isfile(Path(given, "points.csv")) and str(given) not in bundled.names(bundled.SWEEPS):
+        raise InputError(f"{given} holds a sweep's results; give it to `rsnc report`, or in Python to open_sweep")
     path = bundled.find(given, bundled.SWEEPS)
     return SweepPlan(parse_yaml(read_text(path), str(path)), str(path), path.parent, allow_code, **overrides)

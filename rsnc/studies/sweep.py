@@ -1,14 +1,15 @@
 """Runs a sweep into a folder, resuming what is there, and tabulates it."""
 
+import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from common.errors import InputWarning
 from common.scenario.schema import fold_key
-from common.words import plural
+from common.words import first_few, plural
 from rsnc.studies.cluster import WorkersLost
-from rsnc.studies.folder.journal import PLOT_KINDS, Journal, by_scheduler
+from rsnc.studies.folder.journal import PLOT_KINDS, Done, Journal, by_scheduler
 from rsnc.studies.plan import SweepPlan
 from rsnc.studies.runs import WARNINGS, columns_of, with_one_bound
 from rsnc.studies.sweepfile import cell, label
@@ -32,27 +33,38 @@ def run_sweep(
     done = journal.begin(notify) if journal else {}
     keys = [(point, seed) for point in range(len(plan.points)) for seed in plan.spec.seeds]
     played = {(point, seed): done.setdefault((plan.point_names[point], seed), {}) for point, seed in keys}
-    if left_out := sum(map(len, done.values())) - sum(name in rows for rows in played.values() for name in plan.names):
-        notify(f"{folder} has {plural(left_out, 'other run')}: left out of the tables, and kept in progress.jsonl")
+    count, total = sum(name in rows for rows in played.values() for name in plan.names), len(keys) * len(plan.names)
+    if left_out := sum(map(len, done.values())) - count:
+        notify(
+            f"{folder} also has {plural(left_out, 'run')} with {_unlisted(plan, done)}, which this sweep does not "
+            "list. That stays in progress.jsonl, and out of the tables."
+        )
     jobs = [plan.job(*key, without=rows) for key, rows in played.items() if not rows.keys() >= set(plan.names)]
-    count = len(keys) - len(jobs)
-    progress(count, len(keys))
+    progress(count, total)
     try:
         for result in run_jobs(jobs, workers, cluster, notify):
             played[result.point, result.seed] |= by_scheduler(result.rows)
             if journal:
                 journal.add(plan.point_names[result.point], result.seed, result.rows)
-            count += 1
-            progress(count, len(keys))
+            count += len(result.rows)
+            progress(count, total)
     except WorkersLost as error:
         if not journal:
             raise
-        kept = f"{count:,} of {plural(len(keys), 'instance')} {'is' if count == 1 else 'are'} kept in {folder}"
+        kept = f"{count:,} of {plural(total, 'run')} {'is' if count == 1 else 'are'} kept in {folder}"
         raise WorkersLost(f"{error}\n{kept}. The same command, without --force, resumes it.") from None
     runs, points = tabulate(plan, played, notify)
     if journal:
         _write(journal, plan, runs, points)
     return runs, points
+
+
+def _unlisted(plan: SweepPlan, done: Done) -> str:
+    points, seeds = set(plan.point_names), set(plan.spec.seeds)
+    found = [" and ".join(json.loads(point)) for point, _ in done if point not in points]
+    found += [name for rows in done.values() for name in rows if name not in plan.names]
+    found += [f"seed {seed}" for _, seed in done if seed not in seeds]
+    return first_few(list(dict.fromkeys(found)), 4)
 
 
 def tabulate(
@@ -87,10 +99,11 @@ def tabled(points: list[Row]) -> list[Row]:
     return [row for row in points if row["samples"] or not row["metric"].startswith("delay_")]
 
 
-def results_of(plan: SweepPlan, runs: list[Row], points: list[Row], plots: Sequence[str]) -> SweepResults:
+def results_of(plan: SweepPlan, runs: list[Row], points: list[Row], plots: Sequence[str] = ()) -> SweepResults:
     """The rows, with what a page says of the scenario."""
     from rsnc.views.report import settings
 
+    plots = plots or plan.plots or ["miss_ratio"]
     job, keys = plan.job(0, plan.spec.seeds[0]), list(plan.spec.vary)
     if recipe := job.recipe():
         given = recipe.model_dump() | {fold_key(key): value for key, value in plan.spec.changes.items()}
@@ -113,7 +126,7 @@ def _write(journal: Journal, plan: SweepPlan, runs: list[Row], points: list[Row]
     results = results_of(plan, runs, points, journal.plots)
     with journal.ledger.writing(PLOTS) as path:
         write_plots_file(results, path)
-    for metric in results.plots:
+    for metric in journal.plots:
         figure = plot_sweep(results, metric)
         for kind in PLOT_KINDS:
             with journal.ledger.writing(f"{metric}.{kind}") as path:

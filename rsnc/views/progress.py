@@ -13,14 +13,14 @@ _REDRAW_S = 0.2
 
 
 @contextmanager
-def shown_progress(name: str, noun: str = "instance", *, wanted: bool = True) -> Iterator[Progress]:
+def shown_progress(name: str, *, wanted: bool = True) -> Iterator[Progress]:
     shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
     if not wanted or sys.stderr is None:
         yield lambda done, total: None
     elif hasattr(shell, "kernel"):
-        yield _in_notebook(name, noun)
+        yield _in_notebook(name)
     elif not sys.stderr.isatty():
-        yield _by_tenths(name, noun)
+        yield _by_tenths(name)
     else:
         from rich import progress
         from rich.console import Console
@@ -32,29 +32,29 @@ def shown_progress(name: str, noun: str = "instance", *, wanted: bool = True) ->
             yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
-def _words(name: str, noun: str, done: int, total: int) -> str:
-    return f"{name}: {done:,} of {plural(total, noun)}"
+def _words(name: str, done: int, total: int) -> str:
+    return f"{name}: {done:,} of {plural(total, 'run')}"
 
 
-def _by_tenths(name: str, noun: str) -> Progress:
+def _by_tenths(name: str) -> Progress:
     tenths = set()
 
     def count(done: int, total: int) -> None:
         if 10 * done // total not in tenths:
             tenths.add(10 * done // total)
             with suppress(OSError):
-                print(_words(name, noun, done, total), file=sys.stderr, flush=True)
+                print(_words(name, done, total), file=sys.stderr, flush=True)
 
     return count
 
 
-def _in_notebook(name: str, noun: str) -> Progress:
+def _in_notebook(name: str) -> Progress:
     handle, drawn = sys.modules["IPython"].display.DisplayHandle(), 0.0
 
     def draw(done: int, total: int) -> None:
         nonlocal drawn
         if done == total or not drawn or time.monotonic() - drawn > _REDRAW_S:
-            words = _words(name, noun, done, total)
+            words = _words(name, done, total)
             bar = f'<progress value="{done}" max="{total}"></progress> {escape(words)}'
             (handle.update if drawn else handle.display)({"text/plain": words, "text/html": bar}, raw=True)
             drawn = time.monotonic()

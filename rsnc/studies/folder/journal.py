@@ -6,7 +6,8 @@ come and go, and rows are only ever added under the header and the hashes that t
 
 - the same scenario, varied keys, files and software: the rows stand;
 - other software alone: the file is put aside, and the runs are played again;
-- another sweep, or a changed file: it is refused, unless forced.
+- another sweep, or a changed file: it is refused, unless forced. Then all is played again or, if only schedulers have
+  changed, only those.
 """
 
 import json
@@ -47,8 +48,10 @@ class Journal:
         self._version = self._on_disk()
         self.ledger = Ledger(folder, self._unlisted)
         self.ledger.check([RUNS, POINTS, PLOTS, *(f"{name}.{kind}" for name in plan.plots for kind in PLOT_KINDS)])
-        if not force and (conflict := self._conflict()):
-            raise InputError(f"{folder} holds {conflict}; choose another --out, or add --force")
+        self._edited: set[str] = set()  # the schedulers whose files have changed, where nothing else has
+        if (conflict := self._conflict()) and not force:
+            again = " to play that scheduler again" * bool(self._edited)
+            raise InputError(f"{folder} holds {conflict}; choose another --out, or add --force{again}")
         # An earlier command may have asked for other plots, which must not be left showing old rows.
         earlier = [] if force else [Path(name).stem for name in self.ledger.ours()]
         self.plots = list(dict.fromkeys([*plan.plots, *(name for name in earlier if name in METRICS)]))
@@ -81,7 +84,10 @@ class Journal:
             return another
         # Files that gave no row may change: a scheduler that failed is mended, and tried again.
         owners = {*map(of_scheduler, played), *(of_point(point) for point, _ in self._done)}
-        changed = [name for owner in plan.files if owner in owners for name in self._changed_files(owner)]
+        changes = {owner: names for owner in plan.files if owner in owners and (names := [*self._changed_files(owner)])}
+        if changes.keys() <= set(map(of_scheduler, played)) and not other_software(header["software"]):
+            self._edited = {name for name in played if of_scheduler(name) in changes}
+        changed = [name for names in changes.values() for name in names]
         return f"this sweep from before a change to {listed(list(dict.fromkeys(changed)))}" if changed else ""
 
     def _changed_files(self, owner: str) -> Iterator[str]:
@@ -101,6 +107,9 @@ class Journal:
         if self._header and not other and not self._force:
             close_torn_line(self._path)
             self.ledger.save()
+        elif self._edited:
+            self.ledger.clear()
+            self._forget_edited()
         else:
             if self._header and not self._force:
                 kept = self._put_aside()
@@ -117,6 +126,14 @@ class Journal:
         if new := {owner: own for owner, own in hashes.items() if self._hashes.get(owner) != own}:
             self._append({"files": new})
         return self._done
+
+    def _forget_edited(self) -> None:
+        self._done = {
+            key: {name: row for name, row in rows.items() if name not in self._edited}
+            for key, rows in self._done.items()
+        }
+        lines = [self._header, {"files": self._hashes}, *([*key, [*rows.values()]] for key, rows in self._done.items())]
+        write_atomically(self._path, "".join(f"{json.dumps(line)}\n" for line in lines).encode())
 
     def _put_aside(self) -> str:
         """The tables go with it, as their figures may have been published and cannot be made again."""

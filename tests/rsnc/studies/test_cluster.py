@@ -59,7 +59,7 @@ def test_what_was_done_before_the_workers_were_lost_is_kept(cluster, monkeypatch
     plan, submit, counts = load_plan(written(SWEEP)), distributed.Client.map, []
     monkeypatch.setattr(distributed.Client, "map", held_back)
     cluster.scale(1)
-    with pytest.raises(WorkersLost, match=r"has had no workers.*\n2 of 6 instances are kept in out\."):
+    with pytest.raises(WorkersLost, match=r"has had no workers.*\n2 of 6 runs are kept in out\."):
         run_sweep(plan, Path("out"), cluster=cluster.scheduler_address, progress=progress, notify=print)
     resumed = run_sweep(plan, Path("out"), workers=1, progress=lambda done, _: counts.append(done))
     assert counts == [2, 3, 4, 5, 6]
@@ -96,5 +96,5 @@ def test_a_lost_scheduler_gives_no_traceback(start):
     assert sweep.wait(60) == 1
     assert sweep.stderr.read().splitlines() == [
         f"rsnc: the connection to the Dask scheduler at tcp://127.0.0.1:{port} was lost",
-        "0 of 6 instances are kept in out. The same command, without --force, resumes it.",
+        "0 of 6 runs are kept in out. The same command, without --force, resumes it.",
     ]

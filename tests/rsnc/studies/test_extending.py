@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import rsnc
@@ -45,7 +46,7 @@ def test_only_what_is_new_is_played(played):
 
 def test_what_is_left_out_is_kept_and_does_not_colour_the_rest(played):
     both = sweep(schedulers=["edf", "multicast"])
-    with pytest.warns(InputWarning, match="2 other runs"):
+    with pytest.warns(InputWarning, match="2 runs with multicast"):
         alone = sweep()
     assert sweep(schedulers=["edf", "multicast"]) == both
     assert len(played) == 4
@@ -124,3 +125,22 @@ def test_with_no_miss_the_worst_receivers_interval_is_that_of_one_receivers_requ
         for file in ("four.yaml", "one.yaml")
     )
     assert four["worst_miss_ratio"] == one["miss_ratio"] > four["miss_ratio"] > 0
+
+
+def test_force_plays_only_an_edited_scheduler_again(played):
+    keys = SWEEP | {"schedulers": ["edf", "mine.py:Mine"]}
+    Path("mine.py").write_text("from relay.schedulers.edf import Edf as Mine")
+    rsnc.sweep(keys | {"seeds": 3}, out="out", workers=1)
+    Path("mine.py").write_text("from relay.schedulers.unicast import Unicast as Mine")
+    played.clear()
+    with pytest.warns(InputWarning, match="1 run with seed 3"):
+        rsnc.sweep(keys, out="out", workers=1, force=True)
+    again = rsnc.sweep(keys | {"seeds": 3}, out="out", workers=1)
+    assert [name for _, name, _ in played] == ["mine.py:Mine"] * 3
+    assert again == sweep("fresh", **keys | {"seeds": 3})
+
+
+def test_an_arrays_zero_is_a_lists(played):
+    sweep(vary={LOSS: [0]}, seeds=1)
+    sweep(vary={LOSS: np.array([0, 0.1])}, seeds=1)
+    assert [loss for loss, _, _ in played] == [0, 0.1]
