@@ -58,6 +58,7 @@ def compare(
     from common.scenario.schedulers.commas import split_names
     from rsnc.running import runner
     from rsnc.studies import comparison
+    from rsnc.views.progress import shown_progress
 
     if seeds and (seed is not None or "seed" in parse_settings(set_flags or ())):
         raise InputError("--seeds plays seeds 1 to N, so leave the single seed out")
@@ -71,8 +72,8 @@ def compare(
             plan = comparison.plan_over(seeds, variants, mode, baseline)
         _over_seeds(plan, out, workers, force, as_json)
     else:
-        with redirect_stdout(sys.stderr):
-            summaries = comparison.play_each(variants, mode, out, force)
+        with redirect_stdout(sys.stderr), shown_progress("compare", wanted=sys.stderr.isatty()) as progress:
+            summaries = comparison.play_each(variants, mode, out, force, progress)
         _show_once(resolved, summaries, as_json)
     if not as_json:
         _show_origin(scenario, resolved)
@@ -85,19 +86,15 @@ def compare(
 
 
 def _over_seeds(plan: "SweepPlan", out: Path | None, workers: int | None, force: bool, as_json: bool) -> None:
-    from rsnc.cli.studying import play_sweep
+    from rsnc.cli.studying import play_sweep, show_sweep
     from rsnc.studies.sweep import tabled
-    from rsnc.views.sweeps.overview import overview
-    from rsnc.views.sweeps.results import SweepResults
-    from rsnc.views.text import columns
 
     with redirect_stdout(sys.stderr):
         runs, points = play_sweep(plan, "compare", out, workers, None, force)
     if as_json:
         show_json({"runs": runs, "points": tabled(points)})
-        return
-    for place, block in enumerate(overview(SweepResults([], runs, points))):
-        show(*[""] * bool(place), *(map(prose, block.split("\n")) if isinstance(block, str) else columns(*block)))
+    else:
+        show_sweep(plan, runs, points)
 
 
 def _show_once(scenario: "ResolvedScenario", summaries: "dict[str, Summary]", as_json: bool) -> None:

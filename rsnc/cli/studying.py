@@ -133,16 +133,22 @@ def sweep(
       rsnc sweep paper-rates --seeds 20
     """
     from rsnc.studies.plan import load_plan
-    from rsnc.studies.points import printed
-    from rsnc.views.text import columns
 
     plan = load_plan(file, allow_code, clock=clock, seeds=seeds and list(range(1, seeds + 1)))
     for reading in plan.readings:
         remark(reading)
     folder = out or Path("sweeps", Path(file).stem)
-    _, points = play_sweep(plan, Path(file).stem, folder, workers, cluster, force)
-    table = printed(plan, points)
-    show(*columns(table, left=len(table[0])), "", f"The tables and plots are in {folder}")
+    show_sweep(plan, *play_sweep(plan, Path(file).stem, folder, workers, cluster, force))
+    show("", f"The tables and plots are in {folder}", f"Next: {command('report', folder)}")
+
+
+def show_sweep(plan: "SweepPlan", runs: list["Row"], points: list["Row"]) -> None:
+    from rsnc.studies.sweep import results_of
+    from rsnc.views.sweeps.overview import overview
+    from rsnc.views.text import columns
+
+    for place, block in enumerate(overview(results_of(plan, runs, points))):
+        show(*[""] * bool(place), *(map(prose, block.split("\n")) if isinstance(block, str) else columns(*block)))
 
 
 @commands.command()

@@ -7,7 +7,7 @@ from typing import Any
 from common.words import plural
 from rsnc.studies.plan import SweepPlan
 from rsnc.studies.runs import FEWEST_REQUESTS
-from rsnc.studies.statistics import Estimate, estimate, estimate_difference, estimate_share
+from rsnc.studies.statistics import estimate, estimate_difference, estimate_share
 from rsnc.studies.sweepfile import BOUND, LONG_RUN, WORST
 from rsnc.views.figures import LIMITS, limited_by
 from rsnc.views.tables import Row
@@ -77,24 +77,3 @@ def remarks(row: Mapping[str, Any], seeds: int) -> list[str]:
     if row.get("pairs", row["samples"]) < row["samples"]:
         notes.append(f"paired in {row['pairs']:,}")
     return notes
-
-
-def printed(plan: SweepPlan, points: Sequence[Row]) -> list[list[str]]:
-    keys = list(plan.spec.vary)
-    table = [[*keys, "scheduler", "metric", "mean", "95% interval", "bound", f"paired, less {plan.baseline}", "note"]]
-    bounded = any(row.get(BOUND) for row in points)
-    for row in points:
-        if plan.one_frame or row["metric"] in plan.spec.plot:
-            own, paired = ["–", ""], ""
-            if row["samples"]:
-                own = [f"{row['mean']:.4g}", Estimate(row["mean"], None, row["ci_low"], row["ci_high"]).interval()]
-            if row.get("pairs") and row["scheduler"] != plan.baseline:
-                paired = str(Estimate(row["difference"], None, row["difference_low"], row["difference_high"]))
-            names = [*(str(row[key]) for key in keys), row.get("scheduler", ""), row["metric"]]
-            bound = f"{row[BOUND]:.4g}" if bounded and row[BOUND] is not None else ""
-            table.append([*names, *own, bound, paired, "; ".join(remarks(row, len(plan.spec.seeds)))])
-    if len(metrics := {row[len(keys) + 1] for row in table[1:]}) == 1:  # said once, it leaves room for the interval
-        table = [[*row[: len(keys) + 1], *row[len(keys) + 2 :]] for row in table]
-        table[0][len(keys) + 1] = f"mean {metrics.pop()}"
-    used = [column for column in zip(*table, strict=True) if any(column[1:]) or len(table) == 1]
-    return [list(row) for row in zip(*used, strict=True)]

@@ -93,7 +93,7 @@ def test_the_table_of_a_decision_among_many_fits(printed):
 def test_a_sweep_over_several_keys_fits(printed):
     vary = {"receivers.*.loss": ["10%", "20%"], "receivers.*.delay": ["5 ms"], "side_information": ["learned"]}
     tree = {"scenario": "paper-example", "vary": vary, "schedulers": ["rsnc", FEC], "seeds": 2}
-    assert "paired" in printed("sweep", written(tree | {"plot": ["miss_ratio", "goodput_bps"]}), "--workers", 1)
+    assert "Goodput" in printed("sweep", written(tree | {"plot": ["miss_ratio", "goodput_bps"]}), "--workers", 1)
 
 
 def test_the_other_commands_fit(printed):

@@ -5,6 +5,7 @@ Each scheduler's difference from the baseline has a paired interval, and the bas
 itself. Between two others it is stricter than a paired test of their own would be, and never looser.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from rsnc.views.sweeps.varied import Cell, VariedKey
 from rsnc.views.tables import Row
 from rsnc.views.text import listed
 
+_FEW_MISSES = " An interval is wide where under three seeds had a miss, and more seeds narrow it."
 _MOST_NAMED = 6
 _MOST_TIES = 3  # sentences, beyond which the table says who shares the lead
 
@@ -210,8 +212,14 @@ def method(results: SweepResults) -> str:
             f"{paired['baseline']}. One is ahead of another where its interval lies wholly below the other's."
         )
         text += " To test another against the rest, make it the baseline." * (len(results.schedulers) > 2)
+        text += _FEW_MISSES * _few_seeds_missed(results)
         text += " No allowance is made for the number of comparisons." * (len(results.rows("miss_ratio")) > 2)
     return text
+
+
+def _few_seeds_missed(results: SweepResults) -> bool:
+    missed = Counter((results.place_of(run), run["scheduler"]) for run in results.runs if run.get("misses"))
+    return any(missed[results.place_of(run), run["scheduler"]] < 3 for run in results.runs)
 
 
 def caveats(results: SweepResults) -> Iterator[str]:

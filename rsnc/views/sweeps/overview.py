@@ -24,5 +24,5 @@ def overview(results: SweepResults) -> Iterator[Block]:
             yield from filter(None, [table.note])
     if not results.keys and (others := means_table(results, [name for name in _BESIDE if results.rows(name)])):
         yield TextTable([others.header, *others.rows])
-    yield method(results)
+    yield f"{results.played} {method(results)}".strip()
     yield from caveats(results)

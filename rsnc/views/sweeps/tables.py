@@ -101,8 +101,9 @@ def side_by_side(results: SweepResults, metric: str) -> SweepTable:
         for place, line in lines.items()
     ]
     title = unit.titled(CATALOGUE[metric].words) + ", with 95% intervals" * any(map(has_interval, rows))
-    lacking = any(row["samples"] < len(results.seeds) for row in rows)
-    notes = [_marks_explained(rows), "Runs that lack this metric are left out; `samples` counts the rest." * lacking]
+    lacking = len(results.seeds) - min(row["samples"] for row in rows)
+    left_out = f"Runs with no such figure are left out: up to {lacking:,} of {len(results.seeds):,} at a point."
+    notes = [_marks_explained(rows), left_out * bool(lacking)]
     return SweepTable(title, [*(one.label for one in results.varied), *names], body, " ".join(filter(None, notes)))
 
 

@@ -25,7 +25,7 @@ def printed(keys):
 
 
 def test_an_empty_instance_has_no_miss_ratio():
-    assert "6 of 30 instances empty" in printed(EMPTY)
+    assert "6 of the 30 instances had no request" in printed(EMPTY)
     rows = {row["metric"]: row for row in csv.DictReader(Path("out/points.csv").read_text().splitlines())}
     assert [rows["miss_ratio"][key] for key in ("mean", "samples", "pairs", "empty")] == ["1.0", "24", "24", "6"]
     assert (rows["goodput_bps"]["samples"], rows["requests"]["samples"]) == ("24", "30")
@@ -33,8 +33,8 @@ def test_an_empty_instance_has_no_miss_ratio():
 
 def test_a_point_with_no_figure_says_so():
     table = printed(EMPTY | {"vary": {"want": [0, 0.3]}, "plot": ["delay_p50_us"]})
-    assert "30 of 30 instances empty" in table
-    assert "no hit in 24 of 30 runs" in table
+    assert "36 of the 60 instances had no request" in table
+    assert "left out: up to 30 of 30" in table
     [row] = points(EMPTY | {"set": {"want": 0}})
     assert (row["mean"], row["ci_high"], row["samples"], row["empty"]) == (None, None, 0, 30)
 
@@ -93,7 +93,7 @@ def test_a_claim_leaves_out_empty_instances():
 def test_the_point_past_which_the_window_shrinks_is_flagged():
     generate = {"receivers": 40, "want": 1, "hold": 0, "deadlines": "10 s", "size": "10 B"}
     keys = {"generate": generate, "vary": {"packets": [25, 26]}, "schedulers": ["edf"], "seeds": 1}
-    assert ["limited by window" in line for line in printed(keys).splitlines() if " edf " in line] == [False, True]
+    assert "At number of packets = 26, the scenario's window limited some decisions of edf." in printed(keys)
     for table in ("runs", "points"):
         rows = csv.DictReader(Path(f"out/{table}.csv").read_text().splitlines())
         assert {(row["packets"], int(row["decisions_windowed"]) > 0) for row in rows} == {("25", False), ("26", True)}

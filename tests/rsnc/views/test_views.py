@@ -41,7 +41,12 @@ def test_explain_shows_both_steps_and_the_tie_break():
 
 @pytest.mark.parametrize(
     ("words", "cause"),
-    [(["d1", "p1"], "packet comes first"), (["p2", "d1"], "no request"), (["--frame", "3"], "1 to 2"), ([], "--frame")],
+    [
+        (["d1", "p1"], "packet comes first"),
+        (["p2", "d1"], "no request"),
+        (["--frame", "3"], "1 to 2"),
+        (["p1", "--frame", "1"], "not both"),
+    ],
 )
 def test_explain_refuses_what_is_not_there(words, cause):
     run()
