@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         generate,
         load_scenario,
         open_run,
+        open_sweep,
         run,
         sweep,
     )
@@ -49,6 +50,7 @@ __all__ = [
     "generate",
     "load_scenario",
     "open_run",
+    "open_sweep",
     "run",
     "sweep",
 ]

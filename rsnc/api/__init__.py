@@ -2,7 +2,7 @@
 
 from rsnc.api.runs import Run, open_run, run
 from rsnc.api.scenarios import Scenario, build_scenario, coding_graph, generate, load_scenario
-from rsnc.api.studies import Sweep, compare, sweep
+from rsnc.api.studies import Sweep, compare, open_sweep, sweep
 
 __all__ = [
     "Run",
@@ -14,6 +14,7 @@ __all__ = [
     "generate",
     "load_scenario",
     "open_run",
+    "open_sweep",
     "run",
     "sweep",
 ]

@@ -1,7 +1,6 @@
 """Single runs in the Python API."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
-from common.errors import InputError, InputWarning, RsncError
+from common.errors import InputError, RsncError
 from common.names import suggest
 from relay.schedulers.interface.view import Scheduler
 from rsnc.analysis.cautions import cautions, scheduler_cautions
@@ -19,7 +18,7 @@ from rsnc.analysis.logs import open_logs
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.api.scenarios import AnyScenario, ForeignScenario, PathLike, Scenario, chosen
-from rsnc.notebook.display import Displayed, Paragraphs, RowList, as_text
+from rsnc.notebook.display import Displayed, Paragraphs, RowList, as_text, warn_caller
 from rsnc.notebook.schedulers import as_name
 from rsnc.running import runner
 from rsnc.running.outfolder import fresh_folder
@@ -161,7 +160,7 @@ def run(
     if problem := failure(summary):
         raise RsncError(f"{problem}\nThe logs are in {path}")
     for caution in scheduler_cautions(summary):
-        warnings.warn(f"{summary['scheduler']}: {caution}", InputWarning, stacklevel=2)
+        warn_caller(f"{summary['scheduler']}: {caution}")
     result = Run(RunFolder(path, resolved))
     result.summary = summary
     return result

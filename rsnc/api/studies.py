@@ -1,8 +1,6 @@
 """Comparisons and sweeps in the Python API."""
 
 import os
-import sys
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,11 +8,11 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from common.errors import InputError, InputWarning
+from common.errors import InputError
 from common.scenario.schema import fold_key
 from rsnc.api.runs import AnyScheduler, Clock, in_pythons_words
-from rsnc.api.scenarios import PathLike, Scenario, chosen
-from rsnc.notebook.display import Displayed, RowList, as_text
+from rsnc.api.scenarios import AnyScenario, PathLike, Scenario, build_scenario, chosen
+from rsnc.notebook.display import Displayed, RowList, as_text, warn_caller
 from rsnc.notebook.schedulers import named
 from rsnc.notebook.values import plain
 from rsnc.running import runner
@@ -28,12 +26,14 @@ from rsnc.studies.sweepfile import FRAME_RATE
 from rsnc.views.plotting import COLUMN
 from rsnc.views.progress import shown_progress
 from rsnc.views.sweeps.metrics import ONE_FRAME
-from rsnc.views.sweeps.results import SweepResults
-from rsnc.views.tables import Row
+from rsnc.views.sweeps.results import SweepResults, read_sweep
 from rsnc.views.text.blocks import Block
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+Schedulers = Iterable[AnyScheduler] | Mapping[str, AnyScheduler]
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,10 @@ class Sweep(Displayed):
         return as_text(self._blocks())
 
 
-def _result(plan: SweepPlan, runs: list[Row], points: list[Row], out: Path | None) -> Sweep:
-    result = Sweep(RowList(runs), RowList(tabled(points)))
+def _result(results: SweepResults, out: Path | None) -> Sweep:
+    result = Sweep(RowList(results.runs), RowList(tabled(list(results.points))))
     # Not as fields, so that it still equals, and unpacks into, its two tables.
-    vars(result)["_path"] = out and out.absolute()
-    vars(result)["_results"] = results_of(plan, runs, points, plan.plots or ["miss_ratio"])
+    vars(result).update(_path=out and out.absolute(), _results=results)
     return result
 
 
@@ -104,21 +103,18 @@ def _played(
         raise InputError(f"workers must be 1 or more, not {workers}")
     folder = None if out is None else Path(out)
     with in_pythons_words(), shown_progress(name, wanted=show) as progress:
-        runs, points = run_sweep(plan, folder, plain(workers), cluster, force, progress, _warn)
-    return _result(plan, runs, points, folder)
-
-
-def _warn(text: str) -> None:
-    """At the caller's line, however deep this is."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("rsnc."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(text, InputWarning, stacklevel=level)
+        runs, points = run_sweep(plan, folder, plain(workers), cluster, force, progress, warn_caller)
+    return _result(results_of(plan, runs, points), folder)
 
 
 def sweep(
-    spec: Mapping[str, Any] | PathLike,
+    spec: AnyScenario,
     *,
+    vary: Mapping[str, Any] | None = None,
+    schedulers: Schedulers | None = None,
+    seeds: int | Iterable[int] | None = None,
+    set: Mapping[str, Any] | None = None,
+    baseline: AnyScheduler | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
     cluster: str | None = None,
@@ -126,14 +122,27 @@ def sweep(
     force: bool = False,
     progress: bool = True,
 ) -> Sweep:
-    """As `rsnc sweep`, from a file or from its keys. Nothing is written unless `out` is given."""
-    if isinstance(spec, Mapping):
-        plan = _plan(spec)
-    elif isinstance(spec, str | os.PathLike):
-        plan = load_plan(Path(spec), allow_code)
+    """As `rsnc sweep`. With `vary`, `spec` is the scenario; without, it is a sweep's file or its keys.
+
+    Nothing is written unless `out` is given.
+    """
+    keys = {"vary": vary, "schedulers": schedulers, "seeds": seeds, "set": set, "baseline": baseline}
+    keys = {key: value for key, value in keys.items() if value is not None}
+    if vary is not None:
+        plan = _plan({"scenario": spec, **keys})
+    elif keys or not isinstance(spec, Mapping | str | os.PathLike):
+        raise InputError(
+            'give a scenario with vary={"receivers.*.loss": [0, 0.1]}, or else the file or the keys of a sweep alone'
+        )
     else:
-        raise InputError('give the file or the keys of a sweep, as in {"scenario": scenario, "vary": {...}}')
+        plan = _plan(spec) if isinstance(spec, Mapping) else load_plan(Path(spec), allow_code)
     return _played(plan, "sweep", out, workers, cluster, force, progress)
+
+
+def open_sweep(path: PathLike) -> Sweep:
+    """From the tables in its folder. It plays nothing."""
+    results = read_sweep(Path(path))
+    return _result(results, Path(path))
 
 
 def _plan(spec: Mapping[str, Any]) -> SweepPlan:
@@ -142,17 +151,17 @@ def _plan(spec: Mapping[str, Any]) -> SweepPlan:
     keys = {key: value if key in (schedulers, baseline) else plain(value) for key, value in spec.items()}
     if keys.get(schedulers) is not None:
         keys[schedulers], keys[baseline] = named(keys[schedulers], keys.get(baseline))
+    if isinstance(keys.get(scenario), Mapping):
+        keys[scenario] = build_scenario(keys[scenario])
     resolved = keys.pop(scenario)._resolved if isinstance(keys.get(scenario), Scenario) else None
     if isinstance(keys.get(scenario), os.PathLike):
         keys[scenario] = os.fspath(keys[scenario])
-    elif isinstance(keys.get(scenario), Mapping):
-        raise InputError("give a scenario's keys to build_scenario first")
     return SweepPlan(keys, "sweep", Path(), True, scenario=resolved)
 
 
 def compare(
-    scenario: Scenario | PathLike,
-    schedulers: Iterable[AnyScheduler] | Mapping[str, AnyScheduler] | None = None,
+    scenario: AnyScenario,
+    schedulers: Schedulers | None = None,
     *,
     seeds: int | Iterable[int] | None = None,
     seed: int | None = None,
@@ -178,9 +187,9 @@ def compare(
     if seeds is not None:
         return _played(plan, "compare", out, workers, None, force, progress)
     folder = None if out is None else Path(out).absolute()
-    with in_pythons_words(), shown_progress("compare", "scheduler", wanted=progress) as count:
+    with in_pythons_words(), shown_progress("compare", wanted=progress) as count:
         summaries = comparison.play_each(variants, mode, folder, force, count)
     rows = by_scheduler(run_rows(resolved, summaries))
-    result = _result(plan, *tabulate(plan, {(0, resolved.spec.seed): rows}, _warn), folder)
+    result = _result(results_of(plan, *tabulate(plan, {(0, resolved.spec.seed): rows}, warn_caller)), folder)
     vars(result)["_run_folders"] = folder and [folder / folder_for(label) for label in variants]
     return result

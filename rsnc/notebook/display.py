@@ -1,12 +1,15 @@
 """Results that show themselves: as HTML in a notebook, and as aligned text anywhere else."""
 
+import inspect
 import textwrap
+import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
 import yaml
 
+from common.errors import InputWarning
 from common.words import WIDTH
 from rsnc.views.tables import Row
 from rsnc.views.text import columns
@@ -93,3 +96,11 @@ class Paragraphs(str, Displayed):
 
     def _blocks(self) -> Sequence[Block]:
         return [str(self)]
+
+
+def warn_caller(text: str) -> None:
+    """At the user's line, however deep this is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").startswith("rsnc."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, InputWarning, stacklevel=level)

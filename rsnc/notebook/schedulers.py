@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -11,10 +10,11 @@ from numbers import Real
 from typing import Any
 
 from common import parts
-from common.errors import InputError, InputWarning
+from common.errors import InputError
 from common.files import keep_for_now
 from common.names import check_name
 from common.scenario.schedulers.name import SchedulerSpec, snapshot_file_name
+from rsnc.notebook.display import warn_caller
 from rsnc.notebook.pickling import take_snapshot
 from rsnc.views.text import listed
 
@@ -92,11 +92,9 @@ def _saved(label: str, scheduler: object) -> str:
             "uses, so make such a thing in its __init__, and give the class"
         ) from error
     if not_followed:
-        warnings.warn(
+        warn_caller(
             f"scheduler {label} uses {listed(not_followed)}, which may find other things in each run's copy of it than "
-            "here; to be safe, put it in a file, and name it as FILE.py:Class",
-            InputWarning,
-            stacklevel=2,
+            "here; to be safe, put it in a file, and name it as FILE.py:Class"
         )
     return str(SchedulerSpec("scheduler", keep_for_now(snapshot_file_name(label), snapshot.encoded())))
 

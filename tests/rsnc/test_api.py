@@ -22,7 +22,8 @@ def test_the_public_names_and_their_arguments():
         "load_scenario": "path allow_code",
         "open_run": "path",
         "run": "scenario clock scheduler seed set out dilation save pcap force",
-        "sweep": "spec out workers cluster allow_code force progress",
+        "open_sweep": "path",
+        "sweep": "spec vary schedulers seeds set baseline out workers cluster allow_code force progress",
     }
     classes = (
         "Decision FrameInfo InputError LinkInfo PacketInfo Request RsncError Run Scenario Scheduler Sweep View Wait"

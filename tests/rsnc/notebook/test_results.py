@@ -173,7 +173,7 @@ def test_the_tables_are_still_plain_lists_to_other_code():
 
 def test_progress_is_shown_unless_it_is_declined(capsys):
     sweep(seeds=2)
-    assert capsys.readouterr().err.splitlines() == [f"sweep: {done} of 2 instances" for done in range(3)]
+    assert capsys.readouterr().err.splitlines() == [f"sweep: {done} of 2 runs" for done in range(3)]
     rsnc.sweep({"seeds": 1}, workers=1, progress=False)
     assert not capsys.readouterr().err
 
@@ -234,3 +234,14 @@ def test_runs_on_different_traces_of_one_name_are_not_ranked_as_alike():
         Path("t.trace").write_text(trace)
         rsnc.run(written(keys), clock="sim", scheduler=scheduler, out=scheduler)
     assert "input files" in Path(call("report", "edf", "dsf").strip()).read_text()
+
+
+def test_keywords_stand_for_a_sweeps_keys_and_its_folder_opens():
+    Path("mine.py").write_text("from relay.schedulers.edf import Edf as Mine")
+    keys = {"vary": {LOSS: ["10%", "20%"]}, "schedulers": ["mine.py:Mine", "dsf"], "seeds": 2, "baseline": "dsf"}
+    result = rsnc.sweep(KEYS, **keys, set={"margin": "1 ms"}, out="out", workers=1)
+    assert result == sweep(**keys, set={"margin": "1 ms"}) == rsnc.open_sweep("out")
+    assert [text.get_text() for text in rsnc.open_sweep("out").plot().legends[0].texts][:2] == ["Mine", "dsf"]
+    for given, told in ((written(KEYS), "is a scenario"), ("out", "open_sweep"), (rsnc.build_scenario(KEYS), "vary=")):
+        with pytest.raises(rsnc.InputError, match=told):
+            rsnc.sweep(given)
