@@ -35,7 +35,7 @@ def test_the_notebook_runs_and_shows_what_the_page_says():
 
     assert [line for line in "".join(out.text for out in facts).splitlines() if line not in prose] == []
     assert all("<table>" in outputs[-1].data["text/html"] for outputs in (run, compared, swept))
-    assert '<progress value="20" max="20">' in swept[0].data["text/html"]
+    assert '<progress value="80" max="80">' in swept[0].data["text/html"]
     assert Path(explained[0].text.strip()).is_file()
     story = " ".join(explained[-1].data["text/plain"].split())
     quoted = PAGE.read_text(encoding="utf-8").split("```text\n")[1].split("```")[0].splitlines()
