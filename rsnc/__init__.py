@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         sweep,
     )
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Decision",
     "FrameInfo",
