@@ -88,7 +88,7 @@ def side_by_side(results: SweepResults, metric: str) -> SweepTable:
     bounded = any(row.get("capacity_bound") for row in rows)
     lines: dict[Place, dict[str, str]] = {place: {} for place in results.places}
     for row in rows:
-        line, interval = lines[results.place_of(row)], _interval(unit, row["ci_low"], row["ci_high"])
+        line, interval = lines[results.place_of(row)], _interval(unit, row.get("ci_low"), row.get("ci_high"))
         line[row["scheduler"]] = _number(unit, row["mean"]) + f" ({interval})" * bool(interval) + _mark(row)
         if bounded:
             line["Capacity bound"] = _number(unit, row["capacity_bound"])

@@ -14,7 +14,7 @@ import yaml
 import rsnc
 from common.errors import InputWarning
 from rsnc.studies import workers
-from tests.processes import call, written
+from tests.processes import DATA, call, written
 from tests.rsnc.notebook.test_objects import First, Slowing, first
 
 KEYS = {
@@ -245,3 +245,10 @@ def test_keywords_stand_for_a_sweeps_keys_and_its_folder_opens():
     for given, told in ((written(KEYS), "is a scenario"), ("out", "open_sweep"), (rsnc.build_scenario(KEYS), "vary=")):
         with pytest.raises(rsnc.InputError, match=told):
             rsnc.sweep(given)
+
+
+def test_a_sweep_from_the_first_release_opens_and_shows():
+    old = rsnc.open_sweep(DATA / "sweep-1.0.0" / "out")
+    assert column(old.runs, "hits") == list(pd.read_csv(old.path / "runs.csv").hits)
+    assert "no bounds of intervals" in old._repr_html_()
+    assert old.plot().axes
