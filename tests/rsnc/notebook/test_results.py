@@ -208,7 +208,7 @@ def test_a_sweep_shows_each_mean_at_its_point_under_its_scheduler():
 def test_a_sweeps_page_says_what_was_played():
     sweep("out", vary={"receivers.z.loss": ["7%", "9%"]}, set={"flows.f.deadline": "5 ms"})
     page = Path(call("report", "out").strip()).read_text()
-    assert "at receivers.z.loss = 7%. Flow: f (a packet every 2 ms, deadline 5 ms)." in page
+    assert re.search(r"Flow: f \(a packet every 2 ms, deadline 5 ms\)\. .*: receivers.z.loss = 7%", page)
     assert "<td>z</td><td>8 Mbps</td><td>7%</td>" in page
     keys = {"generate": {"want": 0.5}, "set": {"packets": 3}, "vary": {"receivers": [2]}, "seeds": 1}
     page = rsnc.sweep(keys, workers=1).report().read_text()
