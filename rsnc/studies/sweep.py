@@ -34,7 +34,7 @@ def run_sweep(
     keys = [(point, seed) for point in range(len(plan.points)) for seed in plan.spec.seeds]
     played = {(point, seed): done.setdefault((plan.point_names[point], seed), {}) for point, seed in keys}
     count, total = sum(name in rows for rows in played.values() for name in plan.names), len(keys) * len(plan.names)
-    if left_out := sum(map(len, done.values())) - count:
+    if (left_out := sum(map(len, done.values())) - count) > 0:
         notify(
             f"{folder} also has {plural(left_out, 'run')} with {_unlisted(plan, done)}, which this sweep does not "
             "list. That stays in progress.jsonl, and out of the tables."
