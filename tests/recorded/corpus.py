@@ -46,7 +46,8 @@ def play(case, out):
     name, _, scheduler = case.partition("/")
     scenario = scenario_of(name)
     try:
-        rsnc.run(scenario, clock="sim", scheduler=PROBE if scheduler == "probe" else scheduler, out=out)
+        with warnings.catch_warnings(action="ignore"):  # the probe makes poor decisions on purpose
+            rsnc.run(scenario, clock="sim", scheduler=PROBE if scheduler == "probe" else scheduler, out=out)
     except rsnc.InputError:
         shutil.rmtree(out, ignore_errors=True)
         return False
