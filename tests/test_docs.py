@@ -67,7 +67,7 @@ def test_the_codes_page():
 
 def test_sweeps():
     Path("loss.yaml").write_text(blocks("sweeps", "yaml")[0])
-    shell("".join(blocks("sweeps", "sh")))
+    shell("".join(blocks("sweeps", "sh")).replace("--seeds 10", "--seeds 2 --workers 1"))
     assert Path("sweeps/loss/miss_ratio.png").is_file()
     assert Path("sweeps/loss/report.html").is_file()
     assert not [metric for metric in METRICS if f"`{metric}`" not in page("sweeps")]

@@ -153,7 +153,9 @@ def test_installed_outside_the_checkout(source, tmp_path):
     Path("empty").mkdir()
     there = {"cwd": "empty", "env": ENVIRONMENT | {"PYTHONPATH": str(tmp_path / "site")}}
     rsnc = tmp_path / "site" / "bin" / "rsnc"
-    assert "passed" in run(rsnc, "run", "flows", "--clock", "lockstep", "--out", "run", **there)
+    clock = "lockstep" if source == "wheel" else "sim"
+    assert "passed" in run(rsnc, "run", "flows", "--clock", clock, "--out", "run", **there)
+    assert (tmp_path / "site" / "rsnc" / "views" / "sweeps" / "plots.py").is_file()  # `sweeps/` is also in .gitignore
     assert str(tmp_path / "site" / "rsnc" / "configs") in run(rsnc, "list", **there)
     assert Path("empty", run(rsnc, "report", "run", **there).strip()).is_file()
     assert Path(run(rsnc, "dissector", **there).strip()).is_file()

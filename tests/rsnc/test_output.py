@@ -199,7 +199,7 @@ def test_no_command_needs_scipy():
         "graph many.yaml --out many.graphml",
         "compare paper-example",
         "sweep sweep.yaml --workers 1",
-        "validate rank --workers 1",
+        "validate success --workers 1",
         f"trace {ROOT / 'configs' / 'synthetic.trace'}",
         "generate",
     ]

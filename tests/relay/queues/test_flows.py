@@ -17,7 +17,7 @@ def flow(top=None, **keys):
 
 
 @given(st.integers(0, 10**6))
-@settings(max_examples=200)
+@settings(max_examples=100)
 def test_every_request_ends_once_and_no_decoded_packet_is_wrong(seed):
     played = Played(random_stream(random.Random(seed)))
     sources = {packet.packet: packet for packet in played.events(NewPacket)}

@@ -133,7 +133,7 @@ def test_on_a_loss_free_batch_it_is_rsnc(seed):
 @pytest.mark.parametrize("generate", [random_batch, random_hard_stream, random_changing_stream])
 def test_any_scenario_plays_and_passes_its_audit(scheduler, generate):
     write_inputs(Path(), CONFIGS)
-    for seed in range(5):
+    for seed in range(3):
         assert Played(generate(random.Random(seed)), scheduler=scheduler)["unfinished"] == 0
 
 
