@@ -9,17 +9,14 @@ from typing import Any
 from common.errors import InputError, InputWarning
 from common.names import suggest
 from common.scenario.resolved import ResolvedScenario
-from common.scenario.schema import fold_key
+from common.scenario.schema import fold_key, keys_of, value_at
 from common.scenario.spec import FlowSpec, ReceiverSpec, ScenarioSpec
 from common.scenario.units import show_time
 from common.scenario.yamltree import parse_yaml
 
 _FILE_KEYS = ("file", "trace", "pcap", "replay")
 _RECORDED = ("count", "start", "size", "listen")
-_KEYS_IN = {
-    section: {field.alias or name for name, field in spec.model_fields.items()}
-    for section, spec in (("receivers", ReceiverSpec), ("flows", FlowSpec))
-}
+_KEYS_IN = {"receivers": keys_of(ReceiverSpec), "flows": keys_of(FlowSpec)}
 
 
 def parse_settings(flags: Iterable[str]) -> dict[str, Any]:
@@ -47,20 +44,16 @@ def with_settings(tree: Any, settings: Mapping[str, Any]) -> Any:
 
 def _with_every_packet(tree: Any) -> Any:
     """A packet that keeps the defaults is named only by its receivers, and `*` must reach it too."""
-    links = _under(tree, "receivers")
+    links = value_at(tree, ["receivers"])
     names: list[Any] = []
     for link in links.values() if isinstance(links, dict) else ():
-        for named in (_under(link, "wants"), _under(link, "has")):
+        for named in (value_at(link, ["wants"]), value_at(link, ["has"])):
             names += named if isinstance(named, dict | list) else [named]
-    listed = _under(tree, "packets") or {}
+    listed = value_at(tree, ["packets"]) or {}
     if not isinstance(tree, dict) or not isinstance(listed, dict):
         return tree
     unlisted = {str(name): None for name in names if isinstance(name, str | int) and name not in listed}
     return _with(tree, "packets", listed | unlisted, "packets")
-
-
-def _under(tree: Any, key: str) -> Any:
-    return next((tree[own] for own in tree if fold_key(own) == key), None) if isinstance(tree, dict) else None
 
 
 def anchored(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -109,7 +102,7 @@ def _refuse_shorthand(tree: Any, path: str) -> None:
     """`loss` and `receivers.loss`, which would otherwise be told as an unknown key and a receiver with no keys."""
     head, _, rest = fold_key(path).partition(".")
     if head in _KEYS_IN:
-        names = _under(tree, head)
+        names = value_at(tree, [head])
         if rest in _KEYS_IN[head] and isinstance(names, dict) and rest not in map(fold_key, names):
             raise InputError(f"{path}: say whose, as in {head}.*.{rest}, where * stands for every name")
     elif head not in ScenarioSpec.model_fields and (sections := [name for name in _KEYS_IN if head in _KEYS_IN[name]]):

@@ -65,12 +65,12 @@ class Section(BaseModel):
     def _fold_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return {} if given is None else given
-        known = _keys(cls)
+        known = keys_of(cls)
         values: dict[str, Any] = {}
         for written, value in given.items():
             key = fold_key(written)
             if key not in known:
-                sections = {section.__name__: _keys(section) for section in (*Section.__subclasses__(), cls)}
+                sections = {section.__name__: keys_of(section) for section in (*Section.__subclasses__(), cls)}
                 raise Fault(f"unknown key; {hints.of_key(key, value, cls.__name__, sections)}", written)
             if key in values:
                 raise Fault("this key is repeated, in another spelling", written)
@@ -94,7 +94,7 @@ def _marks_by_kind(section: type[Section]) -> dict[type, dict[str, Any]]:
 
 
 @cache
-def _keys(section: type[Section]) -> list[str]:
+def keys_of(section: type[Section]) -> list[str]:
     return [field.alias or name for name, field in section.model_fields.items()]
 
 
@@ -195,7 +195,7 @@ def validate(section: type[S], tree: Any, source: str, folder: Path) -> S:
             keys = [str(key) for key in found["loc"] if key != "[key]"] + list(getattr(cause, "keys", ()))
             problem = str(cause) if cause else _PLAIN.get(found["type"], found["msg"])
             wants_mapping = found["type"] in ("dict_type", "model_type")
-            problem = hints.of_value(keys, _value_at(tree, keys), problem, wants_mapping=wants_mapping)
+            problem = hints.of_value(keys, value_at(tree, keys), problem, wants_mapping=wants_mapping)
             problems.append(f"{locate(tree, source, keys)}: {problem}")
         raise InputError("\n".join(problems)) from None
 
@@ -204,7 +204,7 @@ def _as_written(tree: dict[Any, Any], key: str) -> Any:
     return key if key in tree else next((k for k in tree if fold_key(k) == key), None)
 
 
-def _value_at(tree: Any, keys: Sequence[str]) -> object:
+def value_at(tree: Any, keys: Sequence[str]) -> object:
     for key in keys:
         tree = tree.get(_as_written(tree, key)) if isinstance(tree, dict) else None
     return tree
