@@ -1,6 +1,5 @@
 """Which page a folder gets, and where it is written: for `rsnc report`, and for the API."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +8,8 @@ from common.errors import InputError
 from common.log.writer import log_path
 from common.names import RELAY
 from rsnc.analysis.derived import check_replaceable
-from rsnc.views.report import run_folders, write_report
+from rsnc.analysis.folder import SCENARIO_FILE, RunFolder
+from rsnc.views.report import write_report
 from rsnc.views.sweeps.results import POINTS, read_sweep
 
 
@@ -42,19 +42,22 @@ def report_on(given: Sequence[Path], out: Path | None) -> WrittenPage:
             )
         write_sweep_report(read_sweep(sweeps[0]), path)
         return WrittenPage(path, [])
-    summaries = write_report([folder for one in folders for folder in run_folders(one)], path)
+    summaries = write_report([RunFolder(run) for one in folders for run in _runs_in(one) or [one]], path)
     return WrittenPage(path, [summary["gaps"] for summary in summaries])
 
 
 def to_report(folder: Path, runs: Sequence[Path]) -> Sequence[Path]:
     """What to give `rsnc report` for these runs in the folder, or if there are none for its sweep, and nothing else."""
-    if _runs_in(folder) == set(runs) and not (runs and _is_sweep(folder)):
+    if set(_runs_in(folder)) == set(runs) and not (runs and _is_sweep(folder)):
         return [folder]
     return runs or [folder / POINTS]
 
 
-def _runs_in(folder: Path) -> set[Path]:
-    return {inside for inside in folder.iterdir() if os.path.exists(log_path(inside, RELAY))}
+def _runs_in(folder: Path) -> list[Path]:
+    """As `rsnc compare --out` leaves them. A run folder holds no others."""
+    if log_path(folder, RELAY).exists() or not folder.is_dir():
+        return []
+    return sorted(sub for sub in folder.iterdir() if (sub / SCENARIO_FILE).is_file() and log_path(sub, RELAY).exists())
 
 
 def _is_sweep(folder: Path) -> bool:

@@ -12,14 +12,12 @@ from typing import Any, NamedTuple
 import jinja2
 
 from common.files import write_atomically
-from common.log.writer import log_path
-from common.names import RELAY
 from common.scenario.units import show_time
 from rsnc.analysis.audit import Item
 from rsnc.analysis.bound.capacity import bound_for
 from rsnc.analysis.bound.wording import describe_bound
 from rsnc.analysis.cautions import cautions
-from rsnc.analysis.folder import SCENARIO_FILE, RunFolder
+from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.summary import Reading, Summary
 from rsnc.views import figures
 from rsnc.views.contention import airtime
@@ -58,13 +56,6 @@ class AirtimePart(NamedTuple):
     name: str
     time: str
     ns: int
-
-
-def run_folders(path: Path) -> list[RunFolder]:
-    """The one at `path`, or those in it, as `rsnc compare --out` leaves them."""
-    is_run = log_path(path, RELAY).exists() or not path.is_dir()
-    inside = [] if is_run else sorted(sub for sub in path.iterdir() if (sub / SCENARIO_FILE).is_file())
-    return [RunFolder(folder) for folder in [sub for sub in inside if log_path(sub, RELAY).exists()] or [path]]
 
 
 def write_report(folders: Sequence[RunFolder], path: Path) -> list[Summary]:
