@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -27,9 +27,6 @@ from rsnc.views.decision import explain_frame
 from rsnc.views.explain import explain_request
 from rsnc.views.stories import typical_request
 from rsnc.views.text.blocks import Block, TextTable
-
-if TYPE_CHECKING:
-    pass
 
 AnyScheduler = str | Scheduler | Callable[..., Any]
 Clock = Literal["realtime", "lockstep", "sim"]

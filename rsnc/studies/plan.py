@@ -33,6 +33,7 @@ from rsnc.studies.folder.fingerprint import file_hash
 from rsnc.studies.generator import Recipe, generate_tree, read_recipe
 from rsnc.studies.sweepfile import FRAME_RATE, METRICS, SweepFile, label
 from rsnc.views.sweeps.metrics import OF_ONE_FRAME, ONE_FRAME
+from rsnc.views.sweeps.results import POINTS
 
 ONE_FRAME_ROW = "edf"  # what stands for the scheduler where one frame is measured
 
@@ -220,7 +221,7 @@ def _base(spec: SweepFile, folder: Path, scenario: ResolvedScenario | None) -> _
 
 
 def load_plan(given: str | Path, allow_code: bool = False, **overrides: Any) -> SweepPlan:
-    if os.path.isfile(Path(given, "points.csv")) and str(given) not in bundled.names(bundled.SWEEPS):
+    if os.path.isfile(Path(given, POINTS)) and str(given) not in bundled.names(bundled.SWEEPS):
         raise InputError(f"{given} holds a sweep's results; give it to `rsnc report`, or in Python to open_sweep")
     path = bundled.find(given, bundled.SWEEPS)
     return SweepPlan(parse_yaml(read_text(path), str(path)), str(path), path.parent, allow_code, **overrides)

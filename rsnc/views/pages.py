@@ -10,7 +10,7 @@ from common.names import RELAY
 from rsnc.analysis.derived import check_replaceable
 from rsnc.analysis.folder import SCENARIO_FILE, RunFolder
 from rsnc.views.report import write_report
-from rsnc.views.sweeps.results import POINTS, read_sweep
+from rsnc.views.sweeps.results import POINTS, PROGRESS, read_sweep
 
 
 class WrittenPage(NamedTuple):
@@ -61,6 +61,4 @@ def _runs_in(folder: Path) -> list[Path]:
 
 
 def _is_sweep(folder: Path) -> bool:
-    return not log_path(folder, RELAY).exists() and any(
-        (folder / name).is_file() for name in (POINTS, "progress.jsonl")
-    )
+    return not log_path(folder, RELAY).exists() and any((folder / name).is_file() for name in (POINTS, PROGRESS))

@@ -28,7 +28,8 @@ from rsnc.studies.folder.fingerprint import SOFTWARE, other_software
 from rsnc.studies.folder.ledger import Ledger, has_near_start, in_the_way
 from rsnc.studies.plan import ONE_FRAME_ROW, SweepPlan, of_point, of_scheduler
 from rsnc.studies.sweepfile import METRICS
-from rsnc.views.sweeps.results import PLOTS, POINTS, RUNS
+from rsnc.views.sweeps.metrics import ONE_FRAME
+from rsnc.views.sweeps.results import PLOTS, POINTS, PROGRESS, RUNS
 from rsnc.views.tables import Row
 from rsnc.views.text import listed
 
@@ -36,14 +37,13 @@ Done = dict[tuple[str, int], dict[str, Row]]  # by the point's name and the seed
 Hashes = dict[str, dict[str, str]]  # of each point's and each scheduler's files
 
 PLOT_KINDS = ("png", "pdf")
-_FILE = "progress.jsonl"
 _DRAWN = {".png": b"pHYs\0\0\x13\xfe", ".pdf": b"Matplotlib"}  # how 1.0.0's plots are known: the first is 130 dpi
 
 
 class Journal:
     def __init__(self, folder: Path, plan: SweepPlan, force: bool) -> None:
         """Refuses a folder that the sweep may not use. It writes nothing."""
-        self._path, self._plan, self._force = folder / _FILE, plan, force
+        self._path, self._plan, self._force = folder / PROGRESS, plan, force
         self._header, self._hashes, self._done = _read(self._path)
         self._version = self._on_disk()
         self.ledger = Ledger(folder, self._unlisted)
@@ -63,7 +63,7 @@ class Journal:
         tables = [name for name in marks if any(has_near_start(folder / name, mark) for mark in marks[name])]
         if self._header and tables:
             yield from tables
-            for name in (*METRICS, "one_frame"):  # a sweep draws each as a pair
+            for name in (*METRICS, ONE_FRAME):  # a sweep draws each as a pair
                 pair = [folder / f"{name}.{kind}" for kind in PLOT_KINDS]
                 if all(file.is_file() and _DRAWN[file.suffix] in file.read_bytes() for file in pair):
                     yield from (file.name for file in pair)
@@ -71,7 +71,7 @@ class Journal:
     def _conflict(self) -> str:
         header, plan, another = self._header, self._plan, "another sweep, or this one before a change"
         if not header:
-            return f"the tables of a sweep, without its {_FILE}" if self.ledger.ours() else ""
+            return f"the tables of a sweep, without its {PROGRESS}" if self.ledger.ours() else ""
         if header["format"] > FORMAT:
             return "a sweep from a newer rsnc"
         played = {name for rows in self._done.values() for name in rows}

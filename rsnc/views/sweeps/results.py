@@ -17,7 +17,7 @@ from rsnc.views.sweeps.quantities import DisplayUnit
 from rsnc.views.sweeps.varied import Cell, VariedKey
 from rsnc.views.tables import Row
 
-RUNS, POINTS, PLOTS = "runs.csv", "points.csv", "plots.json"
+RUNS, POINTS, PLOTS, PROGRESS = "runs.csv", "points.csv", "plots.json", "progress.jsonl"
 Place = tuple[Cell, ...]  # a point: the value of each varied key
 _TEXT = ("scheduler", "baseline", "metric")
 _PLAIN = re.compile(r"(0|[1-9][0-9]{0,17})(\.[0-9]+)?")
