@@ -9,7 +9,7 @@ at an instant fire before a message of that instant. It gets a wanted packet's b
 
 from hashlib import sha256
 
-from common.coding.decoder import Decoded, Decoder
+from common.coding.decoder import Decoded, Decoder, LastUncoded
 from common.coding.encoder import describe
 from common.log import events
 from common.protocol.messages import (
@@ -36,7 +36,14 @@ from receiver.store import Store
 
 
 class Receiver:
-    def __init__(self, setup: Setup, now: int, log: list[events.Event], keep_output: bool = False) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        now: int,
+        log: list[events.Event],
+        keep_output: bool = False,
+        uncoded: LastUncoded | None = None,
+    ) -> None:
         self.now = now
         self.outbox: list[Outgoing] = []
         self.output = ReorderBuffer(setup, saves=keep_output)
@@ -46,7 +53,7 @@ class Receiver:
         # Jitter lets a frame be overtaken by one that started later.
         self._overtaking = 2 * setup.jitter + 100 * MS if setup.jitter else 0
         self._store = Store(setup.has, setup.store, log)
-        self._decoder = Decoder(self._store.payloads, keeps_frames=setup.learned, needs=self._needs)
+        self._decoder = Decoder(self._store.payloads, keeps_frames=setup.learned, needs=self._needs, uncoded=uncoded)
         routed = {flow.flow_id for flow in setup.wanting if flow.routed}
         self._reporter = Reporter(setup.report_interval, routed, silent=not setup.reports, seed=setup.report_seed)
         self.feeds = {

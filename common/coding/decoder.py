@@ -29,6 +29,23 @@ class Decoded(Struct, gc=False):
     frame: int  # the one that it was in
     payload: bytes = b""
     failure: str = ""  # undecodable or corrupt
+    sha256: str = ""  # once someone has needed it
+
+
+class LastUncoded:
+    """The latest uncoded frame, checked. Decoders in one process share this, as they are handed the same frame."""
+
+    __slots__ = ("decoded", "frame", "key")
+
+    def __init__(self) -> None:
+        self.frame: Frame | None = None
+        self.key: PacketKey = 0, 0
+        self.decoded: tuple[Decoded, ...] = ()
+
+    def check(self, frame: Frame) -> None:
+        entry = frame.entries[0]
+        self.frame, self.key = frame, (entry.flow_id, entry.seq)
+        self.decoded = (_checked(entry, frame.number, frame.payload),)
 
 
 class _Kept(Struct, gc=False):
@@ -38,23 +55,33 @@ class _Kept(Struct, gc=False):
 
 
 class Decoder:
-    def __init__(self, held: Mapping[PacketKey, bytes], *, keeps_frames: bool, needs: Callable[[Entry], bool]) -> None:
+    def __init__(
+        self,
+        held: Mapping[PacketKey, bytes],
+        *,
+        keeps_frames: bool,
+        needs: Callable[[Entry], bool],
+        uncoded: LastUncoded | None = None,
+    ) -> None:
         """`needs` says whether a packet of a coded frame is of any use; an XOR is not undone for one that is not."""
         self.system = LinearSystem()
         self._held = held
         self._keeps_frames = keeps_frames
         self._needs = needs
+        self._uncoded = uncoded or LastUncoded()
         self._kept: dict[int, _Kept] = {}
         self._late: dict[PacketKey, bytes] = {}
 
     def decode(self, frame: Frame, now: int) -> Iterable[Decoded]:
         """Store each packet before asking for the next, for it to be of use in decoding others."""
-        if len(frame.entries) != 1 or self._kept or self.system.unknowns or type(frame) is Combination:
-            return self._cascade(frame, now)
-        entry = frame.entries[0]  # most frames are uncoded
-        if (entry.flow_id, entry.seq) in self._held:
+        uncoded = self._uncoded
+        if frame is not uncoded.frame:
+            if len(frame.entries) != 1 or type(frame) is Combination:
+                return self._cascade(frame, now)
+            uncoded.check(frame)
+        if uncoded.key in self._held:
             return ()
-        return (_checked(entry, frame.number, frame.payload),)
+        return self._cascade(frame, now) if self._kept or self.system.unknowns else uncoded.decoded
 
     def remember(self, late: Decoded) -> None:
         """It came too late to be stored, but combinations that were already on their way may have it."""
@@ -69,6 +96,8 @@ class Decoder:
             if isinstance(step, Solved):
                 new = (step.entry.flow_id, step.entry.seq) not in held
                 found = [_checked(*step)] if new else []
+            elif step is self._uncoded.frame:
+                found = list(self._uncoded.decoded)
             elif type(step) is Combination:
                 found = self._eliminate(step)
             else:

@@ -7,6 +7,7 @@ from pathlib import Path
 from time import monotonic_ns, perf_counter_ns
 from typing import TYPE_CHECKING
 
+from common.coding.decoder import LastUncoded
 from common.log import events
 from common.log.host import Host
 from common.log.writer import EventLog
@@ -64,12 +65,13 @@ class Simulation:
 
             self._capture = simcapture.SimCapture(folder, list(scenario.links), os.urandom(32))
         self.logs[RELAY].start(clock="sim", save=save, inputs=inputs)
+        uncoded = LastUncoded()
         for index, name in enumerate(scenario.links):
             self.logs[name].start()
             body = self._relay.setup(index)
             setup = _decoded(body)
             assert isinstance(setup, Setup)
-            receiver = Receiver(setup, 0, self.logs[name].events, save)
+            receiver = Receiver(setup, 0, self.logs[name].events, save, uncoded)
             self._receivers.append(receiver)
             if folder and save:
                 self._sinks[receiver.output] = Sinks(setup, name, folder)
