@@ -66,13 +66,11 @@ class Receiver:
         self._set_timer()
 
     def receive(self, message: Message, stamp: int, seen: int) -> None:
-        if stamp >= self.timer:
-            self.advance(stamp)
-        elif stamp > self.now:
-            self.now = stamp
         if isinstance(message, Frame):
-            self._hear(message, stamp, seen)
-        elif type(message) is Notices:
+            self.hear(message, stamp, seen)
+            return
+        self.advance(stamp)
+        if type(message) is Notices:
             for notice in message.misses:
                 self.judge.notified(notice, self.now)
         elif type(message) is Stop:
@@ -80,9 +78,46 @@ class Receiver:
                 feed.stop(self.now)
             self._set_timer()
 
+    def hear(self, frame: Frame, model: int, seen: int) -> None:
+        """`model` is when the model has it arrive."""
+        if model >= self.timer:
+            self.advance(model)
+        elif model > self.now:
+            self.now = model
+        now, reporter, decoder = self.now, self._reporter, self._decoder
+        if type(frame) is not UplinkFrame:  # the relay sets a report's counts beside its own frames
+            reporter.frames += 1
+            if model > reporter.heard:
+                reporter.heard = model
+                self._store.horizon = frame.start - self._overtaking
+                if decoder.system.unknowns:
+                    decoder.system.expire(self._store.horizon)
+        news = False
+        for decoded in decoder.decode(frame, now):
+            entry = decoded.entry
+            if decoded.failure:
+                self._fail(decoded, seen > entry.expires >= model and type(frame) is not Combination)
+                continue
+            via = None if decoded.frame == frame.number else frame.number
+            wanted = self.judge.decoded(decoded, via, model, seen)
+            if self._learned and entry.expires >= now:
+                if not wanted:
+                    self._log.append(events.Overheard(now, entry.name, decoded.frame, via))
+                self._store.add(entry, decoded.payload, now)
+                news = True
+            elif self._learned:
+                decoder.remember(decoded)
+        # A wanted packet that comes again shows that the relay has missed a report.
+        if reporter.due == NEVER and (news or any(map(self.judge.concerns, frame.entries))):
+            reporter.request(now)
+            if reporter.due == now:
+                self._report()
+            self._set_timer()
+
     def advance(self, until: int) -> None:
         while self.timer <= until:
-            self.now = max(self.now, self.timer)
+            if self.timer > self.now:
+                self.now = self.timer
             for flow_id, feed in self.feeds.items():
                 while feed.due <= self.now:
                     if packet := feed.take():
@@ -92,7 +127,8 @@ class Receiver:
             if self._reporter.due <= self.now:
                 self._report()
             self._set_timer()
-        self.now = max(self.now, until)
+        if until > self.now:
+            self.now = until
 
     def inject(self, flow_id: int, payload: bytes, born: int, client: int = 0) -> None:
         """A live flow's datagram. A slow host may hand it in after the time at which it came."""
@@ -118,37 +154,6 @@ class Receiver:
             if self._store.add(entry, payload, self.now):
                 self._reporter.request(self.now)
         self._reporter.packet_leaves(self.now)
-
-    def _hear(self, frame: Frame, model: int, seen: int) -> None:
-        store, judge, reporter = self._store, self.judge, self._reporter
-        of_relay = type(frame) is not UplinkFrame  # the relay sets a report's counts beside its own frames
-        reporter.frames += of_relay
-        if of_relay and model > reporter.heard:
-            reporter.heard = model
-            store.horizon = frame.start - self._overtaking
-            if self._decoder.system.unknowns:
-                self._decoder.system.expire(store.horizon)
-        news = False
-        for decoded in self._decoder.decode(frame, self.now):
-            entry = decoded.entry
-            if decoded.failure:
-                self._fail(decoded, seen > entry.expires >= model and type(frame) is not Combination)
-                continue
-            via = None if decoded.frame == frame.number else frame.number
-            keep = self._learned and entry.expires >= self.now
-            if not judge.decoded(decoded, via, model, seen) and keep:
-                self._log.append(events.Overheard(self.now, entry.name, decoded.frame, via))
-            if keep:
-                store.add(entry, decoded.payload, self.now)
-                news = True
-            elif self._learned:
-                self._decoder.remember(decoded)
-        # A wanted packet that comes again shows that the relay has missed a report.
-        if reporter.due == NEVER and (news or any(map(judge.concerns, frame.entries))):
-            reporter.request(self.now)
-            if reporter.due == self.now:
-                self._report()
-            self._set_timer()
 
     def _needs(self, entry: Entry) -> bool:
         return (self._learned and entry.expires >= self.now) or self.judge.is_open(entry)

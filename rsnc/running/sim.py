@@ -13,7 +13,7 @@ from common.log.host import Host
 from common.log.writer import EventLog
 from common.names import RELAY
 from common.net.options import NodeStatus, Status
-from common.protocol.messages import Message, Outgoing, Setup, decode
+from common.protocol.messages import Frame, Message, Outgoing, Setup, decode
 from common.scenario.resolved import ResolvedScenario
 from common.times import MS, NEVER
 from common.traffic.reorder import ReorderBuffer
@@ -135,10 +135,14 @@ class Simulation:
             if self._capture:
                 self._capture.down(outgoing)
             message, stamp = _decoded(outgoing.body), outgoing.stamp
+            frame = message if isinstance(message, Frame) else None
             for index in outgoing.links:
                 receiver = receivers[index]
                 timer = receiver.timer
-                receiver.receive(message, stamp, stamp)
+                if frame:
+                    receiver.hear(frame, stamp, stamp)
+                else:
+                    receiver.receive(message, stamp, stamp)
                 if receiver.outbox or receiver.timer != timer:
                     self._answer(index, receiver, timer)
         outbox.clear()
