@@ -6,17 +6,10 @@ once no frame that is still to come can hold it. If the store is full all the sa
 
 from collections import deque
 
-from msgspec import Struct
-
 from common.bitmap import Bitmap
 from common.coding.elimination import PacketKey
 from common.log import events
 from common.protocol.messages import Entry, Held
-
-
-class _Stored(Struct, gc=False):
-    order: int
-    entry: Entry
 
 
 class _HeldOfFlow:
@@ -25,7 +18,7 @@ class _HeldOfFlow:
     def __init__(self, base: int) -> None:
         self.base = base
         self.bits = 0
-        self.kept: deque[_Stored] = deque()
+        self.kept: deque[tuple[int, Entry]] = deque()  # each with its place in the order of coming
 
 
 class Store:
@@ -33,7 +26,7 @@ class Store:
         self.payloads: dict[PacketKey, bytes] = {(0, seq): payload for seq, payload in has}
         # No frame that is still to come can hold a packet that expired before this.
         self.horizon = 0
-        self._room = capacity
+        self._most = len(self.payloads) + capacity
         self._log = log
         self._added = 0
         self._flows = {0: _HeldOfFlow(0)}
@@ -41,14 +34,7 @@ class Store:
 
     def add(self, entry: Entry, payload: bytes, now: int) -> bool:
         """True if another packet was evicted to make room."""
-        if not self._room:
-            self._forget_expired()
-        full = not self._room
-        if full:
-            oldest = min((flow for flow in self._flows.values() if flow.kept), key=lambda flow: flow.kept[0].order)
-            self._log.append(events.Evict(now, self._drop_oldest(oldest).name))
-        self._room -= 1
-        self._added += 1
+        evicted = len(self.payloads) >= self._most and self._make_room(now)
         seq = entry.seq
         self.payloads[entry.flow_id, seq] = payload
         flow = self._flows.get(entry.flow_id)
@@ -58,24 +44,31 @@ class Store:
             flow.bits <<= flow.base - seq
             flow.base = seq
         flow.bits |= 1 << (seq - flow.base)
-        flow.kept.append(_Stored(self._added, entry))
-        return full
+        self._added = order = self._added + 1
+        flow.kept.append((order, entry))
+        return evicted
 
-    def _drop_oldest(self, flow: _HeldOfFlow) -> Entry:
-        entry = flow.kept.popleft().entry
+    def _make_room(self, now: int) -> bool:
+        self._forget_expired()
+        if len(self.payloads) < self._most:
+            return False
+        flow = min((flow for flow in self._flows.values() if flow.kept), key=lambda flow: flow.kept[0][0])
+        _, entry = flow.kept.popleft()
         del self.payloads[entry.flow_id, entry.seq]
         flow.bits ^= 1 << (entry.seq - flow.base)
-        self._room += 1
-        return entry
+        self._log.append(events.Evict(now, entry.name))
+        return True
 
     def _forget_expired(self) -> None:
-        for flow in self._flows.values():
-            while flow.kept and flow.kept[0].entry.expires < self.horizon:
-                self._drop_oldest(flow)
-            if flow.bits:
-                unused = (flow.bits & -flow.bits).bit_length() - 1
-                flow.bits >>= unused
-                flow.base += unused
+        payloads, horizon = self.payloads, self.horizon
+        for flow_id, flow in self._flows.items():
+            kept, base, bits = flow.kept, flow.base, flow.bits
+            while kept and kept[0][1].expires < horizon:
+                seq = kept.popleft()[1].seq
+                del payloads[flow_id, seq]
+                bits ^= 1 << (seq - base)
+            unused = (bits & -bits).bit_length() - 1 if bits else 0
+            flow.base, flow.bits = base + unused, bits >> unused
 
     def bitmaps(self) -> dict[int, Bitmap]:
         """For each flow of which something is held."""

@@ -68,7 +68,7 @@ class Decoders:
             self.order.append(receiver)
             system_of[receiver._store] = receiver._decoder.system
 
-        @wrap(Receiver, "_hear")
+        @wrap(Receiver, "hear")
         def _(proceed, receiver, frame, model, _):
             proceed()
             note(receiver)
