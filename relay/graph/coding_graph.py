@@ -18,10 +18,11 @@ from common import limits
 from common.bitmap import members, ones
 from relay.config import RelayConfig
 from relay.graph.clique import CliqueSearch
+from relay.graph.layout import Layout, Layouts
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
 
-_BY_URGENCY = attrgetter("order")
+_BY_URGENCY, _PACKET, _LINK, _DUE = map(attrgetter, ("order", "packet", "link", "due"))
 _ENTRY_BYTES = limits.NAME_BYTES + 56  # the most that one packet adds to a frame's datagram
 _FRAME_ROOM = limits.DATAGRAM_BYTES - 128
 
@@ -51,55 +52,64 @@ class CodingGraph:
         *,
         links: Sequence[KnownLink],
         batch: Iterable[Packet],
+        layouts: Layouts | None = None,
     ) -> None:
         requests.sort(key=_BY_URGENCY)
         self.links = links  # all of the relay's, in the graph or not
         self.batch = batch  # the batch's open packets, in the graph or not
-        self._holding: dict[Packet, int] = {}
         self.requests = requests
         self.config = config
         self.now = now
-        self.pending = ones(len(requests))
-        self.ready = self.pending  # less those that wait for a coding partner
-        self.of_link: dict[KnownLink, int] = {}
-        self.of_packet: dict[Packet, int] = {}
-        of_link, of_packet = self.of_link, self.of_packet
-        bit = 1
-        for request in requests:
+        count = len(requests)
+        self.pending = everyone = ones(count)
+        self.ready = everyone  # less those that wait for a coding partner
+        self._holding: dict[Packet, int] = {}
+
+        packets, their_links = list(map(_PACKET, requests)), list(map(_LINK, requests))
+        one_packet = count > 0 and packets.count(packets[0]) == count
+        layout = layouts.of_one_packet(their_links) if layouts and one_packet else Layout(their_links)
+        self.of_link, self.rivals, self.rates, self.limited = (
+            layout.of_link,
+            layout.rivals,
+            layout.rates,
+            layout.limited,
+        )
+        for request, bit in zip(requests, layout.bits, strict=True):
             request.vertex = bit
-            of_link[request.link] = of_link.get(request.link, 0) | bit
-            of_packet[request.packet] = of_packet.get(request.packet, 0) | bit
-            bit <<= 1
-        self.rivals = [of_link[request.link] for request in requests]  # the same receiver's
-        self.mates = [of_packet[request.packet] for request in requests]  # the same packet's
-        self.weights = [request.packet.weight for request in requests]
-        self.adjacent = self._edges()
-        self.search = CliqueSearch(self.adjacent, self.rivals, self.mates, self.weights)
 
-        at_rate: dict[int, int] = {}
-        self.limited: list[KnownLink] = []
-        for link, vertices in of_link.items():
-            at_rate[link.rate] = at_rate.get(link.rate, 0) | vertices
-            if link.bucket:
-                self.limited.append(link)
-        self.rates = sorted(at_rate.items(), reverse=True)  # fastest first, each with its links' vertices
+        self.of_packet: dict[Packet, int] = {}
         self.of_size: dict[int, int] = {}
-        for packet, vertices in of_packet.items():
-            self.of_size[packet.size] = self.of_size.get(packet.size, 0) | vertices
-        self.sizes = sorted(self.of_size, reverse=True)
+        if one_packet:
+            self.of_packet[packets[0]] = self.of_size[packets[0].size] = everyone
+            self.mates = [everyone] * count  # the same packet's
+            self.weights = [packets[0].weight] * count
+            self.adjacent = layout.complete_graph()
+        else:
+            of_packet = self.of_packet
+            for packet, bit in zip(packets, layout.bits, strict=True):
+                of_packet[packet] = of_packet.get(packet, 0) | bit
+            for packet, vertices in of_packet.items():
+                self.of_size[packet.size] = self.of_size.get(packet.size, 0) | vertices
+            self.mates = [of_packet[packet] for packet in packets]
+            self.weights = [packet.weight for packet in packets]
+            self.adjacent = self._edges()
+        self.search = CliqueSearch(self.adjacent, self.rivals, self.mates, self.weights)
+        self.sizes = sizes = sorted(self.of_size, reverse=True)
         # As in the paper: every frame at a given rate takes the same time, and any clique fits a datagram.
-        self.plain = len(self.sizes) == 1 and not config.ofdm and len(of_link) <= max_degree(self.sizes[0])
+        self.plain = len(sizes) == 1 and not config.ofdm and len(self.of_link) <= max_degree(sizes[0])
 
-        airtime = config.airtime
-        self.dues = [request.due for request in requests]
+        self.dues: list[int] = list(map(_DUE, requests))
         # Condition (2): the last moment at which each could start, alone and at its link's rate.
-        self.latest = [r.due - airtime(r.packet.size, r.link.rate, 1) for r in requests]
-        self._latest_sorted = sorted(self.latest)
+        if len(sizes) == 1 == len(self.rates):
+            alone = config.airtime(sizes[0], self.rates[0][0], 1)
+            self.latest = self._latest_sorted = [due - alone for due in self.dues]
+        else:
+            airtime = config.airtime
+            self.latest = [r.due - airtime(r.packet.size, r.link.rate, 1) for r in requests]
+            self._latest_sorted = sorted(self.latest)
         self._latest_prefix: list[int] = []
 
     def _edges(self) -> list[int]:
-        if len(self.of_packet) == 1:
-            return [self.pending ^ rivals for rivals in self.rivals]
         links = {link.bit: vertices for link, vertices in self.of_link.items()}
         present = sum(links)
         known = dict.fromkeys(links, 0)  # for each receiver, the vertices whose packet it holds
