@@ -1,12 +1,19 @@
 """Sets of small numbers as the bits of an integer: of packets in a report, of links, or of a graph's vertices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 
 
-def members(bits: int) -> Iterator[int]:
+def members(bits: int) -> Iterable[int]:
     """The positions of the set bits, lowest first."""
+    low = bits & -bits
+    if bits & (bits + low):
+        return _one_by_one(bits)
+    return range(bits.bit_length() - bits.bit_count(), bits.bit_length())  # they are in a row
+
+
+def _one_by_one(bits: int) -> Iterator[int]:
     while bits:
         low = bits & -bits
         yield low.bit_length() - 1
@@ -71,14 +78,11 @@ class SeqSet:
         self.bits = bits >> run
         return True
 
-    def merge(self, floor: int, bits: int) -> Iterator[int] | range:
+    def merge(self, floor: int, bits: int) -> Bitmap:
         """Take in another such set, and give the numbers that are new."""
         before, known = self.floor, self.bits
-        if not bits and not known:
-            self.floor = max(floor, before)
-            return range(before, floor)
         shift = floor - before
         theirs = (bits << shift) | ones(shift) if shift >= 0 else bits >> -shift
-        merged = SeqSet(before, known | theirs)
-        self.floor, self.bits = merged.floor, merged.bits
-        return (before + offset for offset in members(theirs & ~known))
+        run = _trailing_ones(known | theirs)
+        self.floor, self.bits = before + run, (known | theirs) >> run
+        return Bitmap(before, theirs & ~known)

@@ -9,12 +9,14 @@ Behind a trace, a request is a vertex only once it has gathered its bytes.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from operator import attrgetter
 
 from common.bitmap import members
 from common.times import NEVER
 from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph
+from relay.graph.layout import Layouts
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
 
@@ -43,27 +45,35 @@ class Window:
         # Where a queue is longer than the window: how many may leave before the graph takes in more.
         self._refill_after = [0] * len(links)
         self._last_visible = [0] * len(links)
+        self._overfull = False  # some queue is
         self.links_changed()
 
     def links_changed(self) -> None:
         self._changing = [link for link in self._links if not link.steady]
         self._behind_traces = [link for link in self._links if link.bottleneck]
+        self._layouts = Layouts()
         self.stale = True
 
-    def enter(self, request: OpenRequest) -> None:
-        """It has joined its queue."""
-        index = request.link.index
-        if not self._refill_after[index] or self._rank(request) < self._last_visible[index]:
-            self.stale = True
+    def enter(self, requests: list[OpenRequest]) -> None:
+        """They have joined their queues."""
+        for request in () if self.stale else requests:
+            index = request.link.index
+            if not self._refill_after[index] or self._rank(request) < self._last_visible[index]:
+                self.stale = True
+                return
 
-    def leave(self, request: OpenRequest) -> None:
-        """It was in the graph, and has left its queue."""
-        index = request.link.index
-        self.graph.pending &= ~request.vertex
-        request.vertex = 0
-        if self._refill_after[index]:
-            self._refill_after[index] -= 1
-            self.stale |= not self._refill_after[index]
+    def leave(self, requests: list[OpenRequest]) -> None:
+        """They have left their queues."""
+        for request in requests if self._overfull else ():
+            index = request.link.index
+            if request.vertex and self._refill_after[index]:
+                self._refill_after[index] -= 1
+                self.stale |= not self._refill_after[index]
+        gone = 0
+        for request in requests:
+            gone |= request.vertex
+            request.vertex = 0
+        self.graph.pending &= ~gone
 
     def believe(self, packet: Packet, link: KnownLink, held: bool) -> None:
         holders = packet.holders | link.bit if held else packet.holders & ~link.bit
@@ -110,8 +120,19 @@ class Window:
     def _rebuild(self, now: int) -> None:
         for v in members(self.graph.pending):
             self.graph.requests[v].vertex = 0
-        visible: list[OpenRequest] = []
         self.windowed, self._gathered_at = False, NEVER
+        if self._overfull or self._changing or self._behind_traces or max(map(len, self._queues)) > self._size:
+            visible = self._fronts(now)
+        else:
+            visible = list(chain.from_iterable(self._queues))
+        self.graph = CodingGraph(
+            visible, self._config, now, links=self._links, batch=self._batch, layouts=self._layouts
+        )
+        self.stale = False
+
+    def _fronts(self, now: int) -> list[OpenRequest]:
+        """What the window shows of each queue."""
+        visible: list[OpenRequest] = []
         for link, queue in zip(self._links, self._queues, strict=True):
             if self._config.first_in_first_out and len(queue) > self._size:
                 queue = sorted(queue, key=self._rank)
@@ -126,8 +147,8 @@ class Window:
                 visible += front
             if link.bottleneck:
                 link.bottleneck.focus(request.packet.name for request in front[: self._size])
-        self.graph = CodingGraph(visible, self._config, now, links=self._links, batch=self._batch)
-        self.stale = False
+        self._overfull = any(self._refill_after)
+        return visible
 
     def _possible(self, link: KnownLink, queue: list[OpenRequest], now: int) -> list[OpenRequest]:
         possible: list[OpenRequest] = []

@@ -4,16 +4,19 @@
 
 A request waits from when its packet is at the relay until a frame is sent for it, and again if that frame is taken
 for lost. It is closed when a report shows that it has ended, or at its deadline. A request is in its link's queue, in
-order of urgency, exactly while it is WAITING. So it becomes that only through `enqueue`, and all else through `move`.
+order of urgency, exactly while it is WAITING. So it becomes that only through `enqueue`. `move` makes any other change
+to one request; `mark_sent` and `close_ended` make the two usual ones to many at once.
 """
 
 from bisect import bisect_left, insort
 from collections.abc import Sequence
 from operator import attrgetter
 
+from common.bitmap import Bitmap, members
 from common.event_queue import EventQueue
 from common.log import events
 from common.protocol.messages import Entry
+from common.times import NEVER
 from relay.config import RelayConfig
 from relay.graph.window import Window
 from relay.links import KnownLink
@@ -24,6 +27,7 @@ from relay.queues.requests import (
     CLOSED,
     GIVEN_UP,
     ORPHANED,
+    SENT,
     UPSTREAM,
     WAITING,
     OpenRequest,
@@ -62,57 +66,78 @@ class Backlog:
             self.flows[packet.entry.flow_id][packet.entry.seq] = packet
             self.active += len(packet.requests)
 
-    def admit(self, request: OpenRequest, now: int) -> None:
-        """The packet has reached the relay."""
-        link, packet = request.link, request.packet
-        if not link.present:
-            self.move(request, ORPHANED)
-        elif packet.place is AT_SENDER:
-            self.move(request, UPSTREAM)
-        elif packet.entry.flow_id and self._load[link.index] >= self._config.queue:
-            self.give_up(request, "overflow", now)
-        elif link.steady and now + self._config.airtime(packet.size, link.rate, 1) > request.due:
-            self.give_up(request, "uplink" if packet.place is CAME_UP else "unreachable", now)
-        else:
-            self.enqueue(request, now)
+    def admit(self, packet: Packet, requests: list[OpenRequest], now: int) -> None:
+        """The packet has reached the relay, unless it is still at its sender. These requests are its own."""
+        load, room = self._load, self._config.queue if packet.entry.flow_id else NEVER
+        at_sender = packet.place is AT_SENDER
+        admitted, rate, end = [], 0, 0
+        for request in requests:
+            link = request.link
+            if link.rate != rate and link.steady:
+                rate, end = link.rate, now + self._config.airtime(packet.size, link.rate, 1)
+            if not link.present:
+                self.move(request, ORPHANED)
+            elif at_sender:
+                self.move(request, UPSTREAM)
+            elif load[link.index] >= room:
+                self.give_up(request, "overflow", now)
+            elif end > request.due and link.steady:
+                self.give_up(request, "uplink" if packet.place is CAME_UP else "unreachable", now)
+            else:
+                admitted.append(request)
+        self.enqueue(packet, admitted, now)
 
-    def enqueue(self, request: OpenRequest, now: int) -> None:
-        self.move(request, WAITING)
-        link = request.link
-        queue = self._queues[link.index]
-        if queue and queue[-1].order > request.order:
-            insort(queue, request, key=_BY_URGENCY)
-        else:
-            queue.append(request)
-        self.waiting += 1
-        if link.bottleneck:
-            link.bottleneck.join(request.packet.name, request.packet.size, now)
-        if not self.window.stale:
-            self.window.enter(request)
-        if hold := request.packet.hold:
+    def enqueue(self, packet: Packet, requests: list[OpenRequest], now: int) -> None:
+        queues, load, counted = self._queues, self._load, 1 if packet.entry.flow_id else 0
+        for request in requests:
+            link = request.link
+            if request.state is UPSTREAM:
+                request.state = WAITING
+                load[link.index] += counted
+            else:
+                self.move(request, WAITING)
+            queue = queues[link.index]
+            if queue and queue[-1].order > request.order:
+                insort(queue, request, key=_BY_URGENCY)
+            else:
+                queue.append(request)
+            if link.bottleneck:
+                link.bottleneck.join(packet.name, packet.size, now)
+        self.waiting += len(requests)
+        self.window.enter(requests)
+        for request in requests if packet.hold else ():
             # A tenth of the slack stays in hand, for the queue and for a slow host.
-            slack = request.due - now - (self._config.airtime(request.packet.size, link.rate, 1) if link.rate else 0)
-            request.hold_until = now + min(hold, slack * 9 // 10)
+            rate = request.link.rate
+            slack = request.due - now - (self._config.airtime(packet.size, rate, 1) if rate else 0)
+            request.hold_until = now + min(packet.hold, slack * 9 // 10)
+
+    def mark_sent(self, requests: list[OpenRequest]) -> None:
+        """A frame is for these. They wait, unless it is the link layer's retry."""
+        self._dequeue([request for request in requests if request.state is not SENT], SENT)
+
+    def _dequeue(self, requests: list[OpenRequest], state: RequestState) -> None:
+        queues = self._queues
+        for request in requests:
+            request.state = state
+            link = request.link
+            queue = queues[link.index]
+            del queue[0 if queue[0] is request else bisect_left(queue, request.order, key=_BY_URGENCY)]
+            if link.bottleneck:
+                link.bottleneck.leave(request.packet.name, self._event_queue.now)
+        self.waiting -= len(requests)
+        self.window.leave(requests)
 
     def move(self, request: OpenRequest, state: RequestState) -> None:
-        before, index = request.state, request.link.index
-        request.state = state
+        before, request.state = request.state, state
         if before is WAITING:
-            queue = self._queues[index]
-            del queue[0 if queue[0] is request else bisect_left(queue, request.order, key=_BY_URGENCY)]
-            self.waiting -= 1
-            if request.link.bottleneck:
-                request.link.bottleneck.leave(request.packet.name, self._event_queue.now)
-            if request.vertex:
-                self.window.leave(request)
-        if state.queued != before.queued and request.packet.entry.flow_id:
-            self._load[index] += state.queued - before.queued
-        if state.active != before.active:
-            self.active += state.active - before.active
+            self._dequeue([request], state)
+        if request.packet.entry.flow_id:
+            self._load[request.link.index] += state.queued - before.queued
+        self.active += state.active - before.active
 
     def send_again(self, request: OpenRequest, now: int) -> None:
         self._observer.taken_for_lost(request)
-        self.enqueue(request, now)
+        self.enqueue(request.packet, [request], now)
 
     def give_up(self, request: OpenRequest, reason: str, now: int) -> None:
         self.move(request, GIVEN_UP)
@@ -127,9 +152,30 @@ class Backlog:
         packet = request.packet
         del packet.requests[request.link.index]
         if not packet.requests:
-            del self.flows[packet.entry.flow_id][packet.entry.seq]
-            self.sent.retired(packet)
-            self._observer.retired(packet)
+            self._retire(packet)
+
+    def close_ended(self, link: KnownLink, flow_id: int, ended: Bitmap) -> list[Packet]:
+        """Closes the link's open requests among these of a flow, and gives their packets."""
+        packets, index, base = self.flows[flow_id], link.index, ended.base
+        closed, were_sent = [], 0
+        for offset in members(ended.bits):
+            if (packet := packets.get(base + offset)) and (request := packet.requests.pop(index, None)):
+                closed.append(packet)
+                if request.state is SENT:  # most are, and they are counted together
+                    request.state = CLOSED
+                    were_sent += 1
+                else:
+                    self.move(request, CLOSED)
+                if not packet.requests:
+                    self._retire(packet)
+        self.active -= were_sent
+        self._load[index] -= were_sent if flow_id else 0
+        return closed
+
+    def _retire(self, packet: Packet) -> None:
+        del self.flows[packet.entry.flow_id][packet.entry.seq]
+        self.sent.retired(packet)
+        self._observer.retired(packet)
 
     def find(self, entry: Entry) -> Packet | None:
         return self.flows[entry.flow_id].get(entry.seq)

@@ -98,7 +98,7 @@ class Ingress:
             packet.place = CAME_UP
             if entry.flow_id in self._exchanges.directions:
                 packet.hold = self._exchanges.hold_for(entry.flow_id, entry.size, self._event_queue.now)
-            self._admit(packet)
+            self._admit(packet, [request for request in packet.requests.values() if request.state is UPSTREAM])
 
     def sender_gave_up(self, entry: Entry, reason: str) -> None:
         if packet := self._backlog.find(entry):
@@ -111,14 +111,12 @@ class Ingress:
     def _accept(self, packet: Packet) -> None:
         self._backlog.register(packet)
         self._expiry.watch(packet)
-        self._admit(packet)
+        self._admit(packet, list(packet.requests.values()))
 
-    def _admit(self, packet: Packet) -> None:
+    def _admit(self, packet: Packet, requests: list[OpenRequest]) -> None:
         backlog, now = self._backlog, self._event_queue.now
         waiting = backlog.waiting
-        for request in packet.requests.values():
-            if request.state is UPSTREAM:
-                backlog.admit(request, now)
+        backlog.admit(packet, requests, now)
         if backlog.waiting > waiting:
             self._request_access()
         else:
@@ -137,7 +135,7 @@ class Ingress:
     def receiver_returned(self, link: KnownLink, reopened: list[OpenRequest]) -> None:
         for request in reopened:
             if not (request.packet.abandoned and request.packet.size):
-                self._backlog.admit(request, self._event_queue.now)
+                self._backlog.admit(request.packet, [request], self._event_queue.now)
             else:
                 self._backlog.move(request, GIVEN_UP)
         if not self._stopped:

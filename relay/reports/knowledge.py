@@ -61,17 +61,16 @@ class Knowledge:
         reported.number, reported.flows = report.number, report.flows
         before, reported.held = reported.held, {}
         for flow in report.flows:
-            packets = backlog.flows[flow.flow_id]
             if flow.page:
                 held, bits = _with_page(flow, flow.page, before.get(flow.flow_id, NOTHING))
             else:
                 held, bits = Bitmap(flow.held_base, from_bytes(flow.held)), from_bytes(flow.ended)
             reported.held[flow.flow_id] = held
             ended = reported.ended.get(flow.flow_id) or reported.ended.setdefault(flow.flow_id, SeqSet())
-            for seq in ended.merge(flow.ended_floor, bits):
-                if (packet := packets.get(seq)) and (request := packet.requests.get(link.index)):
-                    backlog.close(request)
-                    if seq not in held:
+            if (new := ended.merge(flow.ended_floor, bits)).bits:
+                closed = backlog.close_ended(link, flow.flow_id, new)
+                for packet in closed if new.bits & ~held.counted_from(new.base) else ():
+                    if packet.entry.seq not in held:
                         self._believe(packet, link, False)
         for flow_id in before.keys() | reported.held.keys():
             self._compare(
@@ -87,9 +86,12 @@ class Knowledge:
             return
         first = next(iter(packets))
         was, now = old.counted_from(first), new.counted_from(first)
-        for offset in members(was ^ now):
+        for offset in members(now & ~was):
+            if (packet := packets.get(first + offset)) and not packet.holders & link.bit:
+                self._believe(packet, link, True)
+        for offset in members(was & ~now):
             if packet := packets.get(first + offset):
-                self._believe(packet, link, bool((now >> offset) & 1))
+                self._believe(packet, link, False)
 
 
 def _with_page(flow: FlowReport, page: Page, known: Bitmap) -> tuple[Bitmap, int]:

@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from common.event_queue import TIMEOUT, EventQueue
 from common.log import events
-from common.protocol.messages import Report
+from common.protocol.messages import Page, Report
 from common.radio.driver import Latency
 from common.times import NEVER
 from relay.config import RelayConfig
@@ -82,14 +82,15 @@ class LossDetector:
 
     def sent(self, requests: list[OpenRequest], frame: int, airtime: int) -> None:
         """A frame for these starts now."""
-        self.patience.longest_airtime = max(self.patience.longest_airtime, airtime)
-        end = self._event_queue.now + airtime
+        if airtime > self.patience.longest_airtime:
+            self.patience.longest_airtime = airtime
+        self._backlog.mark_sent(requests)
+        end, of_link = self._event_queue.now + airtime, self._outstanding
+        for request in () if self._config.reports else requests:  # only an abort can need them
+            of_link[request.link.index].unconfirmed.clear()
         for request in requests:
             link = request.link
-            self._backlog.move(request, SENT)
-            outstanding = self._outstanding[link.index]
-            if not self._config.reports:  # only an abort can need it
-                outstanding.unconfirmed.clear()
+            outstanding = of_link[link.index]
             outstanding.unconfirmed.append(_Unconfirmed(end + link.delay + link.jitter, frame, request, request.frame))
             request.frame = frame
             if outstanding.armed == NEVER:
@@ -110,7 +111,7 @@ class LossDetector:
                 if last.request.state in (SENT, DONE):
                     last.request.frame = last.frame_before
                     self._knowledge.as_reported(last.request.packet, link)
-                    self._backlog.enqueue(last.request, self._event_queue.now)
+                    self._backlog.enqueue(last.request.packet, [last.request], self._event_queue.now)
             self._arm(outstanding)
 
     def _arm(self, outstanding: _Outstanding, time: int | None = None) -> None:
@@ -124,19 +125,21 @@ class LossDetector:
         """Call once the report is read."""
         outstanding = self._outstanding[link.index]
         unconfirmed, untold = outstanding.unconfirmed, []
-        if pages := {flow.flow_id: flow.page for flow in report.flows if flow.page}:
-            outstanding.paged_at = self._event_queue.now
+        pages: dict[int, Page] = {}
+        for flow in report.flows:
+            if flow.page:
+                pages[flow.flow_id], outstanding.paged_at = flow.page, self._event_queue.now
         while unconfirmed:
-            oldest = unconfirmed[0]
+            oldest = unconfirmed.popleft()
             if oldest.request.state is SENT and oldest.request.frame == oldest.frame:
                 if oldest.latest >= report.heard:
+                    unconfirmed.appendleft(oldest)
                     break
                 entry = oldest.request.packet.entry
                 if (page := pages.get(entry.flow_id)) and not page.first <= entry.seq < (page.stop or entry.seq + 1):
                     untold.append(oldest)
                 else:
                     self.lost(oldest.request, "report")
-            unconfirmed.popleft()
         if untold:
             unconfirmed.extendleft(reversed(untold))
 

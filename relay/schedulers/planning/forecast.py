@@ -59,8 +59,7 @@ class _Forecast:
         for packet in packets:
             backlog.register(packet)
             expiry.watch(packet)
-            for request in packet.requests.values():
-                backlog.admit(request, 0)
+            backlog.admit(packet, list(packet.requests.values()), 0)
         for listener in self._listeners:
             knowledge.read(listener.link, listener.report(0), 0)
 
