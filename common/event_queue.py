@@ -37,16 +37,21 @@ class EventQueue:
     @property
     def timer(self) -> int:
         """When `step` next has something to do."""
-        return self._heap[0][0] if self._heap and self._heap[0][0] <= self.access_at else self.access_at
+        if self._heap and (first := self._heap[0][0]) <= self.access_at:
+            return first
+        return self.access_at
 
     @property
     def delivery_is_next(self) -> bool:
         return bool(self._heap) and self._heap[0][1] == DELIVERY
 
-    def step(self) -> None:
-        if self._heap and self._heap[0][0] <= self.access_at:
-            self.now, _, _, _, action, arguments = heappop(self._heap)
+    def step(self) -> bool:
+        """True if more is due at the same instant."""
+        heap = self._heap
+        if heap and heap[0][0] <= self.access_at:
+            self.now, _, _, _, action, arguments = heappop(heap)
             action(*arguments)
         else:
             self.now, self.access_at = self.access_at, NEVER
             self.on_access()
+        return self.access_at == self.now or (heap[0][0] == self.now if heap else False)

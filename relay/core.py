@@ -197,26 +197,31 @@ class Relay:
         self._request_access()
         done(now)
 
-    def step(self) -> None:
-        self.event_queue.step()
-        station = self.station
-        if self._blame and self.event_queue.access_at == NEVER and not station.backlog.waiting:
+    def step(self) -> bool:
+        """True if more is due at the same instant."""
+        more, backlog = self.event_queue.step(), self.station.backlog
+        if self._blame and self.event_queue.access_at == NEVER and not backlog.waiting:
             self._blame.medium_idle()
-        on_the_way = self._arriving or self.inbox.open
-        if not (station.backlog.active or station.ingress.open_flows or on_the_way or self.channel.in_use):
-            # Nothing can change any more, so no one need wait for a deadline to hear of a miss.
-            for request in station.backlog.open_requests():
-                station.expiry.end(request)
-            self.finish()
+        if (
+            backlog.active
+            or self.station.ingress.open_flows
+            or self._arriving
+            or self.inbox.open
+            or self.channel.in_use
+        ):
+            return more
+        # Nothing can change any more, so no one need wait for a deadline to hear of a miss.
+        for request in backlog.open_requests():
+            self.station.expiry.end(request)
+        self.finish()
+        return False
 
     def run_instant(self) -> None:
         """All that happens at the next instant, for the virtual clocks."""
-        event_queue = self.event_queue
-        now = event_queue.timer
-        if now >= NEVER:
+        if self.event_queue.timer >= NEVER:
             raise RsncError("the relay has open requests and nothing to wait for; this is a bug in rsnc")
-        while event_queue.timer == now and not self.finished:
-            self.step()
+        while self.step():
+            pass
 
     def programs_ended(self, time: int) -> None:
         """Every flow ends then, and all that was sent before is still carried."""

@@ -61,7 +61,7 @@ def test_jumping_from_event_to_event_gives_what_stepping_through_slots_does(stat
 
 def test_an_idle_slot_costs_no_step(monkeypatch):
     steps, step = [], EventQueue.step
-    monkeypatch.setattr(EventQueue, "step", lambda queue: steps.append(step(queue)))
+    monkeypatch.setattr(EventQueue, "step", lambda queue: steps.append(queue) or step(queue))
     played = Played(downlink({"loss": 1}, count=5, every="1 s"))
     assert sum(tx.backoff or 0 for tx in played.events(Tx)) > 4000
     assert len(steps) < 5 * played["transmissions"]
