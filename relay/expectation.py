@@ -27,22 +27,25 @@ def address(
 
 
 def expect_of_xor(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
-    rate, end = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime
+    rate, end, unpaid = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime, outgoing.unpaid
     attempt = Attempt(packets)
+    intended, meant = attempt.intended, 0
     for packet, able in zip(packets, decoders(packets), strict=True):
+        able &= outgoing.audience
         for request in packet.requests.values():
             link = request.link
-            if request.state is not WAITING or not able & link.bit & outgoing.audience:
+            if request.state is not WAITING or not able & link.bit:
                 continue
             if rate > link.rate:
                 attempt.too_fast.append(request)
-            elif outgoing.unpaid & link.bit:
+            elif unpaid and unpaid & link.bit:
                 attempt.unpaid.append(request)
             elif end + link.delay > request.deadline:
                 attempt.late.append(request)
             else:
-                attempt.intended.append(request)
-                outgoing.intended |= link.bit
+                intended.append(request)
+                meant |= link.bit
+    outgoing.intended = meant
     return attempt
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 from msgspec import Struct
 
+from common.bitmap import ones
 from common.protocol.messages import Combination, Report
 from common.radio.driver import OutgoingFrame
 from common.times import MS, NEVER, SECOND
@@ -55,6 +56,7 @@ class _Tally:
 class Flight:
     def __init__(self, links: Sequence[KnownLink], patience: Patience) -> None:
         self._links = links
+        self._everyone = ones(len(links))
         self._patience = patience
         self._frames: list[AiredFrame] = []
         self._ends: list[int] = []
@@ -65,7 +67,9 @@ class Flight:
     def sent(self, outgoing: OutgoingFrame) -> None:
         frame = outgoing.frame
         rate, end, names = frame.rate, frame.start + outgoing.airtime, [entry.name for entry in frame.entries]
-        audience = sum([link.bit for link in self._links if rate <= link.rate and link.present])
+        audience = outgoing.intended
+        if audience != self._everyone:
+            audience = sum([link.bit for link in self._links if rate <= link.rate and link.present])
         audience &= outgoing.audience & ~outgoing.unpaid
         if outgoing.attempt > 1:
             self._frames[-1].retried = True
