@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -20,9 +21,13 @@ def generator(seed: int, *names: str) -> "np.random.Generator":
 
 
 def uniforms(seed: int, *names: str) -> Iterator[float]:
+    return chain.from_iterable(_batches(seed, *names))
+
+
+def _batches(seed: int, *names: str) -> Iterator[list[float]]:
     source = generator(seed, *names)
     while True:
-        yield from source.random(128).tolist()
+        yield source.random(128).tolist()
 
 
 def random_bytes(source: "np.random.Generator", size: int) -> bytes:

@@ -39,6 +39,8 @@ class Transmission(Struct, gc=False):
 class Impairment(ABC):
     """Each hop has its own instance."""
 
+    steady = False  # it does the same to every transmission, so `apply` is called only once, to learn what
+
     @abstractmethod
     def __init__(self, hop: Hop) -> None:
         """Its key's value is in `hop.link.spec`. It is made anew when the link is changed during a run."""
@@ -47,6 +49,6 @@ class Impairment(ABC):
     def apply(self, transmission: Transmission, fate: Fate) -> None:
         """Lower `fate.chance`, or move `fate.arrival`. Leave `fate.drop` alone: the log knows three reasons only.
 
-        It is called for every transmission, in order of time, even for one that is already dropped. Draw as often for
-        each, and two schedulers will meet the same channel.
+        Unless it is `steady`, it is called for every transmission, in order of time, even for one that is already
+        dropped. Draw as often for each, and two schedulers will meet the same channel.
         """

@@ -9,6 +9,7 @@ class Loss(Impairment):
     def __init__(self, hop: Hop) -> None:
         # Beside `bursts` it is the loss of the good spells, and is applied there.
         self._loss = over_time(0.0 if hop.link.spec.bursts else hop.link.spec.loss)
+        self.steady = len(self._loss.values) == 1
 
     def apply(self, transmission: Transmission, fate: Fate) -> None:
         fate.chance *= 1 - self._loss.at(transmission.start)

@@ -36,15 +36,22 @@ class Stack:
         if hop.direction == "down" and hop.link.limited and not self.bucket:
             self.bucket = Bucket(hop)
         self._impairments: list[Impairment] = [self.bucket] if self.bucket else []
-        for key in keys:
-            self._impairments.append(find_part("relay.channel.impairments", key)(hop))
         lossy = self._chance < 1 or Impairs.LOSS in keys.values()
+        always = Fate(0, chance=self._chance)
+        for key in keys:
+            impairment = find_part("relay.channel.impairments", key)(hop)
+            if impairment.steady:
+                impairment.apply(Transmission(start=0, end=0, rate=0, psdu=0), always)
+            else:
+                self._impairments.append(impairment)
+        self._chance, self._delay = always.chance, always.arrival
         self._draws = hop.draws("loss") if lossy else None
         self.random = lossy or Impairs.JITTER in keys.values()
-        self.empty = not (self._impairments or lossy)
+        self.empty = not (self._impairments or lossy or self._delay)
 
     def apply(self, transmission: Transmission, fate: Fate) -> None:
         fate.chance = self._chance
+        fate.arrival += self._delay
         for impairment in self._impairments:
             impairment.apply(transmission, fate)
         if fate.arrival < transmission.end:
