@@ -94,9 +94,11 @@ class Channel:
 
     def attach(self, index: int) -> None:
         self._medium.links[index].present = True
+        self.downlink.presence_changed()
 
     def detach(self, index: int) -> None:
         link = self._medium.links[index]
         link.present, link.lost_at = False, self._medium.event_queue.now
+        self.downlink.presence_changed()
         self.mac.remove(link)
         self.uplink.release_report(link)

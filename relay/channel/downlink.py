@@ -7,17 +7,30 @@ On each it meets the link's rate, and then its impairments. Every link that may 
 
 from collections.abc import Callable
 
+from msgspec import Struct
+
+from common.bitmap import members
 from common.event_queue import DELIVERY
 from common.log import events
 from common.protocol.messages import Outgoing, encode
 from common.radio.driver import OutgoingFrame
 from common.radio.fate import Fate, FrameFates
 from relay.channel.impairments.base import Transmission
+from relay.channel.link import Link
 from relay.channel.medium import Medium
 from relay.channel.payers import Payers
 from relay.channel.restart import Restarts
 
 _GONE = "gone"  # not a drop of the channel's: no one is at the other end, or the frame is to another
+_SPLITS_KEPT = 256
+
+
+class _Split(Struct, gc=False):
+    """The links, for any frame of one rate and audience."""
+
+    clear: int  # nothing can happen to it on these
+    indices: list[int]  # the same
+    others: list[Link]
 
 
 class Downlink:
@@ -38,9 +51,14 @@ class Downlink:
         self._payers: Payers | None = None
         self._restarts = Restarts(medium, self._abort, ofdm=ofdm)
         self._deliveries: list[Outgoing] = []  # of the last frame
+        self._splits: dict[tuple[int, int], _Split] = {}
         self.links_changed()
 
+    def presence_changed(self) -> None:
+        self._splits.clear()
+
     def links_changed(self) -> None:
+        self._splits.clear()
         if limited := sum(link.bit for link in self._medium.links if link.limited):
             self._payers = self._payers or Payers(limited)
             self._payers.limited = limited
@@ -61,24 +79,24 @@ class Downlink:
             unpaid=outgoing.unpaid,
             retry=outgoing.attempt > 1,
         )
-        fates, reached, untouched, audience = [], 0, Fate(end), outgoing.audience
-        arrivals: dict[int, list[int]] = {}
-        for link in medium.links:
+        audience = outgoing.audience
+        split = self._split(frame.rate, 0 if collided else audience)
+        fates, reached = [Fate(end)] * len(medium.links), split.clear
+        arrivals: dict[int, list[int]] = {end: split.indices.copy()} if reached else {}
+        for link in split.others:
             listening = link.present and audience & link.bit
-            drop = _GONE if not listening else "rate" if frame.rate > link.rate else ""
-            if link.downlink.empty and not (drop or collided):
-                fate = untouched
-            else:
-                link.downlink.apply(transmission, fate := Fate(end, drop))
-                if collided and fate.drop in ("", "loss"):
-                    fate.drop = "collision"
-            fates.append(fate)
+            fate = fates[link.index] = Fate(end, _GONE if not listening else "rate" if frame.rate > link.rate else "")
+            link.downlink.apply(transmission, fate)
+            if collided and fate.drop in ("", "loss"):
+                fate.drop = "collision"
             if not fate.drop:
                 reached |= link.bit
                 arrivals.setdefault(fate.arrival, []).append(link.index)
             elif listening:
                 self._log.append(events.Drop(now, frame.number, link.name, fate.drop))
                 self.drops[link.index] += 1
+        if split.clear and split.others:
+            arrivals[end].sort()
 
         body = encode(frame)
         # One that no link got still leaves, for the capture.
@@ -92,6 +110,18 @@ class Downlink:
         if not medium.contended:
             self._restarts.watch(outgoing)
         return reached
+
+    def _split(self, rate: int, audience: int) -> _Split:
+        split = self._splits.get((rate, audience))
+        if split is None:
+            if len(self._splits) == _SPLITS_KEPT:
+                self._splits.clear()
+            links = self._medium.links
+            untouched = [link for link in links if link.present and link.steady and link.downlink.empty]
+            clear = audience & sum([link.bit for link in untouched if rate <= link.rate])
+            others = [link for link in links if not clear & link.bit]
+            split = self._splits[rate, audience] = _Split(clear, list(members(clear)), others)
+        return split
 
     def _abort(self, outgoing: OutgoingFrame) -> None:
         """No one gets it, and no bucket pays for it."""
