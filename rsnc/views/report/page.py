@@ -9,9 +9,6 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jinja2
-
-from common.files import write_atomically
 from common.scenario.units import show_time
 from rsnc.analysis.audit import Item
 from rsnc.analysis.bound.capacity import bound_for
@@ -27,8 +24,9 @@ from rsnc.views.report.advice import as_argument
 from rsnc.views.report.answer import CAUSES, Played, answer_across, answer_of, differences, ranked
 from rsnc.views.report.curves import Curves
 from rsnc.views.report.lanes import Lanes
+from rsnc.views.templates import write_page
 
-_HERE = Path(__file__).parent
+_TEMPLATE = Path(__file__).with_name("page.html")
 _QUANTITY = re.compile(r"(\d[\d.]* (?:[kMG]?(?:bps|B)|[mun]?s|dB)\b)")
 # The page gives these a place of their own.
 _TOLD_ELSEWHERE = ("misses", "programs", "airtime", "airtime split")
@@ -77,20 +75,16 @@ def write_report(folders: Sequence[RunFolder], path: Path) -> list[Summary]:
         for label, run in runs.items()
     ]
     packed = gzip.compress(json.dumps({"runs": data, "causes": CAUSES}, separators=(",", ":")).encode(), 6, mtime=0)
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([_HERE, _HERE.parent / "assets"]),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["around_quantities"] = _QUANTITY.split
-    page = environment.get_template("page.html").render(
+    write_page(
+        path,
+        _TEMPLATE,
+        around_quantities=_QUANTITY.split,
         runs=[_section(label, run, tried) | {"charts": drawn[label]} for label, run in runs.items()],
         across=answer_across(runs) if len(runs) > 1 else None,
         alike=alike,
         comparison=_comparison({label: run.summary for label, run in runs.items()}),
         data=base64.b64encode(packed).decode(),
     )
-    write_atomically(path, page.encode(errors="replace"))
     return [run.summary for run in played]
 
 

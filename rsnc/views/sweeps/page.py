@@ -5,17 +5,15 @@ import warnings
 from io import StringIO
 from pathlib import Path
 
-import jinja2
-
-from common.files import write_atomically
 from rsnc.views.plotting import COLUMN
 from rsnc.views.sweeps.answer import answer, caveats, method
 from rsnc.views.sweeps.metrics import CATALOGUE, ONE_FRAME
 from rsnc.views.sweeps.plots import plot_sweep
 from rsnc.views.sweeps.results import SweepResults
 from rsnc.views.sweeps.tables import SweepTable, estimates_table, means_table
+from rsnc.views.templates import write_page
 
-_ASSETS = Path(__file__).parents[1] / "assets"
+_TEMPLATE = Path(__file__).with_name("page.html")
 
 
 def write_sweep_report(results: SweepResults, path: Path) -> None:
@@ -23,10 +21,9 @@ def write_sweep_report(results: SweepResults, path: Path) -> None:
     asked = dict.fromkeys([*first, *results.plots] if results.schedulers else results.metrics)
     metrics = [name for name in asked if any(row["mean"] is not None for row in results.rows(name))]
     plots = metrics if results.schedulers else [ONE_FRAME]
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.get_template("sweep.html").render(
+    write_page(
+        Path(path),
+        _TEMPLATE,
         title=results.title or ("a sweep" if results.keys else "a comparison"),
         answer=answer(results),
         method=method(results),
@@ -37,7 +34,6 @@ def write_sweep_report(results: SweepResults, path: Path) -> None:
         tables=[estimates_table(results, metric) for metric in metrics],
         others=means_table(results, [metric for metric in results.metrics if metric not in metrics]),
     )
-    write_atomically(Path(path), page.encode(errors="replace"))
 
 
 def _svg(results: SweepResults, plot: str) -> str:
