@@ -73,6 +73,8 @@ def compare(
         _over_seeds(plan, out, workers, force, as_json)
     else:
         with redirect_stdout(sys.stderr), shown_progress("compare", wanted=sys.stderr.isatty()) as progress:
+            for variant in variants.values():
+                runner.check(variant, mode)
             summaries = comparison.play_each(variants, mode, out, force, progress)
         _show_once(resolved, summaries, as_json)
     if not as_json:

@@ -31,8 +31,7 @@ def play_each(
     force: bool,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> dict[str, Summary]:
-    for variant in by_label.values():
-        runner.check(variant, mode)
+    """Each must have been checked, by `runner.check` or in making its plan."""
     summaries: dict[str, Summary] = {}
     for label, variant in by_label.items():
         progress(len(summaries), len(by_label))

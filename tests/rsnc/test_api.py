@@ -61,3 +61,11 @@ def test_a_run_folder_does_not_get_its_code_run_unasked():
     for scenario in (rsnc.open_run(path).scenario, path / "scenario.yaml"):
         with pytest.raises(rsnc.InputError, match="Python code"):
             rsnc.run(scenario, clock="sim")
+
+
+def test_a_comparison_makes_a_scheduler_once_to_check_it_and_once_to_play(capsys):
+    Path("mine.py").write_text(
+        "from relay.schedulers.edf import Edf\nclass Mine(Edf):\n    def __init__(self): print('made')"
+    )
+    rsnc.compare("paper-example", ["mine.py:Mine"], progress=False)
+    assert capsys.readouterr().out.split() == ["made"] * 2
