@@ -75,6 +75,14 @@ def test_nothing_outlives_the_relay(running, clock, how):
     assert (found["status"], found["audit"]["ok"]) == ("incomplete", True)
 
 
+def test_a_relay_that_is_killed_by_a_signal_with_no_name(running):
+    launcher, pids, _ = running("realtime", 600)
+    os.kill(pids["relay"], signal.SIGRTMIN + 1)
+    assert launcher.wait(30) == 1
+    assert f"the relay was killed by signal {signal.SIGRTMIN + 1}" in launcher.stderr.read()
+    assert summary("run")["status"] == "incomplete"
+
+
 @CLOCKS
 def test_nothing_outlives_the_launcher(running, clock):
     launcher, pids, _ = running(clock, 600)
