@@ -32,54 +32,70 @@ _CONTENTION_COLUMNS = ("attempt", "addressee", "acknowledged", "backoff", "colli
 
 
 def request_columns(scenario: ResolvedScenario) -> tuple[str, ...]:
-    return REQUEST_COLUMNS + ("overheard",) * bool(scenario.overhearers)
+    return (*REQUEST_COLUMNS, "overheard") if scenario.overhearers else REQUEST_COLUMNS
 
 
 def frame_columns(scenario: ResolvedScenario) -> tuple[str, ...]:
-    to = ("to",) * (scenario.contended or scenario.access_point)
-    return FRAME_COLUMNS + to + _CONTENTION_COLUMNS * scenario.contended
+    if scenario.contended:
+        return (*FRAME_COLUMNS, "to", *_CONTENTION_COLUMNS)
+    return (*FRAME_COLUMNS, "to") if scenario.access_point else FRAME_COLUMNS
 
 
 def request_row(outcome: Outcome, columns: Sequence[str]) -> Row:
+    """What does not apply to it is None."""
     record, receiver, ending = outcome.packet, outcome.receiver, outcome.ending
     packet, deadline = record.event, record.event.wants[receiver]
-    values: list[Any] = [
-        packet.packet,
-        receiver,
-        packet.flow,
-        packet.size,
-        packet.benefit,
-        record.born,
-        deadline,
-    ]
-    if ending is None:
-        values += ["unfinished", *[None] * 7]
-    else:
-        values += ["hit", None] if isinstance(ending, events.Hit) else ["miss", ending.reason]
-        values += [ending.frame or None, ending.t_ns, ending.model_ns]  # no frame brings a packet to the relay
-        values += [None, None] if ending.model_ns is None else [ending.t_ns - record.born, deadline - ending.t_ns]
-        values.append(ending.via)
-    values.append(ending is not None and ending.frame == 0 and receiver != RELAY)
-    return dict(zip(columns, values, strict=False))
+    row: Row = {
+        "packet": packet.packet,
+        "receiver": receiver,
+        "flow": packet.flow,
+        "size_bytes": packet.size,
+        "benefit": packet.benefit,
+        "arrived_ns": record.born,
+        "deadline_ns": deadline,
+        "outcome": "unfinished",
+        "overheard": ending is not None and ending.frame == 0 and receiver != RELAY,
+    }
+    if ending is not None:
+        row |= {"outcome": "hit"} if isinstance(ending, events.Hit) else {"outcome": "miss", "reason": ending.reason}
+        row["frame"] = ending.frame or None  # no frame brings a packet to the relay
+        row |= {"ended_ns": ending.t_ns, "model_ns": ending.model_ns, "via": ending.via}
+        if ending.model_ns is not None:
+            row |= {"delay_ns": ending.t_ns - record.born, "slack_ns": deadline - ending.t_ns}
+    return {column: row.get(column) for column in columns}
 
 
 def frame_row(frame: FrameRecord, columns: Sequence[str]) -> Row:
     tx, reasons = frame.event, list(frame.dropped.values())
-    values = [
-        tx.frame,
-        tx.t_ns,
-        frame.airtime,
-        tx.rate_bps,
-        tx.size,
-        len(tx.packets),
-        tx.packets,
-        tx.receivers,
-    ]
-    values += [tx.gain, tx.loss, tx.repairs, *map(reasons.count, ("rate", "tokens", "loss")), frame.aborted]
-    values += [frame_kind(tx), tx.proactive, tx.coefficients, tx.repair_key]
-    acknowledged = None if tx.addressee is None else not (tx.collided or tx.addressee in frame.dropped)
-    values += [tx.to, tx.attempt, tx.addressee, acknowledged, tx.backoff, tx.collided, reasons.count("collision")]
-    return dict(zip(columns, values, strict=False))
+    row = {
+        "frame": tx.frame,
+        "start_ns": tx.t_ns,
+        "airtime_ns": frame.airtime,
+        "rate_bps": tx.rate_bps,
+        "size_bytes": tx.size,
+        "degree": len(tx.packets),
+        "packets": tx.packets,
+        "receivers": tx.receivers,
+        "gain": tx.gain,
+        "loss": tx.loss,
+        "repairs": tx.repairs,
+        "rate_drops": reasons.count("rate"),
+        "tokens_drops": reasons.count("tokens"),
+        "loss_drops": reasons.count("loss"),
+        "aborted": frame.aborted,
+        "kind": frame_kind(tx),
+        "proactive": tx.proactive,
+        "coefficients": tx.coefficients,
+        "repair_key": tx.repair_key,
+        "to": tx.to,
+        "attempt": tx.attempt,
+        "addressee": tx.addressee,
+        "acknowledged": None if tx.addressee is None else not (tx.collided or tx.addressee in frame.dropped),
+        "backoff": tx.backoff,
+        "collided": tx.collided,
+        "collision_drops": reasons.count("collision"),
+    }
+    return {column: row[column] for column in columns}
 
 
 def _cell(value: object) -> object:
