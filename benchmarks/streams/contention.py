@@ -36,7 +36,8 @@ def _scenario(case: _Case) -> Tree:
     """It would fill `load` of the medium, if a loss cost one more frame and reports and collisions nothing."""
     rates = dict(zip(map("d{}".format, range(case.receivers)), islice(cycle(_RATES), case.receivers), strict=True))
     names = list(rates)
-    times = [phy.ofdm_airtime(_SIZE, rate) + (case.mac == "dcf") * dcf.overhead(rate) for rate in rates.values()]
+    contended = case.mac == "dcf"
+    times = [phy.ofdm_airtime(_SIZE, rate) + (dcf.overhead(rate) if contended else 0) for rate in rates.values()]
     routes: list[Tree] = [{"to": "all"}]
     cost = max(times)  # of a packet of each flow
     if case.traffic == TRAFFIC[1]:
@@ -73,7 +74,7 @@ def study(path: Path) -> str:
         own = sorted((case for case in cases if case[:2] == (traffic, "dcf")), key=lambda c: (-c.load, c.receivers))
         for case in own:
             others = (_against_rsnc(row) for name, row in points[case].items() if name != "rsnc")
-            place = traffic * (case is own[0]), f"{case.load:g}", str(case.receivers)
+            place = traffic if case is own[0] else "", f"{case.load:g}", str(case.receivers)
             rows.append([*place, f"{100 * points[case]['rsnc']['mean']:.1f}", *others])
     return f"![Percent missed against receivers, by turns and under contention](images/{path.name})\n\n{markdown(rows)}"
 

@@ -36,7 +36,10 @@ def _describe(tree: Tree, load: float) -> str:
     links, flows = tree["receivers"].values(), list(tree["flows"].values())
     words = [plural(len(links), "link"), plural(len(flows), f"{flows[0]['arrivals']} flow"), f"load {load:.2f}"]
     words += (f"`{key}`" for key in ("bursts", "jitter", "report_loss", "limit") if any(key in link for link in links))
-    words += ["mixed rates"] * (len({link["rate"] for link in links}) > 1) + ["802.11a"] * (tree["phy"] != "ideal")
+    if len({link["rate"] for link in links}) > 1:
+        words.append("mixed rates")
+    if tree["phy"] != "ideal":
+        words.append("802.11a")
     return ", ".join(words)
 
 

@@ -77,7 +77,7 @@ def _is_ip_capture(path: Path) -> bool:
 def written_beside(log: Path) -> list[Path]:
     """The captures and the saved packets of the node whose log this is."""
     capture, of_ip = log.with_suffix(".pcap"), ip_capture_path(log)
-    return [capture] * is_capture(capture) + [of_ip] * _is_ip_capture(of_ip) + _saved(log)
+    return [*filter(is_capture, [capture]), *filter(_is_ip_capture, [of_ip]), *_saved(log)]
 
 
 def _saved(log: Path) -> list[Path]:

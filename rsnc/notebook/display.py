@@ -74,7 +74,8 @@ class RowList(list[Row], Displayed):
         rows = [[_cell(row.get(column)) for column in header] for row in shown]
         if long:
             rows.insert(_ENDS, ["…"] * len(header))
-        return [TextTable([list(map(str, header)), *rows]), *[f"{len(self):,} rows"] * long]
+        table = TextTable([list(map(str, header)), *rows])
+        return [table, f"{len(self):,} rows"] if long else [table]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return list, (list(self),)

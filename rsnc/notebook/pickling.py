@@ -158,7 +158,8 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
         """Those of its module's copy. It also notes what the function's code needs."""
         self.not_followed |= {*function.__code__.co_names, function.__name__} & {*_NOT_FOLLOWED}
         for module in _users_imports(function.__code__, function.__globals__.get("__package__")):
-            self._imported += [module] * (module not in self._imported)
+            if module not in self._imported:
+                self._imported.append(module)
         home = sys.modules.get(function.__globals__.get("__name__", ""))
         return _Later(vars, self._blank(home)) if home and vars(home) is function.__globals__ else None
 

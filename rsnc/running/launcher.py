@@ -81,7 +81,7 @@ class Launch:
     def _start_keeper(self, orders: KeeperOrders, relay: Process) -> None:
         with listen_for(relay.pid, Path(orders.run_folder)) if orders.nodes else nullcontext() as sock:
             orders.descriptor = sock.fileno() if sock else -1
-            keeper = self._spawn(KEEPER, None, *[orders.descriptor] * bool(sock))
+            keeper = self._spawn(KEEPER, None, sock.fileno()) if sock else self._spawn(KEEPER, None)
         send_line(keeper, orders)
         self._keeper = keeper
 

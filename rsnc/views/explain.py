@@ -122,11 +122,13 @@ class _Teller:
             timed.append((story.last_rival.event.t_ns, self._rival(story.last_rival)))
         if (turn := story.last_turn) and not story.last_rival:
             what = f"{turn.receiver} had the medium for {turn.packet or 'a report'}"
-            span = f"from {when(turn.t_ns)} for {when(turn.airtime_ns)}{', in a collision' * turn.collided}"
+            span = f"from {when(turn.t_ns)} for {when(turn.airtime_ns)}{', in a collision' if turn.collided else ''}"
             timed.append((turn.t_ns, f"While it waited, {what}, {span}."))
         passed_over = getattr(self._ending, "reason", "") == "passed_over"
         if passed_over and not (story.last_rival or story.last_turn or story.carriers):
-            busy = "the medium was still busy" + ", the relay was waiting for its slot" * self._scenario.contended
+            busy = "the medium was still busy"
+            if self._scenario.contended:
+                busy += ", the relay was waiting for its slot"
             timed.append((-1, f"No frame started while it waited: {busy}, or the scheduler sent nothing."))
         timed += [(retry.t_ns - 1, self._retry(retry)) for retry in story.retries[:1]]
         timed += [(change.t_ns - 1, self._change(change)) for change in story.changes[:_CARRIERS_TOLD]]
@@ -232,7 +234,7 @@ class _Teller:
         tx, who = frame.event, self._who
         others = [name for name in tx.packets if name != self._packet.packet]
         coded = f", XORed with {listed(others)}," if others else ""
-        spare = ", a proactive one," * tx.proactive
+        spare = ", a proactive one," if tx.proactive else ""
         if tx.attempt > 1:
             spare = f", the link layer's attempt {tx.attempt} at frame {first_attempt(tx)},"
         return (
@@ -305,7 +307,7 @@ class _Teller:
         unanswered = f"the link layer had stopped with no ACK from {self._who}, and with no reports there is no repair"
         cause = {
             "no_repair": lost if self._scenario.reports else unanswered,
-            "passed_over": "it could no longer arrive in time" + ", with the margin" * bool(self._record.margin),
+            "passed_over": "it could no longer arrive in time" + (", with the margin" if self._record.margin else ""),
         }.get(event.reason) or REASONS.get(event.reason, event.reason)
         return f"At {when(event.t_ns)} the relay gave it up: {cause}."
 

@@ -43,7 +43,7 @@ def headline(summary: Summary) -> dict[str, str]:
         "misses": f"{s['misses']:,} ({_ratio(s)})" + (f": {_counts(s['misses_by_reason'])}" if s["misses"] else ""),
         "frames": f"{s['transmissions']:,}, of which {s['coded_frames']:,} coded"
         + (f" and {s['aborted']:,} aborted" if s.get("aborted") else "")
-        + "; each attempt counts" * ("medium" in s),
+        + ("; each attempt counts" if "medium" in s else ""),
         **({"combinations": f"{s['combinations']:,} of the frames"} if s.get("combinations") else {}),
         **({} if s["frames_saved"] is None else {"frames saved by coding": f"{s['frames_saved']:,}"}),
         "drops": _counts(s["drops"]),
@@ -93,7 +93,7 @@ def programs(summary: Summary) -> list[list[str]]:
         code = own["exit"]
         rows.append(
             [
-                name + " (background)" * own["background"],
+                f"{name} (background)" if own["background"] else name,
                 own["at"],
                 "could not start" if own["failed"] and code is None else _ending(own),
                 "–" if code is None else f"signal {-code}" if code < 0 else str(code),
@@ -173,6 +173,6 @@ def inputs(summary: Summary) -> list[str]:
     """How its files were read, and how its links were changed."""
     changes = summary.get("link_changes", [])
     told = [f"From {when(c['t_ns'])}, {c['receiver']} had {settings(c['settings'])}." for c in changes[:_CHANGES_TOLD]]
-    untold = len(changes) - len(told)
-    more = [f"{agreeing(untold, 'more change is', 'more changes are')} in summary.json."] * bool(untold)
-    return [*summary.get("readings", ()), *told, *more]
+    if untold := len(changes) - len(told):
+        told.append(f"{agreeing(untold, 'more change is', 'more changes are')} in summary.json.")
+    return [*summary.get("readings", ()), *told]

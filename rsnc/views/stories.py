@@ -65,7 +65,8 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
                     if item.event.to not in (None, receiver):
                         continue  # another's copy only takes the medium
                     story.carriers.append(item)
-                    colliding += [story] * item.event.collided
+                    if item.event.collided:
+                        colliding.append(story)
                     was_waiting = story.waiting_since is not None
                     stop_waiting(story)
                     # A combination leaves a request as it was.
@@ -99,7 +100,8 @@ def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Stor
             for story in live.get(item.packet or "", {}).values():
                 if story.ascent:
                     story.ascent.turns.append(item)
-                    colliding += [story.ascent] * item.collided
+                    if item.collided:
+                        colliding.append(story.ascent)
                     if not item.lost:
                         story.ascent.end(item.t_ns, medium)
                 if not item.aborted:

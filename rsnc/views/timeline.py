@@ -109,8 +109,10 @@ def as_json(node: str, event: Event) -> str:
 def _decoded(event: events.Hit | events.Overheard) -> str:
     if not event.frame:
         return f"{event.packet} straight from its sender"
-    once = f" once frame {event.via} came" if event.via else " once a sender's packet was overheard"
-    return f"{event.packet} from frame {event.frame}{once * (event.via is not None)}"
+    decoded = f"{event.packet} from frame {event.frame}"
+    if event.via is None:
+        return decoded
+    return f"{decoded} once frame {event.via} came" if event.via else f"{decoded} once a sender's packet was overheard"
 
 
 def describe(event: Event, node: str) -> str:

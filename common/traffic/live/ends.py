@@ -39,7 +39,8 @@ class LiveEnds:
         for flow in setup.wanting:
             if flow.forward:
                 self.outlets[flow.flow_id] = ForwardingPorts(flow.forward, counts, replies=flow.replies, most=most)
-                self.inlets += [self.outlets[flow.flow_id]] * bool(flow.replies)
+                if flow.replies:
+                    self.inlets.append(self.outlets[flow.flow_id])
             elif flow.answers:
                 self.outlets[flow.flow_id] = self._listening[flow.answers]
             elif flow.routed and self.interface:

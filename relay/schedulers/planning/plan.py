@@ -9,7 +9,7 @@ from relay.schedulers.planning.model import Model, State, Step, steps_to
 
 
 def reason(kind: str, frames: int, benefit: float) -> str:
-    return f"it was next in {kind}, which had {frames} frame{'s' * (frames > 1)} left to gain {benefit:g}"
+    return f"it was next in {kind}, which had {frames} {'frames' if frames > 1 else 'frame'} left to gain {benefit:g}"
 
 
 class Plan:

@@ -37,8 +37,8 @@ def run_at(run: Path, node: str, words: list[str], patience: float) -> int:
         raise InputError(f"this run has no node {node!r}; {suggest(node, folder.nodes)}")
     answer = ask(keeper_address(start.pid, run), KeeperRequest(node, "namespaces"), patience or 1e-3)
     if answer is None:
-        ended = (run / HOST_FILE).exists()
-        raise RsncError(f"the run in {run} has ended" + ", or is another user's or on another host" * (not ended))
+        doubt = "" if (run / HOST_FILE).exists() else ", or is another user's or on another host"
+        raise RsncError(f"the run in {run} has ended{doubt}")
     here = os.getcwd()
     linux.enter(answer[1])
     # Ctrl-C is for the command. A handler, unlike ignoring it, is not inherited.

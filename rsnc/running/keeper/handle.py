@@ -51,7 +51,7 @@ def require_programs(scenario: ResolvedScenario) -> None:
     for name, keys in scenario.spec.programs.items():
         word = keys.run[0]
         if "/" not in word and not shutil.which(word, path=path):
-            beside = f"; for the file beside the scenario, write ./{word}" * (scenario.folder / word).is_file()
+            beside = f"; for the file beside the scenario, write ./{word}" if (scenario.folder / word).is_file() else ""
             raise RsncError(f"the program {name} cannot start: there is no {word!r} on the PATH{beside}")
 
 

@@ -43,7 +43,7 @@ def make_nodes(nodes: list[NodeOrder], own_users: bool) -> dict[str, NodeNamespa
     with suppress(OSError):  # a container may forbid it, and then only `ps` and its kind are the worse
         linux.mount("proc", "/proc", "proc", linux.HARMLESS)
     _name_the_nodes(nodes)
-    shared = [linux.own_namespace(kind) for kind in ["user"] * own_users + ["pid"]]
+    shared = [linux.own_namespace(kind) for kind in (("user", "pid") if own_users else ("pid",))]
     common, made = linux.own_namespace("mnt"), {}
     for node in nodes:
         linux.enter([common])

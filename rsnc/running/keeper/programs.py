@@ -17,6 +17,7 @@ from common.log.programs import PROGRAMS, ProgramRecord, error_tail, fingerprint
 from common.times import NEVER, SECOND
 from rsnc.running.keeper.orders import KeeperOrders, ProgramOrder
 
+_TO_END = signal.SIGTERM, signal.SIGKILL
 _PATIENCE = SECOND  # between one signal and the next
 
 
@@ -77,7 +78,7 @@ class Programs:
         for pid, (order, _) in self._running.items():
             if (background_too or not order.background) and not self._records[order.name].stopped:
                 self._records[order.name].stopped = True
-                numbers = [*[signal.SIGINT] * self._interrupted, signal.SIGTERM, signal.SIGKILL]
+                numbers = (signal.SIGINT, *_TO_END) if self._interrupted else _TO_END
                 self._signals += ((monotonic_ns() + k * _PATIENCE, pid, number) for k, number in enumerate(numbers))
 
     def _start(self, order: ProgramOrder) -> None:

@@ -57,7 +57,7 @@ def _compare(cases: list[tuple[int, int]], packets: int, *frames: int) -> list[C
         mean, deviation = ideal_block(block, receivers, _LOSS)
         margin = SIGMAS * deviation / math.sqrt(packets / block)
         wasted = 0 if block == 1 else receivers * _DEPENDENT / (1 - _LOSS)
-        case = plural(receivers, "receiver") + f", blocks of {block}" * (block > 1)
+        case = plural(receivers, "receiver") + (f", blocks of {block}" if block > 1 else "")
         low, high = (mean - margin) / block, (mean + margin + wasted) / block
         rows.append(between(case, mean / block, sent / packets, low, high, 4))
     return rows

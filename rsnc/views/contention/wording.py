@@ -71,7 +71,9 @@ def notes(event: OnAir) -> str:
         found.append(f"backoff {event.backoff}")
     if isinstance(event, events.Tx) and event.addressee:
         found.append(f"{event.addressee} to ACK")
-    return "".join(f", {note}" for note in found + ["collided"] * event.collided)
+    if event.collided:
+        found.append("collided")
+    return "".join(f", {note}" for note in found)
 
 
 def acknowledged(ack: events.Ack) -> str:

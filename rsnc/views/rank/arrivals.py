@@ -83,7 +83,7 @@ class Receptions:
     def until(self, stop: int) -> Iterator[Reception]:
         """All that started by then, and some that started later."""
         nodes = [self._folder.nodes[0], *self._links]
-        held, lag = self._held, _HOST_LAG * self._realtime
+        held, lag = self._held, _HOST_LAG if self._realtime else 0
         for time, place, _, event in merged(open_logs(self._folder.path, nodes)):
             while held and held[0].latest + lag < time:
                 if held[0].start > stop:

@@ -19,7 +19,7 @@ _DROPS = {
 
 
 def _frames(numbers: Sequence[int]) -> str:
-    return f"frame{'s' * (len(numbers) > 1)} {in_runs(numbers)}"
+    return f"{'frames' if len(numbers) > 1 else 'frame'} {in_runs(numbers)}"
 
 
 def _missed(lost: dict[str, list[int]]) -> str:
@@ -36,7 +36,7 @@ def combined(frames: Sequence[FrameRecord], link: ResolvedLink, deadline: int) -
         retries = [frame.event.frame for frame in frames if frame.event.attempt > 1]
         again = f", counting the link layer's {'retries' if retries[1:] else 'retry'} in {_frames(retries)}"
         count = plural(len(frames) - len(retries), "combination")
-        told = [f"From {when(first.t_ns)} on it was in {count}, {numbers}{again * bool(retries)}."]
+        told = [f"From {when(first.t_ns)} on it was in {count}, {numbers}{again if retries else ''}."]
     lost: dict[str, list[int]] = {}
     aborted, late = [], []
     for frame in frames:

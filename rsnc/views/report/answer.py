@@ -50,7 +50,7 @@ class Findings:
 
     def sentences(self) -> list[str]:
         """A command has an indented line to itself."""
-        told = (f"{topic}: {text}" + f"\n  {command}" * bool(command) for topic, text, command in self.points)
+        told = (f"{topic}: {text}" + (f"\n  {command}" if command else "") for topic, text, command in self.points)
         return [*self.alarms, self.headline, *told]
 
 
@@ -71,7 +71,7 @@ def answer_of(run: Played, tried: Collection[str] = ()) -> Findings:
         return Findings(alarms, "This run had no requests.")
     if not _ended(summary):
         return Findings(alarms, f"No request had ended, of {summary['requests']:,}, when the logs stop.")
-    which = " that ended" * bool(summary["unfinished"])
+    which = " that ended" if summary["unfinished"] else ""
     if not summary["misses"]:
         return Findings(alarms, f"No misses in {plural(_ended(summary), 'request')}{which}.")
     headline = f"{summary['misses']:,} of {plural(_ended(summary), 'request')}{which} missed ({percent(summary)})."
@@ -182,7 +182,7 @@ def answer_across(runs: Mapping[str, Played]) -> Findings:
     )
     missed = _missed([runs[label].summary for label in first])
     if len(first) == 1:
-        least = "least: " * (len(order) > 1)
+        least = "least: " if len(order) > 1 else ""
         headline = f"{first[0]} missed {least}{missed}."
     else:
         who = f"All {len(order)} runs" if len(first) == len(order) > 2 else listed(first)
@@ -216,7 +216,7 @@ def _the_rest(runs: Mapping[str, Played], rest: list[str], last: list[str]) -> P
         return f"{labels[0]}, with {plural(summary['misses'], 'miss')} ({percent(summary)})"
 
     second = [label for label in rest if _ratio(runs[label].summary) == _ratio(runs[rest[0]].summary)]
-    return Point("Second", f"{told(second)}." + f" Last: {told(last)}." * (second != last))
+    return Point("Second", f"{told(second)}." + ("" if second == last else f" Last: {told(last)}."))
 
 
 def _more_seeds(leaders: list[Played]) -> Iterator[Point]:

@@ -249,9 +249,10 @@ class _Describer:
             text = f"{_name(sent)} at {speed(sent.rate_bps)}{uplink_notes(sent)}"
             return [time, mark.airtime_ns, sent.rate_bps, text, sent.packet or "report"]
         caption = (packet_runs if sent.coefficients else xored)(sent.packets, 3)
-        lead = "a combination of " if sent.coefficients else "proactive, " * sent.proactive
-        more = f", to {sent.to} alone" * bool(sent.to) + notes(sent) + ", aborted" * (mark.airtime_ns < sent.airtime_ns)
-        text = f"{_name(sent)}: {lead}{caption} at {speed(sent.rate_bps)}{more}"
+        lead = "a combination of " if sent.coefficients else "proactive, " if sent.proactive else ""
+        alone = f", to {sent.to} alone" if sent.to else ""
+        aborted = ", aborted" if mark.airtime_ns < sent.airtime_ns else ""
+        text = f"{_name(sent)}: {lead}{caption} at {speed(sent.rate_bps)}{alone}{notes(sent)}{aborted}"
         return [time, mark.airtime_ns, sent.rate_bps, text, caption]
 
 

@@ -69,8 +69,9 @@ def frame_kind(tx: events.Tx) -> str:
 
 def contents(tx: events.Tx, most: int = 6) -> str:
     if tx.coefficients:
-        return f"a {'random ' * (tx.repair_key is not None)}combination of {packet_runs(tx.packets, most)}"
-    return xored(tx.packets, most) + " (proactive)" * tx.proactive
+        kind = "a combination" if tx.repair_key is None else "a random combination"
+        return f"{kind} of {packet_runs(tx.packets, most)}"
+    return xored(tx.packets, most) + (" (proactive)" if tx.proactive else "")
 
 
 def sending(tx: events.Tx, most_receivers: int = 4) -> str:

@@ -166,5 +166,6 @@ def wrapped(text: str, width: int, breaks: re.Pattern[str] = _IN_TEXT) -> list[s
             lines[-1] += word
         else:
             lines += chop_cells(word.rstrip(), width)
-            lines[-1] += " " * word.endswith(" ")
+            if word.endswith(" "):
+                lines[-1] += " "
     return [line.rstrip() for line in lines if line.strip()]

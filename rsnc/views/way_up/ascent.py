@@ -46,7 +46,7 @@ class MediumUse:
         """No transmission that has been added may start after `time`."""
         to_come = max(0, self._free - time)
         users: list[str | Shared] = [RELAY, sender, *Shared]
-        frames, own, *shared = (self._by_user[user] - to_come * (user == self._last) for user in users)
+        frames, own, *shared = (self._by_user[user] - (to_come if user == self._last else 0) for user in users)
         return Airtimes(frames, own, self._total - to_come - frames - own - sum(shared), *shared)
 
 

@@ -56,7 +56,7 @@ class AtRelayTeller:
         return f"{self._sender}'s way up {'carries' if way_up.steady else 'then carried'} {speed(rate)}, {needed}"
 
     def _attempt(self, turn: events.UplinkTx) -> str:
-        again = " again" * (turn is not self._ascent.turns[0])
+        again = "" if turn is self._ascent.turns[0] else " again"
         sent = f"{self._sender} sent it{again} at {when(turn.t_ns)}, at {speed(turn.rate_bps)}"
         if turn.aborted:
             return f"{sent}, and broke off after {when(turn.airtime_ns)}, as starting again would end sooner."
@@ -108,9 +108,8 @@ class AtRelayTeller:
         gave_up = f"{sender} gave it up at {when(now)}"
         soonest = now + self._airtime(now) + self._way_up.latency.at(now).delay
         if soonest > self._deadline - margin:
-            return (
-                f"{gave_up}, as it could no longer come up in time{', with the margin' * (soonest <= self._deadline)}"
-            )
+            by_margin = ", with the margin" if soonest <= self._deadline else ""
+            return f"{gave_up}, as it could no longer come up in time{by_margin}"
         if self._flow.spec.hold:
             return f"{gave_up}, as it had more to send, and no time was left for its flow's `hold`"
         return gave_up

@@ -38,9 +38,9 @@ def owner(flow: ResolvedFlow) -> str:
 
 def uplink_notes(turn: events.UplinkTx) -> str:
     """To end a log's line or a tooltip with."""
-    fate = ", aborted" if turn.aborted else ", lost" * (turn.lost and not turn.collided)
+    fate = ", aborted" if turn.aborted else ", lost" if turn.lost and not turn.collided else ""
     heard = f", overheard by {listed(turn.overheard_by)}" if turn.overheard_by else ""
-    return f"{', with a report' * bool(turn.report_bytes)}{notes(turn)}{fate}{heard}"
+    return f"{', with a report' if turn.report_bytes else ''}{notes(turn)}{fate}{heard}"
 
 
 def attempts(ascent: Ascent, flow: ResolvedFlow) -> Iterator[str]:
@@ -81,18 +81,19 @@ def waiting(ascent: Ascent, way_up: ResolvedLink, *, contended: bool) -> Iterato
         "collisions",
     )
     parts = [f"{user} for {when(time)}" for user, time in zip(users, behind, strict=True) if time]
-    yield f"It waited at {sender} for {when(ascent.waited)}{' in all' * (len(ascent.turns) > 1)}."
+    yield f"It waited at {sender} for {when(ascent.waited)}{' in all' if len(ascent.turns) > 1 else ''}."
     if parts:
         yield f"Meanwhile the medium carried {listed(parts, len(users))}."
     if (idle := ascent.waited - sum(behind)) > 0:
         # Under `turns`, a sender with a packet leaves the medium idle for no other cause.
-        causes = [f"{sender} lacked the tokens of its uplink's `limit`"] * bool(way_up.limit)
-        causes += [f"{sender}'s link was down"] * _was_down(way_up, ascent.start, ascent.stop)
+        causes = [f"{sender} lacked the tokens of its uplink's `limit`"] if way_up.limit else []
+        if _was_down(way_up, ascent.start, ascent.stop):
+            causes.append(f"{sender}'s link was down")
         if contended:
-            other = f", or as {' or '.join(causes)}" * bool(causes)
+            other = f", or as {' or '.join(causes)}" if causes else ""
             yield f"The medium was idle for {when(idle)} of that, in interframe spaces, backoff or ACK timeouts{other}."
         else:
-            yield f"The medium was idle for {when(idle)} of that{', as ' * bool(causes)}{' or '.join(causes)}."
+            yield f"The medium was idle for {when(idle)} of that{', as ' if causes else ''}{' or '.join(causes)}."
     elif way_up.limit:
         yield f"The logs do not show whether {sender} also lacked the tokens of its uplink's `limit`."
 
