@@ -39,7 +39,7 @@ def _column(case: str, seeds: int) -> dict[str, str]:
         for name in points
     }
     ours, most = points["adaptive"], MOST_FRAMES.get(case)
-    met = 100 * ours["mean"] <= TARGETS[case] and frames["adaptive"] <= (most or frames["adaptive"])
+    met = 100 * ours["mean"] <= TARGETS[case] and (most is None or frames["adaptive"] <= most)
     column = {"capacity bound": _bound(ours)}
     column |= {f"`{name}`": _cell(points[name], frames[name]) for name in _STREAM_SCHEDULERS if name != "adaptive"}
     for code, name in best.items():

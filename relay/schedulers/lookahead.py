@@ -84,7 +84,7 @@ class _Planner:
         found, whole = beam_search(model, moves, self._effort, self._outlook)
         best = max(found, kept, key=lambda state: (state.gain, -state.time))
         self._plan.adopt(model, best)
-        if best is found and not whole and not self._effort > self._later_effort:
+        if best is found and not whole and self._effort <= self._later_effort:
             # The last frames of a short plan were chosen with no view of what follows.
             while len(self._plan.steps) > 2:
                 self._plan.steps.pop()

@@ -81,7 +81,7 @@ class Run(Displayed):
         reading = Reading(self._folder)
         if frame is None:
             story = explain_request(reading, *typical_request(self._folder, packet, receiver))
-        elif packet is receiver is None:
+        elif packet is None and receiver is None:
             story = list(explain_frame(reading, frame))
         else:
             raise InputError("give a packet and a receiver, or a frame, and not both")

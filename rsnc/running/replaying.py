@@ -65,6 +65,6 @@ def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
         if not log.status:
             warnings.warn(f"{log.path} has no end, so it is replayed as far as it goes", InputWarning, stacklevel=2)
         # Flows that are not live end where the recorded run cut them off, and no recorded packet is after that.
-        cut_at = stopped_at or (log.status != "complete" and last_born + 1) or recorded.spec.duration
+        cut_at = stopped_at or (recorded.spec.duration if log.status == "complete" else last_born + 1)
         keys |= {"replay": arrivals, "programs": {}, "duration": max(cut_at, last_live + 1) if cut_at else None}
     return read_scenario(path / SCENARIO_FILE, changes | keys)

@@ -13,6 +13,7 @@ from rsnc.views.contention.wording import exchange, first_attempt, retried
 from rsnc.views.text import columns, listed, sending, speed, when
 from rsnc.views.text.layout import wrapped
 
+_MOST_RATES = 24  # with more, a rate that has no clique of its own gets no row
 _TERM = re.compile(r"(?<= )(?=\+ )")
 
 
@@ -94,7 +95,8 @@ def _table(steps: list[events.RateStep], links: list[ResolvedLink], now: int) ->
         for rate in rates:
             faster = [step for step in steps if step.cap == cap and step.rate_bps >= rate]
             own = [step for step in faster if step.rate_bps == rate]
-            for step in own or sorted(faster, key=lambda step: step.rate_bps)[: len(rates) <= 24]:
+            next_faster = sorted(faster, key=lambda step: step.rate_bps)[:1] if len(rates) <= _MOST_RATES else []
+            for step in own or next_faster:
                 clique = " ".join(f"{packet}→{receiver}" for receiver, packet in step.clique.items())
                 figures = (f"{value:g}" for value in (step.gain, step.loss, step.gain - step.loss))
                 mark = "winner" if step.chosen and own else ""

@@ -58,8 +58,8 @@ def explain_request(reading: Reading, packet: str, receiver: str) -> list[str]:
                 sent[item.flow] += 1
             yield item
 
-    for story in list(gather(counted(), {(packet, receiver)})):
-        return tell([story], reading)[packet, receiver]
+    if stories := list(gather(counted(), {(packet, receiver)})):
+        return tell(stories[:1], reading)[packet, receiver]
     batch = scenario.links[receiver].spec.wants if receiver != RELAY else ()
     wants, flow = [*batch, *(f"{name}.0" for name in sent)], packet.rpartition(".")[0]
     if flow in sent:

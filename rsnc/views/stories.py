@@ -150,5 +150,5 @@ def typical_request(folder: RunFolder, packet: str | None, receiver: str | None)
     if packet in nodes:
         raise InputError(f"{packet!r} is a receiver, and the packet comes first (in Python, give it as receiver=)")
     hint = f"; {suggest(str(receiver), nodes)}" if receiver not in (None, *nodes) else ""
-    whose = "" if packet is receiver is None else f" of {receiver or packet!r}"
+    whose = "" if packet is None and receiver is None else f" of {receiver or packet!r}"
     raise InputError(f"this run has no request{whose}{hint}")

@@ -31,9 +31,9 @@ def _means(trace: Trace, count: int) -> list[float]:
 
 def text_plot(trace: Trace, width: int) -> list[str]:
     count = max(10, width - 12)
-    if trace.format == "mahimahi":  # narrower parts than its windows would show only single opportunities
-        rates = [float(trace.capacity.at(trace.span * part // count).rate) for part in range(count)]
-        means = _means(trace, count) if trace.span > count * trace.capacity.at(0).until else rates
+    if trace.format == "mahimahi" and trace.span <= count * trace.capacity.at(0).until:
+        # The means of narrower parts than its windows would show only single opportunities.
+        means = [float(trace.capacity.at(trace.span * part // count).rate) for part in range(count)]
     else:
         means = _means(trace, count)
     top = max(means) or 1

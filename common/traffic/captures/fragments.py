@@ -57,7 +57,8 @@ class Assembly:
         value = int.from_bytes(piece.data, "little") << 8 * piece.offset
         place = _ones(piece.length) << 8 * piece.offset
         known, length = self._known | place, self._length if piece.more else end
-        if (value ^ self._bytes) & place & self._known or self._length not in (None, length):
+        overlap_differs = (value ^ self._bytes) & place & self._known
+        if overlap_differs or self._length not in (None, length):
             return False
         if length is not None and known.bit_length() > 8 * length:
             return False

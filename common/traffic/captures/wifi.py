@@ -23,11 +23,11 @@ def after_radiotap(frame: bytes) -> int:
 def after_wifi(frame: bytes, start: int) -> int:
     """Where a data frame's LLC header is."""
     kind, flags = frame[start], frame[start + 1]
-    if kind & _VERSION_AND_TYPE != _DATA or kind & _NO_BODY:
+    if (kind & _VERSION_AND_TYPE) != _DATA or (kind & _NO_BODY):
         raise Skipped(Skip.NOT_IP)
     if flags & _PROTECTED:
         raise Skipped(Skip.ENCRYPTED)
-    size = 30 if flags & _FOUR_ADDRESSES == _FOUR_ADDRESSES else 24
+    size = 30 if (flags & _FOUR_ADDRESSES) == _FOUR_ADDRESSES else 24
     is_fragment = flags & _MORE_FRAGMENTS or frame[start + 22] & 0x0F
     if is_fragment or (kind & _QOS and frame[start + size] & _AGGREGATE):
         raise Skipped(Skip.WIFI_PIECES)

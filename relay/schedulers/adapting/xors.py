@@ -60,7 +60,9 @@ class Xors:
         if not choices.packets:
             return None
         excess = min(1, max(0, (self.demand - _OVERLOAD[0]) / (_OVERLOAD[1] - _OVERLOAD[0])))
-        overload = excess and excess * min(1, max((_time_used(view, *pair) for pair in unsent.items()), default=1))
+        overload = excess
+        if excess:
+            overload *= min(1, max((_time_used(view, *pair) for pair in unsent.items()), default=1))
         found = choices.densest(overload, self._price * overload)
         if found and found.density < (excess if found.blind else overload * _LEAST_IN_OVERLOAD) * choices.best_new:
             found = choices.densest(np.inf, self._price * overload)  # it would displace far more than it saves

@@ -77,7 +77,7 @@ class Mistakes:
         return found
 
     def _lapsed_by(self, now: int) -> int:
-        return sum(start < now and not request.packet.holders & request.link.bit for request, start in self._declined)
+        return sum(start < now and not (request.packet.holders & request.link.bit) for request, start in self._declined)
 
     def _note_wait(self, length: int) -> None:
         self._waits += 1

@@ -44,12 +44,13 @@ def beam_search(model: Model, moves: list[Move], steps: int, outlook: Outlook) -
     cost = 1 + len(moves) / _PAIRS_A_STEP
     expected = min(len(graph.of_packet), (graph.dues[-1] - graph.now) / ranking.typical_airtime + 1)
     horizon = min(expected, max(3, steps // 40))
+    short_sighted = horizon < expected
     layer, best = [model.start], model.start
     seen: dict[int, list[State]] = defaultdict(list)
     left, depth = float(steps), 0
     while layer:
-        if (left <= 0 and depth) or depth >= horizon < expected:
-            return max(layer[0], best, key=lambda state: state.gain) if horizon == expected else layer[0], False
+        if (left <= 0 and depth) or (short_sighted and depth >= horizon):
+            return layer[0] if short_sighted else max(layer[0], best, key=lambda state: state.gain), False
         left -= _LAYER_STEPS + cost * len(layer)
         depth += 1
         width = max(1, int((left / max(2.0, horizon - depth) - _LAYER_STEPS) / cost))

@@ -124,7 +124,10 @@ class Keeper:
     def _on_socket(self, sock: socket.socket) -> None:
         if sock is self._listener:
             client = sock.accept()[0]
-            self._clients.append(client) if peer_user(client) == os.geteuid() else client.close()
+            if peer_user(client) == os.geteuid():
+                self._clients.append(client)
+            else:
+                client.close()
             return
         self._clients.remove(sock)
         try:

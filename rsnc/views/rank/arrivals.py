@@ -172,11 +172,11 @@ class Receptions:
         """The line does not name the transmission, so that is known by its packet or by its end."""
         time = getattr(event, "model_ns", None) or event.t_ns
         for reception in reversed(self._overheard[name]):
-            if (
-                reception.latest == time
-                if event.frame
-                else reception.latest <= time and event.packet in reception.expiries
-            ):
+            if event.frame:  # it let an earlier frame be decoded
+                is_the_one = reception.latest == time
+            else:
+                is_the_one = reception.latest <= time and event.packet in reception.expiries
+            if is_the_one:
                 reception.changes.append(Holding(event.packet))
                 self._last[name] = reception
                 return

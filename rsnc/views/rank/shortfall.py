@@ -118,8 +118,10 @@ class _Replay:
                 self._doubts.append(RankDoubt(reception.earliest, _NO_ROOM))
             evicted = [change.packet for change in reception.changes if change.evicted]
             for change in reception.changes:
-                known = change.evicted and change.packet in self._expiries
-                (self._evicted.add if known else self._evicted.discard)(change.packet)
+                if change.evicted and change.packet in self._expiries:
+                    self._evicted.add(change.packet)
+                else:
+                    self._evicted.discard(change.packet)
             for other in self._astride(reception.latest) if evicted else ():
                 if any(packet in other.expiries for packet in evicted):
                     cause = "with jitter, they do not show whether a frame came before or after an eviction"

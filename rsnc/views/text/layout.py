@@ -62,7 +62,7 @@ class _Column:
 def columns(rows: Sequence[Sequence[str]], left: int = 1, *, header: bool = True, width: int = WIDTH) -> list[str]:
     """Aligned lines of at most `width`. The first `left` columns are text, and the rest are set to the right."""
     table = [
-        _Column(cells[0] if header else "", cells[header:], is_text=place < left)
+        _Column(cells[0] if header else "", cells[1:] if header else cells, is_text=place < left)
         for place, cells in enumerate(zip(*rows, strict=True))
     ]
     if not table:
