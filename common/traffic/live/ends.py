@@ -46,7 +46,7 @@ class LiveEnds:
             elif flow.routed and self.interface:
                 self.outlets[flow.flow_id] = self.interface
         self._capture: IpCapture | None = None
-        self._emulated: Callable[[int], int] = int
+        self._emulated: Callable[[int], int] = lambda time: time
         self._tapped: list[tuple[int, bytes]] = []  # each with the host's time
         self._all = list(dict.fromkeys([*self.inlets, *self.outlets.values()]))
 

@@ -98,7 +98,7 @@ class ForwardingPorts(Endpoint):
         self._spare: udp.StampedSocket | None = None
         self._readers = Readers()
         self._take: Take | None = None
-        self._then: Callable[[], object] = int
+        self._then: Callable[[], object] = lambda: None
 
     async def open(self) -> str:
         self._found = look_up(self._program)

@@ -25,7 +25,7 @@ class Sinks:
         self._saved = Saved(save_in, node, setup.wanting, resuming) if save_in else None
         self._in_order = self.outlets.keys() & {flow.flow_id for flow in setup.wanting if flow.ordered}
 
-    def drain(self, output: ReorderBuffer, on_forward: Callable[[str], object] = str) -> None:
+    def drain(self, output: ReorderBuffer, on_forward: Callable[[str], object] = lambda name: None) -> None:
         """Write all that it has let go. `on_forward` hears the name of each hit that has gone to a program."""
         for hit in (*output.unordered, *(hit for hit in output.ready if hit.flow_id in self._in_order)):
             self.outlets[hit.flow_id].write(hit)

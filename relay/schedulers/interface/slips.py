@@ -41,7 +41,8 @@ def of_answer(answer: object) -> str:
     if isgenerator(answer):
         return "; write `return`, not `yield`: it is called again for each frame"
     if isawaitable(answer):
-        getattr(answer, "close", bool)()  # or Python would warn that it was never awaited
+        if hasattr(answer, "close"):
+            answer.close()  # or Python would warn that it was never awaited
         return "; write `def`, not `async def`"
     if answer is Decision or answer is Wait:
         return f"; call it, as in {_SEND}"
