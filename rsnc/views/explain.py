@@ -17,7 +17,7 @@ from rsnc.views.rank import wording
 from rsnc.views.rank.arrivals import arrival_window
 from rsnc.views.rank.shortfall import RankShortfall, shortfalls
 from rsnc.views.stories import Story, gather
-from rsnc.views.text import listed, sending, settings, speed, when
+from rsnc.views.text import link_changed, listed, sending, speed, when
 from rsnc.views.way_up.at_relay import AtRelayTeller
 from rsnc.views.way_up.wording import attempts, origin, overhearing, time_needed, waiting
 
@@ -131,7 +131,7 @@ class _Teller:
                 busy += ", the relay was waiting for its slot"
             timed.append((-1, f"No frame started while it waited: {busy}, or the scheduler sent nothing."))
         timed += [(retry.t_ns - 1, self._retry(retry)) for retry in story.retries[:1]]
-        timed += [(change.t_ns - 1, self._change(change)) for change in story.changes[:_CARRIERS_TOLD]]
+        timed += [(change.t_ns - 1, link_changed(change)) for change in story.changes[:_CARRIERS_TOLD]]
         if story.give_up:
             timed.append((story.give_up.t_ns - 1, self._give_up(story.give_up)))
         yield from (sentence for _, sentence in sorted(timed, key=lambda entry: entry[0]))
@@ -288,9 +288,6 @@ class _Teller:
         )
         chosen = f" The scheduler, {self._scheduler}, chose this frame because {tx.why}." if tx.why else ""
         return f"{cause} Sent alone at {self._who}'s own rate, it would have arrived at {when(arrival)}.{chosen}"
-
-    def _change(self, change: events.LinkChange) -> str:
-        return f"At {when(change.t_ns)} {change.receiver}'s link was changed to {settings(change.settings)}."
 
     def _retry(self, retry: events.Retry) -> str:
         at, how = f"At {when(retry.t_ns)}", "a report" if retry.learned_from == "report" else "the lack of a report"

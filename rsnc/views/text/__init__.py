@@ -82,5 +82,9 @@ def sending(tx: events.Tx, most_receivers: int = 4) -> str:
     return f"{contents(tx)} at {speed(tx.rate_bps)}{whom}"
 
 
+def link_changed(change: events.LinkChange) -> str:
+    return f"At {when(change.t_ns)} {change.receiver}'s link was changed to {settings(change.settings)}."
+
+
 def settings(changed: dict[str, str]) -> str:
     return ", ".join(f"{key} {value}" for key, value in changed.items())

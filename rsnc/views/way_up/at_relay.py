@@ -9,7 +9,7 @@ from rsnc.analysis.cautions import remedies
 from rsnc.analysis.records import Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.views.contention.wording import collided
-from rsnc.views.text import settings, speed, when
+from rsnc.views.text import link_changed, speed, when
 from rsnc.views.way_up import wording
 from rsnc.views.way_up.ascent import Ascent
 
@@ -37,9 +37,7 @@ class AtRelayTeller:
         timed = [(turn.t_ns, self._attempt(turn)) for turn in shown]
         if len(shown) < len(turns):
             timed.append((turns[2].t_ns, f"{plural(len(turns) - len(shown), 'more attempt')} failed."))
-        for change in self._ascent.changes[:_MOST_TOLD]:
-            changed = f"At {when(change.t_ns)} {self._sender}'s link was changed to {settings(change.settings)}."
-            timed.append((change.t_ns - 1, changed))
+        timed += [(change.t_ns - 1, link_changed(change)) for change in self._ascent.changes[:_MOST_TOLD]]
         yield from (sentence for _, sentence in sorted(timed))
         yield self._verdict()
 
