@@ -55,11 +55,16 @@ def log_start(path: Path) -> events.LogStart | None:
     return start if file_name(start.node) == path.stem else None
 
 
-def is_capture(path: Path) -> bool:
+def _first_record(path: Path) -> bytes | None:
+    """Its start, which is empty if there is none. None unless the file has the header that we write."""
     data, size = opening(path, 128), _PCAP_HEADER.size
-    if len(data) < size or _PCAP_HEADER.unpack_from(data) != _NANOSECOND_RAW_IP:
+    return data[size:] if len(data) >= size and _PCAP_HEADER.unpack_from(data) == _NANOSECOND_RAW_IP else None
+
+
+def is_capture(path: Path) -> bool:
+    if (record := _first_record(path)) is None:
         return False
-    return len(data) == size or any(data.startswith(MAGIC, size + _RECORD_BYTES + ip + _UDP_BYTES) for ip in _IP_BYTES)
+    return not record or any(record.startswith(MAGIC, _RECORD_BYTES + ip + _UDP_BYTES) for ip in _IP_BYTES)
 
 
 def ip_capture_path(log: Path) -> Path:
@@ -68,10 +73,8 @@ def ip_capture_path(log: Path) -> Path:
 
 def _is_ip_capture(path: Path) -> bool:
     """Its times are the emulation's, and those of a user's own capture are dates."""
-    data, size = opening(path, 128), _PCAP_HEADER.size
-    if len(data) < size or _PCAP_HEADER.unpack_from(data) != _NANOSECOND_RAW_IP:
-        return False
-    return int.from_bytes(data[size : size + 4], sys.byteorder) * SECOND <= limits.TIME_NS
+    record = _first_record(path)
+    return record is not None and int.from_bytes(record[:4], sys.byteorder) * SECOND <= limits.TIME_NS
 
 
 def written_beside(log: Path) -> list[Path]:
