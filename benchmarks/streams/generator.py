@@ -10,7 +10,7 @@ _REQUESTS, _FEWEST, _MOST = 6000, 900, 2400  # to aim for, and the bounds on the
 def random_stream(seed: int) -> Tree:
     rng = Random(seed)
     wifi = rng.random() < 0.15
-    receivers = _receivers(rng, wifi)
+    receivers = _receivers(rng)
     names = list(receivers)
     kind = rng.choices(("shared", "own", "groups"), (5, 2, 3))[0]
     if kind == "own":
@@ -47,7 +47,7 @@ def random_stream(seed: int) -> Tree:
     return {"seed": seed, "phy": "802.11a" if wifi else "ideal", "receivers": receivers, "flows": flows}
 
 
-def _receivers(rng: Random, wifi: bool) -> Tree:
+def _receivers(rng: Random) -> Tree:
     rates, losses, delays = (6, 9, 12, 18, 24), (0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4), (0, 1, 2, 5, 10, 15, 20)
     rate, loss, delay = rng.choice(rates[:3]), rng.choice(losses[1:]), rng.choice(delays)
     mixed_rates, mixed_losses, mixed_delays, bursty, jittery, deaf = (

@@ -16,7 +16,7 @@ from rsnc.analysis.cautions import cautions, scheduler_cautions
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.logs import open_logs
 from rsnc.analysis.records import FrameRecord, Outcome
-from rsnc.analysis.summary import Reading
+from rsnc.analysis.summary import Reading, failure
 from rsnc.api.scenarios import AnyScenario, ForeignScenario, PathLike, Scenario, chosen
 from rsnc.notebook.display import Displayed, Paragraphs, RowList, as_text, warn_caller
 from rsnc.notebook.schedulers import as_name
@@ -142,8 +142,6 @@ def run(
     force: bool = False,
 ) -> Run:
     """As `rsnc run`. It blocks, and uses no event loop of the caller's. A run that fails raises `RsncError`."""
-    from rsnc.analysis.summary import failure
-
     name = None if scheduler is None else as_name(scheduler)
     resolved, trusted = chosen(scenario, name, seed, set), type(scenario) is Scenario
     mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=trusted)

@@ -97,6 +97,7 @@ class _Teller:
         self._scenario = scenario = folder.scenario
         self._late_reports = folder.host.late_reports if folder.host and folder.clock == "realtime" else 0
         self._record, self._who, self._ending = outcome.packet, outcome.receiver, outcome.ending
+        self._reason = self._ending.reason if isinstance(self._ending, events.Miss) else ""
         self._packet = outcome.packet.event
         self._deadline = self._packet.wants[self._who]
         self._link = self._link_of(self._who)
@@ -124,8 +125,7 @@ class _Teller:
             what = f"{turn.receiver} had the medium for {turn.packet or 'a report'}"
             span = f"from {when(turn.t_ns)} for {when(turn.airtime_ns)}{', in a collision' if turn.collided else ''}"
             timed.append((turn.t_ns, f"While it waited, {what}, {span}."))
-        passed_over = getattr(self._ending, "reason", "") == "passed_over"
-        if passed_over and not (story.last_rival or story.last_turn or story.carriers):
+        if self._reason == "passed_over" and not (story.last_rival or story.last_turn or story.carriers):
             busy = "the medium was still busy"
             if self._scenario.contended:
                 busy += ", the relay was waiting for its slot"
@@ -136,9 +136,7 @@ class _Teller:
             timed.append((story.give_up.t_ns - 1, self._give_up(story.give_up)))
         yield from (sentence for _, sentence in sorted(timed, key=lambda entry: entry[0]))
         yield from self._rank(combinations)
-        if getattr(self._ending, "reason", "") in ("loss", "collision") and not (
-            self._scenario.reports or story.give_up
-        ):
+        if self._reason in ("loss", "collision") and not (self._scenario.reports or story.give_up):
             yield "Receivers send no reports in this run, so the relay queues nothing again."
         yield self._verdict()
 
@@ -231,7 +229,7 @@ class _Teller:
         return f"That scored {score}; the best frame with this request scored the same, but {tie}."
 
     def _carrier(self, frame: FrameRecord) -> str:
-        tx, who = frame.event, self._who
+        tx = frame.event
         others = [name for name in tx.packets if name != self._packet.packet]
         coded = f", XORed with {listed(others)}," if others else ""
         spare = ", a proactive one," if tx.proactive else ""
@@ -239,11 +237,11 @@ class _Teller:
             spare = f", the link layer's attempt {tx.attempt} at frame {first_attempt(tx)},"
         return (
             f"Frame {tx.frame}{spare} carried it{coded} from {when(tx.t_ns)} at {speed(tx.rate_bps)}, "
-            f"which took {when(frame.airtime)}. {self._fate(frame, who)}"
+            f"which took {when(frame.airtime)}. {self._fate(frame)}"
         )
 
-    def _fate(self, frame: FrameRecord, who: str) -> str:
-        tx, ending = frame.event, self._ending
+    def _fate(self, frame: FrameRecord) -> str:
+        tx, who, ending = frame.event, self._who, self._ending
         if frame.aborted:
             return "It was broken off then, as the rate had risen and starting again would end sooner."
         if reason := frame.dropped.get(who):
