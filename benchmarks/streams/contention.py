@@ -16,7 +16,8 @@ from rsnc.views.plotting import COLUMN, look_of, new_figure, print_style, save_f
 RECEIVERS = (2, 4, 10, 20, 50)
 SCHEDULERS = ("unicast", "cope", "rsnc", "adaptive")
 TRAFFIC = ("one stream to all", "a stream to each", "pairs that exchange")
-PANELS = ((TRAFFIC[0], "turns"), *((traffic, "dcf") for traffic in TRAFFIC))
+_TO_ALL, _TO_EACH, _IN_PAIRS = TRAFFIC
+PANELS = ((_TO_ALL, "turns"), *((traffic, "dcf") for traffic in TRAFFIC))
 _RATES = tuple(mbps * 10**6 for mbps in (12, 54, 24, 36))
 _LOSS, _SIZE = 0.15, 1250
 _HEAVY, _LIGHT = 1.05, 0.7
@@ -40,9 +41,9 @@ def _scenario(case: _Case) -> Tree:
     times = [phy.ofdm_airtime(_SIZE, rate) + (dcf.overhead(rate) if contended else 0) for rate in rates.values()]
     routes: list[Tree] = [{"to": "all"}]
     cost = max(times)  # of a packet of each flow
-    if case.traffic == TRAFFIC[1]:
+    if case.traffic == _TO_EACH:
         routes, cost = [{"to": [name]} for name in names], sum(times)
-    elif case.traffic == TRAFFIC[2]:
+    elif case.traffic == _IN_PAIRS:
         routes = [{"from": name, "to": [names[place ^ 1]], "hold": "10 ms"} for place, name in enumerate(names)]
         cost = 2 * sum(times)
     bps = round(8 * _SIZE * SECOND * case.load * (1 - _LOSS) / cost)

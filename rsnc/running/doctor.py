@@ -24,6 +24,8 @@ _RATES = (125, 250, 500, 1000, 1500, 2000, 3000, 4000)
 _STAGE, _REST = 300 * MS, 50 * MS
 _SAMPLED = 3 * SECOND
 _WINDOW = 50 * MS
+_RELAY_WORK = 3  # on a frame, in deliveries
+_LAGS_A_DEADLINE = 5  # a deadline should dwarf the lag that it has to absorb
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,7 @@ def examine_host() -> Health:
 def judge_host(stages: list[Stage]) -> Health:
     held = {s.frames_per_s: s.lag_p99_ns for s in stages if s.lag_p99_ns is not None and s.lag_p99_ns < LAG_LIMIT}
     lags = list(held.values()) or [min((s.lag_p99_ns for s in stages if s.lag_p99_ns is not None), default=SECOND)]
-    # A deadline should dwarf the lag that it has to absorb.
-    return Health(stages, max(held, default=0), ceil(5 * max(lags) / MS) * MS)
+    return Health(stages, max(held, default=0), ceil(_LAGS_A_DEADLINE * max(lags) / MS) * MS)
 
 
 def examine_scenario(scenario: ResolvedScenario, health: Health) -> Need:
@@ -84,23 +85,23 @@ def examine_scenario(scenario: ResolvedScenario, health: Health) -> Need:
     slacks, end = [], 1
     for item in items:
         if type(item) is FrameRecord:
-            # The relay's work on a frame weighs about as much as a few deliveries.
-            deliveries[item.end // _WINDOW] += len(scenario.links) - len(item.dropped) + 3
+            deliveries[item.end // _WINDOW] += len(scenario.links) - len(item.dropped) + _RELAY_WORK
             end = item.end
         elif type(item) is events.UplinkTx and item.overheard_by:
-            deliveries[(item.t_ns + item.airtime_ns) // _WINDOW] += len(item.overheard_by) + 3
+            deliveries[(item.t_ns + item.airtime_ns) // _WINDOW] += len(item.overheard_by) + _RELAY_WORK
         elif type(item) is Outcome and isinstance(item.ending, events.Hit):
             slacks.append(item.ending.deadline_ns - item.ending.t_ns)
     peak = max(deliveries.values(), default=0) * SECOND // _WINDOW
     slack = int(np.percentile(slacks, 1, method="lower")) if slacks else None
     deciding = scheduler_ms * MS / end
-    load = peak / (max(health.frames_per_s, _RATES[0] / 2) * (RECEIVERS + 3)) + deciding
-    lag = health.shortest_deadline_ns / 5 * max(1, len(scenario.links) / RECEIVERS)
+    load = peak / (max(health.frames_per_s, _RATES[0] / 2) * (RECEIVERS + _RELAY_WORK)) + deciding
+    lag = health.shortest_deadline_ns / _LAGS_A_DEADLINE * max(1, len(scenario.links) / RECEIVERS)
     dilation = None if slack == 0 else max(1, ceil(1.5 * load), ceil(2 * lag / slack) if slack else 1)
     return Need(peak, slack, deciding, dilation)
 
 
 def _items(scenario: ResolvedScenario, mode: Mode) -> tuple[list[object], float]:
+    """Of a run that is not kept; and the milliseconds that its scheduler took."""
     with tempfile.TemporaryDirectory(prefix="rsnc-") as folder:
         summary = play(scenario, mode, Path(folder))
         if summary["status"] == "interrupted":
