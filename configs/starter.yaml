@@ -2,7 +2,7 @@
 #
 # Rates, times and sizes need units. Only `receivers` is required. Paths are relative to this file.
 seed: 1                     # for payloads, loss, jitter and random arrivals
-scheduler: rsnc             # edf, sin1, dsf, cope, rsnc, lookahead, optimal, or my_file.py:MyScheduler
+scheduler: rsnc             # or another built-in one, such as edf, lookahead or adaptive; or my_file.py:MyScheduler
 side_information: learned   # or fixed: receivers decode with their first `has` alone, as in the paper
 packet_size: 1250 B         # for packets with no file
 phy: ideal                  # or 802.11a, with its eight rates; then `mac: dcf` adds backoff, collisions and ACKs

@@ -76,7 +76,7 @@ class Sweep(Displayed):
 
     @cached_property
     def _results(self) -> SweepResults:
-        """Of one that was put together from two tables."""
+        """Only for one that a user has built from two tables: `_result` gives any other its own."""
         keys = list(takewhile(lambda column: column != "seed", self.runs[0]))
         return SweepResults(keys, self.runs, self.points, plots=[ONE_FRAME if FRAME_RATE in keys else "miss_ratio"])
 

@@ -19,7 +19,7 @@ _SPARE_COLUMNS = 32
 
 
 class Chances:
-    """It has room for so many more packets; make another once it is `full`."""
+    """It is made with room for `new` more packets and some to spare. Make another once `has_room` fails."""
 
     def __init__(self, view: View, listeners: list[Listener], new: int) -> None:
         self.listeners = listeners

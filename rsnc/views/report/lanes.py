@@ -217,7 +217,7 @@ def _choose_stretches(lanes: list[dict[str, Any]], edges: Integers, room: int) -
 
 
 class _Describer:
-    """Makes the row of a single event: its time, and then what timeline.js reads for its kind of lane."""
+    """Makes the row of a single event: its time, and then what lanes.js reads for its kind of lane."""
 
     def __init__(self) -> None:
         self._colliding: list[str] = []  # a collision's line follows those of its transmissions
