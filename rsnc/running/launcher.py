@@ -1,4 +1,10 @@
-"""Starts one process for each node, watches them, and leaves none behind."""
+"""Starts one process for each node, watches them, and leaves none behind.
+
+It starts the relay, one process that forks the receivers, and the keeper if the run needs one. Each gets its orders as
+lines of JSON on its standard input, and answers on its output: the relay with its status, the receivers' parent with
+the name of each that fails, and the keeper with its news. The watch ends with the relay, unless a program is still to
+finish. However it ends, each process group is told to stop, and is killed if it does not.
+"""
 
 import os
 import selectors

@@ -1,4 +1,9 @@
-"""One request's story in plain sentences, from what the logs say was really done."""
+"""One request's story in plain sentences, from what the logs say was really done.
+
+`stories.py` gathers the facts. A story then tells how the packet came, what happened to it in order of time, and the
+verdict. `rank/` adds how near a receiver came to decoding from combinations, and `way_up/` tells of a sender's attempts
+and of the requests that end at the relay.
+"""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -1,4 +1,10 @@
-"""Gathers all that happened around some requests, in one pass over a run."""
+"""Gathers all that happened around some requests, in one pass over a run.
+
+A story opens at its packet's line and is given out at its outcome. Between those the request *waits* for as long as it
+is in the relay's queue: from its arrival, or a retry, until a frame that is meant for it, or until it is given up. The
+frames that go meanwhile are its rivals. They are counted by the difference in a running total, so a frame costs nothing
+for the stories that it has no part in.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -28,9 +34,9 @@ class Story:
     # The frames that were sent while it waited, and the last of them.
     rivals: int = 0
     last_rival: FrameRecord | None = None
-    waiting_since: int | None = None
+    waiting_since: int | None = None  # the count of frames then; None while it is not waiting
     last_turn: events.UplinkTx | None = None  # of a sender or a report, while it waited
-    turn_before: events.UplinkTx | None = None
+    turn_before: events.UplinkTx | None = None  # the last one before it began to wait
 
 
 def gather(items: Iterable[Item], wanted: set[tuple[str, str]]) -> Iterator[Story]:

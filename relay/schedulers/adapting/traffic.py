@@ -1,4 +1,9 @@
-"""The streams that the relay carries, and how much of the medium they leave for repairs."""
+"""The streams that the relay carries, and how much of the medium they leave for repairs.
+
+Each decision begins with `observe`, and ends with `record` or `stay_silent`. Every few frames `measure` turns the
+latest arrivals into each stream's rate and load. The time that is left over is shared among the streams for repairs,
+with more for those that are heavier or lossier.
+"""
 
 from collections import deque
 from math import inf, sqrt
