@@ -116,6 +116,7 @@ def test_daemons_by_hand():
     assert summary("runs/hand")["hits"] == 3
 
 
+@pytest.mark.long
 @needs("iperf3", "ping")
 @pytest.mark.usefixtures("namespaces")
 def test_your_own_programs():
@@ -136,7 +137,7 @@ def test_the_ports_page():
 
 
 @needs("ffmpeg")
-@pytest.mark.parametrize("scenario", ["live", "live-far"])
+@pytest.mark.parametrize("scenario", ["live", pytest.param("live-far", marks=pytest.mark.long)])
 def test_video_arrives_whole_at_three_lossy_receivers(scenario):
     texts = [blocks("ports", "sh")[0], (ROOT / "configs" / f"{scenario}.yaml").read_text()]
     ports = dict(zip(("5000", "6001", "6002", "6003"), map(str, free_ports(4)), strict=True))

@@ -33,12 +33,12 @@ def stream(count, every="2 ms", deadline="40 ms", receivers=4, **link):
     ("name", "share_of_rsnc", "combines"),
     [
         ("late-reports", 0.02, True),
-        ("tight", 0.5, True),
-        ("bursts", 0.7, True),
+        pytest.param("tight", 0.5, True, marks=pytest.mark.long),
+        pytest.param("bursts", 0.7, True, marks=pytest.mark.long),
         ("own-flows", 0.3, False),
-        ("overload", 1, False),
-        ("near-and-far", 1.01, False),
-        ("mixed-rates", 1.1, False),
+        pytest.param("overload", 1, False, marks=pytest.mark.long),
+        pytest.param("near-and-far", 1.01, False, marks=pytest.mark.long),
+        pytest.param("mixed-rates", 1.1, False, marks=pytest.mark.long),
     ],
 )
 def test_it_picks_the_family_that_wins(name, share_of_rsnc, combines):

@@ -39,7 +39,7 @@ def ideal_frames(played, block):
     )
 
 
-@pytest.mark.parametrize(("block", "every"), [(16, "2 ms"), (32, "0 s")])
+@pytest.mark.parametrize(("block", "every"), [(16, "2 ms"), pytest.param(32, "0 s", marks=pytest.mark.long)])
 def test_with_prompt_reports_rlnc_is_an_ideal_block_code(block, every):
     tree = stream(10, 640, every, loss=0.2, report_loss=0)
     played = Played(tree, scheduler=f"rlnc(block={block})", report_interval="0 s")

@@ -258,7 +258,9 @@ def uncheckable():
 
 
 @pytest.mark.parametrize(
-    "case", ["stream", "paper-example", "wifi", "changing", "combinations", "upward", "cell", "stopped", "format-1"]
+    "case",
+    ["stream", "paper-example", "changing", "upward", "stopped", "format-1"]
+    + [pytest.param(case, marks=pytest.mark.long) for case in ("wifi", "combinations", "cell")],
 )
 def test_every_mutation_is_caught_or_is_in_the_manuals_list(case):
     if case == "format-1":

@@ -12,6 +12,8 @@ import pytest
 from tests.processes import alive, call, command, log, summary, until, written
 
 CLOCKS = pytest.mark.parametrize("clock", ["realtime", "lockstep"])
+# On lockstep a run that is played to its end has twenty times the packets.
+CLOCKS_TO_THE_END = pytest.mark.parametrize("clock", ["realtime", pytest.param("lockstep", marks=pytest.mark.long)])
 SIGNALS = pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
 
 
@@ -48,7 +50,7 @@ def test_the_others_go_on_without_a_receiver(running, clock, how):
     assert found["misses_by_reason"].keys() == {"node_lost"}
 
 
-@CLOCKS
+@CLOCKS_TO_THE_END
 def test_a_receiver_started_again_rejoins(running, start, clock):
     launcher, pids, count = running(clock, 6)
     os.kill(pids["a"], signal.SIGKILL)
@@ -92,7 +94,7 @@ def test_nothing_outlives_the_launcher(running, clock):
     assert (summary("run")["audit"]["ok"], summary("run")["nodes_lost"]) == (True, [])
 
 
-@CLOCKS
+@CLOCKS_TO_THE_END
 def test_a_frozen_launcher_does_not_hold_the_run_up(running, clock):
     launcher, _, count = running(clock, 2)
     launcher.send_signal(signal.SIGSTOP)

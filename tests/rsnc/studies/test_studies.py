@@ -52,7 +52,7 @@ def test_compare():
     assert [run["misses"] for run in found.values()] == [1, 1, 1, 1, 0, 0, 1, 1, 1, 0, 1]
 
 
-def test_a_sweep_gives_paired_figures_whatever_the_workers_or_the_clock():
+def test_a_sweep_gives_paired_figures_whatever_the_workers():
     file = written(SWEEP, "s.yaml")
     call("sweep", file, "--workers", 1, "--out", "one")
     command("sweep", file, "--workers", 2, "--out", "two")
@@ -72,8 +72,14 @@ def test_a_sweep_gives_paired_figures_whatever_the_workers_or_the_clock():
     ]
     assert float(point["mean"]) == pytest.approx(mean(ratios["sin1"]))
     assert float(point["difference_ci95"]) == pytest.approx(2.5706 * stdev(paired) / 6**0.5, rel=1e-4)
+
+
+@pytest.mark.long
+def test_a_sweep_gives_the_same_figures_on_lockstep():
+    file = written(SWEEP, "s.yaml")
+    call("sweep", file, "--workers", 1, "--out", "sim")
     call("sweep", file, "--workers", 1, "--seeds", 1, "--clock", "lockstep", "--out", "real")
-    assert rows("real/runs.csv") == [row for row in rows("one/runs.csv") if row["seed"] == "1"]
+    assert rows("real/runs.csv") == [row for row in rows("sim/runs.csv") if row["seed"] == "1"] != []
 
 
 def test_a_killed_sweep_resumes_and_another_is_not_mixed_in(start):
@@ -91,6 +97,7 @@ def test_a_killed_sweep_resumes_and_another_is_not_mixed_in(start):
     assert "another sweep" in call("sweep", other, "--out", "out", status=2)
 
 
+@pytest.mark.long
 def test_a_sweep_on_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
     call("sweep", written(SWEEP, "s.yaml"), "--workers", 1, "--out", "here")
@@ -130,6 +137,7 @@ def test_bundled_sweeps_are_sound(name):
     assert load_plan(name).points
 
 
+@pytest.mark.long
 def test_reproduce_gives_a_verdict_on_each_claim(monkeypatch):
     monkeypatch.setattr("rsnc.cli.studying._QUICK_SEEDS", 2)
     printed = call("reproduce", "--quick", "--workers", 1, "--out", "out")
@@ -146,6 +154,28 @@ def test_a_claim_can_fail(slope, verdict):
     assert next(claims.EXPERIMENTS["paper-one-frame"](runs)).verdict == verdict
 
 
+@pytest.mark.parametrize("name", ["paper-rates", "paper-receivers", "paper-packets"])
+def test_every_claim_holds_on_runs_made_up_to_fit_the_paper(name):
+    rng, points = random.Random(3), load_plan(name).points
+
+    def verdicts(rsnc):
+        runs = []
+        for place, point in enumerate(points):
+            load = (
+                0.5 + (-place if name == "paper-rates" else place) / 50 - 0.2 * (point.get("deadlines") == "10-80 ms")
+            )
+            for seed in range(10):
+                ratio = load + rng.random() / 100
+                shares = {"sin1": 0.8, "dsf": 0.8, "rsnc": rsnc, "lookahead": 0.2}
+                run = point | {"seed": seed, "requests": 1000}
+                runs += [run | {"scheduler": who, "miss_ratio": share * ratio} for who, share in shares.items()]
+        return list(claims.EXPERIMENTS[name](runs))
+
+    assert {found.verdict for found in verdicts(rsnc=0.5)} == {claims.HELD}
+    orderings = [found for found in verdicts(rsnc=1) if "RSNC misses less than" in found.claim]
+    assert {found.verdict for found in orderings} == {claims.NOT_HELD}
+
+
 def test_doctor_asks_for_more_dilation_on_a_slower_host():
     quick = judge_host([Stage(500, 10**5, 10**6), Stage(2000, 10**5, 2 * 10**6), Stage(4000, None, None)])
     slow = judge_host([Stage(125, 10**6, 4 * 10**6), Stage(500, 10**7, 10**8)])
@@ -159,5 +189,6 @@ def test_doctor_asks_for_more_dilation_on_a_slower_host():
     assert examine_scenario(no_slack, quick).dilation is None
 
 
+@pytest.mark.long
 def test_doctor_measures_this_host():
     assert "dilation" in command("doctor", "paper-example").stdout.splitlines()[-1]

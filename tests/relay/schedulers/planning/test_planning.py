@@ -26,6 +26,7 @@ def test_optimal_finds_the_known_optimum(row):
     assert (played["requests"], played["misses"]) == (int(row["requests"]), int(row["fewest_misses"]))
 
 
+@pytest.mark.long
 @given(SEEDS)
 def test_no_scheduler_beats_optimal_under_fixed(seed):
     tree = random_batch(random.Random(seed)) | {"side_information": "fixed"}
@@ -46,6 +47,7 @@ def test_optimal_refuses_what_it_cannot_prove(tree, cause):
         Played(tree, scheduler="optimal")
 
 
+@pytest.mark.long
 @given(SEEDS, st.sampled_from(["fixed", "learned"]), st.sampled_from([1, 60, 400]))
 @settings(max_examples=60)
 def test_lookahead_is_never_worse_than_rsnc_at_any_effort(seed, side, effort):

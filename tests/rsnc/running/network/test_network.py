@@ -91,6 +91,7 @@ def test_ping_takes_at_least_the_links_delay_each_way():
         assert min(times) >= least
 
 
+@pytest.mark.long
 @needs("curl")
 def test_curl_fetches_5_mb_across_20_percent_loss():
     Path("file").write_bytes(random.Random(5).randbytes(5_000_000))
