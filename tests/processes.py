@@ -1,5 +1,6 @@
 """The command, in a real process or in this one."""
 
+import csv
 import json
 import os
 import re
@@ -71,6 +72,10 @@ def model_logs(folder):
 
 def summary(folder):
     return json.loads(Path(folder, "summary.json").read_text())
+
+
+def csv_rows(path):
+    return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
 
 
 def until(condition, seconds=40):

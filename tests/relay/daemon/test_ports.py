@@ -78,9 +78,15 @@ def test_a_port_that_was_picked_is_checked_too():
         check_ports(scenario, hosts={"a": HERE}, listening={1: "127.0.0.1:5"})
 
 
-def test_two_flows_may_share_a_group_or_ask_for_any_port():
-    for listen in ("239.1.2.3:5", "127.0.0.1:0"):
-        check_ports(resolved(tree(**{name: {"listen": listen, "to": "a"} for name in "fg"})), hosts={})
+def test_two_flows_may_share_a_group_or_ask_for_any_port_and_no_other():
+    def check(*addresses):
+        flows = {name: {"listen": listen, "to": "a"} for name, listen in zip("fg", addresses, strict=True)}
+        check_ports(resolved(tree(**flows)), hosts={})
+
+    check("239.1.2.3:5", "239.1.2.3:5")
+    check("127.0.0.1:0", "127.0.0.1:0")
+    with pytest.raises(InputError, match="cannot listen"):
+        check("127.0.0.1:5", "localhost:5")
 
 
 F = {"listen": "127.0.0.1:5", "to": {"a": "localhost:6"}}

@@ -1,6 +1,5 @@
 """What a sweep resumes, and what it may replace."""
 
-import csv
 import json
 import shutil
 from pathlib import Path
@@ -13,7 +12,7 @@ from common.scenario.spec import ScenarioSpec
 from rsnc.studies import workers
 from rsnc.studies.folder.journal import Journal
 from rsnc.studies.plan import load_plan
-from tests.processes import DATA, ENVIRONMENT, ROOT, call, command, written
+from tests.processes import DATA, ENVIRONMENT, ROOT, call, command, csv_rows, written
 
 SWEEP = {"scenario": "scenario.yaml", "schedulers": ["mine.py:Mine"], "seeds": 2, "plot": []}
 SCHEDULER = """\
@@ -40,7 +39,7 @@ def sweep(*flags, file="s.yaml", status=0):
 
 
 def column(name):
-    return [row[name] for row in csv.DictReader(Path("out/runs.csv").read_text().splitlines())]
+    return [row[name] for row in csv_rows("out/runs.csv")]
 
 
 def contents(folder="out"):

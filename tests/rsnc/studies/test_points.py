@@ -1,6 +1,5 @@
 """What a sweep says of each point: its mean, its interval, and what qualifies them."""
 
-import csv
 import json
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import pytest
 
 import rsnc
 from rsnc.studies import claims
-from tests.processes import call, written
+from tests.processes import call, csv_rows, written
 from tests.scenarios import base_instance
 
 # No deadline can be met, and some instances want nothing.
@@ -26,7 +25,7 @@ def printed(keys):
 
 def test_an_empty_instance_has_no_miss_ratio():
     assert "6 of the 30 instances had no request" in printed(EMPTY)
-    rows = {row["metric"]: row for row in csv.DictReader(Path("out/points.csv").read_text().splitlines())}
+    rows = {row["metric"]: row for row in csv_rows("out/points.csv")}
     assert [rows["miss_ratio"][key] for key in ("mean", "samples", "pairs", "empty")] == ["1.0", "24", "24", "6"]
     assert (rows["goodput_bps"]["samples"], rows["requests"]["samples"]) == ("24", "30")
 
@@ -95,7 +94,7 @@ def test_the_point_past_which_the_window_shrinks_is_flagged():
     keys = {"generate": generate, "vary": {"packets": [25, 26]}, "schedulers": ["edf"], "seeds": 1}
     assert "At number of packets = 26, the scenario's window limited some decisions of edf." in printed(keys)
     for table in ("runs", "points"):
-        rows = csv.DictReader(Path(f"out/{table}.csv").read_text().splitlines())
+        rows = csv_rows(f"out/{table}.csv")
         assert {(row["packets"], int(row["decisions_windowed"]) > 0) for row in rows} == {("25", False), ("26", True)}
 
 
@@ -116,6 +115,4 @@ def test_reproduce_names_each_limited_point(monkeypatch):
     monkeypatch.setattr("rsnc.running.bundled.SWEEPS", Path().absolute())
     monkeypatch.setattr(claims, "EXPERIMENTS", {"paper-one-frame": claims.EXPERIMENTS["paper-one-frame"]})
     assert "at frame_rate 20 Mbps: limited by window" in call("reproduce", "--workers", 1, "--out", "out")
-    assert {row["limited_by"] for row in csv.DictReader(Path("out/verdicts.csv").read_text().splitlines())} == {
-        "window"
-    }
+    assert {row["limited_by"] for row in csv_rows("out/verdicts.csv")} == {"window"}

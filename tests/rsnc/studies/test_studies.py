@@ -1,4 +1,3 @@
-import csv
 import json
 import random
 from pathlib import Path
@@ -8,17 +7,12 @@ import pytest
 
 from common.scenario.loading import read_scenario
 from rsnc.running import bundled as shipped
-from rsnc.running.doctor import Stage, examine_scenario, judge_host
 from rsnc.studies import claims
 from rsnc.studies.plan import load_plan
-from tests.processes import call, command, until, written
-from tests.scenarios import Played, base_instance, bundled, resolved
+from tests.processes import call, command, csv_rows, until, written
+from tests.scenarios import Played, base_instance
 
 SWEEP = {"generate": {"packets": 6}, "vary": {"receivers": [3, 5]}, "schedulers": ["sin1", "rsnc"], "seeds": 6}
-
-
-def rows(path):
-    return list(csv.DictReader(Path(path).read_text(encoding="utf-8").splitlines()))
 
 
 def test_generate_follows_its_parameters():
@@ -67,7 +61,7 @@ def test_a_sweep_gives_paired_figures_whatever_the_workers():
     paired = [a - b for a, b in zip(*ratios.values(), strict=True)]
     [point] = [
         r
-        for r in rows("one/points.csv")
+        for r in csv_rows("one/points.csv")
         if (r["receivers"], r["scheduler"], r["metric"]) == ("5", "sin1", "miss_ratio")
     ]
     assert float(point["mean"]) == pytest.approx(mean(ratios["sin1"]))
@@ -79,7 +73,7 @@ def test_a_sweep_gives_the_same_figures_on_lockstep():
     file = written(SWEEP, "s.yaml")
     call("sweep", file, "--workers", 1, "--out", "sim")
     call("sweep", file, "--workers", 1, "--seeds", 1, "--clock", "lockstep", "--out", "real")
-    assert rows("real/runs.csv") == [row for row in rows("sim/runs.csv") if row["seed"] == "1"] != []
+    assert csv_rows("real/runs.csv") == [row for row in csv_rows("sim/runs.csv") if row["seed"] == "1"] != []
 
 
 def test_a_killed_sweep_resumes_and_another_is_not_mixed_in(start):
@@ -92,7 +86,7 @@ def test_a_killed_sweep_resumes_and_another_is_not_mixed_in(start):
     journal.write_bytes(kept)
     call("sweep", file, "--workers", 1, "--out", "out")
     assert journal.read_bytes().startswith(kept)
-    assert (len(rows("out/runs.csv")), journal.read_text().count("\n")) == (400, 202)
+    assert (len(csv_rows("out/runs.csv")), journal.read_text().count("\n")) == (400, 202)
     other = written(SWEEP | {"set": {"margin": "1 ms"}}, "s.yaml")
     assert "another sweep" in call("sweep", other, "--out", "out", status=2)
 
@@ -104,7 +98,7 @@ def test_a_sweep_on_a_dask_cluster():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options) as cluster:
         command("sweep", "s.yaml", "--cluster", cluster.scheduler_address, "--out", "there")
-    assert rows("here/runs.csv") == rows("there/runs.csv")
+    assert csv_rows("here/runs.csv") == csv_rows("there/runs.csv")
 
 
 def test_any_key_of_a_scenario_can_be_varied():
@@ -113,7 +107,7 @@ def test_any_key_of_a_scenario_can_be_varied():
         Path(written(tree | {"vary": {"receivers.*.loss": ["0%", "100%"]}})).read_text().encode("utf-16")
     )
     call("sweep", "s.yaml", "--workers", 1)
-    assert [round(float(row["miss_ratio"])) for row in rows("sweeps/s/runs.csv")] == [0, 1]
+    assert [round(float(row["miss_ratio"])) for row in csv_rows("sweeps/s/runs.csv")] == [0, 1]
 
 
 @pytest.mark.parametrize(
@@ -141,7 +135,7 @@ def test_bundled_sweeps_are_sound(name):
 def test_reproduce_gives_a_verdict_on_each_claim(monkeypatch):
     monkeypatch.setattr("rsnc.cli.studying._QUICK_SEEDS", 2)
     printed = call("reproduce", "--quick", "--workers", 1, "--out", "out")
-    verdicts = rows("out/verdicts.csv")
+    verdicts = csv_rows("out/verdicts.csv")
     assert {row["experiment"] for row in verdicts} == set(claims.EXPERIMENTS)
     assert all(row["claim"] in printed for row in verdicts)
     assert len(list(Path("out").glob("*/*.png"))) == 4
@@ -174,21 +168,3 @@ def test_every_claim_holds_on_runs_made_up_to_fit_the_paper(name):
     assert {found.verdict for found in verdicts(rsnc=0.5)} == {claims.HELD}
     orderings = [found for found in verdicts(rsnc=1) if "RSNC misses less than" in found.claim]
     assert {found.verdict for found in orderings} == {claims.NOT_HELD}
-
-
-def test_doctor_asks_for_more_dilation_on_a_slower_host():
-    quick = judge_host([Stage(500, 10**5, 10**6), Stage(2000, 10**5, 2 * 10**6), Stage(4000, None, None)])
-    slow = judge_host([Stage(125, 10**6, 4 * 10**6), Stage(500, 10**7, 10**8)])
-    assert [(host.frames_per_s, host.shortest_deadline_ns) for host in (quick, slow)] == [
-        (2000, 10**7),
-        (125, 2 * 10**7),
-    ]
-    scenario = resolved(bundled("wifi"), duration="300 ms")
-    assert examine_scenario(scenario, quick).dilation < examine_scenario(scenario, slow).dilation
-    no_slack = resolved({"receivers": {"d": {"rate": "1 Mbps", "wants": {"p": "10 ms"}}}})
-    assert examine_scenario(no_slack, quick).dilation is None
-
-
-@pytest.mark.long
-def test_doctor_measures_this_host():
-    assert "dilation" in command("doctor", "paper-example").stdout.splitlines()[-1]

@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 from rich.cells import cell_len
 
-from tests.processes import ENVIRONMENT, RSNC, call, log, needs, summary, until, written
+from tests.processes import ENVIRONMENT, RSNC, call, csv_rows, log, needs, summary, until, written
 from tests.scenarios import bundled
 
 ODD_NAMES = {
@@ -99,9 +99,7 @@ def test_logs_follows_a_run_to_its_end(start):
 def test_export_has_a_row_for_each_request_and_frame():
     run("lossy-stream")
     call("export", "run")
-    requests, frames = (
-        list(csv.DictReader(Path(f"run/{n}.csv").read_text().splitlines())) for n in ("requests", "frames")
-    )
+    requests, frames = (csv_rows(f"run/{n}.csv") for n in ("requests", "frames"))
     found = summary("run")
     assert (len(requests), len(frames)) == (found["requests"], found["transmissions"])
     assert sum(row["outcome"] == "miss" for row in requests) == found["misses"] > 0

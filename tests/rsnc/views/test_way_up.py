@@ -1,6 +1,5 @@
 """The views of requests at the relay, of a network's flows, and of programs."""
 
-import csv
 import json
 import re
 from pathlib import Path
@@ -13,7 +12,7 @@ from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.summary import Reading
 from rsnc.views.explain import explain_request
 from rsnc.views.report.page import ChartedReading
-from tests.processes import call, log, summary, written
+from tests.processes import call, csv_rows, log, summary, written
 from tests.rsnc.analysis.folders import PAUSES, STOPPED, SlowFolder
 
 DIP = {"0 s": "10 kbps", "2 ms": "10 Mbps"}
@@ -86,7 +85,7 @@ def test_the_views_of_a_slow_host():
     assert "real programs cannot run" in call("graph", "run", status=2)
 
     call("export", "run")
-    rows = {row["packet"]: row for row in csv.DictReader(Path("run/requests.csv").read_text().splitlines())}
+    rows = {row["packet"]: row for row in csv_rows("run/requests.csv")}
     assert {row["frame"] for row in rows.values() if row["receiver"] == "relay"} == {""}
     assert [rows[f"up.{k}"]["slack_ns"] for k in (1, 3, 5)] == [str(-2 * MS), "", str(6 * MS)]
 

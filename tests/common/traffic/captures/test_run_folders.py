@@ -8,13 +8,13 @@ from rsnc.running.bundled import CONFIGS
 from tests.common.traffic.captures import building as b
 from tests.common.traffic.captures.building import Read
 from tests.common.traffic.captures.samples import SAMPLES
-from tests.processes import ROOT, call, log, summary, written
+from tests.processes import DATA, call, log, summary, written
 
 
 @pytest.fixture
 def old():
     """Release 1.0.0 wrote it, from three captures that it misread and one that it read rightly."""
-    return Path(shutil.copytree(ROOT / "tests/data/captures-1.0.0", "old"))
+    return Path(shutil.copytree(DATA / "captures-1.0.0", "old"))
 
 
 def test_the_first_releases_folder_keeps_its_figures_and_says_what_has_changed(old):

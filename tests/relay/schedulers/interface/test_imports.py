@@ -1,4 +1,3 @@
-import csv
 import importlib
 import os
 import shutil
@@ -10,7 +9,7 @@ import pytest
 
 import rsnc
 from common.errors import InputWarning
-from tests.processes import call, command, log, model_logs, written
+from tests.processes import call, command, csv_rows, log, model_logs, written
 from tests.scenarios import bundled
 
 # It sends at the rate that its helper gives.
@@ -132,7 +131,7 @@ def test_compare_keeps_them_apart_on_every_clock(clock):
 def test_a_sweeps_workers_keep_them_apart():
     sweep = written({"scenario": written(ONE_PACKET), "schedulers": pair(), "seeds": 2, "plot": []}, "sweep.yaml")
     command("sweep", sweep, "--allow-code", "--workers", 2, "--out", "out")
-    rows = csv.DictReader(Path("out/runs.csv").read_text().splitlines())
+    rows = csv_rows("out/runs.csv")
     assert [int(row["airtime_ns"]) for row in rows] == [40_000_000, 80_000_000] * 2
 
 

@@ -1,6 +1,5 @@
 """Recorded arrivals in place of programs, and what the relay does with a network's packets, on the virtual clocks."""
 
-import csv
 import json
 import re
 from pathlib import Path
@@ -12,7 +11,7 @@ from common.log import events
 from common.parts import SCHEDULERS
 from common.times import MS
 from rsnc.analysis.cautions import cautions
-from tests.processes import call, command, model_logs, summary, written
+from tests.processes import call, command, csv_rows, model_logs, summary, written
 from tests.scenarios import Played, resolved
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*do not react")
@@ -125,8 +124,7 @@ def test_a_sweep_varies_a_replay_and_says_how_when_given_a_folder():
     assert "`rsnc run run --clock sim --out again`" in call("sweep", "sweep.yaml", status=2)
     Path("sweep.yaml").write_text(sweep % "run/scenario.yaml")
     call("sweep", "sweep.yaml", "--out", "swept", "--workers", 1)
-    with open("swept/runs.csv") as file:
-        assert [float(row["miss_ratio"]) for row in csv.DictReader(file)] == [0, 1]
+    assert [float(row["miss_ratio"]) for row in csv_rows("swept/runs.csv")] == [0, 1]
 
 
 def test_a_folder_with_nothing_live_is_played_again():

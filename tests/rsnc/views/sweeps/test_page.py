@@ -13,10 +13,10 @@ from rsnc.views.sweeps.answer import answer, caveats
 from rsnc.views.sweeps.page import write_sweep_report
 from rsnc.views.sweeps.plots import plot_sweep
 from rsnc.views.sweeps.results import read_sweep
-from tests.processes import ROOT
+from tests.processes import DATA
 from tests.rsnc.views.sweeps.made_up import made_up
 
-FIRST_RELEASE = ROOT / "tests" / "data" / "sweep-1.0.0" / "out"
+FIRST_RELEASE = DATA / "sweep-1.0.0" / "out"
 LOSSES = {"receivers.*.loss": [0, 0.1, 0.2]}
 
 
