@@ -3,6 +3,8 @@
 from copy import copy
 from typing import TYPE_CHECKING
 
+from mypy_extensions import mypyc_attr
+
 from common.radio.bottleneck import Bottleneck
 from common.radio.bucket import TokenBucket
 from common.scenario.links.resolved import ResolvedLink
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from relay.schedulers.interface.records import LinkInfo
 
 
+@mypyc_attr(serializable=True)  # for `copy`
 class KnownLink:
     __slots__ = (
         "bit",

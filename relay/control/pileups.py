@@ -6,13 +6,13 @@ before the stall has none: its misses are its own.
 """
 
 from collections import Counter, deque
-
-from msgspec import Struct, field
+from dataclasses import dataclass, field
 
 _DRAINING = 10  # times a stall's length: what it piles up is gone by then, if the medium is up to 90% loaded
 
 
-class Pileup(Struct, gc=False):
+@dataclass(slots=True)
+class Pileup:
     start: int
     until: int
     excepted: set[int]  # links

@@ -1,11 +1,12 @@
 """What the relay tells the log's side about its requests. It gets no answer, so nothing flows back into a decision."""
 
-from msgspec import Struct, field
+from dataclasses import dataclass, field
 
 from relay.queues.requests import OpenRequest, Packet
 
 
-class Attempt(Struct, gc=False):
+@dataclass(slots=True)
+class Attempt:
     """A frame, and what the relay expects of it for each waiting request whose receiver can decode it."""
 
     packets: list[Packet]

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from enum import Enum, auto
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
+
+from mypy_extensions import mypyc_attr
 
 from common.coding.encoder import describe
 from common.radio import phy
@@ -12,18 +14,27 @@ if TYPE_CHECKING:
     from relay.schedulers.interface.records import PacketInfo, Request
 
 
-class RequestState(Enum):
-    UPSTREAM = "upstream"  # its sender has the packet, and the relay does not yet
-    WAITING = "waiting"
-    SENT = "sent"  # assumed to have arrived
-    DONE = "done"  # no report is needed of it: the link layer has acknowledged it, or there are no reports
-    GIVEN_UP = "given_up"  # its receiver is told at the deadline
-    ORPHANED = "orphaned"  # its receiver is gone, and may come back
-    CLOSED = "closed"
+class RequestState:
+    """Not an Enum, as looking a member up on one costs more than the code around it."""
 
-    def __init__(self, name: str) -> None:
-        self.queued = int(name in ("waiting", "sent"))  # it counts towards the scenario's `queue`
-        self.active = int(name in ("upstream", "waiting", "sent"))  # something can still come of it
+    __slots__ = ("active", "name", "queued")
+
+    def __init__(self, name: str, *, active: bool = False, queued: bool = False) -> None:
+        self.name = name
+        self.active = int(active)  # something can still come of it
+        self.queued = int(queued)  # it counts towards the scenario's `queue`
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+UPSTREAM: Final = RequestState("upstream", active=True)  # its sender has the packet, and the relay does not yet
+WAITING: Final = RequestState("waiting", active=True, queued=True)
+SENT: Final = RequestState("sent", active=True, queued=True)  # assumed to have arrived
+DONE: Final = RequestState("done")  # it needs no report: the link layer has acknowledged it, or there are no reports
+GIVEN_UP: Final = RequestState("given up")  # its receiver is told at the deadline
+ORPHANED: Final = RequestState("orphaned")  # its receiver is gone, and may come back
+CLOSED: Final = RequestState("closed")
 
 
 class PacketPlace(Enum):
@@ -32,11 +43,12 @@ class PacketPlace(Enum):
     AT_RELAY = auto()  # from the start
 
 
-# Looking a member up on an Enum costs more than the code around it.
-UPSTREAM, WAITING, SENT, DONE, GIVEN_UP, ORPHANED, CLOSED = RequestState
-AT_SENDER, CAME_UP, AT_RELAY = PacketPlace
+AT_SENDER: Final = PacketPlace.AT_SENDER
+CAME_UP: Final = PacketPlace.CAME_UP
+AT_RELAY: Final = PacketPlace.AT_RELAY
 
 
+@mypyc_attr(serializable=True)  # a forecast copies it
 class Packet:
     __slots__ = (
         "abandoned",

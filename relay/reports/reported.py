@@ -1,8 +1,7 @@
 """What one receiver's last report said, with no assumption about the frames since."""
 
 from collections.abc import Iterable, Mapping
-
-from msgspec import Struct, field
+from dataclasses import dataclass, field
 
 from common.bitmap import Bitmap, SeqSet, members, ones
 from common.protocol.messages import FlowReport
@@ -11,7 +10,8 @@ from relay.queues.requests import Packet
 NOTHING = Bitmap()
 
 
-class Reported(Struct):
+@dataclass(slots=True)
+class Reported:
     """The mappings are by flow."""
 
     number: int = 0
