@@ -135,7 +135,7 @@ def test_installed_outside_the_checkout(source, tmp_path):
     copy, pip = tmp_path / "copy", [sys.executable, "-m", "pip"]
     for name in (*PACKAGES, "configs"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+    for name in ("pyproject.toml", "hatch_build.py", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, copy)
     offline = ["--no-deps", "--no-build-isolation", "--no-index"]
     if source == "wheel":
