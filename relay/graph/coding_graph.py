@@ -18,7 +18,7 @@ from common import limits
 from common.bitmap import members, ones
 from relay.config import RelayConfig
 from relay.graph.clique import CliqueSearch
-from relay.graph.layout import Layout, Layouts
+from relay.graph.layout import LinkLayout, LinkLayouts
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
 
@@ -52,7 +52,7 @@ class CodingGraph:
         *,
         links: Sequence[KnownLink],
         batch: Iterable[Packet],
-        layouts: Layouts | None = None,
+        layouts: LinkLayouts | None = None,
     ) -> None:
         requests.sort(key=_BY_URGENCY)
         self.links = links  # all of the relay's, in the graph or not
@@ -67,7 +67,7 @@ class CodingGraph:
 
         packets, their_links = list(map(_PACKET, requests)), list(map(_LINK, requests))
         one_packet = count > 0 and packets.count(packets[0]) == count
-        layout = layouts.of_one_packet(their_links) if layouts and one_packet else Layout(their_links)
+        layout = layouts.of_one_packet(their_links) if layouts and one_packet else LinkLayout(their_links)
         self.of_link, self.rivals, self.rates, self.limited = (
             layout.of_link,
             layout.rivals,

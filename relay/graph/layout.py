@@ -13,7 +13,7 @@ _RATE = attrgetter("rate")
 _KEPT = 256
 
 
-class Layout:
+class LinkLayout:
     __slots__ = ("bits", "limited", "of_link", "others", "rates", "rivals")
 
     def __init__(self, links: list[KnownLink]) -> None:
@@ -39,17 +39,17 @@ class Layout:
         return self.others
 
 
-class Layouts:
+class LinkLayouts:
     """Valid until a link is given a bucket."""
 
     def __init__(self) -> None:
-        self._kept: dict[tuple[object, ...], Layout] = {}
+        self._kept: dict[tuple[object, ...], LinkLayout] = {}
 
-    def of_one_packet(self, links: list[KnownLink]) -> Layout:
+    def of_one_packet(self, links: list[KnownLink]) -> LinkLayout:
         key = (*links, *map(_RATE, links))
         layout = self._kept.get(key)
         if layout is None:
             if len(self._kept) == _KEPT:
                 self._kept.clear()
-            layout = self._kept[key] = Layout(links)
+            layout = self._kept[key] = LinkLayout(links)
         return layout

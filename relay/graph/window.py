@@ -16,7 +16,7 @@ from common.bitmap import members
 from common.times import NEVER
 from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph
-from relay.graph.layout import Layouts
+from relay.graph.layout import LinkLayouts
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
 
@@ -51,7 +51,7 @@ class Window:
     def links_changed(self) -> None:
         self._changing = [link for link in self._links if not link.steady]
         self._behind_traces = [link for link in self._links if link.bottleneck]
-        self._layouts = Layouts()
+        self._layouts = LinkLayouts()
         self.stale = True
 
     def enter(self, requests: list[OpenRequest]) -> None:
