@@ -20,7 +20,6 @@ from time import monotonic
 import msgspec
 
 from common.errors import INTERRUPTED, InputError, InputWarning, RsncError
-from common.net import udp
 from common.net.address import show_address
 from common.net.options import PROGRAMS_ENDED, ReceiverOptions, RelayOptions, Status
 from rsnc.running.keeper.handle import MODULE as KEEPER
@@ -53,6 +52,8 @@ class Launch:
         self._failed_programs: list[str] = []
 
     def play(self, watcher: Watcher | None = None) -> None:
+        from common.net import udp  # here, as it brings asyncio, which the `sim` clock does without
+
         options = self._options
         try:
             with udp.bind(("127.0.0.1", 0)) as sock:
