@@ -3,6 +3,7 @@
 import sys
 from contextlib import redirect_stdout
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from common.words import agreeing
 from rsnc.cli import options as o
 from rsnc.cli.terminal import command, prose, show, show_json
 from rsnc.running import bundled
+from rsnc.startup import importing
 
 commands = Typer()
 
@@ -40,11 +42,15 @@ def run(
       rsnc run mine.yaml --clock sim --out runs/mine --json
       rsnc run runs/live --clock sim     (replays what its programs sent)
     """
-    from rsnc.cli.liveview import RunView
-    from rsnc.running import runner
-    from rsnc.running.outfolder import fresh_folder
+    with importing():
+        from rsnc.cli.liveview import RunView
+        from rsnc.running import runner
+        from rsnc.running.outfolder import fresh_folder
 
-    mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=allow_code)
+        mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=allow_code)
+        if mode.clock == "sim":  # on the others, the nodes are started first
+            for module in ("numpy.random", "rsnc.running.sim", "rsnc.cli.results"):
+                import_module(module)
     resolved = o.load(scenario, scheduler, seed, allow_code, set_flags)
     with redirect_stdout(sys.stderr):  # what a user's scheduler prints
         runner.check(resolved, mode)
