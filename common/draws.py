@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -33,3 +34,9 @@ def _batches(seed: int, *names: str) -> Iterator[list[float]]:
 def random_bytes(source: "np.random.Generator", size: int) -> bytes:
     # Several times faster than Generator.bytes.
     return source.bit_generator.random_raw(-(-size // 8)).astype("<u8", copy=False).tobytes()[:size]
+
+
+# Each scheduler of a sweep plays the same batch, and each audit asks for it again. This holds 15 MB at most.
+@lru_cache(maxsize=256)
+def batch_payload(seed: int, name: str, size: int) -> bytes:
+    return random_bytes(generator(seed, "packet", name), size)

@@ -2,7 +2,7 @@
 
 from hashlib import sha256
 
-from common.draws import generator, random_bytes
+from common.draws import batch_payload
 from common.errors import InputError
 from common.log import events
 from common.names import RELAY
@@ -27,7 +27,7 @@ class PacketMaker:
 
     def _payload(self, packet: BatchPacket) -> bytes:
         if packet.file is None:
-            return random_bytes(generator(self._scenario.spec.seed, "packet", packet.name), packet.size)
+            return batch_payload(self._scenario.spec.seed, packet.name, packet.size)
         payload = packet.file.read_bytes()
         if len(payload) != packet.size:
             raise InputError(f"{packet.file} changed while the scenario was being read")

@@ -2,7 +2,7 @@
 
 from hashlib import sha256
 
-from common.draws import generator, random_bytes
+from common.draws import batch_payload
 from common.log import events
 from common.names import flow_packet
 from common.protocol.messages import Arrival
@@ -109,7 +109,7 @@ class DemandCheck:
         if given.file:
             payload, source = given.file.read_bytes(), given.file.name
         else:
-            payload = random_bytes(generator(self._scenario.spec.seed, "packet", given.name), given.size)
+            payload = batch_payload(self._scenario.spec.seed, given.name, given.size)
             source = "the bytes which the seed gives it"
         if sha256(payload).hexdigest() != event.sha256:
             raise Violation(f"the hash of {event.packet} is not that of {source}")
