@@ -56,16 +56,9 @@ class ResolvedScenario:
         self.spec = spec
         self.folder = folder  # of its file, where its programs start
         self.first_release = first_release  # its files are read as release 1.0.0 read them, for a folder of that
-        family = self.scheduler.family
         self.as_given = spec  # its reader replaces this, if it has added margins
         self.contended = spec.mac == "dcf"
-        self.access_point = family in ACCESS_POINTS
-        self.sends_once = family == "multicast"  # and at one rate, whoever can hear that
-        self.learned = spec.side_information == "learned" and not self.access_point
-        # Whether receivers send any, after the first.
-        unused = self.sends_once or (family == "unicast" and self.contended)
-        self.reports = not unused if spec.reports is None else spec.reports
-        self.repair = spec.repair and self.reports
+        self._take_scheduler()
         self._ofdm = spec.phy == "802.11a"
         if self.contended and not self._ofdm:
             raise Fault("`dcf` has the timing of 802.11a; write `phy: 802.11a` too, or leave this key out", "mac")
@@ -88,13 +81,39 @@ class ResolvedScenario:
             problem = "nothing leads a program's packets across the links; add network: {deadline: 200 ms}"
             raise Fault(f"{problem}, or a flow with ports", "programs")
         self.links = {name: self._link(name, receiver) for name, receiver in spec.receivers.items()}
-        heard = overhearers(spec)
-        self.overhearers = {} if self.access_point else heard  # a plain station takes no one else's frames
-        self.report_interval = self._report_interval()
+        self._heard = overhearers(spec)
         self.window = spec.window or self._window()
+        self._settle()
+
+    def _take_scheduler(self) -> None:
+        spec = self.spec
+        self.scheduler = SchedulerSpec.parse(spec.scheduler)
+        family = self.scheduler.family
+        self.access_point = family in ACCESS_POINTS
+        self.sends_once = family == "multicast"  # and at one rate, whoever can hear that
+        self.learned = spec.side_information == "learned" and not self.access_point
+        # Whether receivers send any, after the first.
+        unused = self.sends_once or (family == "unicast" and self.contended)
+        self.reports = not unused if spec.reports is None else spec.reports
+        self.repair = spec.repair and self.reports
+
+    def _settle(self) -> None:
+        """What follows from the scheduler and the links together."""
+        self.overhearers = {} if self.access_point else self._heard  # a plain station takes no one else's frames
+        self.report_interval = self._report_interval()
         remarks = list(self._remarks())
         self.readings = gathered(remarks, warnings=False)
         self.warnings = gathered(remarks, warnings=True)
+
+    def with_scheduler(self, name: str) -> "ResolvedScenario":
+        """As `changed(scheduler=name)`, but a batch's packets and links stay as they have been read."""
+        twin = copy(self)
+        twin.spec, twin.as_given = (spec.model_copy(update={"scheduler": name}) for spec in (self.spec, self.as_given))
+        twin._take_scheduler()  # noqa: SLF001
+        if self.flows or self.first_release or twin.sends_once != self.sends_once:  # its flows or links may differ
+            return self.changed(scheduler=name)
+        twin._settle()  # noqa: SLF001
+        return twin
 
     def changed(self, **changes: object) -> "ResolvedScenario":
         """To be played now, with these checked values of top-level keys."""
@@ -137,10 +156,6 @@ class ResolvedScenario:
         """The packets of the batch, and then the flows."""
         batch = self.links[node].spec.wants if node in self.links else ()
         return [*batch, *(flow.name for flow in self.flows if node in flow.to)]
-
-    @property
-    def scheduler(self) -> SchedulerSpec:
-        return SchedulerSpec.parse(self.spec.scheduler)
 
     @property
     def builtin_scheduler(self) -> bool:

@@ -168,7 +168,7 @@ class SweepPlan:
                 if self.one_frame and not units.parse_rate(point[FRAME_RATE]):
                     raise InputError(f"{FRAME_RATE} must be more than zero")
                 for name in job.schedulers.values():
-                    check(scenario.changed(scheduler=name), self.mode)
+                    check(scenario.with_scheduler(name), self.mode)
             except ValueError as error:
                 at = ", ".join(f"{key} = {label(value)}" for key, value in point.items())
                 place = locate(tree, source, ["vary"]) if point else source

@@ -49,11 +49,11 @@ def _play(job: Job) -> list[dict[str, Any]]:
         warnings.simplefilter("ignore", InputWarning)  # given once, when the sweep was checked
         scenario = job.scenario()
     if FRAME_RATE in job.values:
-        return [one_frame(scenario.changed(scheduler="edf"), parse_rate(job.values[FRAME_RATE]))]
+        return [one_frame(scenario.with_scheduler("edf"), parse_rate(job.values[FRAME_RATE]))]
     summaries = {}
     for name, played in job.schedulers.items():
         try:
-            summaries[name] = measure(scenario.changed(scheduler=played), job.mode)
+            summaries[name] = measure(scenario.with_scheduler(played), job.mode)
         except RsncError as error:
             raise type(error)(f"{_name(job)}: {error}") from None
     return run_rows(scenario, summaries)

@@ -5,6 +5,7 @@ import pytest
 
 from common import limits
 from common.errors import InputError, InputWarning
+from common.parts import SCHEDULERS
 from common.scenario.loading import read_scenario, resolve_tree, spec_tree
 from rsnc.running import bundled
 
@@ -103,3 +104,24 @@ def test_bundled_scenarios_say_what_they_show_and_survive_being_written_out(name
     assert path.read_text(encoding="utf-8").startswith("# ")
     spec = read_scenario(path).spec
     assert resolve_tree(spec_tree(spec), name, Path()).spec == spec
+
+
+@pytest.mark.filterwarnings("ignore:.*nothing to overhear")
+@pytest.mark.parametrize("first", ["rsnc", "multicast"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"reports": False},
+        {"mac": "dcf"},
+        {"flows": {"f": {"from": "a", "to": "b", "every": "1 ms", "count": 2, "deadline": "9 ms"}}},
+        {"network": {"deadline": "90 ms"}},
+    ],
+)
+def test_another_scheduler_gets_the_scenario_that_it_would_resolve_to(first, keys):
+    links = {"a": {"snr": "15 dB", "wants": {"p": "9 ms"}}, "b": {"rate": "6 Mbps", "has": ["p"], "hears": {"a": 1}}}
+    scenario = resolve_tree({"scheduler": first, "phy": "802.11a", "receivers": links} | keys, "test", Path())
+    before = dict(vars(scenario))
+    for name in SCHEDULERS:
+        assert vars(scenario.with_scheduler(name)) == vars(scenario.changed(scheduler=name))
+    assert vars(scenario) == before
