@@ -27,7 +27,8 @@ def load_scheduler(scenario: ResolvedScenario) -> CheckedScheduler:
     spec = scenario.scheduler
     name, file = spec.label, spec.file
     if not file:
-        scheduler = _construct(find_part("relay.schedulers", spec.name), spec)
+        builtin = find_part("relay.schedulers", spec.name)
+        scheduler = _construct(builtin, spec) if spec.parameters else builtin()
         if hasattr(scheduler, "check"):  # it cannot play every scenario, and says so before the run
             scheduler.check(relay_config(scenario))
         return CheckedScheduler(scheduler, name)
