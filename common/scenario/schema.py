@@ -1,7 +1,6 @@
 """The field types of users' files, and pydantic's verdicts turned into `file:line: key: what to write`."""
 
 import os
-import re
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -36,7 +35,7 @@ class Fault(ValueError):
 
 
 def fold_key(key: object) -> str:
-    return re.sub(r"[- ]", "_", str(key).strip().lower())
+    return str(key).strip().lower().replace("-", "_").replace(" ", "_")
 
 
 class Section(BaseModel):

@@ -12,6 +12,7 @@ from common.times import MS, SECOND, US
 
 _QUANTITY = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*([^0-9]*)")
 _DATA = re.compile(r"(?i:(|[kmgt]i?|kilo|mega|giga)(bits?|bytes?|b)\s*(ps|/s|/sec|/second)?)")
+_PLAIN = re.compile(r"([0-9]{1,16})(?:\.([0-9]{1,9}))? ([A-Za-z]{1,4})")
 _RANGE = re.compile(r"\s*(?:\.\.|–|\bto\b|(?<![eE])(?<=\S)\s*-)\s*")
 _PREFIX = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "kilo": 10**3, "mega": 10**6}
 _PREFIX |= {"giga": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
@@ -27,6 +28,8 @@ _TIMES = {
     }.items()
     for spelling in spellings.split()
 }
+_TIME_UNITS = {"s": SECOND, "ms": MS, "us": US, "ns": 1}
+_RATE_UNITS = {"Gbps": 10**9, "Mbps": 10**6, "kbps": 10**3, "bps": 1}
 _EXAMPLE = {
     "time": "20 ms",
     "rate": "24 Mbps",
@@ -97,20 +100,30 @@ def _quantity(value: object, kind: str, most: int, show: Callable[[int], str]) -
     return amount
 
 
-@lru_cache(maxsize=4096, typed=True)
-def _parse_time(value: str) -> int:
-    return round(_quantity(value, "time", limits.TIME_NS, show_time))
+def _as_shown(value: object, scales: dict[str, int], most: int) -> int | None:
+    """Most values are whole numbers of the base unit, spelled as we write them. Those need no fractions."""
+    if isinstance(value, str) and (match := _PLAIN.fullmatch(value)) and match[3] in scales:
+        decimals = match[2] or ""
+        amount, rest = divmod(int(match[1] + decimals) * scales[match[3]], pow(10, len(decimals)))
+        if not rest and amount <= most:
+            return int(amount)
+    return None
+
+
+def _time(value: object) -> int:
+    return _as_shown(value, _TIME_UNITS, limits.TIME_NS) or round(_quantity(value, "time", limits.TIME_NS, show_time))
+
+
+_repeated_time = lru_cache(maxsize=4096, typed=True)(_time)
 
 
 def parse_time(value: object) -> int:
     # A large batch repeats a few deadlines many times.
-    if isinstance(value, str):
-        return _parse_time(value)
-    return round(_quantity(value, "time", limits.TIME_NS, show_time))
+    return _repeated_time(value) if isinstance(value, str) else _time(value)
 
 
 def parse_rate(value: object) -> int:
-    return round(_quantity(value, "rate", limits.RATE_BPS, show_rate))
+    return _as_shown(value, _RATE_UNITS, limits.RATE_BPS) or round(_quantity(value, "rate", limits.RATE_BPS, show_rate))
 
 
 def parse_size(value: object) -> int:
@@ -164,8 +177,10 @@ def parse_range(value: object, parse: Callable[[object], int], example: str) -> 
 
 
 def _show(value: int, scales: dict[str, int], digits: int | None) -> str:
-    unit, scale = next(((u, s) for u, s in scales.items() if abs(value) >= s), list(scales.items())[-1])
-    amount = Decimal(value) / scale
+    for unit in scales:  # the last takes what is left
+        if abs(value) >= scales[unit]:
+            break
+    amount = Decimal(value) / scales[unit]
     if digits is not None:
         amount = round(amount, max(0, digits - amount.adjusted() - 1))
     return f"{amount.normalize():f} {unit}"
@@ -173,11 +188,11 @@ def _show(value: int, scales: dict[str, int], digits: int | None) -> str:
 
 def show_time(ns: int, digits: int | None = None) -> str:
     """Exact, so that it parses back, unless `digits` significant ones are asked for."""
-    return _show(ns, {"s": SECOND, "ms": MS, "us": US, "ns": 1}, digits) if ns else "0 s"
+    return _show(ns, _TIME_UNITS, digits) if ns else "0 s"
 
 
 def show_rate(bps: int, digits: int | None = None) -> str:
-    return _show(bps, {"Gbps": 10**9, "Mbps": 10**6, "kbps": 10**3, "bps": 1}, digits)
+    return _show(bps, _RATE_UNITS, digits)
 
 
 def show_size(size: int, digits: int | None = None) -> str:

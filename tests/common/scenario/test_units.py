@@ -72,3 +72,18 @@ def test_any_text_is_read_or_refused(text):
     for parse in (parse_time, parse_rate, parse_size, parse_chance, units.parse_count):
         with suppress(ValueError):
             assert 0 <= parse(text) < 2**63
+
+
+@pytest.mark.parametrize(
+    "number", ["0", "007", "12.5", "0.000000001", "0.4", "1.5", "2.5", "10000", "10000.001", "10000001"]
+)
+def test_the_usual_spelling_is_read_as_any_other(number):
+    def read(parse, text):
+        try:
+            return parse(text)
+        except ValueError as error:
+            return str(error).replace(text, "")
+
+    for parse, names in ((units.parse_time, "s ms us ns Mbps"), (units.parse_rate, "Gbps Mbps kbps bps ms")):
+        for unit in names.split():
+            assert read(parse, f"{number} {unit}") == read(parse, f"{number}{unit}")
