@@ -1,7 +1,7 @@
 """Percentiles in bounded memory."""
 
 from bisect import bisect_left
-from collections import Counter
+from collections.abc import Iterable
 from itertools import accumulate
 from math import ceil
 
@@ -15,33 +15,44 @@ class Histogram:
 
     def __init__(self) -> None:
         self.recent: list[int] = []  # append here, and `fold` now and then
-        self._counts: Counter[int] = Counter()
+        self._counts: dict[int, int] = {}
         self._largest = 0
 
     def fold(self) -> None:
-        if len(self.recent) > 32:
-            values = np.array(self.recent)
+        recent, counts = self.recent, self._counts
+        if not recent:
+            return
+        if len(recent) > 32:
+            values = np.array(recent)
             step = 10 ** np.searchsorted(10 ** np.arange(3, 19), values, side="right")
-            rounded, counts = np.unique((values + step // 2) // step * step, return_counts=True)
-            self._counts.update(dict(zip(rounded.tolist(), counts.tolist(), strict=True)))
+            rounded, times = np.unique((values + step // 2) // step * step, return_counts=True)
+            self._add(zip(rounded.tolist(), times.tolist(), strict=True))
         else:
-            for value in self.recent:
+            for value in recent:
                 unit = 10 ** max(0, len(str(value)) - 3)
-                self._counts[(value + unit // 2) // unit * unit] += 1
-        self._largest = max([self._largest, *self.recent])
-        self.recent.clear()
+                near = (value + unit // 2) // unit * unit
+                counts[near] = counts.get(near, 0) + 1
+        self._largest = max(self._largest, max(recent))
+        recent.clear()
+
+    def _add(self, counted: Iterable[tuple[int, int]]) -> None:
+        counts = self._counts
+        for value, times in counted:
+            counts[value] = counts.get(value, 0) + times
 
     def absorb(self, other: "Histogram") -> None:
         other.fold()
-        self._counts.update(other._counts)
+        self._add(other._counts.items())
         self._largest = max(self._largest, other._largest)
 
     def percentiles(self, *shares: float) -> list[int | None]:
         """For each share, the least value that so many do not exceed. None if there are no values."""
         self.fold()
-        values = sorted(self._counts)
+        values, largest = sorted(self._counts), self._largest
         if not values:
             return [None] * len(shares)
-        totals = list(accumulate(self._counts[value] for value in values))
-        picked = (values[bisect_left(totals, ceil(share * totals[-1]))] for share in shares)
-        return [self._largest if share == 1 else min(v, self._largest) for share, v in zip(shares, picked, strict=True)]
+        totals = list(accumulate([self._counts[value] for value in values]))
+        return [
+            largest if share == 1 else min(values[bisect_left(totals, ceil(share * totals[-1]))], largest)
+            for share in shares
+        ]
