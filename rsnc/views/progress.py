@@ -27,9 +27,17 @@ def shown_progress(name: str, *, wanted: bool = True) -> Iterator[Progress]:
         from rich.markup import escape as plain
 
         parts = *progress.Progress.get_default_columns(), progress.MofNCompleteColumn()
-        with progress.Progress(*parts, console=Console(stderr=True)) as bar:
-            task = bar.add_task(plain(name))
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+        # With no thread to redraw it, the sweep may fork its workers.
+        with progress.Progress(*parts, console=Console(stderr=True), auto_refresh=False) as bar:
+            task, drawn = bar.add_task(plain(name)), 0.0
+
+            def draw(done: int, total: int) -> None:
+                nonlocal drawn
+                due = time.monotonic() - drawn > _REDRAW_S
+                bar.update(task, completed=done, total=total, refresh=due)
+                drawn = time.monotonic() if due else drawn
+
+            yield draw
 
 
 def _words(name: str, done: int, total: int) -> str:
