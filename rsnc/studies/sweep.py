@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 
 from common.errors import InputWarning
@@ -42,12 +43,13 @@ def run_sweep(
     jobs = [plan.job(*key, without=rows) for key, rows in played.items() if not rows.keys() >= set(plan.names)]
     progress(count, total)
     try:
-        for result in run_jobs(jobs, workers, cluster, notify):
-            played[result.point, result.seed] |= by_scheduler(result.rows)
-            if journal:
-                journal.add(plan.point_names[result.point], result.seed, result.rows)
-            count += len(result.rows)
-            progress(count, total)
+        with closing(run_jobs(jobs, workers, cluster, notify)) as results:
+            for result in results:
+                played[result.point, result.seed] |= by_scheduler(result.rows)
+                if journal:
+                    journal.add(plan.point_names[result.point], result.seed, result.rows)
+                count += len(result.rows)
+                progress(count, total)
     except WorkersLost as error:
         if not journal:
             raise

@@ -4,10 +4,10 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from rsnc.running.runner import measure
 from rsnc.studies.cluster import Call, WorkersLost, on_cluster
 from rsnc.studies.codinggraph import one_frame
 from rsnc.studies.folder.fingerprint import SOFTWARE, other_software, software_on_disk
+from rsnc.studies.forks import in_forks, may_fork
 from rsnc.studies.plan import Job, content_hash
 from rsnc.studies.runs import run_rows
 from rsnc.studies.sweepfile import FRAME_RATE, label
@@ -73,7 +74,7 @@ def _leave_with(parent: int) -> None:
 
 def run_jobs(
     jobs: Sequence[Job], workers: int | None, cluster: str | None, notify: Callable[[str], None]
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """In any order. A result from other software than ours stops the sweep."""
     if not jobs:
         return
@@ -87,10 +88,30 @@ def run_jobs(
 
 
 def _on_this_host(jobs: Sequence[Job], workers: int | None) -> Generator[Result, None, None]:
+    clock = jobs[0].mode.clock
+    # Real-time runs side by side would slow each other.
+    count = min(len(jobs), workers or (1 if clock == "realtime" else _cores()))
+    if count == 1:
+        return (run_job(job) for job in jobs)
+    # A user's scheduler gets new processes: in forks, each would draw the same numbers from numpy's global generator.
+    if clock == "sim" and not _runs_users_code(jobs) and may_fork():
+        return in_forks([partial(run_job, job) for job in jobs], count, partial(_leave_with, os.getpid()))
+    return _in_new_processes(jobs, count)
+
+
+def _runs_users_code(jobs: Sequence[Job]) -> bool:
+    return any(SchedulerSpec.parse(name).file for name in {name for job in jobs for name in job.schedulers.values()})
+
+
+def _cores() -> int:
+    import joblib  # its count knows of a container's quota
+
+    return int(joblib.cpu_count())
+
+
+def _in_new_processes(jobs: Sequence[Job], count: int) -> Generator[Result, None, None]:
     import joblib
 
-    # Real-time runs side by side would slow each other.
-    count = min(len(jobs), workers or (1 if jobs[0].mode.clock == "realtime" else joblib.cpu_count()))
     with joblib.parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*tasks .*(cancelled|not used)")
         parallel = joblib.Parallel(count, return_as="generator_unordered", max_nbytes=None)

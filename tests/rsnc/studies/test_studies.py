@@ -1,8 +1,11 @@
 import json
 import random
+import signal
+import sys
 from pathlib import Path
 from statistics import mean, stdev
 
+import psutil
 import pytest
 
 from common.scenario.loading import read_scenario
@@ -74,6 +77,40 @@ def test_a_sweep_gives_the_same_figures_on_lockstep():
     call("sweep", file, "--workers", 1, "--out", "sim")
     call("sweep", file, "--workers", 1, "--seeds", 1, "--clock", "lockstep", "--out", "real")
     assert csv_rows("real/runs.csv") == [row for row in csv_rows("sim/runs.csv") if row["seed"] == "1"] != []
+
+
+@pytest.mark.parametrize("ending", ["interrupted", "killed", "worker killed"])
+def test_no_worker_outlives_its_sweep(ending, start):
+    journal = Path("out/progress.jsonl")
+    process = start("sweep", written(SWEEP | {"seeds": 2_000}, "s.yaml"), "--workers", 2, "--out", "out")
+    until(lambda: journal.exists() and journal.read_text().count("\n") > 1)
+    workers = psutil.Process(process.pid).children()
+    if sys.platform == "linux":  # they are forks
+        assert [worker.cmdline() for worker in workers] == [process.args] * 2
+    if ending == "interrupted":
+        for each in (*workers, process):
+            each.send_signal(signal.SIGINT)
+    else:
+        (process if ending == "killed" else workers[-1]).kill()
+    errors = process.communicate(timeout=60)[1]  # which waits for the workers too, as they hold its pipes
+    status, words = {"interrupted": (130, "resumes it"), "killed": (-9, "0 of"), "worker killed": (1, "worker died")}[
+        ending
+    ]
+    assert (process.returncode, words in errors, "Traceback" in errors) == (status, True, False), errors
+
+
+def test_workers_share_no_draws_of_a_users_scheduler():
+    Path("mine.py").write_text(
+        "import os, numpy\n"
+        "with open(f'{os.getpid()}.draws', 'a') as file:\n"
+        "    print(numpy.random.random(), file=file)\n"
+        "def idle(view):\n"
+        "    return None\n"
+    )
+    file = written(SWEEP | {"schedulers": ["mine.py:idle"], "seeds": 20}, "s.yaml")
+    command("sweep", file, "--workers", 2, "--allow-code", "--out", "out")
+    draws = [line for path in Path().glob("*.draws") for line in path.read_text().split()]
+    assert len(set(draws)) == len(draws) > 40
 
 
 def test_a_killed_sweep_resumes_and_another_is_not_mixed_in(start):
