@@ -1,5 +1,6 @@
 """Keeps the garbage collector from walking what lasts as long as the process does."""
 
+import atexit
 import gc
 import sys
 from collections.abc import Iterator
@@ -9,6 +10,11 @@ from contextlib import contextmanager
 def collect_seldom() -> None:
     """For a process of our own. Python's default looks for cycles after every few hundred new objects."""
     gc.set_threshold(50_000, 2, 2)
+
+
+def skip_last_collection() -> None:
+    """The one at exit. Not after a user's code has run, which may count on it to close a file."""
+    atexit.register(gc.freeze)
 
 
 @contextmanager

@@ -116,6 +116,7 @@ def test_one_name_is_one_class():
         ("receiver.daemon.main", "pydantic yaml typer rich networkx dpkt"),
         ("common.traffic.sources.generated", "numpy"),
         ("rsnc.analysis.summary", "relay.core receiver.core"),
+        ("rsnc.running.runner", "asyncio"),
     ],
 )
 def test_a_process_imports_only_what_it_uses(module, unused):

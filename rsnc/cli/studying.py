@@ -12,6 +12,7 @@ from common.errors import InputError
 from common.words import agreeing, plural
 from rsnc.cli import options as o
 from rsnc.cli.terminal import command, complain, harmless, prose, remark, show, show_json, warn
+from rsnc.startup import importing, skip_last_collection
 
 if TYPE_CHECKING:
     from rsnc.studies.plan import SweepPlan
@@ -96,9 +97,12 @@ def solve(
 def play_sweep(
     plan: "SweepPlan", name: str, folder: Path | None, workers: int | None, cluster: str | None, force: bool
 ) -> tuple[list["Row"], list["Row"]]:
+    from common.scenario.schedulers.name import SchedulerSpec
     from rsnc.studies.sweep import run_sweep
     from rsnc.views.progress import shown_progress
 
+    if not any(SchedulerSpec.parse(name).file for name in plan.schedulers):
+        skip_last_collection()
     try:
         with shown_progress(harmless(name)) as progress:
             runs, points = run_sweep(plan, folder, workers, cluster, force, progress, warn)
@@ -132,7 +136,8 @@ def sweep(
     Example:
       rsnc sweep paper-rates --seeds 20
     """
-    from rsnc.studies.plan import load_plan
+    with importing():
+        from rsnc.studies.plan import load_plan
 
     plan = load_plan(file, allow_code, clock=clock, seeds=seeds and list(range(1, seeds + 1)))
     for reading in plan.readings:

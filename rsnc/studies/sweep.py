@@ -15,6 +15,7 @@ from rsnc.studies.plan import SweepPlan
 from rsnc.studies.runs import WARNINGS, columns_of, with_one_bound
 from rsnc.studies.sweepfile import cell, label
 from rsnc.studies.workers import run_jobs
+from rsnc.views.plotting import load_matplotlib, save_figure
 from rsnc.views.sweeps.results import PLOTS, POINTS, RUNS, SweepResults, write_plots_file
 from rsnc.views.sweeps.varied import numeric_columns
 from rsnc.views.tables import Row, write_csv
@@ -50,6 +51,8 @@ def run_sweep(
                     journal.add(plan.point_names[result.point], result.seed, result.rows)
                 count += len(result.rows)
                 progress(count, total)
+                if journal and plan.mode.clock == "sim":  # while the workers play, and not after them
+                    load_matplotlib()
     except WorkersLost as error:
         if not journal:
             raise
@@ -119,7 +122,6 @@ def results_of(plan: SweepPlan, runs: list[Row], points: list[Row], plots: Seque
 
 
 def _write(journal: Journal, plan: SweepPlan, runs: list[Row], points: list[Row]) -> None:
-    from rsnc.views.plotting import save_figure
     from rsnc.views.sweeps.plots import plot_sweep
 
     for name, rows in ((RUNS, runs), (POINTS, tabled(points))):

@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +45,13 @@ def print_style() -> Iterator[None]:
     ]
     with matplotlib.rc_context(_STYLE | {"font.family": list(dict.fromkeys(fonts))}):
         yield
+
+
+@cache
+def load_matplotlib() -> None:
+    """Ahead of the first picture, as it takes longer than drawing one."""
+    for module in ("figure", "backends.backend_agg", "backends.backend_pdf"):
+        import_module(f"matplotlib.{module}")
 
 
 def new_figure(width: float, height: float) -> "Figure":
