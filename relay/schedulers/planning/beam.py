@@ -5,6 +5,7 @@ exactly. The matrices hold whole numbers, so the ranking is the same on every ho
 """
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -84,11 +85,23 @@ def _is_new(state: State, others: list[State]) -> bool:
     return True
 
 
-class _Group(NamedTuple):
-    """Moves that are ranked as if they had one airtime and size. The matrices have a column for each."""
+def _highest(ranks: Matrix, most: int, distinct: bool) -> NDArray[np.intp]:
+    """The indices of the top 4 × `most` and their ties, highest first. Or the first of each rank, for `most` ranks."""
+    threshold = np.partition(ranks, -4 * most)[-4 * most] if len(ranks) > 4 * most else -np.inf
+    top = np.flatnonzero(ranks >= threshold)
+    if not distinct or not len(top):
+        return top[np.argsort(-ranks[top], kind="stable")]
+    top = top[np.argsort(-ranks[top])]  # several times faster than a stable sort
+    ranks = ranks[top]
+    firsts = np.flatnonzero(np.concatenate(([True], ranks[1:] != ranks[:-1])))
+    return np.minimum.reduceat(top, firsts)[:most]
 
-    airtime: int
+
+class _Group(NamedTuple):
+    """Moves that are ranked as if they had one airtime and size. The matrices have a row for each."""
+
     size: int
+    rows: slice  # among those of all the groups
     serves: Matrix
     slowest: Matrix  # of those that it serves, the ones that need its rate
 
@@ -118,9 +131,12 @@ class _Ranking:
         group = {kind: k // stride for k, kind in enumerate(distinct)}
         groups = np.array([group[kind] for kind in kinds])
         self._order = np.argsort(groups, kind="stable")
+        serves, slowest = serves[self._order], slowest[self._order]
+        edges = pairwise([0, *np.bincount(groups).cumsum().tolist()])
+        self._airtimes = np.array([airtime for airtime, _ in distinct[::stride]], np.float64)
         self._groups = [
-            _Group(*kind, serves=serves[groups == k].T.copy(), slowest=slowest[groups == k].T.copy())
-            for k, kind in enumerate(distinct[::stride])
+            _Group(size, slice(first, end), serves=serves[first:end], slowest=slowest[first:end])
+            for (_, size), (first, end) in zip(distinct[::stride], edges, strict=True)
         ]
 
     def _matrix(self, sets: list[int]) -> Matrix:
@@ -130,34 +146,43 @@ class _Ranking:
 
     def best(self, states: list[State], most: int) -> list[tuple[int, int]]:
         """Indices of a state and a move, best first."""
-        now, outlook = self._model.graph.now, self._outlook
+        now = self._model.graph.now
         unmet = self._matrix([state.unmet for state in states])
-        times = np.array([state.time - now for state in states], np.float64)[:, None]
-        gains = np.array([state.gain * _ONE // self._top for state in states], np.float64)[:, None]
-        worth, slack_now, time_left = unmet * self._worth, self._latest - times, self._dues - times
+        gains = np.array([state.gain * _ONE // self._top for state in states], np.float64)
         tokens = self._tokens(states) if self._model.buckets else None
-        ranks = []
-        for airtime, size, serves, slowest in self._groups:
-            slack = slack_now - airtime
-            promise = np.maximum(slack, 0)
-            promise /= promise + _HALFWAY_FRAMES * self.typical_airtime
-            promise = np.floor((promise * outlook.slack + outlook.unmet) * worth + self._salt * unmet) * (slack >= 0)
-            met = worth * (time_left >= airtime)
+        # Many states share a time. So these are by group, by distinct time and by request, as if all were unmet.
+        times: dict[int, int] = {}
+        time_of = np.array([times.setdefault(state.time - now, len(times)) for state in states])
+        ends = self._airtimes[:, None] + np.array(list(times), np.float64)
+        promises = self._promises(self._latest - ends[:, :, None])
+        in_time = self._dues >= ends[:, :, None]
+        bases = gains - np.floor(ends * self._charge).take(time_of, axis=1)
+
+        ranks, needing = np.empty((2, len(self._order), len(states)))
+        for k, (size, rows, serves, slowest) in enumerate(self._groups):
+            promise = promises[k].take(time_of, axis=0)
+            met = unmet * in_time[k].take(time_of, axis=0)
             if tokens is not None:
                 met *= tokens >= size - 1
-            base = gains + promise.sum(axis=1, keepdims=True) - np.floor((times + airtime) * self._charge)
-            rank = (met - promise * (met > 0)) @ serves + base
-            rank[met @ slowest == 0] = -np.inf  # a faster frame would serve the same requests
-            ranks.append(rank)
-        flat = np.concatenate(ranks, axis=1).ravel()
-        threshold = np.partition(flat, -4 * most)[-4 * most] if len(flat) > 4 * most else -np.inf
-        pairs = np.flatnonzero(flat >= threshold if threshold > -np.inf else flat > threshold)
-        if tokens is None:
-            pairs = pairs[np.unique(-flat[pairs], return_index=True)[1][:most]]
-        else:
-            pairs = pairs[np.argsort(-flat[pairs], kind="stable")]
+            base = bases[k] + np.einsum("ij,ij->i", promise, unmet)
+            np.add(serves @ ((self._worth - promise) * met).T, base, out=ranks[rows])
+            np.matmul(slowest, met.T, out=needing[rows])
+        pairs = np.flatnonzero(needing.T > 0)  # for the others, a faster frame would serve the same requests
+        pairs = pairs[_highest(ranks.T.ravel()[pairs], most, distinct=tokens is None)]
         parents, columns = np.divmod(pairs, len(self._order))
         return list(zip(parents.tolist(), self._order[columns].tolist(), strict=True))
+
+    def _promises(self, slack: Matrix) -> Matrix:
+        """What each request counts for if it is left unmet with this much slack."""
+        promise = np.maximum(slack, 0)
+        promise /= promise + _HALFWAY_FRAMES * self.typical_airtime
+        promise *= self._outlook.slack
+        promise += self._outlook.unmet
+        promise *= self._worth
+        promise += self._salt
+        np.floor(promise, out=promise)
+        promise *= slack >= 0
+        return promise
 
     def _tokens(self, states: list[State]) -> Matrix:
         """In bytes, for each state and request."""
