@@ -9,6 +9,7 @@ import tempfile
 from itertools import zip_longest
 from pathlib import Path
 
+from benchmarks import builds
 from tests.recorded import corpus
 
 DIGESTS = Path(__file__).with_name("digests.json")
@@ -39,10 +40,10 @@ def first_difference(then, now):
     return min(found)[1:] if found else None
 
 
-def compare(revision, seeds, scratch):
+def compare(revision, seeds, scratch, ours):
     cases = list(corpus.cases(seeds))
     check_out(revision, scratch / "source")
-    sides = ((scratch / "source", scratch / "then"), (corpus.ROOT, scratch / "now"))
+    sides = ((scratch / "source", scratch / "then"), (ours, scratch / "now"))
     players = [start_playing(cases, *side) for side in sides]
     if {player.wait() for player in players} != {0}:
         raise SystemExit("a run failed")
@@ -70,11 +71,14 @@ def main():
     parser.add_argument("revision", nargs="?", default="HEAD")
     parser.add_argument("--seeds", type=int, default=140, metavar="N", help="of each of four kinds of scenario")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="a new folder for both sides' runs")
+    parser.add_argument("--compiled", action="store_true", help="play the working tree's side compiled")
     parser.add_argument("--record", action="store_true", help="write the tests' digests again, and compare nothing")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="rsnc-") as folder:
         scratch = (given.keep or Path(folder)).absolute()
-        return record(scratch) if given.record else compare(given.revision, given.seeds, scratch)
+        if given.record:
+            return record(scratch)
+        return compare(given.revision, given.seeds, scratch, builds.compiled() if given.compiled else corpus.ROOT)
 
 
 if __name__ == "__main__":
