@@ -93,14 +93,3 @@ def backlog(_: int) -> None:
         cut = f"{summary['decisions_cut_short']} of {summary['transmissions']} cut short"
         what = f"a decision with {summary['requests']:,} requests at first, {steps:,} steps"
         harness.row(what, f"{summary['scheduler_ms'] / summary['transmissions']:.3g} ms", "", cut, "")
-
-
-def sweep(repeats: int) -> None:
-    def seconds(workers: int) -> list[float]:
-        spec = {"vary": {"receivers": [8, 10, 12]}, "seeds": 200}
-        with harness.scenario_file(spec) as path:
-            words = ["sweep", str(path), "--workers", str(workers), "--out", str(path.with_name("out"))]
-            return [harness.watch([*harness.RSNC, *words], every=100).seconds]
-
-    [pairs] = harness.interleaved(lambda: seconds(2), lambda: seconds(1), min(3, repeats))
-    harness.show("a sweep of 2,400 runs on two workers; one worker's time over it", pairs, "s", ">= 1.8", inverse=True)

@@ -1,10 +1,9 @@
-"""The rows about the clocks."""
+"""The rows about the clocks that run on sockets."""
 
-import json
-import re
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -12,73 +11,59 @@ from time import perf_counter
 import numpy as np
 
 from benchmarks import harness
-from benchmarks.harness import interleaved, play, show, stream
+from benchmarks.harness import Builds, each_beside, interleaved, play, show, stream
 
-_RATES = (500, 750, 1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000)
+_RATES = (500, 750, 1000, 1250, 1500, 1750, 2000, 2250, 2500, 3000, 3500, 4000, 5000, 6000, 8000)
+_RATES_TO_A_HUNDRED = (10, 25, 50, 75, 100, 125, 150, 200, 250, 300, 400, 500)
 _NEVER = 10.0**6
 
-
-def _bare_lag(rate: int, seconds: int) -> list[float]:
-    words = [sys.executable, "-P", str(Path(__file__).with_name("bare.py")), "10", str(rate), str(rate * seconds)]
-    lags = np.array(subprocess.run(words, capture_output=True).stdout.split(), float) / 1e6
-    return list(np.percentile(lags, [50, 99])) if len(lags) == 10 * rate * seconds else [_NEVER] * 2
+LagAt = Callable[[int, int], list[float]]  # p50 and p99 in ms, of a rate for so many seconds
 
 
-def _our_lag(rate: int, seconds: int) -> list[float]:
-    summary = play(stream(10, rate, rate * seconds), "realtime")
+def _bare_lag(receivers: int, rate: int, seconds: int) -> list[float]:
+    words = [sys.executable, "-P", Path(__file__).with_name("bare.py"), receivers, rate, rate * seconds]
+    lags = np.array(subprocess.run(list(map(str, words)), capture_output=True).stdout.split(), float) / 1e6
+    return list(np.percentile(lags, [50, 99])) if len(lags) == receivers * rate * seconds else [_NEVER] * 2
+
+
+def _our_lag(build: Path, receivers: int, rate: int, seconds: int) -> list[float]:
+    """A run with a miss counts as endless lag."""
+    summary = play(stream(receivers, rate, rate * seconds), "realtime", build)
     return [_NEVER if summary["misses"] else summary["timing"][f"lag_{p}_us"] / 1000 for p in ("p50", "p99")]
 
 
-def lag(repeats: int) -> None:
-    """A run with a miss counts as endless lag."""
-    p50, p99 = interleaved(lambda: _our_lag(1000, 4), lambda: _bare_lag(1000, 4), repeats)
-    show("realtime lag p50 at 1,000 frames/s; over bare", p50, "ms", "<= 1.5")
-    show("realtime lag p99; over bare", p99, "ms", "<= 3")
+def lag(repeats: int, ours: Builds) -> None:
+    found = each_beside(ours, lambda build: _our_lag(build, 10, 1000, 4), partial(_bare_lag, 10, 1000, 4), repeats)
+    for label, (p50, p99) in found:
+        show(f"`realtime` lag p50, 10 receivers, 1,000 frames/s{label}; over bare", p50, "ms", "<= 1.2")
+        show(f"the same, p99{label}", p99, "ms", "<= 2")
 
 
-def _highest(lag_at: Callable[[int, int], list[float]]) -> list[float]:
-    """Upwards, until two rates in a row fail."""
+def _highest(lag_at: LagAt, rates: tuple[int, ...], limit_ms: int, seconds: int) -> list[float]:
+    """Upwards, until two rates in a row have their p99 at the limit or over."""
     best = failures = 0
-    for rate in _RATES:
-        best, failures = (rate, 0) if lag_at(rate, 2)[1] < 5 else (best, failures + 1)
+    for rate in rates:
+        best, failures = (rate, 0) if lag_at(rate, seconds)[1] < limit_ms else (best, failures + 1)
         if failures == 2:
             break
     return [best]
 
 
-def rate(repeats: int) -> None:
-    [pairs] = interleaved(lambda: _highest(_our_lag), lambda: _highest(_bare_lag), min(3, repeats))
-    show("highest rate with p99 lag under 5 ms; over bare", pairs, "frames/s", ">= 0.5")
-    highest = median(ours for ours, _ in pairs)
-    paces = [(_pace(10, 3000, "lockstep")[0], highest) for _ in range(repeats)]
-    show("lockstep, 10 receivers; over our highest realtime rate", paces, "frames/s", ">= 0.333")
-
-
-def _pace(receivers: int, frames: int, clock: str) -> list[float]:
-    """From time 0 to the last log line, and for the whole command with its start and its audit."""
-    began = perf_counter()
-    summary = play(stream(receivers, 1000, frames), clock)
-    return [frames * 1000 / summary["wall_ms"], frames / (perf_counter() - began)]
-
-
-def sim(repeats: int, ns3: str | None) -> None:
-    for receivers, frames in ((10, 20_000), (100, 2_000)):
-        if not ns3:
-            harness.row(
-                f"sim, {receivers} receivers", f"{_pace(receivers, frames, 'sim')[0]:,.0f} frames/s", "no --ns3", "", ""
-            )
-            continue
-
-        def peer(receivers: int = receivers, frames: int = frames) -> list[float]:
-            said = subprocess.check_output([ns3, "sim", str(receivers), str(frames)], text=True)
-            return [float(re.findall(r"([\d.]+) frames per wall second", said)[0])] * 2
-
-        def ours(receivers: int = receivers, frames: int = frames) -> list[float]:
-            return _pace(receivers, frames, "sim")
-
-        playing, whole = interleaved(ours, peer, repeats)
-        show(f"sim, {receivers} receivers; over ns-3", playing, "frames/s", ">= 0.5")
-        show("the same with start-up and the audit", whole, "frames/s", ">= 0.5")
+def rate(repeats: int, ours: Builds) -> None:
+    highest = partial(_highest, rates=_RATES, limit_ms=5, seconds=2)
+    found = dict(
+        each_beside(
+            ours,
+            lambda build: highest(partial(_our_lag, build, 10)),
+            lambda: highest(partial(_bare_lag, 10)),
+            min(3, repeats),
+        )
+    )
+    for label, [pairs] in found.items():
+        show(f"the highest rate with p99 lag under 5 ms{label}; over bare", pairs, "frames/s", ">= 0.8")
+    plain = median(own for own, _ in found[""][0])
+    paces = [(3000 * 1000 / play(stream(10, 1000, 3000), "lockstep")["wall_ms"], plain) for _ in range(repeats)]
+    show("`lockstep`, 10 receivers; over our highest realtime rate", paces, "frames/s", ">= 0.333")
 
 
 def launch(repeats: int) -> None:
@@ -104,22 +89,18 @@ def launch(repeats: int) -> None:
     show("launch to time 0, 10 receivers; over 11 Pythons", interleaved(ours, peer, 2 * repeats)[0], "s", "<= 1.5")
 
 
-def hundred(_: int) -> None:
-    with harness.scenario_file(stream(100, 10, 50, loss=0.02)) as path:
+def hundred(repeats: int, ours: Builds) -> None:
+    """The limit on lag is half of the packets' deadline."""
+    highest = partial(_highest, rates=_RATES_TO_A_HUNDRED, limit_ms=50, seconds=4)
+    found = each_beside(
+        ours,
+        lambda build: highest(partial(_our_lag, build, 100)),
+        lambda: highest(partial(_bare_lag, 100)),
+        min(3, repeats),
+    )
+    for label, [pairs] in found:
+        what = f"100 receiver processes, the highest rate with no miss and p99 lag under 50 ms{label}; over bare"
+        show(what, pairs, "packets/s", ">= 50", of_ours=True)
+    with harness.scenario_file(stream(100, 50, 250, loss=0.02)) as path:
         watched = harness.watch(harness.run_words(path, "realtime"), every=2)
-    summary = json.loads(watched.output)
-    outcome = f"{summary['hits']:,} hits of {summary['requests']:,}, verified, in {watched.seconds:.0f} s"
-    harness.row("100 receiver processes, realtime, 10 packets/s", f"{watched.peak_mb:,.0f} MB in all", "", outcome, "")
-
-
-def scale(repeats: int) -> None:
-    def cost(count: int) -> list[float]:
-        with harness.scenario_file(stream(10, 1000, count, loss=0.05)) as path:
-            run = harness.watch(harness.run_words(path, "sim"))
-            verify = harness.watch([*harness.RSNC, "verify", str(path.with_name("run"))], every=0.05)
-        return [run.seconds, run.peak_mb, verify.seconds, verify.peak_mb]
-
-    figures = interleaved(lambda: cost(60_000), lambda: cost(6_000), min(3, repeats))
-    for k, pairs in enumerate(figures):
-        what = f"`{('run', 'verify')[k // 2]}`'s {('time', 'memory')[k % 2]}, 60,000 packets; over 6,000"
-        show(what, pairs, *(("s", "<= 11"), ("MB", "<= 1.2"))[k % 2])
+    harness.row("their memory, at 50 packets/s", f"{watched.peak_mb:,.0f} MB in all", "", "", "")

@@ -14,14 +14,18 @@ _HELD_LAG_US = 5_000
 _DIRECTIONS = {"down": "--reverse", "up": ""}
 
 
-def _play(link: dict[str, Any], client: str, **top: Any) -> tuple[str, dict[str, Any]]:
-    """The client's output, and the summary."""
+def networked(link: dict[str, Any], client: str) -> dict[str, Any]:
+    """One receiver runs `client`, and the relay an iperf3 server."""
     programs = {
         "server": {"at": "relay", "run": "iperf3 -s", "background": True},
         "client": {"at": "d1", "run": client, "start": "500 ms"},
     }
-    tree = {"network": {"deadline": "200 ms"}, "receivers": {"d1": link}, "programs": programs} | top
-    with scenario_file(tree) as path:
+    return {"network": {"deadline": "200 ms"}, "receivers": {"d1": link}, "programs": programs}
+
+
+def _play(link: dict[str, Any], client: str, **top: Any) -> tuple[str, dict[str, Any]]:
+    """The client's output, and the summary."""
+    with scenario_file(networked(link, client) | top) as path:
         done = subprocess.run([*run_words(path, "realtime"), "--allow-code"], check=True, capture_output=True)
         return (path.parent / "run/programs/client.out").read_text(), json.loads(done.stdout)
 
