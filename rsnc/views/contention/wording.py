@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from common.log import events
 from common.names import RELAY
 from common.words import plural
-from rsnc.analysis.airtime import OnAir
+from rsnc.analysis.checks.contention.airtime import OnAir
 from rsnc.analysis.records import FrameRecord
 from rsnc.views.text import listed, when
 

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from common.log import events
 from common.names import RELAY
 from common.scenario.resolved import ResolvedScenario
-from rsnc.analysis.airtime import OnAir
 from rsnc.analysis.audit import Item
+from rsnc.analysis.checks.contention.airtime import OnAir
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.records import FrameRecord, Outcome
 from rsnc.analysis.summary import Reading, Summary

@@ -12,7 +12,7 @@ from common.names import RELAY
 from common.radio import dcf, phy
 from common.scenario.units import show_time
 from common.words import agreeing
-from rsnc.analysis.airtime import AirtimeSplit, OnAir
+from rsnc.analysis.checks.contention.airtime import AirtimeSplit, OnAir
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.records import FrameRecord, PacketRecord, Violation
 
