@@ -1,6 +1,5 @@
 """The `realtime` clock without a host: the cores and the relay's pacer, on a clock that the test pauses."""
 
-import heapq
 from collections import Counter, deque
 
 from common.log import events
@@ -15,7 +14,7 @@ from relay.core import Relay
 from relay.daemon.pacer import Pacer
 from relay.schedulers.interface.loading import load_scheduler
 from rsnc.analysis.audit import Audit
-from rsnc.analysis.logs import in_model_time
+from rsnc.analysis.merging import merged_events
 from rsnc.analysis.records import Conditions, Outcome
 from tests.scenarios import resolved
 
@@ -124,8 +123,8 @@ class SlowRun:
 
     def _audit(self):
         audit = Audit(self.scenario, Conditions(realtime=True, host=Host()))
-        lines = (in_model_time(place, list(enumerate(log, 1))) for place, log in enumerate(self.logs.values()))
-        outcomes = [item for item in audit.walk(heapq.merge(*lines)) if type(item) is Outcome]
+        lines = merged_events(list(self.logs.values()))
+        outcomes = [item for item in audit.walk(lines) if type(item) is Outcome]
         assert not audit.problem, audit.problem
         self.hits = [outcome for outcome in outcomes if type(outcome.ending) is events.Hit]
         self.misses = {

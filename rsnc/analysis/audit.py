@@ -6,10 +6,11 @@ keeps the first line that fails, and reads on. docs/audit.md says what is checke
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import Any, NoReturn
 
 from common.log import events
-from common.log.events import Event
+from common.log.events import Drop, Event, Forward, Hit
 from common.names import RELAY, file_name
 from common.radio import phy
 from common.scenario.links.resolved import ResolvedLink
@@ -22,18 +23,16 @@ from rsnc.analysis.checks.demand import DemandCheck
 from rsnc.analysis.checks.endings import EndingCheck
 from rsnc.analysis.checks.lifetimes import LifetimeCheck
 from rsnc.analysis.checks.linear.combining import CombiningCheck
-from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.queueing import QueueCheck
-from rsnc.analysis.checks.reasons import REASONS
+from rsnc.analysis.checks.receivers import ReceiverCheck
 from rsnc.analysis.checks.retention import Retention, settle_lost
 from rsnc.analysis.checks.way_up.at_relay import AtRelayCheck
 from rsnc.analysis.checks.way_up.overhearing import OverhearingCheck
 from rsnc.analysis.checks.way_up.uplink import UplinkCheck
 from rsnc.analysis.logs import Line
-from rsnc.analysis.records import Conditions, FrameRecord, HandOver, Outcome, PacketRecord, Violation
-
-Item = Outcome | HandOver | FrameRecord | Event
+from rsnc.analysis.records import MISPLACED, Conditions, FrameRecord, Outcome, PacketRecord, Violation
+from rsnc.analysis.records import Item as Item
 
 
 class Audit:
@@ -41,7 +40,7 @@ class Audit:
         self.problem = ""  # the first
         self.last_time = 0
         self.lifetimes = LifetimeCheck()
-        self._scenario = scenario
+        self._margins = {flow: scenario.margin(flow) for flow in (None, *scenario.flow_named)}
         self._realtime = conditions.realtime
         self._medium = medium = MediumCheck(scenario)
         self.access = AccessCheck(medium) if scenario.contended else None
@@ -53,16 +52,25 @@ class Audit:
         self._overhearing = OverhearingCheck(scenario, medium)
         self._at_relay = AtRelayCheck(scenario, medium, conditions)
         self._decoding = DecodingCheck(scenario, medium, conditions)
-        self._endings = EndingCheck(scenario, medium, self._decoding, conditions)
         self._retention = Retention(scenario, medium, conditions)
         self._packets = self._retention.packets
         self._frame: FrameRecord | None = None  # while its drops may follow
         self._last_frame: FrameRecord | None = None
         self._frames = 0
-        self._combined = False
         self._relay_time = self._relay_line = 0
-        self._relay_log_ends = NEVER
         self._found: list[Item] = []
+        self._endings = EndingCheck(scenario, medium, conditions, self._decoding, self._packets, self._found)
+        self._receivers = ReceiverCheck(
+            scenario,
+            conditions,
+            decoding=self._decoding,
+            demand=self._demand,
+            endings=self._endings,
+            lifetimes=self.lifetimes,
+            retention=self._retention,
+            uplink=self._uplink,
+            found=self._found,
+        )
         self._has: dict[str, int] = {}
         for link in medium.links:
             for name in link.resolved.spec.has:
@@ -78,9 +86,47 @@ class Audit:
 
     def walk(self, lines: Iterable[Line], relay_log_ends: int = NEVER) -> Iterator[Item]:
         """Outcomes, frames and other events. A killed relay's log ends before its receivers' do."""
-        self._relay_log_ends = relay_log_ends
-        found, medium, links, decoding = self._found, self._medium, self._medium.links, self._decoding
-        of_relay: dict[type, Callable[[Any], None]] = {
+        return chain.from_iterable(self.batches(lines, relay_log_ends))
+
+    def batches(self, lines: Iterable[Line], relay_log_ends: int = NEVER) -> Iterator[list[Item]]:
+        """As `walk`, some hundreds at a time."""
+        found, medium, decoding, receivers = self._found, self._medium, self._decoding, self._receivers
+        links, endings, of_relay = medium.links, self._endings, self._relay_checks()
+        receivers.relay_log_ends = relay_log_ends
+        for time, place, number, event in lines:
+            if self._frame and type(event) is not Drop and (not place or time < relay_log_ends):
+                self._close_frame(self._frame)
+            if not place and len(found) > 256 and time >= medium.free:  # until then the last frame may yet be aborted
+                yield found[:]
+                found.clear()
+            if decoding.next_look < time:
+                decoding.catch_up(time)
+            try:
+                if number == 1 and type(event) is not events.LogStart:
+                    self.fail(links[place - 1].name if place else RELAY, 1, "the log does not open with a start line")
+                if not place:
+                    time = self._relay_time if type(event) is Forward else time
+                    self._relay_line, before, self._relay_time = number, self._relay_time, time
+                    found.append(event)
+                    of_relay.get(type(event), _misplaced)(event)
+                    if time < before:
+                        raise Violation("time goes backwards")
+                elif time >= relay_log_ends and not self._is_vouched_for(event):
+                    decoding.doubt(links[place - 1])  # the line may have put a packet in its store
+                elif type(event) is Hit:
+                    endings.hit(links[place - 1], event)
+                else:
+                    receivers.line(links[place - 1], event)
+            except Violation as violation:
+                self.fail(links[place - 1].name if place else RELAY, number, str(violation))
+            except LookupError:
+                if not self.problem:  # after a line has failed, the records may name what the scenario does not have
+                    raise
+        self._finish()
+        yield found
+
+    def _relay_checks(self) -> dict[type, Callable[[Any], None]]:
+        return {
             events.NewPacket: self._packet,
             events.Tx: self._tx,
             events.Drop: lambda event: self._medium.drop(self._frame, event),
@@ -96,53 +142,12 @@ class Audit:
             events.GiveUp: self._give_up,
             events.Hit: self._own_hit,
             events.Miss: lambda event: (self._own_miss if event.receiver == RELAY else self._written_off)(event),
-            events.Forward: lambda event: found.append(self._at_relay.forward(event)),
+            events.Forward: lambda event: self._found.append(self._at_relay.forward(event)),
             events.NodeLost: self._presence,
             events.Rejoin: self._presence,
             events.LogStart: lambda event: self.lifetimes.start(RELAY, event),
             events.LogEnd: lambda event: self.lifetimes.end(RELAY, event),
         }
-        of_receiver: dict[type, Callable[[LinkCheck, Any], None]] = {
-            events.Hit: self._hit,
-            events.Miss: self._miss,
-            events.Overheard: self._overheard,
-            events.Evict: self._evict,
-            events.Sent: self._uplink.made,
-            events.Forward: self._forward,
-            events.Corrupt: self._corrupt,
-            events.LogStart: self._start,
-            events.LogEnd: lambda link, event: self.lifetimes.end(link.name, event),
-        }
-        for time, place, number, event in lines:
-            kind = type(event)
-            if self._frame and kind is not events.Drop and (not place or time < relay_log_ends):
-                self._close_frame(self._frame)
-            if len(found) > 256 and time >= medium.free:  # until then the last frame may yet be aborted
-                yield from found
-                found.clear()
-            if decoding.next_look < time:
-                decoding.catch_up(time)
-            try:
-                if number == 1 and kind is not events.LogStart:
-                    self.fail(links[place - 1].name if place else RELAY, 1, "the log does not open with a start line")
-                if not place:
-                    time = self._relay_time if kind is events.Forward else time
-                    self._relay_line, before, self._relay_time = number, self._relay_time, time
-                    found.append(event)
-                    of_relay.get(kind, _misplaced)(event)
-                    if time < before:
-                        raise Violation("time goes backwards")
-                elif time < relay_log_ends or self._is_vouched_for(event):
-                    of_receiver.get(kind, _misplaced)(links[place - 1], event)
-                else:
-                    decoding.doubt(links[place - 1])  # the line may have put a packet in its store
-            except Violation as violation:
-                self.fail(links[place - 1].name if place else RELAY, number, str(violation))
-            except LookupError:
-                if not self.problem:  # after a line has failed, the records may name what the scenario does not have
-                    raise
-        self._finish()
-        yield from found
 
     def _is_vouched_for(self, event: Event) -> bool:
         """Whether all that a receiver's line rests on is in what was written of the relay's log."""
@@ -199,12 +204,12 @@ class Audit:
         if len(self._packets) >= self._retention.full_at:
             self._found += self._retention.sweep(event.t_ns, self._medium.longest, self._retries.unanswered)
         packet = PacketRecord(event, self._relay_line)
-        packet.wanted = self._medium.bits(packet.open)
+        packet.wanted = self._medium.bits(list(packet.open))
         packet.holders = packet.had = packet.has = self._has.get(event.packet, 0)
         self._packets.setdefault(event.packet, packet)
         self._queues.arrived(packet)
         self._demand.check(event, packet.born)
-        packet.margin = self._scenario.margin(event.flow)
+        packet.margin = self._margins[event.flow]
         if event.sender:
             if packet.wanted:
                 self._decoding.kept_own(self._medium.link(event.sender), packet)
@@ -213,12 +218,12 @@ class Audit:
     def _tx(self, event: events.Tx) -> None:
         self._frames += 1
         packets = [self._retention.known(name) for name in event.packets]
-        if not packets or len(set(event.packets)) < len(packets):
+        if len(packets) != 1 and not 0 < len(packets) == len(set(event.packets)):
             raise Violation("a frame holds at least one packet, and each once")
         frame = self._frame = self._last_frame = FrameRecord(event, self._relay_line, packets)
         if frame.combination:
-            self._combined = True
-            self._decoding.start_solving(self._packets.values(), self._relay_log_ends)
+            self._endings.combined = True
+            self._decoding.start_solving(self._packets.values(), self._receivers.relay_log_ends)
         unsendable = self._queues.unsendable(frame) if frame.spare and event.attempt == 1 else ""
         for packet in packets:
             if not packet.frames:
@@ -340,67 +345,6 @@ class Audit:
         elif not self._demand.has_come(event.packet):
             raise Violation(f"{event.packet} is not a packet of this run")
 
-    # The receivers' lines.
-
-    def _end_request(self, link: LinkCheck, event: events.Hit | events.Miss) -> PacketRecord:
-        packet = self._packets.get(event.packet)
-        deadline = packet.open.pop(link.name, None) if packet else None
-        if packet is None or deadline is None:
-            raise Violation(f"{link.name} has no open request for {event.packet}: it ended before, or never was")
-        self._found.append(Outcome(packet, link.name, event))
-        if self._combined:
-            packet.ended[link.name] = event.t_ns
-        if event.t_ns > packet.settled:
-            packet.settled = event.t_ns
-        if event.deadline_ns != deadline:
-            raise Violation(f"the deadline of {event.packet} is {deadline} ns, not {event.deadline_ns} ns")
-        return packet
-
-    def _hit(self, link: LinkCheck, event: events.Hit) -> None:
-        self._endings.hit(link, self._end_request(link, event), event)
-
-    def _miss(self, link: LinkCheck, event: events.Miss) -> None:
-        self._decoding.reached(link, event.model_ns or event.t_ns)
-        packet = self._end_request(link, event)
-        # A killed relay may have told a receiver of more than it had written down.
-        if event.frame is not None or event.t_ns < self._relay_log_ends:
-            self._endings.miss(link, packet, event)
-        elif event.reason not in REASONS:
-            raise Violation(f"{event.reason!r} is not a reason for a miss")
-        else:
-            self._decoding.check_not_due(link, packet, 0)
-
-    def _overheard(self, link: LinkCheck, event: events.Overheard) -> None:
-        if packet := self._packets.get(event.packet):
-            self._decoding.overheard(link, packet, event)
-        elif (event.via or self._realtime) and self._demand.has_come(event.packet):
-            # A kept frame, or a receiver that lags, may give a packet which no longer matters to anyone.
-            link.stored += 1
-            link.stored_at = event.t_ns
-        else:
-            raise Violation(f"no frame {event.frame} with {event.packet} in it was on its way")
-
-    def _evict(self, link: LinkCheck, event: events.Evict) -> None:
-        self._decoding.evicted(link, self._packets.get(event.packet), event.t_ns)
-        if not (self._realtime or link.once_lost or self._demand.has_come(event.packet)):
-            raise Violation(f"{event.packet} is not a packet of this run")
-
-    def _forward(self, link: LinkCheck, event: events.Forward) -> None:
-        if event.packet in link.to_forward or self._relay_log_ends == NEVER:
-            self._found.append(self._endings.forward(link, event))
-
-    def _corrupt(self, link: LinkCheck, event: events.Corrupt) -> None:
-        self._found.append(event)
-        raise Violation(f"{event.packet} failed its checksum")
-
-    def _start(self, link: LinkCheck, event: events.LogStart) -> None:
-        self._retention.started(link.name, event.revision)
-        self._uplink.restarted(link)
-        link.forwards = {flow.name for flow in self._scenario.flows if link.name in flow.programs_at and event.revision}
-        link.to_forward.clear()
-        self._decoding.restarted(link, self._packets.values())
-        self.lifetimes.start(link.name, event)
-
 
 def _misplaced(*_: object) -> NoReturn:
-    raise Violation("this event does not belong in this node's log")
+    raise Violation(MISPLACED)

@@ -1,32 +1,39 @@
-"""Reads the nodes' logs, a piece at a time, and merges them in the model's order."""
+"""Reads the nodes' logs, a piece at a time."""
 
-import heapq
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import msgspec
 
 from common import limits
 from common.errors import InputError
 from common.log import events
-from common.log.events import AnyEvent, Event
+from common.log.events import AnyEvent, Event, Forward, Hit, Miss
 from common.log.writer import log_path
+from common.names import RELAY
 from common.times import NEVER
 
 # The model's time, the node's place (0 is the relay), the line's number, and the event. It is a plain
 # tuple because it is the key by which millions of lines are merged.
 Line = tuple[int, int, int, Event]
 
+_RELAYS_PIECE = 2**16  # its lines are longer than a receiver's
 _DECODER = msgspec.json.Decoder(AnyEvent)
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+
+
+class Piece(NamedTuple):
+    numbers: Sequence[int]  # of the lines
+    events: Sequence[Event]
 
 
 class LogFile:
     """It holds no descriptor between reads, and may be read again as it grows."""
 
-    def __init__(self, path: Path, piece: int = 2**16) -> None:
+    def __init__(self, path: Path, piece: int = _RELAYS_PIECE) -> None:
         self.path = path
         self.torn = False
         self.damage = ""  # the first line that is neither an event nor a torn end
@@ -37,43 +44,57 @@ class LogFile:
         self._suspect = ""
 
     def pieces(self, finished: bool = True) -> Iterator[list[tuple[int, Event]]]:
-        """Numbered events. Unless the file is `finished`, half a line waits for its other half."""
+        """Numbered events."""
+        while piece := self.next_piece(finished):
+            yield list(zip(piece.numbers, piece.events, strict=True))
+
+    def next_piece(self, finished: bool = True) -> Piece | None:
+        """None at the end. Unless the file is `finished`, half a line waits for its other half."""
         while data := self._read():
             if not data.endswith(b"\n"):
                 if not finished:
-                    return
+                    return None
                 data += b"\n"
             self._offset += len(data)
-            if found := self._decode(data):
-                last = found[-1][1]
+            piece = self._decode(data)
+            if piece.events:
+                last = piece.events[-1]
                 self.status = last.status if type(last) is events.LogEnd else ""
-                yield found
+                return piece
         self.torn |= finished and bool(self._suspect)
+        return None
 
     def _read(self) -> bytes:
         try:
-            with self.path.open("rb") as file:
-                file.seek(self._offset)
-                data = file.read(self._piece)
-                if data and not data.endswith(b"\n"):
-                    data += file.readline(limits.LOG_LINE_BYTES)
+            file = os.open(self.path, os.O_RDONLY)  # a file object would cost more than the read
+            try:
+                data = os.pread(file, self._piece, self._offset)
+                if data and b"\n" not in data:
+                    data = self._long_line(file)
+            finally:
+                os.close(file)
         except FileNotFoundError:
             return b""
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
-        return data if data.endswith(b"\n") else data[: data.rfind(b"\n") + 1] or data
+        return data[: data.rfind(b"\n") + 1] or data
 
-    def _decode(self, data: bytes) -> list[tuple[int, Event]]:
+    def _long_line(self, file: int) -> bytes:
+        with open(file, "rb", closefd=False) as log:
+            log.seek(self._offset)
+            return log.readline(self._piece + limits.LOG_LINE_BYTES)
+
+    def _decode(self, data: bytes) -> Piece:
         first = self.lines + 1
         self.lines += data.count(b"\n")
         if not self._suspect:
             try:
                 whole = _DECODER.decode_lines(data)
                 if len(whole) == self.lines + 1 - first:
-                    return list(enumerate(whole, first))
+                    return Piece(range(first, self.lines + 1), whole)
             except _UNREADABLE:
                 pass
-        found = []
+        numbers, found = [], []
         for number, line in enumerate(data.split(b"\n"), first):
             if not line.strip():
                 continue
@@ -93,8 +114,9 @@ class LogFile:
                 else:
                     self.damage = self.damage or self._suspect
                 self._suspect = ""
-            found.append((number, event))
-        return found
+            numbers.append(number)
+            found.append(event)
+        return Piece(numbers, found)
 
 
 def _is_json(line: bytes) -> bool:
@@ -106,32 +128,22 @@ def _is_json(line: bytes) -> bool:
 
 
 def open_logs(folder: Path, nodes: Sequence[str]) -> list[LogFile]:
-    return [LogFile(log_path(folder, node), max(2048, min(2**16, 2**20 // len(nodes)))) for node in nodes]
+    piece = max(2048, min(2**14, 2**20 // len(nodes)))
+    return [LogFile(log_path(folder, node), _RELAYS_PIECE if node == RELAY else piece) for node in nodes]
 
 
-def in_model_time(place: int, numbered: Sequence[tuple[int, Event]]) -> list[Line]:
+def model_times(logged: Sequence[Event]) -> list[int]:
     """A `forward` has no time in the model, and so directly follows the line before it."""
     return [
-        (
-            event.model_ns
-            if type(event) is events.Hit
-            else (getattr(event, "model_ns", None) or event.t_ns) * (type(event) is not events.Forward),
-            place,
-            number,
-            event,
-        )
-        for number, event in numbered
+        event.model_ns
+        if type(event) is Hit
+        else event.model_ns or event.t_ns
+        if type(event) is Miss
+        else 0
+        if type(event) is Forward
+        else event.t_ns
+        for event in logged
     ]
-
-
-def merged(logs: Sequence[LogFile]) -> Iterator[Line]:
-    """Each log keeps its own order. At one instant the relay's lines come first."""
-
-    def lines(place: int, log: LogFile) -> Iterator[Line]:
-        for piece in log.pieces():
-            yield from in_model_time(place, piece)
-
-    return heapq.merge(*(lines(place, log) for place, log in enumerate(logs)))
 
 
 def gaps(logs: Sequence[LogFile], open_ended: bool) -> list[str]:
@@ -159,5 +171,5 @@ def relay_log_end(path: Path) -> int:
         with suppress(*_UNREADABLE):
             event = _DECODER.decode(line)
             if type(event) is not events.Forward:
-                return NEVER if type(event) is events.LogEnd else in_model_time(0, [(0, event)])[0][0]
+                return NEVER if type(event) is events.LogEnd else model_times([event])[0]
     return 0

@@ -10,6 +10,7 @@ from common.log.host import Host
 from common.names import RELAY
 
 TO_ANOTHER = "to_another"  # in `FrameRecord.dropped`, for a link that the frame was not offered to
+MISPLACED = "this event does not belong in this node's log"
 
 
 class Conditions(Struct, frozen=True, kw_only=True):
@@ -36,7 +37,7 @@ class PacketRecord:
         self.event = event
         self.line = line
         self.born = event.t_ns if event.born_ns is None else event.born_ns
-        self.expires = max(event.wants.values(), default=0)
+        self.expires = max(event.wants.values()) if event.wants else 0
         self.margin = 0
         self.usable = None if event.sender else event.t_ns  # from when the relay has it
         self.usable_by = event.t_ns  # the latest that that can be, if its sender's link jitters
@@ -49,7 +50,7 @@ class PacketRecord:
 
         # Its requests, as the receivers end them.
         self.wanted = 0
-        self.open = dict(event.wants)
+        self.open = event.wants.copy()
         self.open_at_relay = self.open.pop(RELAY, None) is not None
         self.missed_at_relay = False
         self.ended: dict[str, int] = {}  # when, for those that ended after the run's first combination
@@ -79,8 +80,8 @@ class PacketRecord:
 class FrameRecord:
     __slots__ = (
         "aborted", "coded_before", "coefficients", "combination", "delivered", "dropped", "end", "event", "first",
-        "first_expiry", "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "start", "stuck",
-        "waiting",
+        "first_expiry", "line", "maybe_short", "meant", "packets", "paid", "reached", "settled", "spare", "start",
+        "stuck", "waiting",
     )  # fmt: skip
 
     def __init__(self, event: events.Tx, line: int, packets: list[PacketRecord]) -> None:
@@ -88,6 +89,8 @@ class FrameRecord:
         self.line = line
         self.packets = packets
         self.combination = event.coefficients is not None
+        # It is sent in case of loss, and every link with an unclosed request in it pays.
+        self.spare = self.combination or event.proactive
         self.coefficients = b""  # a combination's, once they have been checked
         self.first: FrameRecord | None = None  # the first attempt, if this is the link layer's retry
         self.first_expiry = 0  # of its packets, once the run has had a combination
@@ -105,11 +108,6 @@ class FrameRecord:
         # For each of its packets: the requests that were waiting, and those of them that it was meant for. A
         # combination has neither.
         self.waiting = self.meant = [0] * len(packets)
-
-    @property
-    def spare(self) -> bool:
-        """It is sent in case of loss, and every link with an unclosed request in it pays."""
-        return self.combination or self.event.proactive
 
     @property
     def airtime(self) -> int:
@@ -138,6 +136,9 @@ class HandOver(Struct, gc=False):
     packet: PacketRecord
     receiver: str
     t_ns: int
+
+
+Item = Outcome | HandOver | FrameRecord | events.Event  # what the auditor finds
 
 
 class Violation(Exception):

@@ -1,9 +1,9 @@
 """A run's summary, worked out from its logs in the auditor's pass. See docs/run-folder.md."""
 
-import heapq
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,8 @@ from rsnc.analysis.audit import Audit, Item
 from rsnc.analysis.checks.medium import drop_reasons
 from rsnc.analysis.checks.saved import SavedCheck
 from rsnc.analysis.folder import SUMMARY_FILE, RunFolder
-from rsnc.analysis.logs import LogFile, gaps, in_model_time, merged, open_logs, relay_log_end
+from rsnc.analysis.logs import LogFile, gaps, open_logs, relay_log_end
+from rsnc.analysis.merging import merged, merged_events
 from rsnc.analysis.records import Conditions, Outcome, Violation
 from rsnc.analysis.tally import Cell, Tally, micro
 from rsnc.analysis.written import WHERE_ANY, changed_input, disagreement
@@ -43,24 +44,30 @@ _OLD_GOODPUT = (
 class Reading:
     """One pass over a folder. Its verdicts are ready once `items` is used up."""
 
-    def __init__(self, folder: RunFolder) -> None:
+    def __init__(self, folder: RunFolder, horizons: Iterable[int] | None = None) -> None:
+        """With `horizons` the logs may still grow, and the relay's must come to end in order."""
         self.folder = folder
         self.logs = open_logs(folder.path, folder.nodes)
-        host = folder.host if folder.host and len(folder.host.offsets) == len(folder.scenario.links) else None
-        conditions = Conditions(realtime=folder.clock == "realtime", revision=folder.revision, host=host)
-        self.audit = Audit(folder.scenario, conditions)
-        self._tally = Tally(folder.scenario.repair)
+        self._horizons = horizons
+        realtime = folder.clock == "realtime"
+        host = (
+            folder.host if realtime and folder.host and len(folder.host.offsets) == len(folder.scenario.links) else None
+        )
+        self.audit = Audit(folder.scenario, Conditions(realtime=realtime, revision=folder.revision, host=host))
+        self._tally = Tally(folder.scenario.repair, lags=realtime)
 
     def items(self) -> Iterator[Item]:
-        folder, audit = self.folder, self.audit
-        items = audit.walk(merged(self.logs), relay_log_end(self.logs[0].path))
-        if saved := self._saved_check():
-            for item in items:
-                if type(item) is Outcome and not audit.problem:
-                    saved.note(item)
-                yield item
-        else:
-            yield from items
+        return chain.from_iterable(self._batches())
+
+    def _batches(self) -> Iterator[list[Item]]:
+        folder, audit, saved = self.folder, self.audit, self._saved_check()
+        relay_log_ends = relay_log_end(self.logs[0].path) if self._horizons is None else NEVER
+        for items in audit.batches(merged(self.logs, self._horizons or ()), relay_log_ends):
+            if saved and not audit.problem:
+                for item in items:
+                    if type(item) is Outcome:
+                        saved.note(item)
+            yield items
         problem = next((log.damage for log in self.logs if log.damage), audit.problem)
         if changed := changed_input(folder):
             problem = f"{problem} ({changed})" if problem else changed
@@ -112,7 +119,7 @@ class Reading:
         head = {"status": status or "incomplete", "gaps": found, "clock": folder.clock}
         if folder.clock == "realtime":
             head["dilation"] = folder.start.get("dilation", 1.0)
-        summary = _summary(head, folder.scenario, self._tally, self.audit, folder.host, first_release)
+        summary = summarise(head, folder.scenario, self._tally, self.audit, folder.host, first_release)
         if programs := folder.scenario.spec.programs:
             records = read_records(folder.path)
             summary["programs"] = {
@@ -131,17 +138,16 @@ def _program(record: ProgramRecord) -> Summary:
 
 def summarise_events(scenario: ResolvedScenario, logs: Sequence[Sequence[Event]], host: Host) -> Summary:
     """For a `sim` run that was kept in memory."""
-    audit, tally = Audit(scenario, Conditions()), Tally(scenario.repair)
-    lines = heapq.merge(*(in_model_time(place, list(enumerate(log, 1))) for place, log in enumerate(logs)))
-    tally.count(audit.walk(lines, NEVER))
-    return _summary({"status": "complete", "gaps": [], "clock": "sim"}, scenario, tally, audit, host)
+    audit, tally = Audit(scenario, Conditions()), Tally(scenario.repair, lags=False)
+    tally.count(audit.walk(merged_events(logs)))
+    return summarise({"status": "complete", "gaps": [], "clock": "sim"}, scenario, tally, audit, host)
 
 
 def write_summary(folder: Path, summary: Summary) -> None:
     write_atomically(folder / SUMMARY_FILE, json.dumps(summary, indent=2).encode() + b"\n")
 
 
-def _summary(
+def summarise(
     head: Summary,
     scenario: ResolvedScenario,
     tally: Tally,
@@ -149,15 +155,15 @@ def _summary(
     host: Host | None,
     first_release: bool = False,
 ) -> Summary:
-    """With `first_release`, the figures are those that release 1.0.0 gave."""
+    """`head` has its status, gaps and clock. With `first_release`, the figures are those that release 1.0.0 gave."""
     spec = scenario.spec
     by_flow, by_receiver = defaultdict(list), defaultdict(list)
     for (flow, receiver), cell in tally.cells.items():
         by_flow[flow].append(cell)
         by_receiver[receiver].append(cell)
-    receivers = {name: Cell(by_receiver[name]) for name in scenario.destinations}
+    receivers = {name: Cell.of(by_receiver[name]) for name in scenario.destinations}
     whole = Cell(receivers.values())
-    flows = {name: Cell(cells) for name, cells in by_flow.items()}
+    flows = {name: Cell.of(cells) for name, cells in by_flow.items()}
     ends = {name: cell.last if first_release else cell.end(batch=name is None) for name, cell in flows.items()}
     span = max(ends.values(), default=0) - whole.first
     # A receiver's reports serve all its flows, and are shared out by their requests.
@@ -177,8 +183,8 @@ def _summary(
         **whole.figures(span),
         **{key: tally.totals[key] for key in _TOTALS},
         "frames_saved": None if tally.totals["combinations"] else audit.frames_saved,
-        "report_bytes": tally.report_bytes.total(),
-        "drops": {reason: sum(mine[reason] for mine in drops.values()) for reason in reasons},
+        "report_bytes": sum(tally.report_bytes.values()),
+        "drops": {reason: sum([mine[reason] for mine in drops.values()]) for reason in reasons},
         "duration_ns": audit.last_time,
         "scheduler_ms": host.scheduler_ns / 1e6 if host else None,
         "wall_ms": host.wall_ns / 1e6 if host else None,

@@ -1,15 +1,15 @@
 """Counts the auditor's findings, by flow and by receiver."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from common.log import events
+from common.log.events import Hit, Miss, NewPacket, Tx
 from common.radio import phy
 from common.times import NEVER, SECOND
-from rsnc.analysis.audit import Item
 from rsnc.analysis.histogram import Histogram
-from rsnc.analysis.records import FrameRecord, HandOver, Outcome
+from rsnc.analysis.records import FrameRecord, HandOver, Item, Outcome, PacketRecord
 
 _BY_CHOICE = {"passed_over", "tokens", "rate", "late", "undecodable"}  # the reasons that a scheduler's choice can give
 
@@ -28,7 +28,7 @@ class Cell:
         self.last_let_go = 0  # the last deadline of a miss that a scheduler could have chosen
         self.first = NEVER
         self.benefit_lost = 0.0
-        self.reasons: Counter[str] = Counter()
+        self.reasons: dict[str, int] = {}
         self.delays = Histogram()
         self.program_delays: Histogram | None = None  # of the hits that went to a program
         for part in parts:
@@ -39,15 +39,21 @@ class Cell:
             self.first, self.last = min(self.first, part.first), max(self.last, part.last)
             self.last_let_go = max(self.last_let_go, part.last_let_go)
             self.last_deadline = max(self.last_deadline, part.last_deadline)
-            self.reasons.update(part.reasons)
+            for reason, misses in part.reasons.items():
+                self.reasons[reason] = self.reasons.get(reason, 0) + misses
             self.delays.absorb(part.delays)
             if part.program_delays:
                 self.program_delays = self.program_delays or Histogram()
                 self.program_delays.absorb(part.program_delays)
 
+    @staticmethod
+    def of(parts: Sequence["Cell"]) -> "Cell":
+        """Their sum, to be read only."""
+        return parts[0] if len(parts) == 1 else Cell(parts)
+
     @property
     def requests(self) -> int:
-        return self.hits + self.reasons.total() + self.unfinished
+        return self.hits + sum(self.reasons.values()) + self.unfinished
 
     def end(self, batch: bool) -> int:
         """Of the span over which one flow's goodput is taken, such that giving up early cannot raise it."""
@@ -55,7 +61,7 @@ class Cell:
 
     def figures(self, span: int) -> dict[str, Any]:
         """Goodput is taken over `span`."""
-        misses = self.reasons.total()
+        misses = sum(self.reasons.values())
         return {
             "requests": self.requests,
             "hits": self.hits,
@@ -71,8 +77,8 @@ class Cell:
 
 
 def _percentiles(figure: str, histogram: Histogram) -> dict[str, float | None]:
-    values = histogram.percentiles(0.5, 0.95, 0.99, 1)
-    return {f"{figure}_{name}_us": micro(ns) for name, ns in zip(("p50", "p95", "p99", "max"), values, strict=True)}
+    p50, p95, p99, most = map(micro, histogram.percentiles(0.5, 0.95, 0.99, 1))
+    return {f"{figure}_p50_us": p50, f"{figure}_p95_us": p95, f"{figure}_p99_us": p99, f"{figure}_max_us": most}
 
 
 def micro(ns: int | None) -> float | None:
@@ -80,56 +86,75 @@ def micro(ns: int | None) -> float | None:
 
 
 class Tally:
-    def __init__(self, repair: bool) -> None:
+    def __init__(self, repair: bool, *, lags: bool) -> None:
+        """Only under `realtime` are there `lags` to count."""
+        self._lags = lags
         self._by_choice = _BY_CHOICE | {"loss", "collision"} if repair else _BY_CHOICE
         self.cells: defaultdict[tuple[str | None, str], Cell] = defaultdict(Cell)
-        self.totals: Counter[str] = Counter()
+        self._by_flow: defaultdict[str | None, dict[str, Cell]] = defaultdict(dict)  # the same, by receiver
+        self.totals: defaultdict[str, int] = defaultdict(int)
         self.lag = Histogram()
         self.latest_hand_over = 0  # the most that a hit's was past its deadline
         self.flow_airtime: defaultdict[str | None, float] = defaultdict(float)
         self.receiver_airtime: defaultdict[str, float] = defaultdict(float)
-        self.report_bytes: Counter[str] = Counter()
-        self.drops: Counter[tuple[str, str]] = Counter()
+        self.report_bytes: defaultdict[str, int] = defaultdict(int)
+        self.drops: defaultdict[tuple[str, str], int] = defaultdict(int)
         self.nodes_lost: dict[str, None] = {}
         self.link_changes: list[events.LinkChange] = []
         self.longest_frame = 0  # with its headers
 
     def count(self, items: Iterable[Item]) -> None:
-        cells, lags = self.cells, self.lag.recent
+        # A packet's requests tend to end together, so what they share is looked up once.
+        packet: PacketRecord | None = None
+        cells: dict[str, Cell] = {}
+        born = expires = size = unfolded = 0
         for item in items:
             if type(item) is Outcome:
-                packet, receiver, ending = item.packet, item.receiver, item.ending
-                cell = cells[packet.event.flow, receiver]
-                born = last = packet.born
-                if type(ending) is events.Hit:
+                if item.packet is not packet:
+                    packet = item.packet
+                    cells, size = self._by_flow[packet.event.flow], packet.event.size
+                    born, expires = packet.born, packet.expires
+                try:
+                    cell = cells[item.receiver]
+                except KeyError:
+                    cell = cells[item.receiver] = self.cells[item.packet.event.flow, item.receiver]
+                ending = item.ending
+                if type(ending) is Hit:
                     last = ending.t_ns
                     cell.hits += 1
-                    cell.hit_bytes += packet.event.size
+                    cell.hit_bytes += size
                     cell.delays.recent.append(last - born)
-                    lags.append(last - ending.model_ns)
-                    if len(lags) > 50_000:
+                    if self._lags:
+                        self.lag.recent.append(last - ending.model_ns)
+                    unfolded += 1
+                    if unfolded > 50_000:
+                        unfolded = 0
                         self._fold()
-                elif type(ending) is events.Miss:
-                    cell.reasons[ending.reason] += 1
-                    cell.benefit_lost += packet.event.benefit
-                    if packet.expires > cell.last_let_go and ending.reason in self._by_choice:
-                        cell.last_let_go = packet.expires
-                    if ending.model_ns is not None:
-                        lags.append(ending.t_ns - ending.model_ns)
                 else:
-                    cell.unfinished += 1
+                    last = born
+                    self._no_hit(cell, item)
                 if born < cell.first:
                     cell.first = born
                 if last > cell.last:
                     cell.last = last
-                if packet.expires > cell.last_deadline:
-                    cell.last_deadline = packet.expires
+                if expires > cell.last_deadline:
+                    cell.last_deadline = expires
             elif type(item) is FrameRecord:
                 self._frame(item)
-            elif type(item) is HandOver:
-                self._hand_over(item)
-            elif type(item) is not events.Tx and type(item) is not events.NewPacket:
+            elif type(item) is not Tx and type(item) is not NewPacket:
                 self._event(item)
+
+    def _no_hit(self, cell: Cell, outcome: Outcome) -> None:
+        packet, miss = outcome.packet, outcome.ending
+        if type(miss) is not Miss:
+            cell.unfinished += 1
+            return
+        cell.reasons[miss.reason] = cell.reasons.get(miss.reason, 0) + 1
+        cell.benefit_lost += packet.event.benefit
+        if packet.expires > cell.last_let_go and miss.reason in self._by_choice:
+            cell.last_let_go = packet.expires
+        if self._lags and miss.model_ns is not None:
+            self.lag.recent.append(miss.t_ns - miss.model_ns)
 
     def _hand_over(self, item: HandOver) -> None:
         cell = self.cells[item.packet.event.flow, item.receiver]
@@ -160,12 +185,15 @@ class Tally:
                 totals["combinations"] += 1
         if tx.size + tx.header_bytes > self.longest_frame:
             self.longest_frame = tx.size + tx.header_bytes
-        totals["decisions_cut_short"] += tx.cut_short
-        totals["decisions_windowed"] += tx.windowed
+        if tx.cut_short:
+            totals["decisions_cut_short"] += 1
+        if tx.windowed:
+            totals["decisions_windowed"] += 1
         for packet in frame.packets:
             self.flow_airtime[packet.event.flow] += airtime / len(frame.packets)
+        by_receiver, share = self.receiver_airtime, airtime / (len(tx.receivers) or 1)
         for receiver in tx.receivers:
-            self.receiver_airtime[receiver] += airtime / len(tx.receivers)
+            by_receiver[receiver] += share
 
     def _event(self, event: object) -> None:
         totals = self.totals
@@ -181,6 +209,8 @@ class Tally:
                 self.report_bytes[event.receiver] -= phy.MAC_BYTES
             if event.packet is not None:
                 self.flow_airtime[event.packet.rpartition(".")[0]] += event.airtime_ns
+        elif type(event) is HandOver:
+            self._hand_over(event)
         elif type(event) is events.LinkChange:
             self.link_changes.append(event)
         elif type(event) is events.Corrupt:

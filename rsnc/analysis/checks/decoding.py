@@ -7,7 +7,7 @@ another of its packets. A receiver that could have decoded a packet in time, and
 Under `fixed` a combination is decoded as an XOR is. Under `learned` it is an equation, and `linear/` does both halves.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 from heapq import heappop, heappush
 from itertools import count
@@ -52,7 +52,7 @@ class DecodingCheck:
 
     def group_links(self) -> None:
         """By when a frame has surely reached them, and whether that is exactly when."""
-        self._groups: Counter[tuple[int, bool]] = Counter()
+        self._groups: defaultdict[tuple[int, bool], int] = defaultdict(int)
         self._varying = [link for link in self._medium.links if not link.fixed_reach]
         for link in self._medium.links:
             soonest, latest = link.fixed_reach or (0, link.longest)
@@ -204,7 +204,7 @@ class DecodingCheck:
         """Of the frame that has just been `decoded`."""
         if not (frame := link.last_decoded):
             return
-        soonest, latest = link.reach_of(frame)
+        soonest, latest = link.fixed_reach if link.fixed_reach and frame.event.frame else link.reach_of(frame)
         if not soonest <= time - frame.end <= latest:
             raise Violation(f"frame {frame.event.frame} ends at {frame.end} ns, so it did not arrive at {time} ns")
 
@@ -247,7 +247,7 @@ class DecodingCheck:
 
     def restarted(self, link: LinkCheck, packets: Iterable[PacketRecord]) -> None:
         for packet in packets:
-            if packet.event.sender != link.name and packet.holders & ~packet.has & link.bit:
+            if packet.holders & ~packet.has & link.bit and packet.event.sender != link.name:
                 packet.holders &= ~link.bit
                 if self._solving:
                     self._solving.bounds[link].once_held(packet)

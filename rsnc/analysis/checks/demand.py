@@ -17,6 +17,7 @@ from rsnc.analysis.records import Violation
 class _FlowCheck:
     def __init__(self, flow: ResolvedFlow, first_release: bool) -> None:
         self.flow = flow
+        self.sender, self.deadline, self.benefit = flow.spec.sender, flow.spec.deadline, flow.spec.benefit
         self.count = 0
         self.last_born = 0
         self.broken = False  # its sender died, and made nothing for a while
@@ -67,9 +68,9 @@ class DemandCheck:
         check.count += 1
         if event.packet != expected:
             raise Violation(f"the flow's next packet is {expected}, not {event.packet}")
-        if event.wants != dict.fromkeys(flow.to, born + flow.spec.deadline) or event.sender != flow.spec.sender:
+        if event.wants != dict.fromkeys(flow.to, born + check.deadline) or event.sender != check.sender:
             raise Violation(f"the sender, receivers or deadlines of {event.packet} are not its flow's")
-        if event.benefit != flow.spec.benefit:
+        if event.benefit != check.benefit:
             raise Violation(f"the benefit of {event.packet} is not its flow's")
         if self._stopped_at < NEVER and not event.sender:
             raise Violation(f"{event.packet} comes after the flows had stopped")

@@ -8,34 +8,60 @@ from rsnc.analysis.checks.decoding import DecodingCheck
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
 from rsnc.analysis.checks.reasons import possible_reasons
-from rsnc.analysis.records import Conditions, HandOver, PacketRecord, Violation
+from rsnc.analysis.records import Conditions, HandOver, Item, Outcome, PacketRecord, Violation
 
 _NOTICE_GAP = MS
 
 
 class EndingCheck:
     def __init__(
-        self, scenario: ResolvedScenario, medium: MediumCheck, decoding: DecodingCheck, conditions: Conditions
+        self,
+        scenario: ResolvedScenario,
+        medium: MediumCheck,
+        conditions: Conditions,
+        decoding: DecodingCheck,
+        packets: dict[str, PacketRecord],
+        found: list[Item],
     ) -> None:
         self.frames_saved = 0
+        self.combined = False  # the run has had a combination
+        self._packets = packets
+        self._found = found
         self._medium = medium
         self._reports = scenario.reports
         self._decoding = decoding
         self._conditions = conditions
         self._realtime = conditions.realtime
 
-    def hit(self, link: LinkCheck, packet: PacketRecord, event: events.Hit) -> None:
+    def end_request(self, link: LinkCheck, event: events.Hit | events.Miss) -> PacketRecord:
+        try:
+            packet = self._packets[event.packet]
+            deadline = packet.open.pop(link.name)
+        except KeyError:
+            problem = f"{link.name} has no open request for {event.packet}: it ended before, or never was"
+            raise Violation(problem) from None
+        self._found.append(Outcome(packet, link.name, event))
+        if self.combined:
+            packet.ended[link.name] = event.t_ns
+        if event.t_ns > packet.settled:
+            packet.settled = event.t_ns
+        if event.deadline_ns != deadline:
+            raise Violation(f"the deadline of {event.packet} is {deadline} ns, not {event.deadline_ns} ns")
+        return packet
+
+    def hit(self, link: LinkCheck, event: events.Hit) -> None:
+        packet, time = self.end_request(link, event), event.model_ns
         if event.sha256 != packet.event.sha256:
             raise Violation(f"the hash of {event.packet} is not the source's")
-        if event.t_ns > event.deadline_ns or event.model_ns > event.deadline_ns:
+        if event.t_ns > event.deadline_ns or time > event.deadline_ns:
             raise Violation(f"{event.packet} came after its deadline of {show_time(event.deadline_ns)}")
-        frame = self._decoding.decoded(link, packet, event.frame, event.via, event.model_ns)
-        self._decoding.check_arrival(link, event.model_ns)
+        frame = self._decoding.decoded(link, packet, event.frame, event.via, time)
+        self._decoding.check_arrival(link, time)
         if event.packet not in frame.delivered:
             self.frames_saved += bool(frame.delivered)
             frame.delivered.append(event.packet)
-        if event.t_ns != event.model_ns:
-            self._check_lag(event.packet, event.t_ns - event.model_ns)
+        if event.t_ns != time:
+            self._check_lag(event.packet, event.t_ns - time)
         if link.forwards and packet.event.flow in link.forwards:
             link.to_forward[event.packet] = packet, event.model_ns
 

@@ -1,6 +1,6 @@
 """A link as the auditor follows it: each way's rate, delay and losses, and its buckets."""
 
-from collections import Counter, deque
+from collections import deque
 from math import inf, log
 
 from common.scenario.links.resolved import ResolvedLink
@@ -18,8 +18,7 @@ class WayCheck:
         self.name = link.name
         self.offered = self.losses = 0  # of what it could hear and pay for, since `loss` last changed
         self._loss = 0.0
-        self._offered: Counter[float] = Counter()  # before that, by the `loss` of their time
-        self._losses: Counter[float] = Counter()
+        self._before: dict[float, tuple[int, int]] = {}  # the same two, by the `loss` of their time
         self.follow(link)
 
     def follow(self, link: ResolvedLink) -> None:
@@ -28,7 +27,7 @@ class WayCheck:
         self._reaches = [(max(0, delay - jitter), delay + jitter) for delay, jitter in link.latency.values]
         self.fixed_reach = self._reaches[0] if len(set(self._reaches)) == 1 else None
         self.longest = max(latest for _, latest in self._reaches)
-        self._rate = self._read_until = 0
+        self.read_rate = self.read_until = 0  # what `rate` last gave, and until when that holds
 
     def reach(self, start: int) -> tuple[int, int]:
         """The soonest and the latest, after its end, that a transmission which starts then can arrive."""
@@ -46,28 +45,30 @@ class WayCheck:
 
     def rate(self, now: int) -> int:
         """For times that do not go back. Call it before counting a transmission."""
-        if now >= self._read_until:
-            self._rate, until = self.resolved.rate_at(now)
+        if now >= self.read_until:
+            self.read_rate, until = self.resolved.rate_at(now)
             loss = over_time(self.resolved.spec.loss)
-            self._read_until = min(until, loss.until(now))
+            self.read_until = min(until, loss.until(now))
             if loss.at(now) != self._loss:
                 self._put_by()
                 self._loss = loss.at(now)
-        return self._rate
+        return self.read_rate
 
     def _put_by(self) -> None:
-        self._offered[self._loss] += self.offered
-        self._losses[self._loss] += self.losses
+        offered, losses = self._before.get(self._loss, (0, 0))
+        self._before[self._loss] = offered + self.offered, losses + self.losses
         self.offered = self.losses = 0
 
     def check_losses(self, what: str) -> None:
         """Under each value that its `loss` took, and under all of them together."""
+        if not (self._loss or self.losses or self._before):  # it was to lose nothing, and did not
+            return
         self._put_by()
-        counts = [(offered, self._losses[loss], *self._chances(loss)) for loss, offered in (+self._offered).items()]
+        counts = [(offered, lost, *self._chances(loss)) for loss, (offered, lost) in self._before.items() if offered]
         if len(counts) > 1:
-            total = self._offered.total()
+            total = sum(row[0] for row in counts)
             low, high = (sum(row[0] * row[k] for row in counts) / total for k in (2, 3))
-            counts.append((total, self._losses.total(), low, min(1, high)))
+            counts.append((total, sum(row[1] for row in counts), low, min(1, high)))
         for offered, losses, low, high in counts:
             nearest = min(max(losses / offered, low), high)
             if is_implausible(losses, offered, nearest):

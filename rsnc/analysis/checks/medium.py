@@ -1,6 +1,5 @@
 """The medium and each frame's fate on each link, worked out from the scenario and not from the relay's own code."""
 
-from collections.abc import Iterable
 from functools import reduce
 from operator import or_
 
@@ -30,6 +29,8 @@ class MediumCheck:
         self.free = 0
         self._drops = drop_reasons(scenario)
         self._bits = {link.name: link.bit for link in self.links}
+        self._names: list[str] = []  # the last that `bits` was given, and what it gave
+        self._named = 0
         self.longest = max(link.longest for link in self.links)  # from a frame's end to its arrival
 
     def change(self, event: events.LinkChange) -> None:
@@ -45,11 +46,15 @@ class MediumCheck:
             raise Violation(f"the scenario has no receiver {name!r}")
         return self.by_name[name]
 
-    def bits(self, names: Iterable[str]) -> int:
+    def bits(self, names: list[str]) -> int:
+        if names == self._names:  # a flow's packets, and most of its frames, are for the same receivers
+            return self._named
         try:
-            return sum(map(self._bits.__getitem__, set(names)))
+            self._named = sum(map(self._bits.__getitem__, set(names)))
         except KeyError as error:
             raise Violation(f"the scenario has no receiver {error.args[0]!r}") from None
+        self._names = names
+        return self._named
 
     def first_of(self, bits: int) -> LinkCheck:
         return self.links[(bits & -bits).bit_length() - 1]
@@ -71,7 +76,10 @@ class MediumCheck:
             raise Violation(f"the airtime is {event.airtime_ns} ns, where its length and rate give {needed} ns")
 
     def send(self, frame: FrameRecord, header: int) -> None:
-        event, size = frame.event, max([packet.event.size for packet in frame.packets])
+        event, size = frame.event, 0
+        for packet in frame.packets:
+            if packet.event.size > size:
+                size = packet.event.size
         self.occupy(event)
         self.check_airtime(event, size, header)
         if event.size != size:
@@ -115,7 +123,20 @@ class MediumCheck:
         """Call once the frame's drops are known."""
         now, rate, dropped = frame.event.t_ns, frame.event.rate_bps, frame.dropped
         reached, to = 0, frame.event.to and self.link(frame.event.to)
+        to_all = not (to or frame.event.collided)
         for link in self.links:
+            if (
+                to_all
+                and rate <= link.read_rate
+                and now < link.read_until
+                and link.present
+                and not link.limited
+                and link.name not in dropped
+            ):
+                # The usual case, in which nothing below can apply.
+                reached += link.bit
+                link.offered += 1
+                continue
             if not link.present:
                 dropped[link.name] = "node_lost"
                 continue
@@ -140,7 +161,7 @@ class MediumCheck:
                 link.losses += 1
             elif reason == "loss" or (reason == "tokens" and not link.limited):
                 raise Violation(f"{link.name} has a {reason} drop, which its link cannot have")
-        for name, count in (frame.event.tokens or {}).items():
+        for name, count in frame.event.tokens.items() if frame.event.tokens else ():
             link = self.link(name)
             least = 0 if link.least_spent else link.emptiest.held(now) // BYTE
             most = (link.least_spent or link.counted).held(now) // BYTE

@@ -47,12 +47,19 @@ class QueueCheck:
         if tx.repair_key is not None:
             raise Violation("it has a repair key, and no coefficients")
         receivers = self._medium.bits(tx.receivers)
-        waiting = frame.waiting = [p.wanted & (~(p.sent | p.given_up) | p.unsure | excused) for p in packets]
-        meant = frame.meant = [mine & receivers for mine in waiting]
+        waiting = frame.waiting = []
+        meant = frame.meant = []
+        for packet in packets:
+            mine = packet.wanted & (~(packet.sent | packet.given_up) | packet.unsure | excused)
+            waiting.append(mine)
+            meant.append(mine & receivers)
         if len(packets) > 1:
             _untangle(frame)
         served = repairs = unsure = 0
-        for packet, mine in zip(packets, meant, strict=True):
+        worth = 0.0
+        for place, packet in enumerate(packets):
+            mine = meant[place]
+            worth += packet.event.benefit * mine.bit_count()
             served |= mine
             unsure |= mine & (packet.unsure | excused)
             repairs += (mine & packet.tried).bit_count()
@@ -62,10 +69,10 @@ class QueueCheck:
             raise Violation(f"{self._medium.first_of(receivers & ~served).name} was not waiting for any packet of it")
         if not (all(waiting) or tx.proactive):
             raise Violation(f"no request was waiting for {packets[waiting.index(0)].event.packet}")
-        if not unsure and (tx.repairs, len(tx.receivers)) != (repairs, receivers.bit_count()):
+        if not unsure and (tx.repairs != repairs or len(tx.receivers) != receivers.bit_count()):
             requests = plural(receivers.bit_count(), "request")
             raise Violation(f"it is for {requests}, of which {repairs} had been sent before")
-        _check_score(frame)
+        _check_score(tx, worth)
         if tx.to is not None:
             frame.waiting = [mine & self._medium.link(tx.to).bit for mine in waiting]
 
@@ -84,14 +91,17 @@ class QueueCheck:
         for name, reason in frame.dropped.items():
             if reason == "rate" and name in tx.receivers:
                 raise Violation(f"it is meant for {name}, and is faster than that link")
-        for packet, waiting, meant in zip(frame.packets, frame.waiting, frame.meant, strict=True):
+        for place, packet in enumerate(frame.packets):
+            waiting, meant = frame.waiting[place], frame.meant[place]
             if packet.event.flow is None or frame.end + self._medium.longest > packet.expires:
                 for name in tx.receivers:
                     link = self._medium.link(name)
                     if meant & link.bit & ~packet.unsure and not _in_time(frame, packet, link):
                         raise Violation(f"it is meant for {name}, and ends too late for {packet.event.packet}")
-            others = waiting & ~meant & ~packet.had & ~packet.unsure & ~self.excused
-            for name in packet.open if others and len(frame.packets) == 1 and not self._realtime else ():
+            if waiting == meant or len(frame.packets) > 1 or self._realtime:
+                continue
+            others = waiting & ~(meant | packet.had | packet.unsure | self.excused)
+            for name in packet.open if others else ():
                 link = self._medium.link(name)
                 paid_and_heard = not link.limited and frame.dropped.get(name) != "rate"
                 if others & link.bit and paid_and_heard and _in_time(frame, packet, link):
@@ -189,10 +199,13 @@ def _untangle(frame: FrameRecord) -> None:
         packet.unsure |= mine & twice
 
 
-def _check_score(frame: FrameRecord) -> None:
-    tx = frame.event
-    most = sum(packet.event.benefit * mine.bit_count() for packet, mine in zip(frame.packets, frame.meant, strict=True))
+def _check_score(tx: events.Tx, most: float) -> None:
     if not (tx.gain >= 0 and tx.loss >= 0) or (tx.gain > most and not isclose(tx.gain, most)):
         raise Violation(f"a gain of {tx.gain:g} and a loss of {tx.loss:g} cannot be: its requests are worth {most:g}")
-    if tx.steps and [(step.gain, step.loss) for step in tx.steps if step.chosen] != [(tx.gain, tx.loss)]:
+    chosen = agreeing = 0
+    for step in tx.steps or ():
+        if step.chosen:
+            chosen += 1
+            agreeing += step.gain == tx.gain and step.loss == tx.loss
+    if tx.steps and not chosen == agreeing == 1:
         raise Violation("its gain and loss are not those of the one chosen step")

@@ -59,21 +59,22 @@ class Retention:
 
     def sweep(self, now: int, longest_delay: int, unanswered: FrameRecord | None) -> Iterator[Outcome]:
         """Gives the requests that the relay's word has now ended. The link layer may send `unanswered` again."""
+        # An XOR that an open request may yet be decoded from needs all of its packets.
+        pinned: set[PacketRecord] = set()
+        ended = []
         for packet in self.packets.values():
             if packet.lost and all(miss.t_ns + _LAST_WORD < now for miss in packet.lost.values()):
                 yield from settle_lost(packet)
-        # An XOR that an open request may yet be decoded from needs all of its packets.
-        pinned = {
-            partner
-            for packet in self.packets.values()
-            if packet.open
-            for frame in packet.frames.values()
-            if not frame.combination
-            for partner in frame.packets
-        }
+            if not packet.open:
+                ended.append(packet)
+                continue
+            for frame in packet.frames.values():
+                if not frame.combination:
+                    pinned.update(frame.packets)
         pinned.update(unanswered.packets if unanswered else ())
-        for packet in [packet for packet in self.packets.values() if not packet.open and packet not in pinned]:
-            if packet.busy_until + longest_delay + self._slack < now and self._is_closed(packet, now):
+        quiet = now - longest_delay - self._slack
+        for packet in ended:
+            if packet.busy_until < quiet and packet not in pinned and self._is_closed(packet, now):
                 del self.packets[packet.event.packet]
                 packet.frames.clear()
                 packet.forgotten = True

@@ -14,7 +14,8 @@ from typing import NamedTuple
 from common.log import events
 from common.scenario.links.resolved import ResolvedLink
 from common.times import NEVER, SECOND
-from rsnc.analysis.logs import merged, open_logs, relay_log_end
+from rsnc.analysis.logs import open_logs, relay_log_end
+from rsnc.analysis.merging import merged
 from rsnc.analysis.records import Conditions, as_overheard
 from rsnc.analysis.summary import Reading
 

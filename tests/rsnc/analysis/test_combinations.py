@@ -1,6 +1,5 @@
 """The audit of combinations: sound runs pass, whatever is sent, and forged ones fail."""
 
-import heapq
 import random
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from rsnc.analysis.audit import Audit
 from rsnc.analysis.checks import retention
 from rsnc.analysis.checks.buckets import BYTE, trace_meter
 from rsnc.analysis.checks.linear import bounds
-from rsnc.analysis.logs import in_model_time
+from rsnc.analysis.merging import merged_events
 from rsnc.analysis.records import Conditions, Violation
 from tests import generators
 from tests.chaos import CHAOS
@@ -36,8 +35,7 @@ LOSSY = {
 
 def audited(run, changes=None, relay_log_ends=NEVER):
     audit, logs = Audit(run.scenario, Conditions()), (run.logs | (changes or {})).values()
-    lines = (in_model_time(place, list(enumerate(log, 1))) for place, log in enumerate(logs))
-    list(audit.walk(heapq.merge(*lines), relay_log_ends))
+    list(audit.walk(merged_events(list(logs)), relay_log_ends))
     return audit
 
 
