@@ -32,12 +32,11 @@ class RunView:
         self._expected = scenario.expected_requests
         self._status = Status("joining")
         self._announced = False
+        self._on_terminal = sys.stderr.isatty()
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._draw, daemon=True)
 
     def __enter__(self) -> "RunView":
-        if sys.stderr.isatty():
-            self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -47,6 +46,10 @@ class RunView:
 
     def __call__(self, status: Status) -> None:
         self._status = status
+        if (
+            self._on_terminal and self._thread.ident is None
+        ):  # no sooner, as a process with a thread cannot fork its audit
+            self._thread.start()
         if status.phase == "running" and self._scenario.live and not self._announced:
             self._announced = True
             self._announce(status)
