@@ -63,6 +63,10 @@ class EventLog:
     def flush(self) -> None:
         if self._path and self.events:
             with self._lock:
-                batch = self.events[:]
-                del self.events[: len(batch)]
-                append(self._path, _encode_lines(batch))
+                append(self._path, self.take())
+
+    def take(self) -> bytes:
+        """The lines of the events so far, which it then forgets."""
+        batch = self.events[:]
+        del self.events[: len(batch)]
+        return _encode_lines(batch)

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -33,6 +33,7 @@ from common.scenario.units import parse_count
 from common.scenario.yamltree import parse_yaml
 from common.words import first_few
 from relay.daemon.ports import check_ports
+from rsnc.analysis.alongside.follower import Follower
 from rsnc.analysis.folder import RunFolder
 from rsnc.running import bundled
 from rsnc.running.keeper.handle import orders_for, refusal, require_programs
@@ -203,16 +204,12 @@ def play(
 
 def measure(scenario: ResolvedScenario, mode: Mode, path: Path | None = None, force: bool = False) -> "Summary":
     """The summary of a run that completed and passed its audit. With no `path`, nothing is kept."""
-    from rsnc.analysis.summary import failure, summarise_events
+    from rsnc.analysis.summary import failure
 
     if path:
         summary = play(scenario, mode, path, force)
-    elif mode.clock == "sim" and not scenario.flows:
-        from rsnc.running.sim import Simulation
-
-        simulation = Simulation(scenario)
-        simulation.play()
-        summary = summarise_events(scenario, [log.events for log in simulation.logs.values()], simulation.host)
+    elif mode.clock == "sim" and not (mode.save or mode.pcap):
+        summary = _simulate_in_memory(scenario)
     else:
         with tempfile.TemporaryDirectory(prefix="rsnc-") as folder:
             try:
@@ -226,20 +223,41 @@ def measure(scenario: ResolvedScenario, mode: Mode, path: Path | None = None, fo
     return summary
 
 
+def _simulate_in_memory(scenario: ResolvedScenario) -> "Summary":
+    from rsnc.analysis.alongside.memory import MemoryAudit
+    from rsnc.running.sim import Simulation
+
+    simulation = Simulation(scenario)
+    audit = MemoryAudit(scenario, simulation.logs)
+    with closing(simulation.horizons()) as horizons:
+        audit.follow(horizons)
+    return audit.summary(simulation.host)
+
+
 def _simulate(
     scenario: ResolvedScenario, mode: Mode, path: Path, inputs: dict[str, str], watcher: Watcher | None
 ) -> "Summary":
     from rsnc.running.sim import Simulation
 
     simulation = Simulation(scenario, path, mode.save, mode.pcap, inputs=inputs)
-    try:
-        with _on_signals(simulation.interrupt):
-            simulation.play(watcher)
-    except (RsncError, KeyboardInterrupt):
-        _salvage(path, scenario)
-        raise
-    write_atomically(path / HOST_FILE, msgspec.json.encode(simulation.host))
-    return conclude(path, scenario)
+    with Follower(path, scenario) as follower:
+        try:
+            with _on_signals(simulation.interrupt), closing(simulation.horizons(watcher)) as horizons:
+                for horizon in horizons:
+                    follower.advance(horizon)
+        except (RsncError, KeyboardInterrupt):
+            follower.stop()  # it counts on logs that end in order
+            _salvage(path, scenario)
+            raise
+        write_atomically(path / HOST_FILE, msgspec.json.encode(simulation.host))
+        follower.finish()
+        from rsnc.analysis.summary import write_summary  # while the follower reads the last lines
+
+        summary = follower.summary()
+    if summary is None:
+        return conclude(path, scenario)
+    write_summary(path, summary)
+    return summary
 
 
 def _salvage(path: Path, scenario: ResolvedScenario) -> None:

@@ -1,7 +1,7 @@
 """The `sim` clock: both cores in one process, in the order in which `lockstep` would drive them."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from heapq import heappop, heappush
 from pathlib import Path
 from time import monotonic_ns, perf_counter_ns
@@ -86,9 +86,15 @@ class Simulation:
         self.interrupted = True
 
     def play(self, watcher: Callable[[Status], None] | None = None) -> None:
+        for _ in self.horizons(watcher):
+            pass
+
+    def horizons(self, watcher: Callable[[Status], None] | None = None) -> Generator[int, None, None]:
+        """Plays the run, and pauses after each write but the last. No line is still to come from before that time."""
         relay = self._relay
         began = written = monotonic_ns()
         status = "failed"
+        held = 0  # the events that the last write left in memory
         try:
             relay.start()
             while not relay.finished and not self.interrupted:
@@ -97,8 +103,12 @@ class Simulation:
                     if relay.finished or self.interrupted:
                         break
                 due = monotonic_ns() - written > _WRITE_EVERY
-                if due or sum([len(log.events) for log in self.logs.values()]) > _EVENTS_HELD + 64 * len(self.logs):
+                if due or self._events_held() > held + _EVENTS_HELD + 64 * len(self.logs):
                     self._write()
+                    paused = monotonic_ns()
+                    yield relay.event_queue.now
+                    began += monotonic_ns() - paused
+                    held = self._events_held()
                 if due:
                     written = monotonic_ns()
                     if watcher:
@@ -115,6 +125,9 @@ class Simulation:
                 relay.station.transmitter.deciding_ns, monotonic_ns() - began, relay.channel.uplink.late_reports
             )
             self.host.scheduler_warnings = relay.station.mistakes.warnings(relay.event_queue.now)
+
+    def _events_held(self) -> int:
+        return sum([len(log.events) for log in self.logs.values()])
 
     def _next_instant(self) -> None:
         timers = self._timers

@@ -1,0 +1,1 @@
+"""Audits a `sim` run while it plays."""
