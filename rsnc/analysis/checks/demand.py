@@ -1,6 +1,10 @@
 """The relay's packets and requests are the scenario's: each source is read again, for its times and its bytes."""
 
+from collections.abc import Iterator
 from hashlib import sha256
+from itertools import islice
+
+from msgspec import Struct
 
 from common.draws import batch_payload
 from common.log import events
@@ -13,6 +17,24 @@ from common.times import NEVER
 from common.words import plural
 from rsnc.analysis.records import Violation
 
+_BUNCH = 64  # packets of a source that are read together, which is quicker than each between other work
+
+
+class _Due(Struct, gc=False):
+    """A packet as the scenario gives it."""
+
+    born: int
+    size: int
+    sha256: str
+
+
+def _due(flow: ResolvedFlow, arrivals: Iterator[Arrival]) -> Iterator[_Due]:
+    start = flow.schedule.start
+    while bunch := [
+        _Due(start + a.time, len(a.payload), sha256(a.payload).hexdigest()) for a in islice(arrivals, _BUNCH)
+    ]:
+        yield from bunch
+
 
 class _FlowCheck:
     def __init__(self, flow: ResolvedFlow, first_release: bool) -> None:
@@ -21,11 +43,11 @@ class _FlowCheck:
         self.count = 0
         self.last_born = 0
         self.broken = False  # its sender died, and made nothing for a while
-        self.arrivals = flow.source(first_release).scheduled(flow.schedule)
+        self.arrivals = _due(flow, flow.source(first_release).scheduled(flow.schedule))
 
-    def next_arrival(self, born: int) -> Arrival | None:
+    def next_arrival(self, born: int) -> _Due | None:
         for arrival in self.arrivals:
-            if not self.broken or self.flow.schedule.start + arrival.time >= born:
+            if not self.broken or arrival.born >= born:
                 return arrival
         return None
 
@@ -91,11 +113,11 @@ class DemandCheck:
         arrival = check.next_arrival(born)
         if arrival is None:
             raise Violation(f"by the scenario, the flow {event.flow} has ended before {event.packet}")
-        if born != (due := check.flow.schedule.start + arrival.time):
-            raise Violation(f"by the scenario, {event.packet} is made at {due} ns, not {born} ns")
-        if event.size != len(arrival.payload):
-            raise Violation(f"by the scenario, {event.packet} has {show_size(len(arrival.payload))}")
-        if event.sha256 != sha256(arrival.payload).hexdigest():
+        if born != arrival.born:
+            raise Violation(f"by the scenario, {event.packet} is made at {arrival.born} ns, not {born} ns")
+        if event.size != arrival.size:
+            raise Violation(f"by the scenario, {event.packet} has {show_size(arrival.size)}")
+        if event.sha256 != arrival.sha256:
             raise Violation(f"the hash of {event.packet} is not that of the bytes which the scenario gives it")
 
     def _check_batch(self, event: events.NewPacket) -> None:
@@ -133,7 +155,7 @@ class DemandCheck:
                     raise Violation(f"the flow {name} ends before the scenario's duration, and no line stops it")
             else:
                 arrival = next(check.arrivals, None)
-                short = arrival is not None and flow.schedule.start + arrival.time < self._stopped_at
+                short = arrival is not None and arrival.born < self._stopped_at
             if short and not check.broken:
                 packets = plural(check.count, "packet")
                 raise Violation(f"by the scenario, the flow {name} has more than the log's {packets}")
