@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _WRITE_EVERY = 250 * MS
 _INSTANTS_A_CHECK = 64
-_EVENTS_HELD = 8_192
+_EVENTS_HELD = 2_048  # the audit has about so many left when the run ends
 
 
 def _decoded(body: bytes) -> Message:
