@@ -225,9 +225,13 @@ def measure(scenario: ResolvedScenario, mode: Mode, path: Path | None = None, fo
 
 def _simulate_in_memory(scenario: ResolvedScenario) -> "Summary":
     from rsnc.analysis.alongside.memory import MemoryAudit
+    from rsnc.analysis.summary import summarise_events
     from rsnc.running.sim import Simulation
 
     simulation = Simulation(scenario)
+    if not scenario.flows:  # a batch's events are few, and are audited as they are
+        simulation.play()
+        return summarise_events(scenario, [log.events for log in simulation.logs.values()], simulation.host)
     audit = MemoryAudit(scenario, simulation.logs)
     with closing(simulation.horizons()) as horizons:
         audit.follow(horizons)

@@ -1,4 +1,4 @@
-"""The audit of a `sim` run that keeps no logs. It takes turns with the run, in one process.
+"""The audit of a `sim` run with flows that keeps no logs. It takes turns with the run, in one process.
 
 The events still pass through their lines' encoding, a piece at a time. Decoding is what checks each field's type and
 range, and it costs less than any other check of them would.

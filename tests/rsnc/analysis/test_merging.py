@@ -93,9 +93,9 @@ def test_a_run_that_keeps_no_logs_has_the_summary_of_one_that_does(tree, schedul
 @pytest.mark.parametrize(
     ("field", "value", "problem"),
     [
-        ("sha256", "0", r"d1\.jsonl:2: the hash"),
-        ("frame", 1.0, r"d1\.jsonl:2: this line is not an event"),
-        ("t_ns", -1, r"d1\.jsonl:2: this line is not an event"),
+        ("sha256", "0", r"a\.jsonl:2: the hash"),
+        ("frame", 1.0, r"a\.jsonl:2: this line is not an event"),
+        ("t_ns", -1, r"a\.jsonl:2: this line is not an event"),
     ],
 )
 def test_a_run_that_keeps_no_logs_has_every_check(field, value, problem, monkeypatch):
@@ -103,13 +103,13 @@ def test_a_run_that_keeps_no_logs_has_every_check(field, value, problem, monkeyp
 
     def forged(log):
         for event in log.events:
-            if type(event) is events.Hit and event.packet == "p1":
+            if type(event) is events.Hit:
                 setattr(event, field, value)
         return take(log)
 
     monkeypatch.setattr(EventLog, "take", forged)
     with pytest.raises(RsncError, match=problem):
-        measure(resolved(bundled("paper-example")), Mode("sim"))
+        measure(resolved(LOSSY, receivers={"a": {"rate": "5 Mbps"}}), Mode("sim"))
 
 
 def test_a_run_that_keeps_no_logs_is_audited_as_it_goes(monkeypatch):
