@@ -49,7 +49,7 @@ def run(
 
         mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=allow_code)
         if mode.clock == "sim":  # on the others, the nodes are started first
-            for module in ("numpy.random", "rsnc.running.sim", "rsnc.cli.results"):
+            for module in ("numpy.random", "rsnc.running.sim"):
                 import_module(module)
     resolved = o.load(scenario, scheduler, seed, allow_code, set_flags)
     with redirect_stdout(sys.stderr):  # what a user's scheduler prints
