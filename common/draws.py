@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import numpy as np
 
+_BUNCH_BYTES = 2**14
+
 
 def digest(seed: int, *names: str) -> int:
     """The seed of the stream with these names."""
@@ -29,6 +31,14 @@ def _batches(seed: int, *names: str) -> Iterator[list[float]]:
     source = generator(seed, *names)
     while True:
         yield source.random(128).tolist()
+
+
+def random_payloads(source: "np.random.Generator", size: int) -> Iterator[bytes]:
+    """What `random_bytes` would give, call after call. A call to numpy costs more than a packet's bytes do."""
+    stride = -(-size // 8) * 8
+    while True:
+        bunch = random_bytes(source, stride * max(1, _BUNCH_BYTES // stride))
+        yield from [bunch[at : at + size] for at in range(0, len(bunch), stride)]
 
 
 def random_bytes(source: "np.random.Generator", size: int) -> bytes:

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, BinaryIO
 
-from common.draws import generator, random_bytes, uniforms
+from common.draws import generator, random_payloads, uniforms
 from common.protocol.messages import Arrival, Schedule
 from common.times import NEVER
 from common.traffic.endpoint import Endpoint, Survey
@@ -46,7 +46,7 @@ def _times(schedule: Schedule) -> Iterator[int]:
 
 def _payloads(schedule: Schedule, file: BinaryIO | None) -> Iterator[bytes]:
     if file is None:
-        yield from iter(partial(random_bytes, generator(schedule.seed, "flow", schedule.name), schedule.size), None)
+        yield from random_payloads(generator(schedule.seed, "flow", schedule.name), schedule.size)
     else:
         with file:
             yield from iter(partial(file.read, schedule.size), b"")
