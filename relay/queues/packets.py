@@ -6,10 +6,26 @@ from common.draws import batch_payload
 from common.errors import InputError
 from common.log import events
 from common.names import RELAY
+from common.scenario.flows.resolved import ResolvedFlow
 from common.scenario.resolved import BatchPacket, ResolvedScenario
 from relay.config import RelayConfig
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
+
+
+class _FlowTerms:
+    """What all of a flow's packets share."""
+
+    def __init__(
+        self, flow: ResolvedFlow, scenario: ResolvedScenario, config: RelayConfig, links: dict[str, KnownLink]
+    ) -> None:
+        spec = flow.spec
+        self.name, self.sender = flow.name, spec.sender
+        self.deadline, self.hold, self.margin = spec.deadline, spec.hold, scenario.margin(flow.name)
+        self.benefit, self.weight = spec.benefit, config.weights[spec.benefit]
+        self.receivers = list(flow.receivers)
+        self.links = [links[name] for name in flow.receivers]
+        self.for_relay = RELAY in flow.to
 
 
 class PacketMaker:
@@ -22,7 +38,7 @@ class PacketMaker:
         self._links = {link.name: link for link in links}
         self._log = log
         self._number = 0
-        self._audience = {flow.id: [self._links[name] for name in flow.receivers] for flow in scenario.flows}
+        self._flows = [_FlowTerms(flow, scenario, config, self._links) for flow in scenario.flows]
         self.batch_payloads = {name: self._payload(packet) for name, packet in scenario.packets.items()}
 
     def _payload(self, packet: BatchPacket) -> bytes:
@@ -34,42 +50,46 @@ class PacketMaker:
         return payload
 
     def batch(self) -> list[Packet]:
-        wants: dict[str, dict[KnownLink, int]] = {name: {} for name in self._scenario.packets}
-        for owner, link in self._scenario.links.items():
-            for name, deadline in link.spec.wants.items():
-                wants[name][self._links[owner]] = deadline
+        wants: dict[str, dict[str, int]] = {name: {} for name in self._scenario.packets}
+        for owner, resolved in self._scenario.links.items():
+            for name, deadline in resolved.spec.wants.items():
+                wants[name][owner] = deadline
         packets = []
         for name, given in self._scenario.packets.items():
             expires, weight = max(wants[name].values(), default=0), self._config.weights[given.benefit]
             packet = Packet(
                 self.batch_payloads[name], name=name, flow_id=0, seq=given.seq, expires=expires, weight=weight
             )
-            self._announce(packet, wants[name], 0, given.benefit, self._config.margin)
+            packet.deadlines, packet.margin = wants[name], self._config.margin
+            self._announce(packet, 0, given.benefit)
+            for owner, deadline in wants[name].items():
+                link = self._links[owner]
+                packet.requests[link.index] = OpenRequest(packet, link, deadline, packet.margin)
             packets.append(packet)
         return packets
 
     def of_flow(self, flow_id: int, name: str, payload: bytes, *, born: int, now: int, client: int) -> Packet:
-        flow, seq = self._scenario.flows[flow_id - 1], self.counts[flow_id]
-        deadline, weight = born + flow.spec.deadline, self._config.weights[flow.spec.benefit]
-        packet = Packet(payload, name=name, flow_id=flow_id, seq=seq, expires=deadline, weight=weight, client=client)
-        packet.born, packet.handed_in, packet.hold = born, now, flow.spec.hold
-        self.counts[flow_id] += 1
-        wants = dict.fromkeys(self._audience[flow_id], deadline)
-        event = self._announce(packet, wants, now, flow.spec.benefit, self._scenario.margin(flow.name))
-        event.flow, event.sender = flow.name, flow.spec.sender
-        if RELAY in flow.to:
+        flow, seq = self._flows[flow_id - 1], self.counts[flow_id]
+        self.counts[flow_id] = seq + 1
+        deadline, margin = born + flow.deadline, flow.margin
+        packet = Packet(
+            payload, name=name, flow_id=flow_id, seq=seq, expires=deadline, weight=flow.weight, client=client
+        )
+        packet.born, packet.handed_in, packet.hold = born, now, flow.hold
+        packet.deadlines, packet.margin = dict.fromkeys(flow.receivers, deadline), margin
+        event = self._announce(packet, now, flow.benefit)
+        packet.requests = {link.index: OpenRequest(packet, link, deadline, margin) for link in flow.links}
+        event.flow, event.sender = flow.name, flow.sender
+        if flow.for_relay:
             event.wants = event.wants | {RELAY: deadline}
-        event.born_ns = born if born != now else None
+        if born != now:
+            event.born_ns = born
         return packet
 
-    def _announce(
-        self, packet: Packet, wants: dict[KnownLink, int], now: int, benefit: float, margin: int
-    ) -> events.NewPacket:
-        self._number += 1
-        packet.number = self._number
-        packet.requests = {link.index: OpenRequest(packet, link, deadline, margin) for link, deadline in wants.items()}
-        deadlines = packet.deadlines = {link.name: deadline for link, deadline in wants.items()}
-        packet.margin = margin
-        event = events.NewPacket(now, packet.name, sha256(packet.payload).hexdigest(), packet.size, deadlines, benefit)
+    def _announce(self, packet: Packet, now: int, benefit: float) -> events.NewPacket:
+        """Numbers it, which its requests need."""
+        packet.number = self._number = self._number + 1
+        digest = sha256(packet.payload).hexdigest()
+        event = events.NewPacket(now, packet.name, digest, packet.size, packet.deadlines, benefit)
         self._log.append(event)
         return event
