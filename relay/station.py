@@ -96,7 +96,7 @@ class RelayStation:
     def medium_free(self, new_rates: Mapping[int, int]) -> None:
         for index, rate in new_rates.items():
             self.links[index].rate = rate
-            self.backlog.window.stale = True
+            self.backlog.window.rates_changed()
         for bucket in self._buckets:
             bucket.refill(self._event_queue.now)
 

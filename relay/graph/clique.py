@@ -39,11 +39,12 @@ class CliqueSearch:
         self._rivals = rivals
         self._mates = mates
         self._weights = self._ceilings = weights
-        self._top = max(weights, default=1)
-        self.uniform = min(weights, default=1) == self._top
+        self._top = weights[0] if weights else 1
+        self.uniform = weights.count(self._top) == len(weights)
         self.steps = 0
         self.cut_short = False
         if not self.uniform:
+            self._top = max(weights)
             # The most that a receiver can add, given its lowest vertex that is still a candidate.
             ceilings = list(weights)
             for v in reversed(range(len(weights))):

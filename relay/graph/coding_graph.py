@@ -22,7 +22,7 @@ from relay.graph.layout import LinkLayout, LinkLayouts
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
 
-_BY_URGENCY, _PACKET, _LINK, _DUE = map(attrgetter, ("order", "packet", "link", "due"))
+_BY_URGENCY = attrgetter("order")
 _ENTRY_BYTES = limits.NAME_BYTES + 56  # the most that one packet adds to a frame's datagram
 _FRAME_ROOM = limits.DATAGRAM_BYTES - 128
 
@@ -65,7 +65,16 @@ class CodingGraph:
         self.ready = everyone  # less those that wait for a coding partner
         self._holding: dict[Packet, int] = {}
 
-        packets, their_links = list(map(_PACKET, requests)), list(map(_LINK, requests))
+        packets: list[Packet] = []
+        their_links: list[KnownLink] = []
+        self.dues: list[int] = []
+        bit = 1
+        for request in requests:
+            request.vertex = bit
+            bit <<= 1
+            packets.append(request.packet)
+            their_links.append(request.link)
+            self.dues.append(request.due)
         one_packet = count > 0 and packets.count(packets[0]) == count
         layout = layouts.of_one_packet(their_links) if layouts and one_packet else LinkLayout(their_links)
         self.of_link, self.rivals, self.rates, self.limited = (
@@ -74,8 +83,6 @@ class CodingGraph:
             layout.rates,
             layout.limited,
         )
-        for request, bit in zip(requests, layout.bits, strict=True):
-            request.vertex = bit
 
         self.of_packet: dict[Packet, int] = {}
         self.of_size: dict[int, int] = {}
@@ -86,19 +93,18 @@ class CodingGraph:
             self.adjacent = layout.complete_graph()
         else:
             of_packet = self.of_packet
-            for packet, bit in zip(packets, layout.bits, strict=True):
-                of_packet[packet] = of_packet.get(packet, 0) | bit
+            for request in requests:
+                of_packet[request.packet] = of_packet.get(request.packet, 0) | request.vertex
             for packet, vertices in of_packet.items():
                 self.of_size[packet.size] = self.of_size.get(packet.size, 0) | vertices
             self.mates = [of_packet[packet] for packet in packets]
             self.weights = [packet.weight for packet in packets]
             self.adjacent = self._edges()
         self.search = CliqueSearch(self.adjacent, self.rivals, self.mates, self.weights)
-        self.sizes = sizes = sorted(self.of_size, reverse=True)
+        self.sizes = sizes = sorted(self.of_size)[::-1]
         # As in the paper: every frame at a given rate takes the same time, and any clique fits a datagram.
         self.plain = len(sizes) == 1 and not config.ofdm and len(self.of_link) <= max_degree(sizes[0])
 
-        self.dues: list[int] = list(map(_DUE, requests))
         # Condition (2): the last moment at which each could start, alone and at its link's rate.
         if len(sizes) == 1 == len(self.rates):
             alone = config.airtime(sizes[0], self.rates[0][0], 1)

@@ -4,49 +4,45 @@ Under a light load each graph is one packet's, and the same few orders of links 
 such small graphs are kept, and shared by all the graphs that have them. No one may change one.
 """
 
-from operator import attrgetter
-
 from common.bitmap import ones
 from relay.links import KnownLink
 
-_RATE = attrgetter("rate")
 _KEPT = 256
 
 
 class LinkLayout:
-    __slots__ = ("bits", "limited", "of_link", "others", "rates", "rivals")
+    __slots__ = ("_complete", "limited", "of_link", "rates", "rivals")
 
     def __init__(self, links: list[KnownLink]) -> None:
         """`links` has each vertex's."""
-        self.bits = [1 << v for v in range(len(links))]
         of_link: dict[KnownLink, int] = {}
-        for link, bit in zip(links, self.bits, strict=True):
-            of_link[link] = of_link.get(link, 0) | bit
+        for v, link in enumerate(links):
+            of_link[link] = of_link.get(link, 0) | (1 << v)
         at_rate: dict[int, int] = {}
         for link, vertices in of_link.items():
             at_rate[link.rate] = at_rate.get(link.rate, 0) | vertices
         self.of_link = of_link
         self.rivals = [of_link[link] for link in links]  # the same receiver's
-        self.others: list[int] = []  # every other receiver's, once it has been asked for
         self.rates = sorted(at_rate.items(), reverse=True)  # fastest first, each with its links' vertices
         self.limited = [link for link in of_link if link.bucket]
+        self._complete: list[int] = []
 
     def complete_graph(self) -> list[int]:
         """The edges where all want one packet."""
-        if not self.others:
-            everyone = ones(len(self.bits))
-            self.others = [everyone ^ rivals for rivals in self.rivals]
-        return self.others
+        if not self._complete:
+            everyone = ones(len(self.rivals))
+            self._complete = [everyone ^ rivals for rivals in self.rivals]
+        return self._complete
 
 
 class LinkLayouts:
-    """Valid until a link is given a bucket."""
+    """Valid until a link's rate changes, or it is given a bucket."""
 
     def __init__(self) -> None:
-        self._kept: dict[tuple[object, ...], LinkLayout] = {}
+        self._kept: dict[tuple[KnownLink, ...], LinkLayout] = {}
 
     def of_one_packet(self, links: list[KnownLink]) -> LinkLayout:
-        key = (*links, *map(_RATE, links))
+        key = tuple(links)
         layout = self._kept.get(key)
         if layout is None:
             if len(self._kept) == _KEPT:

@@ -9,7 +9,6 @@ Behind a trace, a request is a vertex only once it has gathered its bytes.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
 from operator import attrgetter
 
 from common.bitmap import members
@@ -51,6 +50,9 @@ class Window:
     def links_changed(self) -> None:
         self._changing = [link for link in self._links if not link.steady]
         self._behind_traces = [link for link in self._links if link.bottleneck]
+        self.rates_changed()
+
+    def rates_changed(self) -> None:
         self._layouts = LinkLayouts()
         self.stale = True
 
@@ -121,14 +123,24 @@ class Window:
         for v in members(self.graph.pending):
             self.graph.requests[v].vertex = 0
         self.windowed, self._gathered_at = False, NEVER
-        if self._overfull or self._changing or self._behind_traces or max(map(len, self._queues)) > self._size:
+        visible = self._everything()
+        if visible is None:
             visible = self._fronts(now)
-        else:
-            visible = list(chain.from_iterable(self._queues))
         self.graph = CodingGraph(
             visible, self._config, now, links=self._links, batch=self._batch, layouts=self._layouts
         )
         self.stale = False
+
+    def _everything(self) -> list[OpenRequest] | None:
+        """All that wait, where nothing keeps any of them out of the window."""
+        if self._overfull or self._changing or self._behind_traces:
+            return None
+        waiting: list[OpenRequest] = []
+        for queue in self._queues:
+            if len(queue) > self._size:
+                return None
+            waiting += queue
+        return waiting
 
     def _fronts(self, now: int) -> list[OpenRequest]:
         """What the window shows of each queue."""
