@@ -30,9 +30,9 @@ def expect_of_xor(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
     rate, end, unpaid = outgoing.frame.rate, outgoing.frame.start + outgoing.airtime, outgoing.unpaid
     attempt = Attempt(packets)
     intended, meant = attempt.intended, 0
-    for packet, able in zip(packets, decoders(packets), strict=True):
-        able &= outgoing.audience
-        for request in packet.requests.values():
+    for place, holding in enumerate(decoders(packets)):
+        able = holding & outgoing.audience
+        for request in packets[place].requests.values():
             link = request.link
             if request.state is not WAITING or not able & link.bit:
                 continue

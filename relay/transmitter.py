@@ -6,6 +6,7 @@ has been told, so two runs that have told it the same get the same frames.
 """
 
 from collections.abc import Callable
+from operator import attrgetter
 
 from msgspec import Struct
 
@@ -32,6 +33,7 @@ from relay.schedulers.interface.fast import Choice, Scoring
 from relay.schedulers.interface.view import View
 
 _FRUITLESS_FRAMES = 100_000
+_BY_ARRIVAL = attrgetter("number")
 
 
 class _LastFrame(Struct, gc=False):
@@ -123,7 +125,7 @@ class Transmitter:
     def _encode(self, scoring: Scoring, now: int, audience: int) -> tuple[list[Packet], OutgoingFrame]:
         packets, rate, coefficients = scoring.contents, scoring.candidate.rate, scoring.coefficients
         if coefficients is None:
-            packets = sorted(packets, key=lambda packet: packet.number)
+            packets = sorted(packets, key=_BY_ARRIVAL) if len(packets) > 1 else packets
             frame = self.encoder.encode(packets, start=now, rate=rate)
         else:
             frame = self.encoder.combine(packets, coefficients, start=now, rate=rate)
