@@ -3,6 +3,8 @@
 from bisect import bisect_right
 from copy import copy
 
+from mypy_extensions import mypyc_attr
+
 from common.radio.rates import Capacity
 from common.scenario.links.resolved import ResolvedLink
 from common.scenario.units import show_size
@@ -13,6 +15,7 @@ BYTE = 8 * SECOND
 _SPENT_KEPT = 4096
 
 
+@mypyc_attr(serializable=True)  # for `copy`
 class Meter:
     def __init__(self, link: ResolvedLink) -> None:
         self.filled = 0  # up to when
