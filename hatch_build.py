@@ -16,13 +16,14 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 PACKAGES = ("common", "relay", "receiver", "rsnc")
 # mypyc is young, and what it accepts changes from one release to the next. It reads the last three for their types.
 TOOLS = ["mypy~=2.5.0", "setuptools>=77", "msgspec", "numpy", "pydantic"]
+# Level 2 would double the time to compile, and most of a run is spent in Python's own library anyway.
 _SETUP = """
 import sys
 from mypyc.build import mypycify
 from setuptools import setup
 
 options = ["--ignore-missing-imports", "--follow-imports=silent"]
-modules = mypycify([*options, *sys.argv[1:]], opt_level="2", debug_level="0", group_name="common._compiled")
+modules = mypycify([*options, *sys.argv[1:]], opt_level="1", debug_level="0", group_name="common._compiled")
 setup(packages=[], ext_modules=modules, script_args=["--quiet", "build_ext", "--build-lib", "built"])
 """
 
