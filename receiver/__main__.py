@@ -24,7 +24,7 @@ _PARTING_S = 1.5
 
 
 def _serve(options: ReceiverOptions) -> int:
-    return run_daemon(ReceiverDaemon(options, alone=True), launched=True, outlive_s=_OUTLIVE_S)
+    return run_daemon(ReceiverDaemon(options), launched=True, outlive_s=_OUTLIVE_S)
 
 
 def main() -> int:

@@ -3,6 +3,7 @@
 The stream watches the socket, and `receive` takes datagrams from it one at a time. That costs each a turn of the event
 loop, which is more than decoding a frame, and lets a timer overtake a report that has already come. So while `listen`
 runs, our socket answers the stream's read by handing all that is waiting to the listener, and saying that it has none.
+An eager loop calls the listener without the stream.
 
 Datagrams come out in the order in which they arrived: those that the stream already holds go first.
 """
@@ -15,7 +16,6 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
-from select import select
 from time import monotonic_ns
 from typing import cast
 
@@ -24,11 +24,10 @@ import asyncio_dgram
 from common.errors import RsncError
 from common.net import kernel, multicast, wildcard
 from common.net.address import Address
+from common.net.clock.eager import eager_selector
 from common.net.lookup import UdpAddress, look_up
-from common.times import MS, SECOND
 
 BUNCH = 128  # read at one turn of the loop
-_LONGEST_BLOCK = 20 * MS
 _READ_BYTES = 2**16
 
 
@@ -146,9 +145,8 @@ class StampedSocket:
 class Port:
     def __init__(self, stream: asyncio_dgram.aio.DatagramServer, sock: Socket) -> None:
         self.address: Address = sock.getsockname()
-        # Set where the loop has nothing else to do until the host time that this gives. The next datagram is then
-        # waited for in place, with the loop blocked.
-        self.block_until: Callable[[], int] | None = None
+        # Set where datagrams seldom queue up. It spares each the read that would find the socket empty.
+        self.one_at_a_time = False
         self.arrived = 0  # with `stamp_arrivals`: the host's time at which the datagram that is being handed on came
         self._stream = stream
         self._socket = sock
@@ -192,47 +190,32 @@ class Port:
 
         def read() -> None:
             try:
-                if failure.done():
-                    return
-                if self.block_until:
-                    self._read_blocking(take, then, self.block_until)
-                else:
-                    self.read_bunch(take)
+                if not failure.done():
+                    self.read_bunch(take, 1 if self.one_at_a_time and eager else BUNCH)
                     then()
             except Exception as error:
                 failure.set_exception(error)
 
+        eager, descriptor = eager_selector(), self._socket.fileno()
         self._socket.on_readable = read
+        if eager:
+            eager.readers[descriptor] = read
         try:
             await failure
         finally:
             self._socket.on_readable = None
+            if eager:
+                del eager.readers[descriptor]
 
-    def read_bunch(self, take: Callable[[bytes, Address], None]) -> bool:
+    def read_bunch(self, take: Callable[[bytes, Address], None], most: int = BUNCH) -> bool:
         """True if more may be waiting."""
-        for _ in range(BUNCH):
+        for _ in range(most):
             try:
                 data, address = self._read(_READ_BYTES)
             except OSError:
                 return False
             take(data, address)
         return True
-
-    def _read_blocking(
-        self, take: Callable[[bytes, Address], None], then: Callable[[], object], until: Callable[[], int]
-    ) -> None:
-        read, sockets = self._read, [self._socket.fileno()]
-        latest = monotonic_ns() + _LONGEST_BLOCK
-        while True:
-            try:
-                data, address = read(_READ_BYTES)
-            except OSError:
-                return
-            take(data, address)
-            then()
-            left = min(latest, until()) - monotonic_ns()
-            if left <= 0 or not select(sockets, (), (), left / SECOND)[0]:
-                return
 
     def send(self, data: bytes, address: Address) -> None:
         """One that the host will not take is lost, as it might have been further on."""

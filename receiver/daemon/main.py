@@ -46,9 +46,7 @@ _FOR_THE_CORE = Frame, messages.Combination, messages.UplinkFrame, messages.Noti
 
 
 class ReceiverDaemon:
-    def __init__(self, options: ReceiverOptions, alone: bool = False) -> None:
-        """If it is `alone` in its event loop, it may block that loop for a few milliseconds."""
-        self._alone = alone
+    def __init__(self, options: ReceiverOptions) -> None:
         self._options = options
         self._folder = Path(options.folder)
         self._log = EventLog(self._folder, options.name)
@@ -69,7 +67,6 @@ class ReceiverDaemon:
         self._epoch = 0
         self._ready = False
         self._armed = NEVER
-        self._block_until: Callable[[], int] | None = None
         self._status = ""
 
     def interrupt(self, hurry: bool = False) -> None:
@@ -184,7 +181,6 @@ class ReceiverDaemon:
         if self._ready and self._epoch:
             self._clock = WallClock(self._epoch - self._offset.value, self._terms.dilation)
             self._started.set()
-            self._port.block_until = self._block_until
             early, self._before_start = self._before_start, []
             for handle in early:
                 handle()
@@ -193,12 +189,10 @@ class ReceiverDaemon:
         self._core = Receiver(setup, stamp, self._log.events, self._terms.save)
         self._core.judge.overrun = lambda: self._port.drops >= max(1, self._counts["lost"])
         ends = self._ends = LiveEnds(setup, self._options.name, self._counts)
-        if self._alone and not ends.inlets:
-            self._block_until = lambda: 0 if self._status else self._timer.when
+        self._port.one_at_a_time = not ends.inlets
         save_in = self._folder if self._terms.save else None
         self._sinks = Sinks(setup, self._options.name, save_in, self._resuming, ends.outlets)
         if self._lockstep:
-            self._port.block_until = self._block_until
             self._answer(self._core)
         else:
             self._ping()

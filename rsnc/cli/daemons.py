@@ -142,7 +142,7 @@ def receiver(
     address, patience = show_address(_address("--relay", relay)), o.time_flag("--wait", wait) / 1e9
     orders = ReceiverOptions(name, address, shared_key(key_file), str(out), patience, force)
     make_folder(out)
-    daemon = ReceiverDaemon(orders, alone=True)
+    daemon = ReceiverDaemon(orders)
     status = run_daemon(daemon)
     complain(f"{name}: {daemon.outcome()}")
     raise Exit(status)

@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from common.net import udp
-from common.times import NEVER
+from common.net.clock import run_loop
 
 HERE = ("127.0.0.1", 0)
 
@@ -24,11 +24,16 @@ async def heard(port, count, on_each=lambda: None):
     return taken
 
 
-@pytest.mark.parametrize("block_until", [None, lambda: NEVER])
-async def test_datagrams_keep_their_order_between_the_stream_and_the_socket(block_until):
+@pytest.mark.parametrize("run", [asyncio.run, run_loop])
+@pytest.mark.parametrize("one_at_a_time", [False, True])
+def test_datagrams_keep_their_order_between_the_stream_and_the_socket(run, one_at_a_time):
+    run(keep_their_order(one_at_a_time))
+
+
+async def keep_their_order(one_at_a_time):
     sock = udp.bind(HERE)
     port, sent = await udp.Port.open(sock), [b"", *(bytes([k]) for k in range(150)), bytes(65_507)]
-    port.block_until = block_until
+    port.one_at_a_time = one_at_a_time
     with socket.socket(type=socket.SOCK_DGRAM) as sender:
         for data in sent[:5]:
             sender.sendto(data, port.address)

@@ -2,19 +2,19 @@
 
 import asyncio
 import gc
-import selectors
 from collections.abc import Callable, Coroutine
+from functools import partial
 from time import monotonic_ns
 from typing import Any, TypeVar
 
+from common.net.clock.eager import EagerLoop, eager_selector
 from common.times import NEVER, SECOND
 
 T = TypeVar("T")
 
 
 def run_loop(main: Coroutine[Any, Any, T]) -> T:
-    # epoll rounds timers up to a millisecond; select does not.
-    with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selectors.SelectSelector())) as runner:
+    with asyncio.Runner(loop_factory=EagerLoop) as runner:
         return runner.run(main)
 
 
@@ -65,16 +65,18 @@ class Readers:
     def add(self, descriptor: int, callback: Callable[[], object]) -> None:
         self._callbacks[descriptor] = callback
         if self._failure:
-            self._failure.get_loop().add_reader(descriptor, _guarded, callback, self._failure)
+            reader = partial(_guarded, callback, self._failure)
+            self._failure.get_loop().add_reader(descriptor, reader)
+            if eager := eager_selector():
+                eager.readers[descriptor] = reader
 
     def remove(self, descriptor: int) -> None:
         if self._callbacks.pop(descriptor, None) and self._failure:
-            self._failure.get_loop().remove_reader(descriptor)
+            _stop_reading(descriptor)
 
     async def run(self) -> None:
         """Ends only with a callback's error."""
-        loop = asyncio.get_running_loop()
-        self._failure = loop.create_future()
+        self._failure = asyncio.get_running_loop().create_future()
         for descriptor, callback in list(self._callbacks.items()):
             self.add(descriptor, callback)
         try:
@@ -82,7 +84,13 @@ class Readers:
         finally:
             self._failure = None
             for descriptor in self._callbacks:
-                loop.remove_reader(descriptor)
+                _stop_reading(descriptor)
+
+
+def _stop_reading(descriptor: int) -> None:
+    asyncio.get_running_loop().remove_reader(descriptor)
+    if eager := eager_selector():
+        eager.readers.pop(descriptor, None)
 
 
 def _guarded(callback: Callable[[], object], failure: "asyncio.Future[None]") -> None:
@@ -101,24 +109,35 @@ class Timer:
         self.when = NEVER
         self._handle: asyncio.Handle | None = None
         self._failure: asyncio.Future[None] | None = None
+        self._eager = False
 
     def no_later_than(self, when: int) -> None:
         if when < self.when:
             self.when = when
-            self._arm()
+            if not self._eager:
+                self._arm()
 
     def _arm(self) -> None:
         if self._handle:
             self._handle.cancel()
         if self._failure and not self._failure.done() and self.when < NEVER:
-            self._handle = self._failure.get_loop().call_at(self.when / SECOND, self._fire, self._failure)
+            self._handle = self._failure.get_loop().call_at(self.when / SECOND, self.fire)
 
-    def _fire(self, failure: "asyncio.Future[None]") -> None:
+    def fire(self) -> None:
+        assert self._failure
         self.when, self._handle = NEVER, None
-        _guarded(self._callback, failure)
+        _guarded(self._callback, self._failure)
 
     async def run(self) -> None:
         """Ends only with the callback's error."""
         self._failure = asyncio.get_running_loop().create_future()
-        self._arm()
-        await self._failure
+        eager = eager_selector()
+        if not eager or eager.alarm:  # it serves only one
+            self._arm()
+            await self._failure
+            return
+        eager.alarm, self._eager = self, True
+        try:
+            await self._failure
+        finally:
+            eager.alarm, self._eager = None, False
