@@ -40,6 +40,8 @@ if TYPE_CHECKING:
 
 RELAY_SILENCE = 4 * SECOND
 _PING_EVERY = 250 * MS
+_CHORES_EVERY = _PING_EVERY // 2
+_GOLDEN_RATIO = 0.618034  # its multiples spread evenly, however many there are
 _FIRST_SAMPLES = 6
 _LINGER = 500 * MS
 _FOR_THE_CORE = Frame, messages.Combination, messages.UplinkFrame, messages.Notices, messages.Stop, messages.Tick
@@ -275,11 +277,12 @@ class ReceiverDaemon:
             self._flush()
 
     async def _maintain(self) -> None:
-        pinged = 0
+        # Each receiver has its own phase. If all wrote their logs at once, the frames of that moment would wait.
+        phase, pinged = int(self._terms.index * _GOLDEN_RATIO % 1 * _PING_EVERY), -1
         while True:
             self._flush()
             unsettled = not self._session.settled or len(self._offset) < _FIRST_SAMPLES
-            pause = 20 * MS if unsettled else 125 * MS
+            pause = 20 * MS if unsettled else _CHORES_EVERY - (monotonic_ns() - phase) % _CHORES_EVERY
             await asyncio.sleep(pause / SECOND)
             # Counted in pauses, so that this host's own stall is not taken for the relay's.
             self._connection.silent += pause
@@ -290,8 +293,8 @@ class ReceiverDaemon:
                 raise RsncError(f"{self._options.name}: {problem}; the log ends here")
             now = monotonic_ns()
             self._session.retry(now)
-            if now - pinged >= _PING_EVERY or len(self._offset) < _FIRST_SAMPLES:
-                pinged = now
+            if (period := (now - phase) // _PING_EVERY) > pinged or len(self._offset) < _FIRST_SAMPLES:
+                pinged = period
                 self._write()
                 self._ping(logged=True)
 
