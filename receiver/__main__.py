@@ -6,6 +6,7 @@ that fails, on standard output, and sees that none is left behind.
 
 import os
 import signal
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -32,6 +33,10 @@ def main() -> int:
     freeze_collector()  # so that the children share these pages
     # Otherwise each receiver that a frame wakes takes the core from the relay, which has yet to reach the rest.
     os.nice(10)
+    if sys.platform == "linux" and len(orders) > len(os.sched_getaffinity(0)):
+        # Nor should they take it from each other: each would then start on its frame twice, with cold caches.
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     children = {}
     for options in orders:
         if not (pid := os.fork()):
