@@ -94,16 +94,15 @@ class Receiver:
                     decoder.system.expire(self._store.horizon)
         news = False
         for decoded in decoder.decode(frame, now):
-            entry = decoded.entry
             if decoded.failure:
-                self._fail(decoded, seen > entry.expires >= model and type(frame) is not Combination)
+                self._fail(decoded, seen > decoded.expires >= model and type(frame) is not Combination)
                 continue
             via = None if decoded.frame == frame.number else frame.number
             wanted = self.judge.decoded(decoded, via, model, seen)
-            if self._learned and entry.expires >= now:
+            if self._learned and decoded.expires >= now:
                 if not wanted:
-                    self._log.append(events.Overheard(now, entry.name, decoded.frame, via))
-                self._store.add(entry, decoded.payload, now)
+                    self._log.append(events.Overheard(now, decoded.entry.name, decoded.frame, via))
+                self._store.add(decoded, now)
                 news = True
             elif self._learned:
                 decoder.remember(decoded)
@@ -151,7 +150,7 @@ class Receiver:
         if flow_id in self._kept_for:
             expires = packet.born + self._kept_for[flow_id]
             entry = describe(payload, name=name, flow_id=flow_id, seq=packet.seq, expires=expires)
-            if self._store.add(entry, payload, self.now):
+            if self._store.add(Decoded(entry, 0, payload), self.now):
                 self._reporter.request(self.now)
         self._reporter.packet_leaves(self.now)
 

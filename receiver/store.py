@@ -4,21 +4,21 @@ Beside the payloads it keeps a bitmap of each flow, ready for reports, and the t
 once no frame that is still to come can hold it. If the store is full all the same, the oldest is evicted, and logged.
 """
 
-from collections import deque
-
 from common.bitmap import Bitmap
+from common.coding.decoder import Decoded
 from common.coding.elimination import PacketKey
 from common.log import events
-from common.protocol.messages import Entry, Held
+from common.protocol.messages import Held
 
 
 class _HeldOfFlow:
-    __slots__ = ("base", "bits", "kept")
+    __slots__ = ("base", "bits", "kept", "orders")
 
     def __init__(self, base: int) -> None:
         self.base = base
         self.bits = 0
-        self.kept: deque[tuple[int, Entry]] = deque()  # each with its place in the order of coming
+        self.kept: list[Decoded] = []  # oldest first
+        self.orders: list[int] = []  # each one's place among those of all flows
 
 
 class Store:
@@ -32,43 +32,54 @@ class Store:
         self._flows = {0: _HeldOfFlow(0)}
         self._flows[0].bits = sum(1 << seq for seq, _ in has)
 
-    def add(self, entry: Entry, payload: bytes, now: int) -> bool:
+    def add(self, packet: Decoded, now: int) -> bool:
         """True if another packet was evicted to make room."""
         evicted = len(self.payloads) >= self._most and self._make_room(now)
-        seq = entry.seq
-        self.payloads[entry.flow_id, seq] = payload
-        flow = self._flows.get(entry.flow_id)
+        flow_id, seq = packet.flow_id, packet.seq
+        self.payloads[flow_id, seq] = packet.payload
+        flow = self._flows.get(flow_id)
         if flow is None or not flow.bits:
-            flow = self._flows[entry.flow_id] = _HeldOfFlow(seq)
+            flow = self._flows[flow_id] = _HeldOfFlow(seq)
         elif seq < flow.base:
             flow.bits <<= flow.base - seq
             flow.base = seq
         flow.bits |= 1 << (seq - flow.base)
-        self._added = order = self._added + 1
-        flow.kept.append((order, entry))
+        self._added += 1
+        flow.kept.append(packet)
+        flow.orders.append(self._added)
         return evicted
 
     def _make_room(self, now: int) -> bool:
         self._forget_expired()
         if len(self.payloads) < self._most:
             return False
-        flow = min((flow for flow in self._flows.values() if flow.kept), key=lambda flow: flow.kept[0][0])
-        _, entry = flow.kept.popleft()
-        del self.payloads[entry.flow_id, entry.seq]
-        flow.bits ^= 1 << (entry.seq - flow.base)
-        self._log.append(events.Evict(now, entry.name))
+        flow = min((flow for flow in self._flows.values() if flow.kept), key=lambda flow: flow.orders[0])
+        self._log.append(events.Evict(now, flow.kept[0].entry.name))
+        self._drop_oldest(flow, 1)
         return True
 
     def _forget_expired(self) -> None:
-        payloads, horizon = self.payloads, self.horizon
-        for flow_id, flow in self._flows.items():
-            kept, base, bits = flow.kept, flow.base, flow.bits
-            while kept and kept[0][1].expires < horizon:
-                seq = kept.popleft()[1].seq
-                del payloads[flow_id, seq]
-                bits ^= 1 << (seq - base)
-            unused = (bits & -bits).bit_length() - 1 if bits else 0
-            flow.base, flow.bits = base + unused, bits >> unused
+        horizon = self.horizon
+        for flow in self._flows.values():
+            expired = 0
+            for packet in flow.kept:
+                if packet.expires >= horizon:
+                    break
+                expired += 1
+            if expired:
+                self._drop_oldest(flow, expired)
+            if flow.bits and not flow.bits & 1:
+                unused = (flow.bits & -flow.bits).bit_length() - 1
+                flow.bits >>= unused
+                flow.base += unused
+
+    def _drop_oldest(self, flow: _HeldOfFlow, count: int) -> None:
+        gone = 0
+        for packet in flow.kept[:count]:
+            del self.payloads[packet.flow_id, packet.seq]
+            gone |= 1 << (packet.seq - flow.base)
+        flow.bits ^= gone
+        del flow.kept[:count], flow.orders[:count]
 
     def bitmaps(self) -> dict[int, Bitmap]:
         """For each flow of which something is held."""

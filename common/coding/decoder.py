@@ -22,14 +22,18 @@ KEPT_FRAMES = 256
 _LATE_PACKETS = 256
 
 
-class Decoded(Struct, gc=False):
+class Decoded:
     """What came of a packet that was in a frame and was not held."""
 
-    entry: Entry
-    frame: int  # the one that it was in
-    payload: bytes = b""
-    failure: str = ""  # undecodable or corrupt
-    sha256: str = ""  # once someone has needed it
+    __slots__ = ("entry", "expires", "failure", "flow_id", "frame", "payload", "seq", "sha256")
+
+    def __init__(self, entry: Entry, frame: int, payload: bytes = b"", failure: str = "") -> None:
+        self.entry = entry
+        self.flow_id, self.seq, self.expires = entry.flow_id, entry.seq, entry.expires  # each receiver reads these
+        self.frame = frame  # the one that it was in
+        self.payload = payload
+        self.failure = failure  # undecodable or corrupt
+        self.sha256 = ""  # once someone has needed it
 
 
 class LastUncoded:
@@ -85,7 +89,7 @@ class Decoder:
 
     def remember(self, late: Decoded) -> None:
         """It came too late to be stored, but combinations that were already on their way may have it."""
-        self._late[late.entry.flow_id, late.entry.seq] = late.payload
+        self._late[late.flow_id, late.seq] = late.payload
         if len(self._late) > _LATE_PACKETS:
             del self._late[next(iter(self._late))]
 
@@ -104,7 +108,7 @@ class Decoder:
                 found = self._peel(step, now)
             for decoded in found:
                 yield decoded
-                key = decoded.entry.flow_id, decoded.entry.seq
+                key = decoded.flow_id, decoded.seq
                 if self._kept and key in held:
                     steps += self._freed_by(key)
                 if not decoded.failure and key in system.unknowns:

@@ -44,32 +44,30 @@ class Judge:
 
     def decoded(self, packet: Decoded, via: int | None, model: int, seen: int) -> bool:
         """End the request for this packet. False if there is no open one."""
-        entry = packet.entry
-        ended = self.ended.get(entry.flow_id)
+        flow_id, seq = packet.flow_id, packet.seq
+        ended = self.ended.get(flow_id)
         if ended is None:
             return False
         floor = ended.floor
-        if entry.seq == floor and not ended.bits:  # the usual case of `add`, spelled out on this hot path
+        if seq == floor and not ended.bits:  # the usual case of `add`, spelled out on this hot path
             ended.floor = floor + 1
-        elif not ended.add(entry.seq):
+        elif not ended.add(seq):
             return False
-        deadline = entry.expires if entry.flow_id else self._deadlines[entry.seq]
+        name, deadline = packet.entry.name, packet.expires if flow_id else self._deadlines[seq]
         if self._doubts:
-            self._doubts.pop(entry.name, None)
+            self._doubts.pop(name, None)
         if seen <= deadline:
             self.hits += 1
             if not packet.sha256:
                 packet.sha256 = sha256(packet.payload).hexdigest()
-            self._log.append(events.Hit(seen, entry.name, packet.frame, deadline, packet.sha256, model, via))
+            self._log.append(events.Hit(seen, name, packet.frame, deadline, packet.sha256, model, via))
         else:
             self.misses += 1
             reason = "late" if model > deadline else "host"
-            self._log.append(events.Miss(seen, entry.name, reason, deadline, packet.frame, via, model))
-        if entry.flow_id in self._output.flows:
-            delivery = Delivery(entry.flow_id, entry.name, packet.payload, deadline, entry.client)
-            self._output.ended(
-                entry.flow_id, entry.seq, delivery if seen <= deadline else None, range(floor, ended.floor)
-            )
+            self._log.append(events.Miss(seen, name, reason, deadline, packet.frame, via, model))
+        if flow_id in self._output.flows:
+            delivery = Delivery(flow_id, name, packet.payload, deadline, packet.entry.client)
+            self._output.ended(flow_id, seq, delivery if seen <= deadline else None, range(floor, ended.floor))
         return True
 
     def notified(self, notice: Notice, now: int) -> None:

@@ -86,9 +86,9 @@ class Decoders:
             expired[store] |= before - store.payloads.keys()
 
         @wrap(Store, "add")
-        def _(proceed, store, entry, *_):
+        def _(proceed, store, packet, *_):
             for row in spent[system_of[store]]:
-                row.pop((entry.flow_id, entry.seq), None)
+                row.pop((packet.flow_id, packet.seq), None)
             return proceed()
 
         @wrap(elimination.LinearSystem, "expire")
