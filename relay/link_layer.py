@@ -111,8 +111,8 @@ class LinkLayer:
         last, before, carried = exchange.outgoing, exchange.attempt, exchange.carried
         assert last.line
         frame = self._encoder.repeat(last.frame, start=now, rate=rate)
-        intended = [request for request in before.intended if request in carried]
-        attempt = exchange.attempt = Attempt(before.packets, intended, combination=before.combination)
+        attempt = exchange.attempt = Attempt(before.packets, combination=before.combination)
+        intended = attempt.intended = [request for request in before.intended if request in carried]
         links = dict.fromkeys([request.link for request in (carried if before.combination else intended)])
         meant = sum([link.bit for link in links])
         if type(frame) is Combination:

@@ -1,21 +1,21 @@
 """What the relay tells the log's side about its requests. It gets no answer, so nothing flows back into a decision."""
 
-from dataclasses import dataclass, field
-
 from relay.queues.requests import OpenRequest, Packet
 
 
-@dataclass(slots=True)
 class Attempt:
     """A frame, and what the relay expects of it for each waiting request whose receiver can decode it."""
 
-    packets: list[Packet]
-    intended: list[OpenRequest] = field(default_factory=list)  # it should meet these
-    late: list[OpenRequest] = field(default_factory=list)
-    unpaid: list[OpenRequest] = field(default_factory=list)  # their buckets cannot pay for it
-    too_fast: list[OpenRequest] = field(default_factory=list)  # it is too fast for their links
-    combination: bool = False  # then those lists are empty
-    receivers: int = 0  # of a combination: the links that it is for
+    __slots__ = ("combination", "intended", "late", "packets", "receivers", "too_fast", "unpaid")
+
+    def __init__(self, packets: list[Packet], *, combination: bool = False) -> None:
+        self.packets = packets
+        self.intended: list[OpenRequest] = []  # it should meet these
+        self.late: list[OpenRequest] = []
+        self.unpaid: list[OpenRequest] = []  # their buckets cannot pay for it
+        self.too_fast: list[OpenRequest] = []  # it is too fast for their links
+        self.combination = combination  # then those lists are empty
+        self.receivers = 0  # of a combination: the links that it is for
 
 
 class Observer:
