@@ -18,3 +18,7 @@ class InputWarning(UserWarning):
 
 
 INTERRUPTED = 130
+
+
+def heed_signals() -> None:
+    """Compiled code heeds no signal and lets no other thread run, until it calls a function that is not, like this."""

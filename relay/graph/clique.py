@@ -9,8 +9,10 @@ repeats exactly, and what it gives is always a clique.
 from collections.abc import Sequence
 
 from common.bitmap import members
+from common.errors import heed_signals
 
 _STEPS_BEFORE_THINNING = 100  # most searches end sooner than the thinning would
+_STEPS_A_BREATH = 1024
 
 
 class CliqueSearch:
@@ -96,6 +98,8 @@ class CliqueSearch:
                 thin_at, kept = 0, self._without_twins(everything, anchors)
                 steps -= everything.bit_count() // 4
                 stack = [(chosen, weight, rest & kept) for chosen, weight, rest in stack]
+            if not steps % _STEPS_A_BREATH:
+                heed_signals()
             chosen, weight, candidates = stack.pop()
         self.steps = steps
         return best, floor
