@@ -23,7 +23,7 @@ from common.times import NEVER
 from common.traffic.reorder import ReorderBuffer
 from relay.channel.channel import Channel
 from relay.control.blame import Blame
-from relay.control.briefing import brief, brief_relay, check_release
+from relay.control.briefing import brief, brief_relay, check_release, is_first_release
 from relay.control.grace import ReportGrace
 from relay.control.history import History
 from relay.control.inbox import Inbox
@@ -123,7 +123,10 @@ class Relay:
     def start(self) -> None:
         """Time 0. Call once `ready`."""
         for index, report in self._first_reports.items():
-            check_release(self._scenario, self.station.links[index].name, report)
+            name = self.station.links[index].name
+            check_release(self._scenario, name, report)
+            if is_first_release(report):
+                self.station.transmitter.cannot_combine = f"{name} runs rsnc 1.0.0, which cannot read combinations"
         self.started = True
         self.station.ingress.start()
         for index, report in sorted(self._first_reports.items()):

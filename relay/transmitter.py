@@ -57,6 +57,7 @@ class Transmitter:
         stopwatch: Callable[[], int],
     ) -> None:
         self.deciding_ns = 0
+        self.cannot_combine = ""  # why
         self.encoder = Encoder()
         self._scheduler = scheduler
         self._belief = belief
@@ -127,6 +128,8 @@ class Transmitter:
         if coefficients is None:
             packets = sorted(packets, key=_BY_ARRIVAL) if len(packets) > 1 else packets
             frame = self.encoder.encode(packets, start=now, rate=rate)
+        elif self.cannot_combine:
+            raise RsncError(f"{self.cannot_combine}; upgrade it, or choose a scheduler that only XORs")
         else:
             frame = self.encoder.combine(packets, coefficients, start=now, rate=rate)
         header = header_bytes(packets, coefficients)

@@ -49,9 +49,14 @@ def brief_relay(scenario: ResolvedScenario, keeper: str) -> Setup:
     )
 
 
+def is_first_release(first: Report) -> bool:
+    """A receiver of release 1.0.0 counts no frames."""
+    return first.frames is None
+
+
 def check_release(scenario: ResolvedScenario, name: str, first: Report) -> None:
-    """A receiver of release 1.0.0, which counts no frames, would silently ignore these parts of its briefing."""
-    if first.frames is not None:
+    """A receiver of release 1.0.0 would silently ignore these parts of its briefing."""
+    if not is_first_release(first):
         return
     if scenario.contended:
         raise RsncError(f"{name} runs rsnc 1.0.0, which cannot take part under `mac: dcf`; upgrade it")
