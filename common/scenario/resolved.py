@@ -224,7 +224,7 @@ class ResolvedScenario:
             return interval
         # A report tells of each flow that was overheard. Of a network's many routes, few are in use.
         flows = len([flow for flow in self.flows if flow.receivers and not flow.routed])
-        flows += len(self.links) * bool(spec.network) + bool(self.packets)
+        flows += (len(self.links) if spec.network else 0) + (1 if self.packets else 0)
         flows = flows if self.learned else 1
         return max(interval, affordable_interval(self.links.values(), flows=flows, deadline=min(deadlines, default=0)))
 

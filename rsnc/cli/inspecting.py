@@ -62,7 +62,7 @@ def summarise(run: o.RunArg, as_json: o.JsonOpt = False) -> None:
     from rsnc.analysis.folder import SUMMARY_FILE
     from rsnc.analysis.summary import failure, write_summary
     from rsnc.analysis.written import is_final
-    from rsnc.cli.results import exit_status, show_summary
+    from rsnc.cli.results import show_summary
 
     reading = _read(run)
     summary = reading.summary()
@@ -72,7 +72,9 @@ def summarise(run: o.RunArg, as_json: o.JsonOpt = False) -> None:
         else:
             complain(f"warning: {run / SUMMARY_FILE} is not from rsnc, so it is left as it is")
     show_summary(summary, run, as_json)
-    raise Exit(int(bool(exit_status(summary) and failure(summary))))
+    if problem := failure(summary):
+        complain(f"rsnc: {problem}")
+        raise Exit(1)
 
 
 @commands.command()

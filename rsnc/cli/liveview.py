@@ -110,7 +110,7 @@ class RunView:
         for node in status.nodes[: max(1, room)]:
             rate = "" if node.name == RELAY else show_rate(node.rate_bps, 3) if node.present else "lost"
             rows.append([node.name, f"{node.hits:,}", f"{node.misses:,}", f"{node.drops:,}", rate])
-        more = [f"and {len(status.nodes) - len(rows) + 1} more"] * (len(status.nodes) >= len(rows))
+        more = [f"and {len(status.nodes) - len(rows) + 1} more"] if len(status.nodes) >= len(rows) else []
         share = f" ({min(1, ended / self._expected):.0%})" if self._expected else "; Ctrl-C ends the run"
         head = f"{show_time(status.t_ns, 3)}: {plural(status.frames, 'frame')}, {plural(ended, 'request')} ended{share}"
         bar = ProgressBar(self._expected or None, ended, width=50)

@@ -21,7 +21,8 @@ def show_summary(summary: Summary, path: Path, as_json: bool) -> None:
         for by in ("receivers", "flows"):
             if summary[by] and (by == "receivers" or len(summary[by]) > 1):
                 rows = figures.breakdown(summary, by)
-                more = [f"and {len(rows) - 1 - _MOST_ROWS:,} more, in summary.json"] * (len(rows) > _MOST_ROWS + 1)
+                left_out = len(rows) - 1 - _MOST_ROWS
+                more = [f"and {left_out:,} more, in summary.json"] if left_out > 0 else []
                 show(*columns(rows[: _MOST_ROWS + 1]), *more, "")
         audit = (
             "FAILED" if not summary["audit"]["ok"] else "passed as far as the logs go" if summary["gaps"] else "passed"

@@ -153,7 +153,9 @@ def show_sweep(plan: "SweepPlan", runs: list["Row"], points: list["Row"]) -> Non
     from rsnc.views.text import columns
 
     for place, block in enumerate(overview(results_of(plan, runs, points))):
-        show(*[""] * bool(place), *(map(prose, block.split("\n")) if isinstance(block, str) else columns(*block)))
+        if place:
+            show("")
+        show(*(map(prose, block.split("\n")) if isinstance(block, str) else columns(*block)))
 
 
 @commands.command()

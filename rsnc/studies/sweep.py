@@ -117,7 +117,8 @@ def results_of(plan: SweepPlan, runs: list[Row], points: list[Row], plots: Seque
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # given when the sweep was checked
         scenario = job.scenario()
     at = ", ".join(f"{key} = {label(value)}" for key, value in plan.points[0].items())
-    played = " ".join([*settings.traffic(scenario), *[f"These settings are the first point's: {at}."] * bool(at)])
+    which = [f"These settings are the first point's: {at}."] if at else []
+    played = " ".join([*settings.traffic(scenario), *which])
     return SweepResults(keys, runs, points, plan.spec.title, plots, played, settings.link_table(scenario))
 
 

@@ -47,10 +47,10 @@ def changed_link(link: ResolvedLink, time: int, settings: Mapping[str, Any]) -> 
 def _steps(way: ResolvedLink, time: int, settings: Mapping[str, Any]) -> dict[str, Any]:
     spec = way.spec
     source = "trace" if spec.trace else "snr" if spec.rate is None else "rate"
-    for key in settings.keys() & {"rate", "snr"} - {source}:
-        raise InputError(
-            f"{key}: {way.name}'s link is given by `{source}`, so change {'`limit`' if spec.trace else 'that'} instead"
-        )
+    for key in ("rate", "snr"):
+        if key in settings and key != source:
+            instead = "`limit`" if spec.trace else "that"
+            raise InputError(f"{key}: {way.name}'s link is given by `{source}`, so change {instead} instead")
     if "limit" in settings and isinstance(spec.limit, TracedLimit):
         raise InputError(f"limit: {way.name}'s limit is a trace, which cannot be replaced during a run")
     return {key: over_time(getattr(spec, key)).then(time, value) for key, value in settings.items()}

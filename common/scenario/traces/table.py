@@ -85,8 +85,8 @@ def _account(rows: Rows, repeated: int) -> str:
         place = f" from column {layout.time.name[:40]}" * wide
         times = f"clock times{place}" if rows.calendar else f"times{place} in {rows.time_cells}"
     rates = f"rates{f' from column {layout.rate.name[:40]}' * wide} in {rows.rate_cells}"
-    asides = [f"{rows.missing:,} with a missing cell"] * bool(rows.missing)
-    asides += [f"{repeated:,} replaced by a later row of the same time"] * bool(repeated)
+    asides = [f"{rows.missing:,} with a missing cell"] if rows.missing else []
+    asides += [f"{repeated:,} replaced by a later row of the same time"] if repeated else []
     count = plural(rows.count, "row") + f" ({', '.join(asides)})" * bool(asides)
     before = ", each for the time before its row" * (rows.keys.format == "pensieve")
     return f"a table of {count}, {times}, {rates}{before}"

@@ -156,7 +156,7 @@ def _draw_panels(
         _dress(axes, panel, grid="both" if axis.joined else "y")
     row = tall + max(height_of(title, TEXT) for title in titles) + axis.label_height + 0.16
     figure.set_figheight(down * row + height_of(along, TEXT) + _EDGE)
-    remarks = ["Each panel has its own scale."] * (not shared)
+    remarks = [] if shared else ["Each panel has its own scale."]
     if axis.scale.linear_below or any(scale.linear_below for scale in scales):
         remarks.append(_REACHES_ZERO)
     return remarks

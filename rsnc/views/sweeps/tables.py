@@ -24,7 +24,7 @@ def _in_order(results: SweepResults, rows: Sequence[Row]) -> list[Row]:
 
 def _naming(results: SweepResults) -> list[str]:
     """The heads of the columns that say whose row it is."""
-    return [one.label for one in results.varied] + ["Scheduler"] * bool(results.schedulers)
+    return [one.label for one in results.varied] + (["Scheduler"] if results.schedulers else [])
 
 
 def _names(results: SweepResults, row: Row) -> list[str]:
@@ -60,7 +60,8 @@ def estimates_table(results: SweepResults, metric: str) -> SweepTable:
             line.append(_number(unit, row["difference"], signed=True) + _mark(row))
             line.append(_interval(unit, row.get("difference_low"), row.get("difference_high"), signed=True))
         notes = [f"limited by {key}" for key in results.limits(row)]
-        notes += [f"{row['samples']:,} of {len(results.seeds):,} seeds"] * (row["samples"] < len(results.seeds))
+        if row["samples"] < len(results.seeds):
+            notes.append(f"{row['samples']:,} of {len(results.seeds):,} seeds")
         notes += [f"paired in {row['pairs']:,}"] if row.get("pairs", row["samples"]) < row["samples"] else []
         line.append(leading.get((results.place_of(row), row.get("scheduler", "")), ""))
         lines.append([*line, _number(unit, row.get("capacity_bound")) * bounded, "; ".join(notes)])
