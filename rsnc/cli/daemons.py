@@ -89,7 +89,7 @@ def relay(
     mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap)
     if mode.clock == "sim":
         raise InputError("the sim clock has no daemons; use `rsnc run --clock sim`")
-    resolved, patience = o.load(scenario, scheduler, seed, allow_code), o.time_flag("--wait", wait) / 1e9
+    resolved, patience = o.load(scenario, scheduler, seed, allow_code), o.seconds_to_wait(wait)
     key, hinted = shared_key(key_file), False
     with redirect_stdout(sys.stderr):
         address = _address("--listen", listen)
@@ -139,7 +139,7 @@ def receiver(
             raise ValueError("a receiver cannot have the relay's name")
     except ValueError as error:
         raise InputError(str(error)) from None
-    address, patience = show_address(_address("--relay", relay)), o.time_flag("--wait", wait) / 1e9
+    address, patience = show_address(_address("--relay", relay)), o.seconds_to_wait(wait)
     orders = ReceiverOptions(name, address, shared_key(key_file), str(out), patience, force)
     make_folder(out)
     daemon = ReceiverDaemon(orders)

@@ -119,7 +119,7 @@ def link(
             raise InputError(f"{key!r} {problem}")
         asked[key] = value
     try:
-        reply = change_link(run, name, asked, o.time_flag("--wait", wait) / 1e9)
+        reply = change_link(run, name, asked, o.seconds_to_wait(wait))
     except TimeoutError:
         raise RsncError(
             f"the relay did not answer within {wait}; it may be stopped, or still be waiting for its receivers"

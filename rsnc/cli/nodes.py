@@ -30,7 +30,7 @@ def execute(
     from rsnc.running.keeper.entering import run_at
 
     try:
-        status = run_at(run, node, words or [os.environ.get("SHELL") or "/bin/sh"], o.time_flag("--wait", wait) / 1e9)
+        status = run_at(run, node, words or [os.environ.get("SHELL") or "/bin/sh"], o.seconds_to_wait(wait))
     except TimeoutError:
         raise RsncError(f"the run in {run} did not begin within {wait}") from None
     if status == 128 + signal.SIGKILL:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from common.errors import InputError
 from common.parts import SCHEDULERS
+from common.times import SECOND
 from rsnc.cli.terminal import remark
 
 if TYPE_CHECKING:
@@ -58,6 +59,10 @@ def load(
     for reading in scenario.readings:
         remark(reading)
     return scenario
+
+
+def seconds_to_wait(text: str) -> float:
+    return time_flag("--wait", text) / SECOND
 
 
 def time_flag(flag: str, text: str) -> int:
