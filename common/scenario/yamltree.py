@@ -20,7 +20,9 @@ _NAME_TAG = "!name"
 _NO_KEY = re.compile(r"\s*[\w.*-]+(:\S|\s*=)")
 
 
-class Mapping(dict[str, Any]):
+class YamlMapping(dict[str, Any]):
+    """It knows each key's line."""
+
     def __init__(self) -> None:
         super().__init__()
         self.lines: dict[str, int] = {}
@@ -121,8 +123,8 @@ class _Builder:
             self._anchors[event.anchor] = value, self._values - before
         return value
 
-    def _mapping(self, depth: int) -> Mapping:
-        mapping = Mapping()
+    def _mapping(self, depth: int) -> YamlMapping:
+        mapping = YamlMapping()
         merged: list[Any] = []
         while type(event := next(self._events)) is not yaml.MappingEndEvent:
             key = self._value(event, depth + 1)
@@ -133,7 +135,7 @@ class _Builder:
             value = self._value(next(self._events), depth + 1)
             if key == "<<" and getattr(event, "tag", None) != _NAME_TAG:
                 merged += value if isinstance(value, list) else [value]
-                if not all(isinstance(other, Mapping) for other in merged):
+                if not all(isinstance(other, YamlMapping) for other in merged):
                     raise self._fault(event, "<< merges mappings only")
             else:
                 mapping[key] = value

@@ -12,7 +12,7 @@ from tests import generators
 ROOT = Path(__file__).parent.parent.parent
 PROBE = f"{Path(__file__).with_name('probe.py')}:Probe"
 SCHEDULERS = (*generators.STREAM_SCHEDULERS, "optimal", "probe")
-# All but the live one, which `sim` cannot play.
+# Those of release 1.0.0 but its live one, which `sim` cannot play.
 BUNDLED = (
     "bad-links", "changing-links", "coded-repair", "flows", "load", "lossy-stream", "paper-example", "starter",
     "two-way", "wifi",

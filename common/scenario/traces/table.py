@@ -84,10 +84,11 @@ def _account(rows: Rows, repeated: int) -> str:
     if layout.time:
         place = f" from column {layout.time.name[:40]}" * wide
         times = f"clock times{place}" if rows.calendar else f"times{place} in {rows.time_cells}"
-    rates = f"rates{f' from column {layout.rate.name[:40]}' * wide} in {rows.rate_cells}"
+    column = f" from column {layout.rate.name[:40]}" if wide else ""
+    rates = f"rates{column} in {rows.rate_cells}"
     asides = [f"{rows.missing:,} with a missing cell"] if rows.missing else []
     asides += [f"{repeated:,} replaced by a later row of the same time"] if repeated else []
-    count = plural(rows.count, "row") + f" ({', '.join(asides)})" * bool(asides)
+    count = plural(rows.count, "row") + (f" ({', '.join(asides)})" if asides else "")
     before = ", each for the time before its row" * (rows.keys.format == "pensieve")
     return f"a table of {count}, {times}, {rates}{before}"
 
