@@ -2,8 +2,9 @@ from types import SimpleNamespace
 
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
-from common.coding.decoder import KEPT_FRAMES, Decoder
+from common.coding.decoder import KEPT_FRAMES, Decoder, LastUncoded
 from common.coding.encoder import Encoder, describe
 
 
@@ -62,3 +63,15 @@ def test_kept_frames_are_bounded_in_number_and_in_time():
     pair.carry(*others[1:3], now=101)
     pair.carry(key, now=101)
     assert len(pair.held) == 1
+
+
+def test_decoders_that_share_a_check_each_go_by_their_own_store_and_their_own_frame():
+    (packet,), uncoded = packets_of([b"one"]), LastUncoded()
+    lacking, holding = (
+        Decoder(held, keeps_frames=True, needs=lambda _: True, uncoded=uncoded) for held in ({}, {(1, 0): b"one"})
+    )
+    frame = Encoder().encode([packet], start=0, rate=1)
+    assert not holding.decode(frame, 0)
+    assert [decoded.payload for decoded in lacking.decode(frame, 0)] == [b"one"]
+    damaged = replace(frame, payload=b"two")
+    assert [decoded.failure for decoded in lacking.decode(damaged, 0)] == ["corrupt"]
