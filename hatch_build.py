@@ -4,9 +4,11 @@ It works on a copy. A compiled module in the checkout would go on being imported
 """
 
 import os
+import shlex
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -35,6 +37,15 @@ def _asked() -> bool:
     return given == "1"
 
 
+def _require_compiler() -> None:
+    """mypyc would work for minutes before it found out."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")[0]
+    if not shutil.which(compiler):
+        raise ValueError(f"RSNC_COMPILE=1 needs a C compiler, and {compiler} is not installed")
+    if not Path(sysconfig.get_path("include"), "Python.h").exists():
+        raise ValueError("RSNC_COMPILE=1 needs Python's headers; on Debian, install python3-dev")
+
+
 def modules(root: Path, config: dict[str, Any]) -> list[str]:
     found = {path.relative_to(root).as_posix() for pattern in config["compile"] for path in root.glob(pattern)}
     return sorted(name for name in found - set(config["but"]) if not name.endswith("__init__.py"))
@@ -51,14 +62,13 @@ class Compiler(BuildHookInterface):  # type: ignore[type-arg]
             return
         if version == "editable":
             raise ValueError("an editable install runs the source as it is; leave out either -e or RSNC_COMPILE=1")
+        _require_compiler()
         self._scratch = tempfile.TemporaryDirectory(prefix="rsnc-")
         root, copy = Path(self.root), Path(self._scratch.name)
         for name in PACKAGES:
             shutil.copytree(root / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
         if subprocess.run([sys.executable, "-P", "-c", _SETUP, *modules(root, self.config)], cwd=copy).returncode:
-            raise RuntimeError(
-                "compiling failed; it needs a C compiler and Python's headers. Or leave out RSNC_COMPILE"
-            )
+            raise RuntimeError("compiling failed, as above; without RSNC_COMPILE=1, rsnc installs as plain Python")
         built = copy / "built"
         build_data["force_include"] |= {str(path): str(path.relative_to(built)) for path in built.rglob("*.so")}
         build_data["pure_python"], build_data["infer_tag"] = False, True
