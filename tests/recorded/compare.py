@@ -40,10 +40,9 @@ def first_difference(then, now):
     return min(found)[1:] if found else None
 
 
-def compare(revision, seeds, scratch, ours):
+def compare(theirs, ours, name, seeds, scratch):
     cases = list(corpus.cases(seeds))
-    check_out(revision, scratch / "source")
-    sides = ((scratch / "source", scratch / "then"), (ours, scratch / "now"))
+    sides = ((theirs, scratch / "then"), (ours, scratch / "now"))
     players = [start_playing(cases, *side) for side in sides]
     if {player.wait() for player in players} != {0}:
         raise SystemExit("a run failed")
@@ -54,7 +53,7 @@ def compare(revision, seeds, scratch, ours):
             node, before, after = difference
             print(f"{case}, {node}'s log\n  then {before.decode()[:200]}\n  now  {after.decode()[:200]}")
             changed += 1
-    print(f"{len(played) - changed} of {len(played)} runs have the events of {revision}")
+    print(f"{len(played) - changed} of {len(played)} runs have the events of {name}")
     return int(bool(changed))
 
 
@@ -68,17 +67,21 @@ def record(scratch):
 
 def main():
     parser = argparse.ArgumentParser("scripts/events", description=__doc__)
-    parser.add_argument("revision", nargs="?", default="HEAD")
+    parser.add_argument("revision", nargs="?", help="by default HEAD, or with --compiled the working tree")
     parser.add_argument("--seeds", type=int, default=140, metavar="N", help="of each of four kinds of scenario")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="a new folder for both sides' runs")
-    parser.add_argument("--compiled", action="store_true", help="play the working tree's side compiled")
+    parser.add_argument("--compiled", action="store_true", help="compile the working tree's side")
     parser.add_argument("--record", action="store_true", help="write the tests' digests again, and compare nothing")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="rsnc-") as folder:
         scratch = (given.keep or Path(folder)).absolute()
         if given.record:
             return record(scratch)
-        return compare(given.revision, given.seeds, scratch, builds.compiled() if given.compiled else corpus.ROOT)
+        ours = builds.compiled() if given.compiled else corpus.ROOT
+        if given.compiled and not given.revision:
+            return compare(corpus.ROOT, ours, "the source", given.seeds, scratch)
+        check_out(revision := given.revision or "HEAD", scratch / "source")
+        return compare(scratch / "source", ours, revision, given.seeds, scratch)
 
 
 if __name__ == "__main__":
