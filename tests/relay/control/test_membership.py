@@ -85,3 +85,18 @@ def test_a_dead_processs_last_report_does_not_silence_the_next_one():
     play(relay, Receiver(decode(relay.setup(0)), relay.event_queue.now, []), until=10**12, reporting=True)
 
     assert not [event for event in relay_log if type(event) is Retry]
+
+
+def test_no_frame_goes_to_a_receiver_while_it_is_dead():
+    scenario = resolved(UNHEARD, receivers={"d": {"rate": "10 Mbps"}, "e": {"rate": "10 Mbps"}}, repair=False)
+    relay, reached = Relay(scenario, load_scheduler(scenario), []), []
+    for index in (0, 1):
+        relay.receive(index, decode(Receiver(decode(relay.setup(index)), 0, []).outbox[0].body), 0)
+    relay.start()
+    for until, change in ((40 * MS, lambda: relay.lose(1, {})), (90 * MS, lambda: relay.setup(1)), (95 * MS, list)):
+        while relay.event_queue.timer < until:
+            relay.run_instant()
+        reached += [list(message.links) for message in relay.outbox if not message.reliable]
+        relay.outbox.clear()
+        change()
+    assert reached == [[0, 1], [0], [0, 1]]
