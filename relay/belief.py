@@ -48,7 +48,7 @@ class Belief:
     def next_tokens(self, now: int) -> int:
         """When a link may next come to have the tokens for a repair of the longest packet that has been sent."""
         soonest = NEVER
-        for bucket in (link.bucket for link in self.links if link.bucket):
+        for bucket in [link.bucket for link in self.links if link.bucket]:
             size = max((packet.size for packet in self.sent.by_name.values()), default=0)
             if wait := wait_for(size, bucket.spare, bucket.fill, bucket.depth):
                 soonest = min(soonest, now + wait, bucket.until)

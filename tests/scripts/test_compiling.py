@@ -1,5 +1,6 @@
 """The build hook, short of compiling: `scripts/events --compiled` does that."""
 
+import ast
 import tomllib
 from pathlib import Path
 
@@ -21,6 +22,18 @@ def build(version):
 def test_every_pattern_names_a_module():
     assert [pattern for pattern in CONFIG["compile"] + CONFIG["but"] if not any(ROOT.glob(pattern))] == []
     assert "relay/core.py" in hatch_build.modules(ROOT, CONFIG)
+
+
+@pytest.mark.parametrize("kind", [ast.For, ast.comprehension])
+def test_no_compiled_loop_counts_on_a_generator_expression_being_lazy(kind):
+    """mypyc makes a list of it first, so what the loop's body does would come too late for the later items."""
+    found = [
+        f"{name}:{node.iter.lineno}"
+        for name in hatch_build.modules(ROOT, CONFIG)
+        for node in ast.walk(ast.parse((ROOT / name).read_text(encoding="utf-8")))
+        if isinstance(node, kind) and isinstance(node.iter, ast.GeneratorExp)
+    ]
+    assert found == []
 
 
 def test_a_plain_install_needs_no_tool(monkeypatch):

@@ -142,12 +142,15 @@ class _Listener:
     def hear(self, frame: Frame, now: int) -> bool:
         """True if that calls for a report."""
         self._heard, self._horizon, news = now, frame.start, False
-        for entry, payload in ((d.entry, d.payload) for d in self._decoder.decode(frame, now) if not d.failure):
+        for decoded in self._decoder.decode(frame, now):
+            if decoded.failure:
+                continue
+            entry = decoded.entry
             if weight := self._weights.pop(entry.name, 0):
                 self._ended |= 1 << entry.seq
                 self.gain += weight if now <= self._wants[entry.name] else 0
             if self._config.learned and entry.expires >= now:
-                self._store(entry, payload)
+                self._store(entry, decoded.payload)
                 news = True
         return news or any(entry.name in self._wants for entry in frame.entries)
 
