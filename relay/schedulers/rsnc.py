@@ -1,13 +1,10 @@
 """RSNC: the paper's Algorithm 1."""
 
-from mypy_extensions import mypyc_attr
-
 from relay.graph.coding_graph import Candidate, CodingGraph
 from relay.schedulers.interface import fast
 from relay.schedulers.interface.view import View
 
 
-@mypyc_attr(native_class=False)  # so that a class may derive from it
 class Rsnc:
     """The step with the largest U = gain − loss; then the smaller loss; then the shorter frame."""
 
