@@ -8,12 +8,11 @@ from contextlib import contextmanager
 
 
 def collect_seldom() -> None:
-    """For a process of our own. Python's default looks for cycles after every few hundred new objects."""
+    """Python's default looks for cycles after every few hundred new objects, and once more at exit.
+
+    Not where a user's code runs. A file that it leaves open is flushed only if the collector works as usual.
+    """
     gc.set_threshold(50_000, 2, 2)
-
-
-def skip_last_collection() -> None:
-    """The one at exit. Not after a user's code has run, which may count on it to close a file."""
     atexit.register(gc.freeze)
 
 

@@ -14,7 +14,6 @@ from common.words import WIDTH
 from rsnc import __version__
 from rsnc.cli import comparing, daemons, inspecting, links, nodes, running, studying
 from rsnc.cli.terminal import complain, remark, warn
-from rsnc.startup import collect_seldom
 
 _HELP = """A testbed for deadline-aware, coded wireless broadcast.
 
@@ -63,7 +62,6 @@ def _warn(message: Warning | str, category: type[Warning], *_: object, **__: obj
 
 
 def main() -> None:
-    collect_seldom()
     # The matrices here are small, and BLAS threads would only fight the nodes for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.showwarning = _warn

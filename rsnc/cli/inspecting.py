@@ -41,7 +41,9 @@ def _note_faults(reading: "Reading") -> None:
 def verify(run: o.RunArg) -> None:
     """Audit a run from its folder alone. Exits 1 at the first line that fails."""
     from rsnc.cli.results import note_gaps
+    from rsnc.startup import collect_seldom
 
+    collect_seldom()
     reading = _read(run)
     summary = reading.summary()
     note_gaps(summary["gaps"])

@@ -13,7 +13,7 @@ from common.words import agreeing
 from rsnc.cli import options as o
 from rsnc.cli.terminal import command, prose, show, show_json
 from rsnc.running import bundled
-from rsnc.startup import importing
+from rsnc.startup import collect_seldom, importing
 
 commands = Typer()
 
@@ -52,6 +52,8 @@ def run(
             for module in ("numpy.random", "rsnc.running.sim"):
                 import_module(module)
     resolved = o.load(scenario, scheduler, seed, allow_code, set_flags)
+    if resolved.builtin_scheduler:
+        collect_seldom()
     with redirect_stdout(sys.stderr):  # what a user's scheduler prints
         runner.check(resolved, mode)
         path = out or fresh_folder(Path("runs"), Path(scenario).stem)

@@ -12,7 +12,7 @@ from common.errors import InputError
 from common.words import agreeing, plural
 from rsnc.cli import options as o
 from rsnc.cli.terminal import command, complain, harmless, prose, remark, show, show_json, warn
-from rsnc.startup import importing, skip_last_collection
+from rsnc.startup import collect_seldom, importing
 
 if TYPE_CHECKING:
     from rsnc.studies.plan import SweepPlan
@@ -102,7 +102,7 @@ def play_sweep(
     from rsnc.views.progress import shown_progress
 
     if not any(SchedulerSpec.parse(name).file for name in plan.schedulers):
-        skip_last_collection()
+        collect_seldom()
     try:
         with shown_progress(harmless(name)) as progress:
             runs, points = run_sweep(plan, folder, workers, cluster, force, progress, warn)
