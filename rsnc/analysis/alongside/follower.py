@@ -114,6 +114,9 @@ class Follower:
         try:
             gc.freeze()  # the caller's garbage is not ours to finalise, nor its objects to copy by looking at them
             gc.set_threshold(_COLLECT_AFTER)
+            # Or a pipe that the caller's scheduler closes would stay open here.
+            os.closerange(3, run.fileno())
+            os.closerange(max(3, run.fileno() + 1), os.sysconf("SC_OPEN_MAX"))
             _leave_with(parent)
             from rsnc.analysis.summary import Reading
 

@@ -12,7 +12,7 @@ import pytest
 
 from rsnc.analysis.folder import RunFolder
 from rsnc.analysis.summary import Reading
-from tests.processes import ENVIRONMENT, alive, summary, until, written
+from tests.processes import ENVIRONMENT, alive, command, summary, until, written
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="it takes Linux and two cores"
@@ -108,3 +108,28 @@ def test_it_does_not_outlive_a_run_that_is_killed(start):
     [follower] = until(psutil.Process(run.pid).children)
     run.send_signal(signal.SIGKILL)
     until(lambda: not alive(follower.pid))
+
+
+TRACING = """
+import subprocess
+from rsnc import Decision
+
+class Tracing:
+    def __init__(self):
+        self.file, self.count = open("decisions", "w"), 0
+        self.pipe = subprocess.Popen(["cat"], stdin=subprocess.PIPE)
+
+    def choose(self, view):
+        self.count += 1
+        print(view.now_ns, file=self.file)
+        if self.count == 1900:
+            self.pipe.communicate(timeout=30)
+        return Decision([view.requests[0].packet], view.requests[0].rate_bps)
+"""
+
+
+def test_a_schedulers_open_file_is_whole_and_its_pipe_closes():
+    Path("mine.py").write_text(TRACING)
+    tree = TREE | {"flows": {"f": TREE["flows"]["f"] | {"count": 2000}}}
+    command("run", written(tree), "--clock", "sim", "--scheduler", "mine.py:Tracing", "--out", "run")
+    assert len(Path("decisions").read_text().split()) == summary("run")["transmissions"] > 2000
