@@ -9,6 +9,7 @@ from collections import defaultdict
 from heapq import heappop, heappush
 from itertools import count
 
+from common.errors import heed_signals
 from relay.schedulers.planning.model import Model, State
 from relay.schedulers.planning.moves import Move
 
@@ -31,6 +32,7 @@ def exact_search(model: Model, moves: list[Move], known: State, steps: int) -> S
         if gains[key] >= state.gain or state.gain + weigh(possible) <= best.gain:
             continue
         gains[key] = state.gain
+        heed_signals()
         steps -= len(moves)
         if steps < 0:
             return None
