@@ -144,7 +144,7 @@ def run(
     """As `rsnc run`. It blocks, and uses no event loop of the caller's. A run that fails raises `RsncError`."""
     name = None if scheduler is None else as_name(scheduler)
     resolved, trusted = chosen(scenario, name, seed, set), type(scenario) is Scenario
-    mode = runner.Mode(runner.clock_named(clock), dilation, save, pcap, allow_programs=trusted)
+    mode = runner.Mode(runner.clock_named(clock), dilation, bool(save), bool(pcap), allow_programs=trusted)
     runner.check(resolved, mode)
     stem = "run" if isinstance(scenario, Scenario | Mapping) else Path(scenario).stem
     path = (fresh_folder(Path("runs"), stem) if out is None else Path(out)).absolute()

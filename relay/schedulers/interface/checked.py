@@ -138,8 +138,9 @@ def _choice(view: View, decision: Decision, proactive: bool) -> Choice:
         packets.sort(key=attrgetter("number"))
     spare = combined or any(packet.name not in waiting for packet in packets)
     served = 0 if combined else _served(graph, packets, rate, size, spare)
-    if decision.to is not None:
-        served &= graph.of_link.get(_link(view, decision.to), 0)
+    to = None if decision.to is None else _link(view, decision.to)
+    if to:
+        served &= graph.of_link.get(to, 0)
     if not isinstance(decision.acknowledged, bool):
         raise _Impossible(f"acknowledged is True or False, not {decision.acknowledged!r}")
     airtime = phy.frame_airtime(size, header_bytes(packets, coefficients), rate, ofdm=graph.config.ofdm)
@@ -148,8 +149,8 @@ def _choice(view: View, decision: Decision, proactive: bool) -> Choice:
     choice = fast.send(view, candidate, why, cut_short=fast.was_cut_short(view), contents=packets)
     if spare:
         choice.scoring.coefficients, choice.scoring.spare = coefficients, True
-    if decision.to is not None or not decision.acknowledged:
-        choice = replace(choice, to=decision.to, acknowledged=decision.acknowledged)
+    if to or not decision.acknowledged:
+        choice = replace(choice, to=to.name if to else None, acknowledged=decision.acknowledged)
     if combined:  # for a scheduler that builds on this decision
         return replace(choice, coefficients=tuple(coefficients) if coefficients else "random")
     return choice

@@ -211,7 +211,7 @@ class View:
 
     def most_packets(self, size: int) -> int:
         """That one combination can have, if the longest has `size` bytes."""
-        return min(limits.COMBINED_PACKETS, max_degree(size))
+        return min(limits.COMBINED_PACKETS, max_degree(int(size)))
 
     @cached_property
     def graph(self) -> "nx.Graph[Request]":

@@ -2,6 +2,7 @@
 
 from statistics import mean
 
+import numpy as np
 import pytest
 
 from common.errors import RsncError
@@ -217,3 +218,14 @@ def test_the_packets_kept_for_combinations_are_bounded():
     seen, _ = watch(tree, lambda view: list(view.sent), repair=False)
     assert seen[-1] == ["f.0", *(f"f.{seq}" for seq in range(699 - 256, 699))]
     assert max(map(len, watch(stream(40, deadline="20 ms"), lambda view: list(view.sent))[0])) == 10
+
+
+def test_numpys_values_are_taken_as_plain_ones():
+    class Numpy:
+        def choose(self, view):
+            first = view.requests[0]
+            assert type(view.most_packets(np.int64(60_000))) is int
+            return Decision([first.packet], first.rate_bps, to=np.str_(first.receiver))
+
+    tree = {"receivers": {"a": {"rate": "1 Mbps", "wants": {"p": "1 s"}}}}
+    assert [type(tx.to) for tx in Played(tree, around=lambda _: Numpy()).events(Tx)] == [str]
