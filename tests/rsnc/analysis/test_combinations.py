@@ -184,6 +184,11 @@ def test_a_forged_combination_fails(lossy, change, said):
     assert any(words in problem for words in said.split("|")), problem
 
 
+def test_a_combination_that_is_logged_twice_fails(lossy):
+    for tx in combinations(lossy).values():
+        assert forged(lossy, "relay", tx, tx, tx)
+
+
 def test_a_combination_names_no_link_whose_requests_have_closed(lossy):
     frames = [tx for tx in combinations(lossy).values() if tx.receivers == ["a"]]
     closed = [tx for tx in frames if any(name.startswith("f.") for name in tx.packets)]

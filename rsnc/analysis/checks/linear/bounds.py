@@ -44,8 +44,9 @@ class SpanBounds:
         self._trusted = True  # or else `least` is left as it is
         # Heaps of frames: by the soonest that each can arrive, and from then by the latest. Only those that `least`
         # may use go on to the second. They are plain tuples, as there is one for each frame on each link.
-        self._coming: list[tuple[int, int, FrameRecord, int, bool]] = []
-        self._landing: list[tuple[int, int, FrameRecord]] = []
+        # The line tells apart frames that a damaged log numbers alike.
+        self._coming: list[tuple[int, int, int, FrameRecord, int, bool]] = []
+        self._landing: list[tuple[int, int, int, FrameRecord]] = []
         self._landed = 0  # when the last did
         self._solved: list[Determined] = []  # at an instant whose lines are still being read
         self._xors: dict[PacketRecord, list[FrameRecord]] = {}  # that may have arrived
@@ -76,7 +77,7 @@ class SpanBounds:
         usable = frame.combination or len(packets) == 1
         if usable and outlives:
             usable = self.exact and (not frame.combination or self._remembers_late_packets(frame, latest))
-        heappush(self._coming, (soonest, frame.event.frame, frame, latest, usable))
+        heappush(self._coming, (soonest, frame.event.frame, frame.line, frame, latest, usable))
 
     def _remembers_late_packets(self, frame: FrameRecord, arrival: int) -> bool:
         """Until this frame comes, it can decode one packet for each frame on the way, and those that it is stuck on."""
@@ -92,12 +93,12 @@ class SpanBounds:
         coming, landing = self._coming, self._landing
         while True:
             if landing and landing[0][0] < now and not (coming and coming[0][0] <= landing[0][0]):
-                time, _, frame = heappop(landing)
+                time, _, _, frame = heappop(landing)
                 self._land(frame, time)
             elif coming and coming[0][0] <= heard:
-                _, number, frame, latest, usable = heappop(coming)
+                _, number, line, frame, latest, usable = heappop(coming)
                 if not frame.aborted and self._hear(frame) and usable and self._trusted:
-                    heappush(landing, (latest, number, frame))
+                    heappush(landing, (latest, number, line, frame))
             else:
                 break
         while self._solved and self._solved[0].time < now:
