@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from math import inf
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -15,7 +16,6 @@ from benchmarks.harness import Builds, each_beside, interleaved, play, show, str
 
 _RATES = (500, 750, 1000, 1250, 1500, 1750, 2000, 2250, 2500, 3000, 3500, 4000, 5000, 6000, 8000)
 _RATES_TO_A_HUNDRED = (10, 25, 50, 75, 100, 125, 150, 200, 250, 300, 400, 500)
-_NEVER = 10.0**6
 
 LagAt = Callable[[int, int], list[float]]  # p50 and p99 in ms, of a rate for so many seconds
 
@@ -23,13 +23,13 @@ LagAt = Callable[[int, int], list[float]]  # p50 and p99 in ms, of a rate for so
 def _bare_lag(receivers: int, rate: int, seconds: int) -> list[float]:
     words = [sys.executable, "-P", Path(__file__).with_name("bare.py"), receivers, rate, rate * seconds]
     lags = np.array(subprocess.run(list(map(str, words)), capture_output=True).stdout.split(), float) / 1e6
-    return list(np.percentile(lags, [50, 99])) if len(lags) == receivers * rate * seconds else [_NEVER] * 2
+    return list(np.percentile(lags, [50, 99])) if len(lags) == receivers * rate * seconds else [inf] * 2
 
 
 def _our_lag(build: Path, receivers: int, rate: int, seconds: int) -> list[float]:
     """A run with a miss counts as endless lag."""
     summary = play(stream(receivers, rate, rate * seconds), "realtime", build)
-    return [_NEVER if summary["misses"] else summary["timing"][f"lag_{p}_us"] / 1000 for p in ("p50", "p99")]
+    return [inf if summary["misses"] else summary["timing"][f"lag_{p}_us"] / 1000 for p in ("p50", "p99")]
 
 
 def lag(repeats: int, ours: Builds) -> None:

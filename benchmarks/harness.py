@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from math import inf
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -136,11 +137,16 @@ def show(
 
     With `inverse` the ratio is the peer's over ours.
     """
-    ratios = [(peer / ours if inverse else ours / peer) if ours and peer else 0.0 for ours, peer in pairs]
     relation, bound = target.split()
+    # A turn in which either side failed, with 0 or an endless figure, counts against us.
+    failed = 0.0 if relation == ">=" else inf
+    ratios = [
+        (peer / ours if inverse else ours / peer) if 0 < min(ours, peer) <= max(ours, peer) < inf else failed
+        for ours, peer in pairs
+    ]
     ratio = median(ratios)
     judged = median(ours for ours, _ in pairs) if of_ours else ratio
-    met = judged >= float(bound) if relation == ">=" else 0 < judged <= float(bound)
+    met = judged >= float(bound) if relation == ">=" else judged <= float(bound)
     target += f" {unit}" if of_ours else ""
     ours, peer = (
         f"{median(side):,.0f} {unit}" if median(side) >= 1000 else f"{median(side):.3g} {unit}"
