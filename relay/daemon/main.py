@@ -66,7 +66,8 @@ class RelayDaemon:
             clock=options.clock, dilation=dilation, address=self._address, save=options.save, inputs=options.inputs
         )
         keeper = keeper_address(os.getpid(), self._folder)
-        self._core = Relay(scenario, load_scheduler(scenario), self._log.events, perf_counter_ns, options.save, keeper)
+        self._scheduler = load_scheduler(scenario)
+        self._core = Relay(scenario, self._scheduler, self._log.events, perf_counter_ns, options.save, keeper)
         terms = messages.Welcome(b"", options.clock, options.dilation, False, options.save, options.pcap)
         self._sessions = SessionTable(list(scenario.links), options.key, terms)
         own = self._core.own_setup
@@ -119,6 +120,7 @@ class RelayDaemon:
                 await first_of(server.listen(), self._tell_watcher(), self._shut_down(status, port))
             finally:
                 port.close()
+                self._scheduler.close()
         return INTERRUPTED if status == "interrupted" else int(bool(server.lost))
 
     async def _until(self, condition: Callable[[], bool]) -> bool:

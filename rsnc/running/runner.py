@@ -224,27 +224,30 @@ def measure(scenario: ResolvedScenario, mode: Mode, path: Path | None = None, fo
 
 
 def _simulate_in_memory(scenario: ResolvedScenario) -> "Summary":
+    from relay.schedulers.interface.loading import load_scheduler
     from rsnc.analysis.alongside.memory import MemoryAudit
     from rsnc.analysis.summary import summarise_events
     from rsnc.running.sim import Simulation
 
-    simulation = Simulation(scenario)
-    if not scenario.flows:  # a batch's events are few, and are audited as they are
-        simulation.play()
-        return summarise_events(scenario, [log.events for log in simulation.logs.values()], simulation.host)
-    audit = MemoryAudit(scenario, simulation.logs)
-    with closing(simulation.horizons()) as horizons:
-        audit.follow(horizons)
+    with closing(load_scheduler(scenario)) as scheduler:
+        simulation = Simulation(scenario, scheduler=scheduler)
+        if not scenario.flows:  # a batch's events are few, and are audited as they are
+            simulation.play()
+            return summarise_events(scenario, [log.events for log in simulation.logs.values()], simulation.host)
+        audit = MemoryAudit(scenario, simulation.logs)
+        with closing(simulation.horizons()) as horizons:
+            audit.follow(horizons)
     return audit.summary(simulation.host)
 
 
 def _simulate(
     scenario: ResolvedScenario, mode: Mode, path: Path, inputs: dict[str, str], watcher: Watcher | None
 ) -> "Summary":
+    from relay.schedulers.interface.loading import load_scheduler
     from rsnc.running.sim import Simulation
 
-    simulation = Simulation(scenario, path, mode.save, mode.pcap, inputs=inputs)
-    with Follower(path, scenario) as follower:
+    with closing(load_scheduler(scenario)) as scheduler, Follower(path, scenario) as follower:
+        simulation = Simulation(scenario, path, mode.save, mode.pcap, scheduler, inputs)
         try:
             with _on_signals(simulation.interrupt), closing(simulation.horizons(watcher)) as horizons:
                 for horizon in horizons:

@@ -71,6 +71,10 @@ class CheckedScheduler:
             self.mistakes.note(view, answer)
         return answer
 
+    def close(self) -> None:
+        """Letting go of it flushes its open files. Neither a daemon's exit nor the collector surely does."""
+        del self._scheduler
+
     def _ask(self, view: View) -> Choice | Wait | None:
         fast.graph_of(view).search.cut_short = False
         try:

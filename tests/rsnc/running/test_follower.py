@@ -128,8 +128,9 @@ class Tracing:
 """
 
 
-def test_a_schedulers_open_file_is_whole_and_its_pipe_closes():
+@pytest.mark.parametrize("clock", ["sim", "lockstep"])
+def test_a_schedulers_open_file_is_whole_and_its_pipe_closes(clock):
     Path("mine.py").write_text(TRACING)
     tree = TREE | {"flows": {"f": TREE["flows"]["f"] | {"count": 2000}}}
-    command("run", written(tree), "--clock", "sim", "--scheduler", "mine.py:Tracing", "--out", "run")
+    command("run", written(tree), "--clock", clock, "--scheduler", "mine.py:Tracing", "--out", "run")
     assert len(Path("decisions").read_text().split()) == summary("run")["transmissions"] > 2000
