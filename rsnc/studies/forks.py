@@ -2,15 +2,13 @@
 
 import gc
 import multiprocessing
-import os
 import signal
-import sys
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from rsnc.forking import is_safe_to_fork
 from rsnc.studies.cluster import WorkersLost
 
 T = TypeVar("T")
@@ -21,11 +19,7 @@ _calls: list[Callable[[], Any]] = []  # in a worker
 
 
 def may_fork() -> bool:
-    """A lock that another thread held would stay locked in the fork. A library's native threads count too."""
-    with suppress(OSError):
-        alone = sys.platform == "linux" and len(os.listdir("/proc/self/task")) == 1
-        return alone and not multiprocessing.current_process().daemon
-    return False
+    return is_safe_to_fork() and not multiprocessing.current_process().daemon
 
 
 def in_forks(calls: Sequence[Callable[[], T]], workers: int, prepare: Callable[[], None]) -> Generator[T, None, None]:

@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from common.scenario.resolved import ResolvedScenario
 from rsnc.analysis.folder import RunFolder
+from rsnc.forking import is_safe_to_fork
 
 if TYPE_CHECKING:
     from rsnc.analysis.summary import Summary
@@ -32,15 +33,9 @@ _COLLECT_AFTER = 50_000  # new objects; the audit leaves few cycles
 
 def can_follow() -> bool:
     """Whether a fork is safe here, and has a core to itself."""
-    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
-        return False
     pools = sys.modules.get("multiprocessing")
-    if pools and pools.parent_process():  # its fellow workers have the other cores
-        return False
-    try:
-        return len(os.listdir("/proc/self/task")) == 1  # another thread might hold a lock, which no one would free
-    except OSError:
-        return False
+    is_worker = pools and pools.parent_process()  # its fellows have the other cores
+    return is_safe_to_fork() and len(os.sched_getaffinity(0)) > 1 and not is_worker
 
 
 class Follower:
