@@ -122,7 +122,7 @@ def test_a_run_that_keeps_no_logs_is_audited_as_it_goes(monkeypatch):
         hit(check, link, event)
 
     monkeypatch.setattr(EndingCheck, "hit", noted)
-    monkeypatch.setattr(sim, "Simulation", lambda _: simulation)
+    monkeypatch.setattr(sim, "Simulation", lambda _, scheduler: simulation)
     monkeypatch.setattr(sim, "_EVENTS_HELD", 0)
     assert measure(resolved({"receivers": receivers, "flows": flows}), Mode("sim"))["hits"] == len(behind) == 600
     assert max(behind) < 150 * MS
