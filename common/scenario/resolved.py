@@ -107,10 +107,12 @@ class ResolvedScenario:
 
     def with_scheduler(self, name: str) -> "ResolvedScenario":
         """As `changed(scheduler=name)`, but a batch's packets and links stay as they have been read."""
+        if self.flows or self.first_release:  # its flows may differ
+            return self.changed(scheduler=name)
         twin = copy(self)
         twin.spec, twin.as_given = (spec.model_copy(update={"scheduler": name}) for spec in (self.spec, self.as_given))
         twin._take_scheduler()  # noqa: SLF001
-        if self.flows or self.first_release or twin.sends_once != self.sends_once:  # its flows or links may differ
+        if twin.sends_once != self.sends_once:  # its links may differ
             return self.changed(scheduler=name)
         twin._settle()  # noqa: SLF001
         return twin
