@@ -38,7 +38,7 @@ def expect_of_xor(outgoing: OutgoingFrame, packets: list[Packet]) -> Attempt:
                 continue
             if rate > link.rate:
                 attempt.too_fast.append(request)
-            elif unpaid and unpaid & link.bit:
+            elif unpaid & link.bit:
                 attempt.unpaid.append(request)
             elif end + link.delay > request.deadline:
                 attempt.late.append(request)

@@ -77,12 +77,8 @@ class CodingGraph:
             self.dues.append(request.due)
         one_packet = count > 0 and packets.count(packets[0]) == count
         layout = layouts.of_one_packet(their_links) if layouts and one_packet else LinkLayout(their_links)
-        self.of_link, self.rivals, self.rates, self.limited = (
-            layout.of_link,
-            layout.rivals,
-            layout.rates,
-            layout.limited,
-        )
+        self.of_link, self.rivals = layout.of_link, layout.rivals
+        self.rates, self.limited = layout.rates, layout.limited
 
         self.of_packet: dict[Packet, int] = {}
         self.of_size: dict[int, int] = {}
@@ -101,7 +97,7 @@ class CodingGraph:
             self.weights = [packet.weight for packet in packets]
             self.adjacent = self._edges()
         self.search = CliqueSearch(self.adjacent, self.rivals, self.mates, self.weights)
-        self.sizes = sizes = sorted(self.of_size)[::-1]
+        self.sizes = sizes = sorted(self.of_size, reverse=True)
         # As in the paper: every frame at a given rate takes the same time, and any clique fits a datagram.
         self.plain = len(sizes) == 1 and not config.ofdm and len(self.of_link) <= max_degree(sizes[0])
 

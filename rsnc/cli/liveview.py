@@ -46,9 +46,8 @@ class RunView:
 
     def __call__(self, status: Status) -> None:
         self._status = status
-        if (
-            self._on_terminal and self._thread.ident is None
-        ):  # no sooner, as a process with a thread cannot fork its audit
+        # No sooner, as a process with a thread cannot fork its audit.
+        if self._on_terminal and self._thread.ident is None:
             self._thread.start()
         if status.phase == "running" and self._scenario.live and not self._announced:
             self._announced = True
