@@ -131,6 +131,7 @@ class _Ranking:
         group = {kind: k // stride for k, kind in enumerate(distinct)}
         groups = np.array([group[kind] for kind in kinds])
         self._order = np.argsort(groups, kind="stable")
+        self._group_of = groups[self._order]
         serves, slowest = serves[self._order], slowest[self._order]
         edges = pairwise([0, *np.bincount(groups).cumsum().tolist()])
         self._airtimes = np.array([airtime for airtime, _ in distinct[::stride]], np.float64)
@@ -155,18 +156,22 @@ class _Ranking:
         time_of = np.array([times.setdefault(state.time - now, len(times)) for state in states])
         ends = self._airtimes[:, None] + np.array(list(times), np.float64)
         promises = self._promises(self._latest - ends[:, :, None])
-        in_time = self._dues >= ends[:, :, None]
+        in_time = (self._dues >= ends[:, :, None]).astype(float)
         bases = gains - np.floor(ends * self._charge).take(time_of, axis=1)
+        bases += np.einsum("gsr,sr->gs", promises.take(time_of, axis=1), unmet)
+        above = self._worth - promises  # what meeting each adds
 
         ranks, needing = np.empty((2, len(self._order), len(states)))
         for k, (size, rows, serves, slowest) in enumerate(self._groups):
-            promise = promises[k].take(time_of, axis=0)
-            met = unmet * in_time[k].take(time_of, axis=0)
+            met = in_time[k].take(time_of, axis=0)
+            met *= unmet
             if tokens is not None:
                 met *= tokens >= size - 1
-            base = bases[k] + np.einsum("ij,ij->i", promise, unmet)
-            np.add(serves @ ((self._worth - promise) * met).T, base, out=ranks[rows])
+            added = above[k].take(time_of, axis=0)
+            added *= met
+            np.matmul(serves, added.T, out=ranks[rows])
             np.matmul(slowest, met.T, out=needing[rows])
+        ranks += bases.take(self._group_of, axis=0)
         pairs = np.flatnonzero(needing.T > 0)  # for the others, a faster frame would serve the same requests
         pairs = pairs[_highest(ranks.T.ravel()[pairs], most, distinct=tokens is None)]
         parents, columns = np.divmod(pairs, len(self._order))
