@@ -6,6 +6,7 @@ On each it meets the link's rate, and then its impairments. Every link that may 
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 from msgspec import Struct
 
@@ -51,14 +52,14 @@ class Downlink:
         self._payers: Payers | None = None
         self._restarts = Restarts(medium, self._abort, ofdm=ofdm)
         self._deliveries: list[Outgoing] = []  # of the last frame
-        self._splits: dict[tuple[int, int], _Split] = {}
+        self._split = lru_cache(_SPLITS_KEPT)(self._work_out_split)
         self.links_changed()
 
     def presence_changed(self) -> None:
-        self._splits.clear()
+        self._split.cache_clear()
 
     def links_changed(self) -> None:
-        self._splits.clear()
+        self._split.cache_clear()
         if limited := sum(link.bit for link in self._medium.links if link.limited):
             self._payers = self._payers or Payers(limited)
             self._payers.limited = limited
@@ -111,17 +112,11 @@ class Downlink:
             self._restarts.watch(outgoing)
         return reached
 
-    def _split(self, rate: int, audience: int) -> _Split:
-        split = self._splits.get((rate, audience))
-        if split is None:
-            if len(self._splits) == _SPLITS_KEPT:
-                self._splits.clear()
-            links = self._medium.links
-            untouched = [link for link in links if link.present and link.steady and link.downlink.empty]
-            clear = audience & sum([link.bit for link in untouched if rate <= link.rate])
-            others = [link for link in links if not clear & link.bit]
-            split = self._splits[rate, audience] = _Split(clear, list(members(clear)), others)
-        return split
+    def _work_out_split(self, rate: int, audience: int) -> _Split:
+        links = self._medium.links
+        untouched = [link for link in links if link.present and link.steady and link.downlink.empty]
+        clear = audience & sum([link.bit for link in untouched if rate <= link.rate])
+        return _Split(clear, list(members(clear)), others=[link for link in links if not clear & link.bit])
 
     def _abort(self, outgoing: OutgoingFrame) -> None:
         """No one gets it, and no bucket pays for it."""

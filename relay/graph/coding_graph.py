@@ -8,7 +8,7 @@ that changes makes `Window` build a new graph. So a mask must be cut down to `pe
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate
 from operator import attrgetter, or_
 
@@ -18,7 +18,7 @@ from common import limits
 from common.bitmap import members, ones
 from relay.config import RelayConfig
 from relay.graph.clique import CliqueSearch
-from relay.graph.layout import LinkLayout, LinkLayouts
+from relay.graph.layout import LinkLayout
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
 
@@ -52,7 +52,7 @@ class CodingGraph:
         *,
         links: Sequence[KnownLink],
         batch: Iterable[Packet],
-        layouts: LinkLayouts | None = None,
+        layouts: Callable[[tuple[KnownLink, ...]], LinkLayout] = LinkLayout,
     ) -> None:
         requests.sort(key=_BY_URGENCY)
         self.links = links  # all of the relay's, in the graph or not
@@ -76,7 +76,7 @@ class CodingGraph:
             their_links.append(request.link)
             self.dues.append(request.due)
         one_packet = count > 0 and packets.count(packets[0]) == count
-        layout = layouts.of_one_packet(their_links) if layouts and one_packet else LinkLayout(their_links)
+        layout = layouts(tuple(their_links)) if one_packet else LinkLayout(their_links)
         self.of_link, self.rivals = layout.of_link, layout.rivals
         self.rates, self.limited = layout.rates, layout.limited
 

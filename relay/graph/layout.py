@@ -1,19 +1,19 @@
 """The part of a coding graph that follows from its vertices' links alone.
 
-Under a light load each graph is one packet's, and the same few orders of links come again and again. So the layouts of
-such small graphs are kept, and shared by all the graphs that have them. No one may change one.
+Under a light load each graph is one packet's, and the same few orders of links come again and again. So the window
+keeps the layouts of such small graphs, and all the graphs that have one share it. No one may change one.
 """
+
+from collections.abc import Sequence
 
 from common.bitmap import ones
 from relay.links import KnownLink
-
-_KEPT = 256
 
 
 class LinkLayout:
     __slots__ = ("_complete", "limited", "of_link", "rates", "rivals")
 
-    def __init__(self, links: list[KnownLink]) -> None:
+    def __init__(self, links: Sequence[KnownLink]) -> None:
         """`links` has each vertex's."""
         of_link: dict[KnownLink, int] = {}
         for v, link in enumerate(links):
@@ -33,19 +33,3 @@ class LinkLayout:
             everyone = ones(len(self.rivals))
             self._complete = [everyone ^ rivals for rivals in self.rivals]
         return self._complete
-
-
-class LinkLayouts:
-    """Valid until a link's rate changes, or it is given a bucket."""
-
-    def __init__(self) -> None:
-        self._kept: dict[tuple[KnownLink, ...], LinkLayout] = {}
-
-    def of_one_packet(self, links: list[KnownLink]) -> LinkLayout:
-        key = tuple(links)
-        layout = self._kept.get(key)
-        if layout is None:
-            if len(self._kept) == _KEPT:
-                self._kept.clear()
-            layout = self._kept[key] = LinkLayout(links)
-        return layout

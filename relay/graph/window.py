@@ -9,15 +9,18 @@ Behind a trace, a request is a vertex only once it has gathered its bytes.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from operator import attrgetter
 
 from common.bitmap import members
 from common.times import NEVER
 from relay.config import RelayConfig
 from relay.graph.coding_graph import CodingGraph
-from relay.graph.layout import LinkLayouts
+from relay.graph.layout import LinkLayout
 from relay.links import KnownLink
 from relay.queues.requests import OpenRequest, Packet
+
+_LAYOUTS_KEPT = 256
 
 
 class Window:
@@ -45,6 +48,7 @@ class Window:
         self._refill_after = [0] * len(links)
         self._last_visible = [0] * len(links)
         self._overfull = False  # some queue is
+        self._layouts = lru_cache(_LAYOUTS_KEPT)(LinkLayout)  # until a link's rate changes, or it is given a bucket
         self.links_changed()
 
     def links_changed(self) -> None:
@@ -53,7 +57,7 @@ class Window:
         self.rates_changed()
 
     def rates_changed(self) -> None:
-        self._layouts = LinkLayouts()
+        self._layouts.cache_clear()
         self.stale = True
 
     def enter(self, requests: list[OpenRequest]) -> None:
