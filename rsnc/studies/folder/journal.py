@@ -50,7 +50,7 @@ class Journal:
         self.ledger.check([RUNS, POINTS, PLOTS, *(f"{name}.{kind}" for name in plan.plots for kind in PLOT_KINDS)])
         self._edited: set[str] = set()  # the schedulers whose files have changed, where nothing else has
         if (conflict := self._conflict()) and not force:
-            again = " to play that scheduler again" * bool(self._edited)
+            again = " to play that scheduler again" if self._edited else ""
             raise InputError(f"{folder} holds {conflict}; choose another --out, or add --force{again}")
         # An earlier command may have asked for other plots, which must not be left showing old rows.
         earlier = [] if force else [Path(name).stem for name in self.ledger.ours()]

@@ -19,7 +19,6 @@ from rsnc.views.sweeps.varied import Cell, VariedKey
 from rsnc.views.tables import Row
 from rsnc.views.text import listed
 
-_FEW_MISSES = " An interval is wide where under three seeds had a miss, and more seeds narrow it."
 _MOST_NAMED = 6
 _MOST_TIES = 3  # sentences, beyond which the table says who shares the lead
 
@@ -81,7 +80,9 @@ def answer(results: SweepResults) -> SweepAnswer:
     for place, own in points.items():
         groups.setdefault(tuple(contenders(own) if any(row["mean"] for row in own) else ()), []).append(place)
     ties = [names for names in groups if len(names) > 1]
-    told = [names for names in groups if len(names) == 1] + ties * (len(ties) <= _MOST_TIES) + [()] * (() in groups)
+    told = [names for names in groups if len(names) == 1]
+    told += ties if len(ties) <= _MOST_TIES else []
+    told += [names for names in groups if not names]
     findings = [_finding(results, names, {place: points[place] for place in groups[names]}) for names in told]
     if len(ties) > _MOST_TIES:
         count = sum(len(groups[names]) for names in ties)
@@ -102,12 +103,12 @@ def _headline(results: SweepResults, groups: dict[tuple[str, ...], list[Place]])
     total = len(results.places)
     wins = sorted(((len(places), names[0]) for names, places in groups.items() if len(names) == 1), reverse=True)
     if not wins:
-        return f"No one scheduler is shown to miss least{' at any point' * (total > 1)}."
+        return f"No one scheduler is shown to miss least{' at any point' if total > 1 else ''}."
     (count, name), *others = wins
     if count == total:
-        return f"{name} misses least{' at every point' * (total > 1)}."
+        return f"{name} misses least{' at every point' if total > 1 else ''}."
     parts = [f"{name} misses least at {count:,} of {total:,} points", *(f"{who} at {won:,}" for won, who in others)]
-    rest = " Elsewhere there is no clear winner." * (sum(won for won, _ in wins) < total)
+    rest = " Elsewhere there is no clear winner." if sum(won for won, _ in wins) < total else ""
     return f"{', and '.join(parts) if len(parts) == 2 else listed(parts, len(parts))}.{rest}"
 
 
@@ -186,7 +187,7 @@ def where(results: SweepResults, places: Sequence[Place]) -> str:
     for rest, values in panels.items():
         given = [f"{in_sentence(one.words)} = {one.shown(value)}" for one, value in zip(others, rest, strict=True)]
         along = f"{in_sentence(first.words)} = {_stretches(first, values)}"
-        parts.append(along + f" (with {listed(given, len(given))})" * bool(given))
+        parts.append(f"{along} (with {listed(given, len(given))})" if given else along)
     return ", and at ".join(parts)
 
 
@@ -211,9 +212,12 @@ def method(results: SweepResults) -> str:
             f" Every scheduler met the same seeds, and is judged by the 95% interval of its difference from "
             f"{paired['baseline']}. One is ahead of another where its interval lies wholly below the other's."
         )
-        text += " To test another against the rest, make it the baseline." * (len(results.schedulers) > 2)
-        text += _FEW_MISSES * _few_seeds_missed(results)
-        text += " No allowance is made for the number of comparisons." * (len(results.rows("miss_ratio")) > 2)
+        if len(results.schedulers) > 2:
+            text += " To test another against the rest, make it the baseline."
+        if _few_seeds_missed(results):
+            text += " An interval is wide where under three seeds had a miss, and more seeds narrow it."
+        if len(results.rows("miss_ratio")) > 2:
+            text += " No allowance is made for the number of comparisons."
     return text
 
 
@@ -228,7 +232,8 @@ def caveats(results: SweepResults) -> Iterator[str]:
         own = [row for row in rows if key in results.limits(row)]
         limited = set(map(results.place_of, own))
         names = list(dict.fromkeys(row["scheduler"] for row in own if "scheduler" in row))
-        text = f"the scenario's {key} limited some decisions{f' of {listed(names, _MOST_NAMED)}' * bool(names)}"
+        whose = f" of {listed(names, _MOST_NAMED)}" if names else ""
+        text = f"the scenario's {key} limited some decisions{whose}"
         told = _sentence(results, [place for place in results.places if place in limited], text)
         yield f"{told} Those points are ringed in the figures. Raise {key} to lift the limit."
     empty = {(results.place_of(run), run["seed"]) for run in results.runs if run.get("requests") == 0}

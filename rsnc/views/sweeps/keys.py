@@ -177,7 +177,8 @@ def _within(section: str, owner: str, path: str) -> KeyMeaning | None:
         return KeyMeaning(words if owner == "*" else f"{words} {joint} {owner}", quantity)
     if step := re.fullmatch(rf"(?i)((?:uplink\.)?(?:{'|'.join(_OVER_TIME)}))\.([0-9.].*|\*)", path):
         meaning = _LINK[fold_key(step[1])]
-        return meaning._replace(words=_of(meaning.words, owner) + f" from {step[2]}" * (step[2] != "*"))
+        since = "" if step[2] == "*" else f" from {step[2]}"
+        return meaning._replace(words=_of(meaning.words, owner) + since)
     return None
 
 

@@ -79,7 +79,7 @@ def plot_sweep(
         if any(panel.bounds for panel in panels):
             entries[BOUND_LABEL] = BOUND_STYLE
         remarks = [*_remarks(results, results.rows(*metrics)), *_identical(panels if results.keys else []), *remarks]
-        _footer(figure, entries, "\n".join(filter(None, (footnote, " ".join(remarks) * notes))))
+        _footer(figure, entries, "\n".join(filter(None, (footnote, " ".join(remarks) if notes else ""))))
     return figure
 
 
@@ -125,7 +125,7 @@ def _across(panels: int, width: float) -> int:
 def _beside(panels: Sequence[Panel], log: bool | None) -> float:
     """The inches that the vertical axis's label and ticks take."""
     means = [mean for panel in panels for mean in panel.means if mean] or [0]
-    ticks = [2 * max(means), min(means) / 10 * scale_of_means(means, [], log).log]
+    ticks = [2 * max(means), min(means) / 10 if scale_of_means(means, [], log).log else 0]
     return max(0.6, *(0.35 + inches(rounded(tick, 1), SMALL) for tick in ticks))
 
 
@@ -176,7 +176,7 @@ def _draw_comparison(figure: "Figure", panel: Panel, looks: dict[str, Look], lab
     axes.set_xlabel(along := wrapped(label, room, TEXT))
     _dress(axes, panel, grid="both")
     figure.set_figheight(max(0.6, sum(heights)) + height_of(along, TEXT) + 0.35)
-    return [_REACHES_ZERO] * bool(scale.linear_below)
+    return [_REACHES_ZERO] if scale.linear_below else []
 
 
 def _metric_axis(
@@ -207,9 +207,8 @@ def _dress(axes: "Axes", panel: Panel, grid: Literal["both", "y"]) -> None:
 
 def _remarks(results: SweepResults, rows: Sequence[Row]) -> list[str]:
     seeds = max([len(results.seeds), *(row["samples"] for row in rows)])
-    remarks = [f"Means of {seeds:,} seeds{', with 95% intervals' * any(map(has_interval, rows))}."]
-    if seeds == 1:
-        remarks = ["One seed."]
+    intervals = ", with 95% intervals" if any(map(has_interval, rows)) else ""
+    remarks = ["One seed." if seeds == 1 else f"Means of {seeds:,} seeds{intervals}."]
     if lacking := seeds - min((row["samples"] for row in rows), default=seeds):
         remarks.append(f"Runs with no such figure are left out: up to {lacking:,} at a point.")
     if limits := dict.fromkeys(key for row in rows for key in results.limits(row)):
@@ -243,7 +242,7 @@ def _footer(figure: "Figure", entries: dict[str, dict[str, Any]], notes: str) ->
     labels = [wrapped(name, room - _SAMPLE - 0.15, SMALL) for name in entries]
     columns = _legend_columns(labels, room)
     notes = wrapped(notes, room, SMALL)
-    under = height_of(notes, SMALL) + _EDGE * bool(notes)
+    under = height_of(notes, SMALL) + (_EDGE if notes else 0)
     tallest = max((sum(height_of(label, SMALL) + 0.015 for label in column) for column in columns), default=-0.1)
     _grow(figure, under + tallest + 0.1)
     footer = (under + tallest + 0.1) / figure.get_figheight()

@@ -67,7 +67,7 @@ class SweepResults:
         return [metric for metric in CATALOGUE if metric in found]
 
     def metrics_of(self, plot: str) -> Sequence[str]:
-        known = [ONE_FRAME] * (not self.schedulers) + self.metrics
+        known = self.metrics if self.schedulers else [ONE_FRAME, *self.metrics]
         if plot not in known:
             fault = "these results have no" if plot in (*CATALOGUE, ONE_FRAME) else "unknown metric"
             raise InputError(f"{fault} {plot!r}; {suggest(str(plot), known)}")

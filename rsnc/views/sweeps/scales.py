@@ -78,7 +78,8 @@ class AxisScale(NamedTuple):
         powers = [10.0**decade for decade in decades if 10.0**decade >= low]
         stride = -(-len(in_view(powers)) // (most + 1))
         # The first power is close to zero, so it is the first to go.
-        return in_view(powers[(stride - 1) * bool(self.linear_below) :: max(1, stride)])
+        first = stride - 1 if self.linear_below else 0
+        return in_view(powers[first :: max(1, stride)])
 
 
 def _tick(value: float, _: object = None) -> str:
@@ -146,7 +147,7 @@ class KeyAxis:
         """Wraps them, or else slants them, or else numbers them and says in a footnote what each stands for."""
         varied = self.varied
         named = [value for value in varied.values if not (self.numeric and value in varied.amounts)]
-        slot = self.room / (len(named) + 3 * self.numeric) - _TICK_GAP
+        slot = self.room / (len(named) + (3 if self.numeric else 0)) - _TICK_GAP
         texts = {value: varied.bare(value) for value in named}
         paths = {value: PurePath(text) for value, text in texts.items() if not text.startswith(("{", "["))}
         if len(paths) == len(texts) and len({path.parent for path in paths.values()}) == 1:  # files of one folder
@@ -195,7 +196,7 @@ class KeyAxis:
     def _spaced(self) -> list[Cell]:
         """The values whose labels have room, from the right."""
         along = {value: self.scale.position(place) for value, place in self.places.items()}
-        span = max(along.values()) - min(along.values()) + (not self.numeric)
+        span = max(along.values()) - min(along.values()) + (0 if self.numeric else 1)
         kept, edge = [], float("inf")
         for value in reversed(self.varied.values):
             middle = along[value] / (span or 1) * self.room / (1.1 if self.numeric else 1)

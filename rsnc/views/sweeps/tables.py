@@ -32,7 +32,9 @@ def _names(results: SweepResults, row: Row) -> list[str]:
 
 
 def _number(unit: DisplayUnit, value: float | None, *, signed: bool = False, digits: int = 3) -> str:
-    return "–" if value is None else "+" * (signed and value > 0) + rounded(unit.of(value), digits)
+    if value is None:
+        return "–"
+    return ("+" if signed and value > 0 else "") + rounded(unit.of(value), digits)
 
 
 def _interval(unit: DisplayUnit, low: float | None, high: float | None, *, signed: bool = False) -> str:
@@ -64,7 +66,7 @@ def estimates_table(results: SweepResults, metric: str) -> SweepTable:
             notes.append(f"{row['samples']:,} of {len(results.seeds):,} seeds")
         notes += [f"paired in {row['pairs']:,}"] if row.get("pairs", row["samples"]) < row["samples"] else []
         line.append(leading.get((results.place_of(row), row.get("scheduler", "")), ""))
-        lines.append([*line, _number(unit, row.get("capacity_bound")) * bounded, "; ".join(notes)])
+        lines.append([*line, _number(unit, row.get("capacity_bound")) if bounded else "", "; ".join(notes)])
     header = [*_naming(results), "Mean", "95% interval", f"Difference from {baseline}", "Its 95% interval"]
     header += ["Standing", "Capacity bound", "Note"]
     used = [column for column in zip(header, *lines, strict=True) if any(column[1:])]
@@ -90,7 +92,7 @@ def side_by_side(results: SweepResults, metric: str) -> SweepTable:
     lines: dict[Place, dict[str, str]] = {place: {} for place in results.places}
     for row in rows:
         line, interval = lines[results.place_of(row)], _interval(unit, row.get("ci_low"), row.get("ci_high"))
-        line[row["scheduler"]] = _number(unit, row["mean"]) + f" ({interval})" * bool(interval) + _mark(row)
+        line[row["scheduler"]] = _number(unit, row["mean"]) + (f" ({interval})" if interval else "") + _mark(row)
         if bounded:
             line["Capacity bound"] = _number(unit, row["capacity_bound"])
     names = list(dict.fromkeys([*results.schedulers, *(name for line in lines.values() for name in line)]))
@@ -101,10 +103,10 @@ def side_by_side(results: SweepResults, metric: str) -> SweepTable:
         ]
         for place, line in lines.items()
     ]
-    title = unit.titled(CATALOGUE[metric].words) + ", with 95% intervals" * any(map(has_interval, rows))
+    title = unit.titled(CATALOGUE[metric].words) + (", with 95% intervals" if any(map(has_interval, rows)) else "")
     lacking = len(results.seeds) - min(row["samples"] for row in rows)
     left_out = f"Runs with no such figure are left out: up to {lacking:,} of {len(results.seeds):,} at a point."
-    notes = [_marks_explained(rows), left_out * bool(lacking)]
+    notes = [_marks_explained(rows), left_out if lacking else ""]
     return SweepTable(title, [*(one.label for one in results.varied), *names], body, " ".join(filter(None, notes)))
 
 
@@ -117,4 +119,4 @@ def _mark(row: Row) -> str:
 
 def _marks_explained(rows: Sequence[Row]) -> str:
     note = f"▲ is above {rows[0].get('baseline')} on the same seeds with 95% confidence, and ▼ is below."
-    return note * any(map(_mark, rows))
+    return note if any(map(_mark, rows)) else ""
