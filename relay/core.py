@@ -234,8 +234,8 @@ class Relay:
         now, senders = self.event_queue.now, {flow.spec.sender for flow in self._scenario.flows}
         self._log.append(events.FlowsStopped(now))
         self.station.ingress.stop_own()
-        links = [link.index for link in self.station.links if link.name in senders]
-        self.outbox += [Outgoing(encode(Stop()), now, reliable=True, links=links)] * bool(links)
+        if links := [link.index for link in self.station.links if link.name in senders]:
+            self.outbox.append(Outgoing(encode(Stop()), now, reliable=True, links=links))
 
     def stop_flows(self) -> None:
         self.station.ingress.stop()

@@ -107,7 +107,8 @@ def of_value(keys: Sequence[str], value: object, problem: str, *, wants_mapping:
         bursts = f"`burst` is the depth of a token bucket. For spells of loss, write {_BURSTS}"
         return bursts if isinstance(value, dict) else f"{problem}. {bursts}"
     if key == "bursts" and wants_mapping:
-        return f"spells of loss are written as {_BURSTS}" + ". For a token bucket's depth, write `burst`" * is_size
+        spells = f"spells of loss are written as {_BURSTS}"
+        return f"{spells}. For a token bucket's depth, write `burst`" if is_size else spells
     if key == "limit" and str(value).isdigit():
         return f"{problem}. For a number of packets, as in netem, use the top-level `queue`"
     if key == "delay" and re.fullmatch(r"[0-9.]+ ?[a-z]+\s+(± ?)?[0-9.]+ ?[a-z]+.*", str(value)):

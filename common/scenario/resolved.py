@@ -152,7 +152,7 @@ class ResolvedScenario:
     @property
     def destinations(self) -> list[str]:
         """The nodes that may have requests."""
-        return [*self.links, *[RELAY] * any(RELAY in flow.to for flow in self.flows)]
+        return [*self.links, RELAY] if any(RELAY in flow.to for flow in self.flows) else [*self.links]
 
     def wanted_by(self, node: str) -> list[str]:
         """The packets of the batch, and then the flows."""

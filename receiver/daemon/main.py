@@ -144,7 +144,7 @@ class ReceiverDaemon:
         elif (used or stale_capture) and not self._options.force:
             raise InputError(f"{log if used else capture} is from an earlier run; choose another --out, or add --force")
         elif used or stale_capture:
-            for path in ownership.written_beside(log) + [log] * used:
+            for path in ownership.written_beside(log) + ([log] if used else []):
                 path.unlink(missing_ok=True)
         if used:
             self._log.start(address=show_address(self._port.address))

@@ -60,7 +60,8 @@ class History(Observer):
         for request in attempt.late:
             notes[request.packet].fates[request.link.index] = Fate(NEVER, drop="late")
         # A frame that is too fast for a link is to blame only if it was for no one else, or if none will follow.
-        for request in attempt.unpaid + attempt.too_fast * (self._sends_once or not attempt.intended):
+        to_blame = self._sends_once or not attempt.intended
+        for request in (attempt.unpaid + attempt.too_fast) if to_blame else attempt.unpaid:
             if (fate := fates[request.link.index]).drop:
                 notes[request.packet].fates.setdefault(request.link.index, fate)
         if self.follower:

@@ -168,7 +168,7 @@ class Audit:
         complete = status.get(RELAY) == "complete"
         for packet in self._packets.values():
             self._found += settle_lost(packet)
-            for name in [*packet.open, *[RELAY] * packet.open_at_relay]:
+            for name in [*packet.open, RELAY] if packet.open_at_relay else [*packet.open]:
                 self._found.append(Outcome(packet, name, None))
                 if complete and name in status:
                     self.fail(RELAY, packet.line, f"{name}'s request for {packet.event.packet} never ended")

@@ -47,8 +47,7 @@ def _of_the_host(summary: Summary) -> Iterator[str]:
         yield (
             f"The host fell behind: one packet in a hundred came over {show_time(round(lag * US), 3)} later than the "
             "link would have brought it. The rates and delays that programs saw are worse than the link's."
-            + f" {remedies(live)}"
-            * (not changed)
+            + ("" if changed else f" {remedies(live)}")
         )
     if (worst := summary.get("timing", {}).get("late_to_program_max_us", 0)) > _USUAL_LAG_US:
         hits = agreeing(summary["timing"]["late_to_program"], "hit was", "hits were")

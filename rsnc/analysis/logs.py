@@ -149,8 +149,10 @@ def model_times(logged: Sequence[Event]) -> list[int]:
 def gaps(logs: Sequence[LogFile], open_ended: bool) -> list[str]:
     """Why a run whose logs have been read is incomplete; nothing if it is whole."""
     found = []
-    if logs[0].status not in ("", "complete", "interrupted" * open_ended):
-        found.append("it was interrupted" if logs[0].status == "interrupted" else "the relay failed")
+    if logs[0].status == "interrupted" and not open_ended:
+        found.append("it was interrupted")
+    elif logs[0].status not in ("", "complete", "interrupted"):
+        found.append("the relay failed")
     for trouble, names in (
         ("missing", [log.path.name for log in logs if not log.lines]),
         ("torn in the middle of a line", [log.path.name for log in logs if log.torn]),

@@ -85,7 +85,7 @@ def _read(keys: dict[str, Any], window: str | None) -> "Trace":
         return load_trace(link.trace, link.trace_window)
     except InputError as error:
         problem = str(error).removeprefix(": ").removeprefix("trace.")
-        hint = "\nHere each key is a flag, as in --rate-unit kbps or --every 1s." * ("`" in problem)
+        hint = "\nHere each key is a flag, as in --rate-unit kbps or --every 1s." if "`" in problem else ""
         raise InputError(problem + hint) from None
 
 

@@ -107,7 +107,7 @@ def play_sweep(
         with shown_progress(harmless(name)) as progress:
             runs, points = run_sweep(plan, folder, workers, cluster, force, progress, warn)
     except KeyboardInterrupt:
-        complain("Interrupted." + " The same command, without --force, resumes it." * bool(folder))
+        complain("Interrupted. The same command, without --force, resumes it." if folder else "Interrupted.")
         raise
     for key, nouns, what in (
         ("decisions_windowed", ("decision was", "decisions were"), "limited by `window`"),
@@ -181,7 +181,8 @@ def reproduce(
     seeds = list(range(1, _QUICK_SEEDS + 1)) if quick else None
     plans = {name: load_plan(SWEEPS / f"{name}.yaml", seeds=seeds) for name in EXPERIMENTS}
     # Every refusal comes before the first run.
-    ledger = Ledger(folder, lambda: [_VERDICTS] * has_near_start(folder / _VERDICTS, b"experiment,claim,verdict,"))
+    has_verdicts = has_near_start(folder / _VERDICTS, b"experiment,claim,verdict,")
+    ledger = Ledger(folder, lambda: [_VERDICTS] if has_verdicts else [])
     ledger.check([_VERDICTS])
     for name, plan in plans.items():
         Journal(folder / name, plan, force)

@@ -58,7 +58,7 @@ def test_a_run_says_once_how_it_read_a_trace_and_what_it_doubts():
 def test_a_link_that_will_not_do_what_it_seems_to(text, link, top, warning):
     Path("t").write_text(text)
     warnings = Played(scenario(link, **top)).summary.get("warnings", [])
-    assert [warning in said for said in warnings] == [True] * bool(warning)
+    assert [warning in said for said in warnings] == ([True] if warning else [])
 
 
 def test_an_xor_that_is_too_long_for_a_radio():

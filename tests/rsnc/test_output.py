@@ -37,7 +37,8 @@ def printed(request, monkeypatch):
 
     def prose(text):
         if request.param == "a pipe":
-            sentences.update([text] * ("  " not in text.strip()))
+            if "  " not in text.strip():
+                sentences.add(text)
             return text
         with monkeypatch.context() as patch:
             patch.setattr(sys.stdout, "isatty", lambda: True)

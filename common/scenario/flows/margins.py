@@ -58,7 +58,7 @@ def margin_remarks(spec: ScenarioSpec, flows: Iterable[ResolvedFlow]) -> Iterato
         if slack > 0 and (margin > slack // _SHARE if flow.recording else margin >= slack):
             key = "network" if flow.routed else f"flows.{list(spec.flows)[(flow.answers or flow.id) - 1]}"
             told = _TOO_LARGE.format(show_time(margin), show_time(flow.spec.deadline))
-            yield f"{key}.margin", Remark(told + _IN_A_REPLAY * bool(flow.recording), is_warning=True)
+            yield f"{key}.margin", Remark(told + _IN_A_REPLAY if flow.recording else told, is_warning=True)
 
 
 def _slack(deadline: int, up: list[ReceiverSpec], down: list[ReceiverSpec]) -> int:

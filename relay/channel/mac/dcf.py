@@ -135,7 +135,7 @@ class Dcf(Mac):
         awaits_ack = not outgoing or outgoing.addressee is not None
         medium.free_at = max(ends)
         if collided:
-            names = [RELAY] * bool(outgoing) + [link.name for link in links]
+            names = ([RELAY] if outgoing else []) + [link.name for link in links]
             medium.log.append(events.Collision(now, names, medium.free_at - now))
         elif awaits_ack:
             medium.free_at += dcf.SIFS + dcf.ACK_AIRTIME[outgoing.frame.rate if outgoing else links[0].up_rate]

@@ -41,7 +41,7 @@ def describe_error(error: BaseException, file: Path) -> str:
         source = read_snapshot(file).source
         if own := [frame for frame in frames if frame.filename in source]:
             line = source[own[-1].filename].get(own[-1].lineno or 0, "").strip()
-            place = f" at line {own[-1].lineno} of its cell or file" + f", in `{line}`" * bool(line)
+            place = f" at line {own[-1].lineno} of its cell or file" + (f", in `{line}`" if line else "")
     elif own := [frame for frame in frames if frame.filename == str(file)]:
         place = f" at {file.name}:{own[-1].lineno}, in `{own[-1].line}`"
     return f"{type(error).__name__}: {error}{place}"

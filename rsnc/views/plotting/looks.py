@@ -31,7 +31,7 @@ class Look(NamedTuple):
             "linestyle": "none" if not line else (0, self.dashes) if self.dashes else "-",
             "linewidth": 1.0,
             "marker": self.marker,
-            "markersize": (size + edged * 1.2) * _MARKER_SCALES.get(self.marker, 1),
+            "markersize": (size + 1.2 if edged else size) * _MARKER_SCALES.get(self.marker, 1),
             "markeredgecolor": "white" if edged else self.colour,
             "markeredgewidth": 0.4 if edged else 0.8,
             "fillstyle": self.fill,

@@ -183,7 +183,7 @@ def test_a_false_summary_fails_whatever_else_is_amiss(cut, disguise):
     true = Path("run/summary.json").read_text()
     for *inside, key in [
         ("hits",),
-        *[("duration_ns",)] * (cut != "relay"),
+        *([] if cut == "relay" else [("duration_ns",)]),
         *random.Random(f"{cut}{disguise}").sample(paths, 8),
     ]:
         false = place = json.loads(true) | (disguise if cut or "rsnc" in disguise else {})
@@ -253,7 +253,7 @@ def uncheckable():
         (event, field)
         for events, fields in rows
         for event in re.findall(r"`(\w+)`", events)
-        for field in re.findall(r"`(\w+)`", fields) + [mutations.WHOLE_LINE] * (mutations.WHOLE_LINE in fields)
+        for field in re.findall(r"`(\w+)`", fields) + ([mutations.WHOLE_LINE] if mutations.WHOLE_LINE in fields else [])
     }
 
 
@@ -292,7 +292,7 @@ def test_a_miss_at_the_relay_has_its_one_reason_and_its_time():
     lines = log("run", "relay")
     for miss in log("run", "relay", "miss"):
         changes = [{"reason": reason} for reason in {"uplink", "overflow", "host"} - {miss["reason"]}]
-        for change in changes + [{"t_ns": miss["t_ns"] + 1}] * miss["packet"].startswith("up."):
+        for change in changes + ([{"t_ns": miss["t_ns"] + 1}] if miss["packet"].startswith("up.") else []):
             rewrite("relay", [line | change if line == miss else line for line in lines])
             assert f"{miss['packet']}; they give" in problem(), (miss, change)
 

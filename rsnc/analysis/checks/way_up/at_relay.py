@@ -21,7 +21,7 @@ class AtRelayCheck:
 
     def turn(self, packet: PacketRecord, event: events.UplinkTx) -> None:
         if packet.open_at_relay and not event.aborted:
-            self._last_tried[packet.event.packet] = event.t_ns + event.airtime_ns * bool(event.overheard_by)
+            self._last_tried[packet.event.packet] = event.t_ns + (event.airtime_ns if event.overheard_by else 0)
 
     def close(self, packet: PacketRecord, event: events.Hit | events.Miss) -> None:
         if not packet.open_at_relay:
