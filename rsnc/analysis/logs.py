@@ -133,17 +133,17 @@ def open_logs(folder: Path, nodes: Sequence[str]) -> list[LogFile]:
 
 
 def model_times(logged: Sequence[Event]) -> list[int]:
-    """A `forward` has no time in the model, and so directly follows the line before it."""
-    return [
-        event.model_ns
-        if type(event) is Hit
-        else event.model_ns or event.t_ns
-        if type(event) is Miss
-        else 0
-        if type(event) is Forward
-        else event.t_ns
-        for event in logged
-    ]
+    times = []
+    for event in logged:
+        if type(event) is Hit:
+            times.append(event.model_ns)
+        elif type(event) is Miss:
+            times.append(event.model_ns or event.t_ns)
+        elif type(event) is Forward:
+            times.append(0)  # it has no time in the model, and so directly follows the line before it
+        else:
+            times.append(event.t_ns)
+    return times
 
 
 def gaps(logs: Sequence[LogFile], open_ended: bool) -> list[str]:
