@@ -26,6 +26,7 @@ from rsnc.views.text import link_changed, listed, sending, speed, when
 from rsnc.views.way_up.at_relay import AtRelayTeller
 from rsnc.views.way_up.wording import attempts, origin, overhearing, time_needed, waiting
 
+# Told of one request, which is "it". The report words them to stand alone, in its CAUSES.
 REASONS = {
     "unreachable": "even sent at once, at its link's own rate, it would have been late or within the margin",
     "passed_over": "it was not sent before it was too late",

@@ -17,6 +17,7 @@ from rsnc.views.contention import airtime
 from rsnc.views.report.advice import advise, as_argument
 from rsnc.views.text import listed
 
+# Each stands alone, for any number of misses. A request's story has them in more detail, in explain.REASONS.
 CAUSES = {
     "unreachable": "the deadline was too short for the link, even with no wait",
     "passed_over": "no frame that could deliver the packet was sent before it was too late",
