@@ -1,4 +1,4 @@
-"""The coding graph that the relay has at a decision of a `sim` run."""
+"""The coding graph that the relay has at a decision of a `sim` run, and what one frame could do with it."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from common.bitmap import members
 from common.errors import InputError
 from common.scenario.resolved import ResolvedScenario
-from relay.graph.coding_graph import CodingGraph
+from relay.graph.clique import CliqueSearch
+from relay.graph.coding_graph import Candidate, CodingGraph
 from relay.schedulers.interface.checked import CheckedScheduler
 from relay.schedulers.interface.fast import Choice, graph_of
 from relay.schedulers.interface.loading import load_scheduler
@@ -51,15 +52,17 @@ def at_decision(scenario: ResolvedScenario, look: Callable[[CodingGraph, Choice]
 
 
 def one_frame(scenario: ResolvedScenario, rate: int) -> dict[str, float]:
-    """The paper's first experiment: the heaviest clique at a given rate, and whom it leaves hopeless."""
+    """The paper's first experiment: how many requests the heaviest clique meets at a rate, and leaves hopeless."""
 
     def look(graph: CodingGraph, _: Choice) -> dict[str, float]:
-        size = graph.sizes[0]
-        airtime = graph.config.airtime(size, rate, 1)
-        candidates = graph.ready & graph.hearing(rate) & graph.in_time(graph.now + airtime)
         graph.search.steps = 2**62
-        candidate = graph.score(graph.search.heaviest(candidates, candidates)[0], rate, airtime, size)
-        return {"satisfied": candidate.gain / graph.config.scale, "failed": candidate.loss / graph.config.scale}
+        # Among equals the shortest wins, as it does the least harm.
+        frames = [_heaviest_frame(graph, rate, size) for size in reversed(graph.sizes)]
+        best = max(frames, key=lambda frame: frame.gain)
+        # Scored again with every weight 1, its gain and loss count requests and not their benefit.
+        graph.search = CliqueSearch(graph.adjacent, graph.rivals, graph.mates, [1] * len(graph.requests))
+        counted = graph.score(best.clique, rate, best.airtime, best.cap)
+        return {"satisfied": float(counted.gain), "failed": float(counted.loss)}
 
     wants = [len(link.spec.wants) for link in scenario.links.values()]
     return (at_decision(scenario, look) or {"satisfied": 0.0, "failed": 0.0}) | {
@@ -67,6 +70,14 @@ def one_frame(scenario: ResolvedScenario, rate: int) -> dict[str, float]:
         "decisions_cut_short": 0,
         "decisions_windowed": int(max(wants) > scenario.window),
     }
+
+
+def _heaviest_frame(graph: CodingGraph, rate: int, size: int) -> Candidate:
+    """Of packets no longer than `size`. With no one to serve, it still takes its time."""
+    airtime = graph.config.airtime(size, rate, 1)
+    candidates = graph.fitting(size) & graph.hearing(rate) & graph.in_time(graph.now + airtime)
+    clique, _ = graph.search.heaviest(candidates, candidates)
+    return graph.assess(clique, rate) if clique else graph.score(0, rate, airtime, size)
 
 
 def coding_graph(scenario: ResolvedScenario, removed: bool = False, frame: int = 1) -> "nx.Graph[Any]":
