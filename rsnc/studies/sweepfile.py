@@ -110,6 +110,8 @@ class SweepFile(Section):
             raise Fault(f"over the limit of {limits.SWEEP_RUNS:,} runs", "seeds")
         if self.baseline and not self.listed_baseline:
             raise Fault("the baseline must be one of `schedulers`", "baseline")
+        if FRAME_RATE in self.changes and FRAME_RATE not in self.vary:
+            raise Fault("list it under `vary`, even with one value", "set", FRAME_RATE)
         for key in (*self.vary, *self.changes):
             if fold_key(key) in ("seed", "scheduler"):
                 raise Fault(f"list these under `{fold_key(key)}s`", "vary" if key in self.vary else "set", key)

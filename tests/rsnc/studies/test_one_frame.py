@@ -1,5 +1,7 @@
 """What a sweep of `frame_rate` counts. At 10 Mbps a packet of the usual size takes 1 ms."""
 
+import pytest
+
 import rsnc
 from rsnc.studies.codinggraph import one_frame
 from tests.scenarios import resolved
@@ -30,3 +32,8 @@ def test_an_xor_on_a_radio_pays_for_each_of_its_headers():
     alone = {"phy": "802.11a", "receivers": {"a": {"rate": "6 Mbps", "wants": {"p": "1 s"}}}}
     [request] = rsnc.run(rsnc.build_scenario(alone), clock="sim", scheduler="edf").requests()
     assert (satisfied(f"{request['delay_ns']} ns"), satisfied("1 s")) == (1, 2)
+
+
+def test_a_rate_that_is_set_and_not_varied_is_refused():
+    with pytest.raises(rsnc.InputError, match="frame_rate: list it under `vary`"):
+        rsnc.sweep({"set": {"frame_rate": "10 Mbps"}, "vary": {"packets": [3]}, "seeds": 1}, workers=1)
