@@ -6,6 +6,7 @@ point has no miss ratio there, and is left out of the claim.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,20 +50,41 @@ def _trend(claim: str, grid: Grid, expected: int) -> Verdict:
     return Verdict(claim, _judge(slope, expected), f"{means[0]:.3f} to {means[-1]:.3f}, {slope} a step{detail}")
 
 
-def _lower(claim: str, own: Grid, other: Grid, requests: Grid) -> Verdict:
-    """On the whole, and with no point at which it is clearly higher."""
+class _Gap(NamedTuple):
+    """One grid of miss ratios less another."""
+
+    overall: Estimate
+    higher_somewhere: bool  # clearly so, at some point
+    evidence: str
+
+
+def _gap(own: Grid, other: Grid, requests: Grid) -> _Gap | None:
+    """None if no seed has both at every point."""
     whole = ~np.isnan(own - other).any(axis=0)
     if not whole.any():
-        return Verdict(claim, UNCLEAR, _NO_SEED)
+        return None
     own, other, requests = own[:, whole], other[:, whole], requests[:, whole]
     # A mean of ratios is as precise as one ratio of this many requests, at best.
     pooled = len(requests) ** 2 / (1 / requests).sum(axis=0)
     difference = estimate_difference((own - other).mean(axis=0).round(12), pooled)
-    higher = sum(estimate_difference(row, sizes).sign > 0 for row, sizes in zip(own - other, requests, strict=True))
+    higher = any(estimate_difference(row, sizes).sign > 0 for row, sizes in zip(own - other, requests, strict=True))
     ahead = int((own.mean(axis=1) < other.mean(axis=1)).sum())
     share = f", {own.mean() / other.mean() - 1:+.0%}" if other.mean() else ""
-    evidence = f"{difference}{share}, lower at {ahead} of {plural(len(own), 'point')}"
-    return Verdict(claim, NOT_HELD if higher else _judge(difference, -1), evidence)
+    return _Gap(difference, higher, f"{difference}{share}, lower at {ahead} of {plural(len(own), 'point')}")
+
+
+def _lower(claim: str, own: Grid, other: Grid, requests: Grid) -> Verdict:
+    """On the whole, and with no point at which it is clearly higher."""
+    if not (gap := _gap(own, other, requests)):
+        return Verdict(claim, UNCLEAR, _NO_SEED)
+    return Verdict(claim, NOT_HELD if gap.higher_somewhere else _judge(gap.overall, -1), gap.evidence)
+
+
+def _not_lower(claim: str, own: Grid, other: Grid, requests: Grid) -> Verdict:
+    """It holds unless `own` is clearly lower on the whole."""
+    if not (gap := _gap(own, other, requests)):
+        return Verdict(claim, UNCLEAR, _NO_SEED)
+    return Verdict(claim, NOT_HELD if gap.overall.sign < 0 else HELD, gap.evidence)
 
 
 def _orderings(runs: list[Row], case: str = "", **where: str) -> Iterator[Verdict]:
@@ -90,9 +112,8 @@ def _receivers(runs: list[Row]) -> Iterator[Verdict]:
         yield _trend(f"{rates}: RSNC's miss ratio rises with m", rsnc, 1)
         yield _trend(f"{rates}: RSNC's gain over DSF grows with m", dsf - rsnc, 1)
         yield _trend(f"{rates}: RSNC's gain over SIN-1 grows with m", sin1 - rsnc, 1)
-        gain = _lower("", dsf, sin1, _grid(runs, "requests", scheduler="dsf", rates=rates))
-        verdict = NOT_HELD if gain.verdict == HELD else UNCLEAR if gain.evidence == _NO_SEED else HELD
-        yield Verdict(f"{rates}: DSF has no significant gain over SIN-1", verdict, gain.evidence)
+        requests = _grid(runs, "requests", scheduler="dsf", rates=rates)
+        yield _not_lower(f"{rates}: DSF has no significant gain over SIN-1", dsf, sin1, requests)
 
 
 def _packets(runs: list[Row]) -> Iterator[Verdict]:

@@ -89,6 +89,18 @@ def test_a_claim_leaves_out_empty_instances():
     assert (found[0].verdict, found[-1].verdict) == (claims.HELD, claims.HELD)
 
 
+def test_a_gain_on_the_whole_is_significant_though_one_point_goes_against_it():
+    ratios = {"sin1": [0.5, 0.5, 0.5], "dsf": [0.1, 0.1, 0.6], "rsnc": [0.1] * 3, "lookahead": [0.1] * 3}
+    runs = [
+        {"rates": "slow", "seed": seed, "scheduler": name, "requests": 1000, "miss_ratio": own[step] + seed / 1000}
+        for step in range(3)
+        for seed in range(20)
+        for name, own in ratios.items()
+    ]
+    *_, found = claims.EXPERIMENTS["paper-receivers"](runs)
+    assert (found.claim, found.verdict) == ("slow: DSF has no significant gain over SIN-1", claims.NOT_HELD)
+
+
 def test_the_point_past_which_the_window_shrinks_is_flagged():
     generate = {"receivers": 40, "want": 1, "hold": 0, "deadlines": "10 s", "size": "10 B"}
     keys = {"generate": generate, "vary": {"packets": [25, 26]}, "schedulers": ["edf"], "seeds": 1}
