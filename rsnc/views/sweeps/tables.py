@@ -37,38 +37,62 @@ def _number(unit: DisplayUnit, value: float | None, *, signed: bool = False, dig
     return ("+" if signed and value > 0 else "") + rounded(unit.of(value), digits)
 
 
-def _interval(unit: DisplayUnit, low: float | None, high: float | None, *, signed: bool = False) -> str:
+class _Shown(NamedTuple):
+    mean: str
+    interval: str  # empty if there is none
+
+
+def _shown(unit: DisplayUnit, mean: float | None, low: float | None, high: float | None, signed: bool) -> _Shown:
     if low is None or high is None:
-        return ""
+        return _Shown(_number(unit, mean, signed=signed), "")
     if low == high:
-        return "alike in every seed"
+        return _Shown(_number(unit, mean, signed=signed), "alike in every seed")
     if not signed and 0 < low < high / 1000:
         low = 0
-    # With enough digits to tell the ends apart.
+    # With enough digits to tell the ends apart. The mean has as many, or it could be rounded to beyond them.
     digits = next((n for n in range(3, 12) if rounded(unit.of(low), n) != rounded(unit.of(high), n)), 12)
-    return " to ".join(_number(unit, end, signed=signed, digits=digits) for end in (low, high))
+    middle, least, most = (_number(unit, value, signed=signed, digits=digits) for value in (mean, low, high))
+    return _Shown(middle, f"{least} to {most}")
+
+
+def _mean(unit: DisplayUnit, row: Row) -> _Shown:
+    return _shown(unit, row["mean"], row.get("ci_low"), row.get("ci_high"), signed=False)
+
+
+def _difference(unit: DisplayUnit, row: Row) -> _Shown:
+    if row.get("difference") is None or row["scheduler"] == row.get("baseline"):
+        return _Shown("", "")
+    shown = _shown(unit, row["difference"], row.get("difference_low"), row.get("difference_high"), signed=True)
+    return shown._replace(mean=shown.mean + _mark(row))
+
+
+def _notes(results: SweepResults, row: Row) -> str:
+    notes = [f"limited by {key}" for key in results.limits(row)]
+    if row["samples"] < len(results.seeds):
+        notes.append(f"{row['samples']:,} of {len(results.seeds):,} seeds")
+    if row.get("pairs", row["samples"]) < row["samples"]:
+        notes.append(f"paired in {row['pairs']:,}")
+    return "; ".join(notes)
 
 
 def estimates_table(results: SweepResults, metric: str) -> SweepTable:
+    """A row for each point and scheduler. A column that would be empty is left out."""
     unit, rows = results.unit_of(metric), _in_order(results, results.rows(metric))
     baseline, bounded = rows[0].get("baseline"), any(row.get("capacity_bound") for row in rows)
-    lines, leading = [], standings(results) if metric == "miss_ratio" else {}
-    for row in rows:
-        line = [*_names(results, row), _number(unit, row["mean"])]
-        line.append(_interval(unit, row["ci_low"], row["ci_high"]) if has_interval(row) else "")
-        if row.get("difference") is None or row["scheduler"] == baseline:
-            line += ["", ""]
-        else:
-            line.append(_number(unit, row["difference"], signed=True) + _mark(row))
-            line.append(_interval(unit, row.get("difference_low"), row.get("difference_high"), signed=True))
-        notes = [f"limited by {key}" for key in results.limits(row)]
-        if row["samples"] < len(results.seeds):
-            notes.append(f"{row['samples']:,} of {len(results.seeds):,} seeds")
-        notes += [f"paired in {row['pairs']:,}"] if row.get("pairs", row["samples"]) < row["samples"] else []
-        line.append(leading.get((results.place_of(row), row.get("scheduler", "")), ""))
-        lines.append([*line, _number(unit, row.get("capacity_bound")) if bounded else "", "; ".join(notes)])
+    leading = standings(results) if metric == "miss_ratio" else {}
     header = [*_naming(results), "Mean", "95% interval", f"Difference from {baseline}", "Its 95% interval"]
     header += ["Standing", "Capacity bound", "Note"]
+    lines = [
+        [
+            *_names(results, row),
+            *_mean(unit, row),
+            *_difference(unit, row),
+            leading.get((results.place_of(row), row.get("scheduler", "")), ""),
+            _number(unit, row.get("capacity_bound")) if bounded else "",
+            _notes(results, row),
+        ]
+        for row in rows
+    ]
     used = [column for column in zip(header, *lines, strict=True) if any(column[1:])]
     head, *body = zip(*used, strict=True)
     return SweepTable(unit.titled(CATALOGUE[metric].words), head, body, _marks_explained(rows))
@@ -91,8 +115,8 @@ def side_by_side(results: SweepResults, metric: str) -> SweepTable:
     bounded = any(row.get("capacity_bound") for row in rows)
     lines: dict[Place, dict[str, str]] = {place: {} for place in results.places}
     for row in rows:
-        line, interval = lines[results.place_of(row)], _interval(unit, row.get("ci_low"), row.get("ci_high"))
-        line[row["scheduler"]] = _number(unit, row["mean"]) + (f" ({interval})" if interval else "") + _mark(row)
+        line, (mean, interval) = lines[results.place_of(row)], _mean(unit, row)
+        line[row["scheduler"]] = (f"{mean} ({interval})" if interval else mean) + _mark(row)
         if bounded:
             line["Capacity bound"] = _number(unit, row["capacity_bound"])
     names = list(dict.fromkeys([*results.schedulers, *(name for line in lines.values() for name in line)]))

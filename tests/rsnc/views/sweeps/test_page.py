@@ -13,6 +13,7 @@ from rsnc.views.sweeps.answer import answer, caveats
 from rsnc.views.sweeps.page import write_sweep_report
 from rsnc.views.sweeps.plots import plot_sweep
 from rsnc.views.sweeps.results import read_sweep
+from rsnc.views.sweeps.tables import estimates_table, side_by_side
 from tests.processes import DATA
 from tests.rsnc.views.sweeps.made_up import made_up
 
@@ -143,6 +144,14 @@ def test_the_page_opens_with_the_answer_and_keeps_text_as_text():
     assert "rsnc 10 9 to 12 least" in words(markup)
     assert "30 27 to 36 +20 ▲ +19 to +21" in words(markup)
     assert not re.search(r'(href|src)="(?!#|data:)|<details|caution"', markup)
+
+
+@pytest.mark.parametrize(
+    ("table", "shown"), [(estimates_table, "99.97 99.95 to 99.98"), (side_by_side, "99.97 (99.95 to 99.98)")]
+)
+def test_a_mean_is_not_rounded_out_of_its_interval(table, shown):
+    results = made_up({"packets": [5]}, {"rsnc": [0.9997]}, extra=lambda *_: {"ci_low": 0.9995, "ci_high": 0.9998})
+    assert " ".join(table(results, "miss_ratio").rows[0]).endswith(f" {shown}")
 
 
 def test_a_page_with_nothing_to_show_has_no_sections():
