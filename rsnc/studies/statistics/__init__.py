@@ -44,17 +44,14 @@ class Estimate(NamedTuple):
     def times(self, factor: float) -> "Estimate":
         return Estimate(self.mean * factor, *(None if value is None else value * factor for value in self[1:]))
 
-    def interval(self, sign: str = "") -> str:
+    def __str__(self) -> str:
         if self.low is None or self.high is None:
-            return "one sample"
+            return f"{self.mean:+.4g} (one sample)"
         if self.low == self.high:
-            return "alike in every seed"
+            return f"{self.mean:+.4g} (alike in every seed)"
         # With enough digits to tell the ends apart.
         digits = next((n for n in range(4, 17) if f"{self.low:.{n - 1}g}" != f"{self.high:.{n - 1}g}"), 17)
-        return f"{self.low:{sign}.{digits}g} to {self.high:{sign}.{digits}g}"
-
-    def __str__(self) -> str:
-        return f"{self.mean:+.4g} ({self.interval('+')})"
+        return f"{self.mean:+.{digits}g} ({self.low:+.{digits}g} to {self.high:+.{digits}g})"
 
 
 def estimate(samples: Values) -> Estimate:
