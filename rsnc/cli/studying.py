@@ -170,7 +170,7 @@ def reproduce(
     from rsnc.running.bundled import SWEEPS
     from rsnc.studies.claims import EXPERIMENTS
     from rsnc.studies.folder.journal import Journal
-    from rsnc.studies.folder.ledger import Ledger, has_near_start
+    from rsnc.studies.folder.ledger import Ledger, first_line_has
     from rsnc.studies.plan import load_plan
     from rsnc.studies.points import remarks
     from rsnc.views.figures import limited_by
@@ -181,7 +181,7 @@ def reproduce(
     seeds = list(range(1, _QUICK_SEEDS + 1)) if quick else None
     plans = {name: load_plan(SWEEPS / f"{name}.yaml", seeds=seeds) for name in EXPERIMENTS}
     # Every refusal comes before the first run.
-    has_verdicts = has_near_start(folder / _VERDICTS, b"experiment,claim,verdict,")
+    has_verdicts = first_line_has(folder / _VERDICTS, b"experiment,claim,verdict,")
     ledger = Ledger(folder, lambda: [_VERDICTS] if has_verdicts else [])
     ledger.check([_VERDICTS])
     for name, plan in plans.items():

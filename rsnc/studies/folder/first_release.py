@@ -1,4 +1,4 @@
-"""Tells whether a folder that release 1.0.0 wrote holds a given sweep.
+"""Tells whether a folder that release 1.0.0 wrote holds a given sweep, and which of its files are the sweep's.
 
 That release kept one hash, over every key of the scenario with its default. The keys and defaults are frozen here, so
 that later ones do not disturb it.
@@ -6,12 +6,17 @@ that later ones do not disturb it.
 
 import hashlib
 import warnings
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from common.errors import InputWarning
 from common.scenario.schema import Section
+from rsnc.studies.folder.ledger import first_line_has
 from rsnc.studies.plan import SweepPlan
-from rsnc.studies.sweepfile import label
+from rsnc.studies.sweepfile import METRICS, label
+from rsnc.views.sweeps.metrics import ONE_FRAME
+from rsnc.views.sweeps.results import POINTS, RUNS
 
 _SCENARIO = {
     "seed": 1, "scheduler": "rsnc", "side_information": "learned", "packet_size": "1250 B", "phy": "ideal",
@@ -31,6 +36,21 @@ _SECTIONS: dict[str, dict[str, Any]] = {
         "start": "0 s", "hold": "0 s", "retries": 7,
     },
 }  # fmt: skip
+# It kept no list of its files, so they are known by what is in them.
+_IN_HEADER = {RUNS: [b"seed,scheduler,miss_ratio,", b"seed,satisfied,"], POINTS: [b"metric,samples,mean,ci95"]}
+_IN_PLOT = {".png": b"pHYs\0\0\x13\xfe", ".pdf": b"Matplotlib"}  # the first says 130 dpi
+
+
+def files_in(folder: Path) -> Iterator[str]:
+    """Its tables and, if there are any, its plots."""
+    tables = [name for name, marks in _IN_HEADER.items() if any(first_line_has(folder / name, mark) for mark in marks)]
+    if not tables:
+        return
+    yield from tables
+    for name in (*METRICS, ONE_FRAME):  # a sweep draws each as a pair
+        pair = [folder / f"{name}{suffix}" for suffix in _IN_PLOT]
+        if all(file.is_file() and _IN_PLOT[file.suffix] in file.read_bytes() for file in pair):
+            yield from (file.name for file in pair)
 
 
 def holds(plan: SweepPlan, digest: str, points: set[int], schedulers: set[str]) -> bool:

@@ -25,10 +25,9 @@ from common.log.writer import append, close_torn_line
 from common.scenario.schedulers.name import SNAPSHOT
 from rsnc.studies.folder import first_release
 from rsnc.studies.folder.fingerprint import SOFTWARE, other_software
-from rsnc.studies.folder.ledger import Ledger, has_near_start, in_the_way
+from rsnc.studies.folder.ledger import Ledger, in_the_way
 from rsnc.studies.plan import ONE_FRAME_ROW, SweepPlan, of_point, of_scheduler
 from rsnc.studies.sweepfile import METRICS
-from rsnc.views.sweeps.metrics import ONE_FRAME
 from rsnc.views.sweeps.results import PLOTS, POINTS, PROGRESS, RUNS
 from rsnc.views.tables import Row
 from rsnc.views.text import listed
@@ -37,7 +36,6 @@ Done = dict[tuple[str, int], dict[str, Row]]  # by the point's name and the seed
 Hashes = dict[str, dict[str, str]]  # of each point's and each scheduler's files
 
 PLOT_KINDS = ("png", "pdf")
-_DRAWN = {".png": b"pHYs\0\0\x13\xfe", ".pdf": b"Matplotlib"}  # how 1.0.0's plots are known: the first is 130 dpi
 
 
 class Journal:
@@ -46,7 +44,7 @@ class Journal:
         self._path, self._plan, self._force = folder / PROGRESS, plan, force
         self._header, self._hashes, self._done = _read(self._path)
         self._version = self._on_disk()
-        self.ledger = Ledger(folder, self._unlisted)
+        self.ledger = Ledger(folder, lambda: first_release.files_in(folder) if self._header else ())
         self.ledger.check([RUNS, POINTS, PLOTS, *(f"{name}.{kind}" for name in plan.plots for kind in PLOT_KINDS)])
         self._edited: set[str] = set()  # the schedulers whose files have changed, where nothing else has
         if (conflict := self._conflict()) and not force:
@@ -57,18 +55,8 @@ class Journal:
         self.plots = list(dict.fromkeys([*plan.plots, *(name for name in earlier if name in METRICS)]))
         self.ledger.check(f"{name}.{kind}" for name in self.plots for kind in PLOT_KINDS)
 
-    def _unlisted(self) -> Iterator[str]:
-        folder = self._path.parent
-        marks = {RUNS: [b"seed,scheduler,miss_ratio,", b"seed,satisfied,"], POINTS: [b"metric,samples,mean,ci95"]}
-        tables = [name for name in marks if any(has_near_start(folder / name, mark) for mark in marks[name])]
-        if self._header and tables:
-            yield from tables
-            for name in (*METRICS, ONE_FRAME):  # a sweep draws each as a pair
-                pair = [folder / f"{name}.{kind}" for kind in PLOT_KINDS]
-                if all(file.is_file() and _DRAWN[file.suffix] in file.read_bytes() for file in pair):
-                    yield from (file.name for file in pair)
-
     def _conflict(self) -> str:
+        """What the folder holds that may not be resumed, in words; nothing if it may. It also fills `_edited`."""
         header, plan, another = self._header, self._plan, "another sweep, or this one before a change"
         if not header:
             return f"the tables of a sweep, without its {PROGRESS}" if self.ledger.ours() else ""

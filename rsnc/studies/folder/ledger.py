@@ -71,8 +71,8 @@ class Ledger:
         write_atomically(self._folder / _FILE, json.dumps({_KEY: self._hashes}, indent=2).encode() + b"\n")
 
 
-def has_near_start(path: Path, mark: bytes) -> bool:
-    """Whether a file's first line has `mark`, as a table's header would."""
+def first_line_has(path: Path, mark: bytes) -> bool:
+    """A file that cannot be read has not."""
     with suppress(OSError), path.open("rb") as file:
         return mark in file.readline(2**16)
     return False
