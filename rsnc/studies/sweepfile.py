@@ -15,6 +15,7 @@ from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.schema import Count, Fault, PositiveNumber, Section, fold_key, one_of
 from common.scenario.spec import SchedulerName
 from rsnc.running.runner import CLOCKS
+from rsnc.views.sweeps.varied import PLAIN_NUMBER, Cell
 
 WORST = "worst_miss_ratio"
 # In the order of their columns and rows. rsnc/views/sweeps/metrics.py has their words and units.
@@ -124,7 +125,7 @@ def label(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str).replace('"', "")
 
 
-def cell(value: object) -> str | float:
-    """A parameter in a table: a number if it is a plain one."""
+def cell(value: object) -> Cell:
+    """A varied value in a table: a number if it is a plain one."""
     text = label(value)
-    return json.loads(text) if re.fullmatch(r"(0|[1-9][0-9]{0,17})(\.[0-9]+)?", text) else text
+    return json.loads(text) if PLAIN_NUMBER.fullmatch(text) else text

@@ -14,13 +14,12 @@ from common.names import suggest
 from rsnc.views.figures import LIMITS
 from rsnc.views.sweeps.metrics import CATALOGUE, OF_ONE_FRAME, ONE_FRAME
 from rsnc.views.sweeps.quantities import DisplayUnit
-from rsnc.views.sweeps.varied import Cell, VariedKey
+from rsnc.views.sweeps.varied import PLAIN_NUMBER, Cell, VariedKey
 from rsnc.views.tables import Row
 
 RUNS, POINTS, PLOTS, PROGRESS = "runs.csv", "points.csv", "plots.json", "progress.jsonl"
 Place = tuple[Cell, ...]  # a point: the value of each varied key
 _TEXT = ("scheduler", "baseline", "metric")
-_PLAIN = re.compile(r"(0|[1-9][0-9]{0,17})(\.[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -159,7 +158,7 @@ def _read_table(path: Path, after_keys: Sequence[str], needed: Sequence[str]) ->
 
 
 def _read_cell(column: str, text: str, varied: bool) -> Cell | None:
-    if column in _TEXT or (varied and not _PLAIN.fullmatch(text)):
+    if column in _TEXT or (varied and not PLAIN_NUMBER.fullmatch(text)):
         return text
     if re.fullmatch(r"-?[0-9]+", text):
         return int(text)

@@ -12,6 +12,7 @@ from rsnc.views.sweeps.quantities import DECIBELS, NUMBER, RATE, SHARE, SIZE, TI
 from rsnc.views.tables import Row
 
 Cell = str | float  # a value as the tables have it
+PLAIN_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.[0-9]+)?")  # such a value is a number there, and any other is text
 _BY_KIND = {"time": TIME, "rate": RATE, "size": SIZE}
 
 
