@@ -76,18 +76,11 @@ def answer(results: SweepResults) -> SweepAnswer:
     if all(row.get("difference_low") is None for row in rows if row["scheduler"] != row.get("baseline")):
         cause = "One seed gives no interval" if len(results.seeds) == 1 else "The tables have no paired intervals"
         return SweepAnswer(f"{cause}, so no scheduler is shown to miss least.", list(_lowest_means(results, points)))
-    groups: dict[tuple[str, ...], list[Place]] = {}
+    groups: dict[tuple[str, ...], list[Place]] = {}  # by who may miss least, which is no one where nothing was missed
     for place, own in points.items():
         groups.setdefault(tuple(contenders(own) if any(row["mean"] for row in own) else ()), []).append(place)
-    ties = [names for names in groups if len(names) > 1]
-    told = [names for names in groups if len(names) == 1]
-    told += ties if len(ties) <= _MOST_TIES else []
-    told += [names for names in groups if not names]
-    findings = [_finding(results, names, {place: points[place] for place in groups[names]}) for names in told]
-    if len(ties) > _MOST_TIES:
-        count = sum(len(groups[names]) for names in ties)
-        findings.append(f"At {count:,} points the intervals leave two or more in the lead, as the table shows.")
-    return SweepAnswer(_headline(results, groups), findings + list(_against_baseline(results, rows)))
+    findings = [*_findings(results, points, groups), *_against_baseline(results, rows)]
+    return SweepAnswer(_headline(results, groups), findings)
 
 
 def _of_one_frame(results: SweepResults) -> SweepAnswer:
@@ -112,10 +105,23 @@ def _headline(results: SweepResults, groups: dict[tuple[str, ...], list[Place]])
     return f"{', and '.join(parts) if len(parts) == 2 else listed(parts, len(parts))}.{rest}"
 
 
+def _findings(
+    results: SweepResults, points: dict[Place, list[Row]], groups: dict[tuple[str, ...], list[Place]]
+) -> Iterator[str]:
+    """The wins, then the ties, and then where nothing was missed."""
+    wins, ties = [names for names in groups if len(names) == 1], [names for names in groups if len(names) > 1]
+    told = wins + ties if len(ties) <= _MOST_TIES else wins
+    for names in told:
+        yield _finding(results, names, {place: points[place] for place in groups[names]})
+    if () in groups:
+        yield _sentence(results, groups[()], "no scheduler missed a deadline")
+    if len(ties) > _MOST_TIES:
+        count = sum(len(groups[names]) for names in ties)
+        yield f"At {count:,} points the intervals leave two or more in the lead, as the table shows."
+
+
 def _finding(results: SweepResults, names: Sequence[str], points: dict[Place, list[Row]]) -> str:
     rows = [row for own in points.values() for row in own]
-    if not names:
-        return _sentence(results, list(points), "no scheduler missed a deadline")
     theirs = _percentages([row["mean"] for row in rows if row["scheduler"] in names])
     if len(names) == 1:
         behind = ([row["mean"] for row in own if row["scheduler"] != names[0]] for own in points.values())
@@ -147,9 +153,10 @@ def _lowest_means(results: SweepResults, points: dict[Place, list[Row]]) -> Iter
 
 
 def _against_baseline(results: SweepResults, rows: Sequence[Row]) -> Iterator[str]:
-    """With two schedulers, or one point, the findings and the table have said it."""
+    if len(results.schedulers) <= 2 or len(results.places) == 1:  # the findings and the table have said it
+        return
     baseline = rows[0]["baseline"]
-    for name in results.schedulers if len(results.schedulers) > 2 and len(results.places) > 1 else ():
+    for name in results.schedulers:
         intervals = [paired_interval(row) or (0, 0) for row in rows if row["scheduler"] == name != baseline]
         less, more = sum(high < 0 for _, high in intervals), sum(low > 0 for low, _ in intervals)
         parts = [f"{word} at {count:,}" for word, count in (("less", less), ("more", more)) if count]

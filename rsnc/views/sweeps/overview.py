@@ -12,9 +12,10 @@ _BESIDE = ("worst_miss_ratio", "transmissions", "delay_p50_us")
 
 def overview(results: SweepResults) -> Iterator[Block]:
     headline, findings = answer(results)
-    yield (
-        (findings or [headline])[0] if not results.keys and len(results.seeds) > 1 else "\n".join([headline, *findings])
-    )
+    if findings and not results.keys and len(results.seeds) > 1:
+        yield findings[0]  # at the only point, it says all that the headline does
+    else:
+        yield "\n".join([headline, *findings])
     tabulate = side_by_side if results.keys and results.schedulers else estimates_table
     for metric in (metric for plot in results.plots for metric in results.metrics_of(plot)):
         if results.rows(metric):

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate
-from math import isnan, nan
+from math import ceil, isnan, nan
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -69,7 +69,8 @@ def plot_sweep(
         if results.keys:
             room = width / _across(len(panels), width) - _beside(panels, log_y)
             axis = KeyAxis(results.varied[0], log_x, room)
-            remarks, footnote = _draw_panels(figure, panels, axis, looks, label, log=log_y), axis.footnote
+            remarks = _identical(panels) + _draw_panels(figure, panels, axis, looks, label, log=log_y)
+            footnote = axis.footnote
             entries = {name: look.style(line=bool(axis.joined)) for name, look in looks.items()}
         else:
             remarks = _draw_comparison(figure, panels[0], looks, label, log=log_x if log_y is None else log_y)
@@ -78,7 +79,7 @@ def plot_sweep(
             _grow(figure, height_of(heading, TEXT) + _EDGE)
         if any(panel.bounds for panel in panels):
             entries[BOUND_LABEL] = BOUND_STYLE
-        remarks = [*_remarks(results, results.rows(*metrics)), *_identical(panels if results.keys else []), *remarks]
+        remarks = [*_remarks(results, results.rows(*metrics)), *remarks]
         _footer(figure, entries, "\n".join(filter(None, (footnote, " ".join(remarks) if notes else ""))))
     return figure
 
@@ -118,8 +119,9 @@ def _panels(results: SweepResults, metrics: Sequence[str]) -> list[Panel]:
 def _across(panels: int, width: float) -> int:
     """Panels stay a column wide while they fit in three rows."""
     most = max(1, int(width / _NARROWEST_PANEL))
-    across = min(panels, most, max(int(width / 3), -(-panels // 3), 1))
-    return -(-panels // -(-panels // across))
+    across = min(panels, most, max(int(width / 3), ceil(panels / 3), 1))
+    down = ceil(panels / across)
+    return ceil(panels / down)  # the rows are filled evenly
 
 
 def _beside(panels: Sequence[Panel], log: bool | None) -> float:
@@ -134,7 +136,7 @@ def _draw_panels(
 ) -> list[str]:
     """Gives what the reader must be told about the axes."""
     across = _across(len(panels), figure.get_figwidth())
-    down = -(-len(panels) // across)
+    down = ceil(len(panels) / across)
     room = axis.room
     tall = min(2.6, max(1.25, room * (0.66 if down == 1 else 0.5)))
     size = TEXT if across == 1 else SMALL
@@ -218,7 +220,7 @@ def _remarks(results: SweepResults, rows: Sequence[Row]) -> list[str]:
 
 def _identical(panels: Sequence[Panel]) -> list[str]:
     groups: dict[tuple[tuple[int, object, float], ...], list[str]] = {}
-    for name in panels[0].series if panels else ():
+    for name in panels[0].series:
         means = (
             (index, value, mark.mean)
             for index, panel in enumerate(panels)
@@ -226,7 +228,9 @@ def _identical(panels: Sequence[Panel]) -> list[str]:
             if not isnan(mark.mean)
         )
         groups.setdefault(tuple(means), []).append(name)
-    return [f"Equal means: {listed(names, 13)}." for means, names in groups.items() if means and len(names) > 1]
+    return [
+        f"Equal means: {listed(names, len(SCHEDULERS))}." for means, names in groups.items() if means and len(names) > 1
+    ]
 
 
 def _grow(figure: "Figure", by: float) -> None:
@@ -273,7 +277,7 @@ def _legend_columns(labels: list[str], room: float) -> list[list[str]]:
     widths = {label: inches(label, SMALL) + _SAMPLE + 1.5 * SMALL / 72 for label in labels}
     columns: list[list[str]] = []
     for rows in range(1, len(labels) + 1):
-        count, rest = -(-len(labels) // rows), iter(labels)
+        count, rest = ceil(len(labels) / rows), iter(labels)
         lengths = [len(labels) // count + (column < len(labels) % count) for column in range(count)]
         columns = [[next(rest) for _ in range(length)] for length in lengths]
         if sum(max(map(widths.__getitem__, column)) for column in columns) <= room + SMALL / 144:

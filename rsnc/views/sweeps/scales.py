@@ -5,7 +5,7 @@ A logarithmic axis never drops a zero: where there is one, the axis is linear fr
 
 from collections.abc import Sequence
 from itertools import pairwise
-from math import floor, log10
+from math import ceil, floor, log10
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -76,7 +76,7 @@ class AxisScale(NamedTuple):
         if len(fine) <= most:
             return fine
         powers = [10.0**decade for decade in decades if 10.0**decade >= low]
-        stride = -(-len(in_view(powers)) // (most + 1))
+        stride = ceil(len(in_view(powers)) / (most + 1))
         # The first power is close to zero, so it is the first to go.
         first = stride - 1 if self.linear_below else 0
         return in_view(powers[first :: max(1, stride)])
