@@ -25,6 +25,7 @@ COMPUTES = {
     "tests/relay/schedulers/test_adaptive.py::test_lockstep": False,
     "tests/rsnc/analysis/": True,
     "tests/rsnc/studies/test_distributions.py": True,
+    "tests/rsnc/studies/test_one_frame.py": True,
     "tests/rsnc/studies/test_points.py": True,
     "tests/rsnc/studies/test_statistics.py": True,
     "tests/rsnc/studies/test_studies.py::test_reproduce": True,
