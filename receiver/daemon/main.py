@@ -31,6 +31,7 @@ from common.traffic.live.ends import LiveEnds
 from common.traffic.sinks import Sinks
 from common.words import plural
 from receiver.core import Receiver
+from receiver.daemon.chores import Chores
 from receiver.daemon.clock_offset import OffsetEstimator
 from receiver.daemon.connection import Connection
 from receiver.daemon.handshake import join
@@ -39,9 +40,6 @@ if TYPE_CHECKING:
     from common.log.capture import Capture
 
 RELAY_SILENCE = 4 * SECOND
-_PING_EVERY = 250 * MS
-_CHORES_EVERY = _PING_EVERY // 2
-_GOLDEN_RATIO = 0.618034  # its multiples spread evenly, however many there are
 _FIRST_SAMPLES = 6
 _LINGER = 500 * MS
 _FOR_THE_CORE = Frame, messages.Combination, messages.UplinkFrame, messages.Notices, messages.Stop, messages.Tick
@@ -131,8 +129,10 @@ class ReceiverDaemon:
         self._session = self._connection.session
         self._session.send_reliably(encode(messages.Hello()))
         freeze_collector()
+        self._chores = Chores(self._terms.index, monotonic_ns())
+        self._timer.no_later_than(self._chores.due)
         listening = self._port.listen(self._connection.take, self._flush)
-        await first_of(listening, self._timer.run(), self._maintain(), self._run_jobs(), self._finished.wait())
+        await first_of(listening, self._timer.run(), self._run_jobs(), self._finished.wait())
 
     def _make_way(self, log: Path, used: bool) -> None:
         capture = log.with_suffix(".pcap")
@@ -256,6 +256,9 @@ class ReceiverDaemon:
                 self._timer.no_later_than(self._clock.host_time(due))
         if session.owes_ack or session.outgoing:
             self._connection.flush()
+            if not session.settled:
+                self._chores.hurry(monotonic_ns())
+                self._timer.no_later_than(self._chores.due)
         if self._status and session.settled:
             self._finished.set()
 
@@ -273,30 +276,29 @@ class ReceiverDaemon:
                 self._core.advance(self._core.timer)
             if self._core.output.due <= now:
                 self._core.output.release_overdue(now)
-            self._armed = NEVER
-            self._flush()
+        self._armed = NEVER
+        self._flush()
+        if self._chores.due <= monotonic_ns():
+            self._do_chores()
+        self._timer.no_later_than(self._chores.due)
 
-    async def _maintain(self) -> None:
-        # Each receiver has its own phase. If all wrote their logs at once, the frames of that moment would wait.
-        phase, pinged = int(self._terms.index * _GOLDEN_RATIO % 1 * _PING_EVERY), -1
-        while True:
-            self._flush()
-            unsettled = not self._session.settled or len(self._offset) < _FIRST_SAMPLES
-            pause = 20 * MS if unsettled else _CHORES_EVERY - (monotonic_ns() - phase) % _CHORES_EVERY
-            await asyncio.sleep(pause / SECOND)
-            # Counted in pauses, so that this host's own stall is not taken for the relay's.
-            self._connection.silent += pause
-            if self._status and self._connection.silent > _LINGER:
-                return
-            if self._connection.silent > RELAY_SILENCE:
-                problem = f"the relay has been silent for {RELAY_SILENCE // SECOND} s"
-                raise RsncError(f"{self._options.name}: {problem}; the log ends here")
-            now = monotonic_ns()
-            self._session.retry(now)
-            if (period := (now - phase) // _PING_EVERY) > pinged or len(self._offset) < _FIRST_SAMPLES:
-                pinged = period
-                self._write()
-                self._ping(logged=True)
+    def _do_chores(self) -> None:
+        chores, now = self._chores, monotonic_ns()
+        self._connection.silent += chores.pause
+        if self._status and self._connection.silent > _LINGER:
+            self._finished.set()
+        elif self._connection.silent > RELAY_SILENCE:
+            problem = f"the relay has been silent for {RELAY_SILENCE // SECOND} s"
+            raise RsncError(f"{self._options.name}: {problem}; the log ends here")
+        self._session.retry(now)
+        new_to_the_clock = len(self._offset) < _FIRST_SAMPLES
+        if chores.is_new_period(now) or new_to_the_clock:
+            self._write()
+            self._ping(logged=True)
+        chores.rest(now)
+        if new_to_the_clock or not self._session.settled:
+            chores.hurry(now)
+        self._flush()
 
     def _ping(self, logged: bool = False) -> None:
         judge = self._core.judge if self._core else None
