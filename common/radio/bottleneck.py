@@ -8,7 +8,8 @@ of up to `burst` that any may use.
 
 `level` is what the packets last given to `focus` can all reach. A spare frame has no mark. It pays as if it had been
 queued right behind the last frame: with what that one left, and what has come since. It gets nothing while a packet
-waits that has gone by without this link, as that one would be ahead of it.
+waits that has gone by without this link, as that one would be ahead of it. Nor does it reach further back than any
+packet may wait, or a run of spare frames could save up for an outage.
 """
 
 from collections import OrderedDict
@@ -44,6 +45,7 @@ class Bottleneck(TokenBucket):
         "_capacity",
         "_focus",
         "_gone",
+        "_longest_wait",
         "_marks",
         "_offered",
         "_passed",
@@ -63,6 +65,7 @@ class Bottleneck(TokenBucket):
         self._unused: list[_Stretch] = []  # in order
         self._marks: OrderedDict[str, int] = OrderedDict()  # of the packets that wait, oldest first
         self._smallest = NEVER  # of all that have
+        self._longest_wait = 0  # that any of them could have had
         self._focus: dict[str, int] = {}
         self._before = _BeforePaying([], 0, 0, {}, 0, 0)
         self._gone = 0  # out of every waiting packet's reach, and unused, since the last frame
@@ -98,18 +101,22 @@ class Bottleneck(TokenBucket):
 
     def refill(self, now: int) -> None:
         self._take(self._capacity.by(now))
+        if self._gone:
+            too_old = self._capacity.before(max(0, now - self._longest_wait))
+            self._gone = min(self._gone, max(0, min(self._oldest_mark, self._offered) - too_old))
         if self.until <= now:
             self.fill, self.until = self._capacity.flow(now)
 
     def follow(self, limit: object) -> None:
         """A trace is never replaced."""
 
-    def join(self, packet: str, size: int, now: int) -> None:
+    def join(self, packet: str, size: int, now: int, deadline: int) -> None:
         self._take(mark := self._capacity.before(now))
         if not self._marks:
             self._gone = 0  # no spare frame had used them
         self._marks[packet] = mark
         self._smallest = min(self._smallest, size)
+        self._longest_wait = max(self._longest_wait, deadline - now)
 
     def leave(self, packet: str, now: int) -> None:
         self._take(self._capacity.before(now))

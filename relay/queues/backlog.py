@@ -102,7 +102,7 @@ class Backlog:
             else:
                 queue.append(request)
             if link.bottleneck:
-                link.bottleneck.join(packet.name, packet.size, now)
+                link.bottleneck.join(packet.name, packet.size, now, request.deadline)
         self.waiting += len(requests)
         self.window.enter(requests)
         for request in requests if packet.hold else ():

@@ -48,7 +48,7 @@ class SenderQueues:
             return False
         self.queues.setdefault(link, deque()).append(Queued(entry, payload))
         if link.up_bottleneck:
-            link.up_bottleneck.join(entry.name, entry.size, self._event_queue.now)
+            link.up_bottleneck.join(entry.name, entry.size, self._event_queue.now, entry.expires)
         return True
 
     def remove(self, link: Link) -> None:

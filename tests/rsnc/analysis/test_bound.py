@@ -154,6 +154,29 @@ def test_free_repeats_do_not_beat_it():
     assert played["receivers"]["d0"]["miss_ratio"] / 2 >= capacity_bound(played.scenario).miss_ratio
 
 
+class Hoarder:
+    """Sends each packet once, as a combination, which behind a trace may use what the frame before it left."""
+
+    def __init__(self, _):
+        self._sent = set()
+
+    def choose(self, view):
+        request = next((request for request in view.requests if request.packet not in self._sent), None)
+        if not request:
+            return None
+        self._sent.add(request.packet)
+        return rsnc.Decision([request.packet], request.rate_bps, coefficients=[1])
+
+
+def test_combinations_cannot_save_up_a_traces_bytes_for_an_outage():
+    Path("outage.txt").write_text("0 20\n0.1 0\n")
+    traced = {"rate": "100 Mbps", "delay": "2 ms", "limit": {"trace": "outage.txt"}}
+    played = Played(stream(traced, {"rate": "100 Mbps"}, every="2 ms", deadline="10 ms"), around=Hoarder)
+    # Of the 50 packets in the outage, the bound spares those of its first 10 ms.
+    assert capacity_bound(played.scenario).miss_ratio == pytest.approx(45 / 200)
+    assert 45 <= played["misses"] <= 50
+
+
 def test_compare_shows_it():
     file = written(stream({"loss": 0.5}, deadline="21 ms"))
     words = "Capacity bound: 40%. No scheduler can expect to miss less of this run. With endless flows it would"

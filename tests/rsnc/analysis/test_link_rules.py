@@ -30,7 +30,7 @@ def tree(link, sends=False, every="10 ms"):
     return {"receivers": receivers, "flows": {"f": flow | ({"from": "a"} if sends else {})}}
 
 
-def keeps_unused(self, packet, size, now):
+def keeps_unused(self, packet, size, now, deadline):
     self._marks[packet] = self._marks["never sent"] = self._smallest = 0
 
 
