@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from common.scenario.resolved import ResolvedScenario
-from rsnc.analysis.bound.capacity import bound_for
+from rsnc.analysis.bound.capacity import bound_for, departure, widens_links
 from rsnc.analysis.cautions import scheduler_cautions
 from rsnc.analysis.summary import Summary
 from rsnc.studies.sweepfile import BOUND, LONG_RUN, METRICS, WORST
@@ -11,7 +11,6 @@ from rsnc.views.tables import Row
 
 # These two are kept with a row, and are not columns.
 FEWEST_REQUESTS, WARNINGS = "fewest_requests", "warnings"
-_WIDER_BOUND = "multicast"  # under which a link with `snr` hears more rates
 
 
 def run_rows(scenario: ResolvedScenario, summaries: Mapping[str, Summary]) -> list[Row]:
@@ -24,7 +23,7 @@ def run_rows(scenario: ResolvedScenario, summaries: Mapping[str, Summary]) -> li
         row["decisions_windowed"] = summary["decisions_windowed"]
         if not summary["requests"]:  # its summary says 0, which would pull a mean down
             row |= {"miss_ratio": None, "goodput_bps": None}
-        if (kind := (_has_wider_bound(name), "link_changes" in summary)) not in bounds:
+        if (kind := (widens_links(name), departure(summary))) not in bounds:
             bounds[kind] = bound_for(scenario, [summary])
         row |= {BOUND: bounds[kind].miss_ratio, LONG_RUN: bounds[kind].long_run_miss_ratio}
         wanting = [own for own in summary["receivers"].values() if own["requests"]]
@@ -34,16 +33,12 @@ def run_rows(scenario: ResolvedScenario, summaries: Mapping[str, Summary]) -> li
     return rows
 
 
-def _has_wider_bound(label: str) -> bool:
-    return label.partition("(")[0] == _WIDER_BOUND
-
-
 def with_one_bound(rows: Sequence[Row]) -> list[Row]:
     """An instance's rows, each with the bound that holds for them all."""
     if BOUND not in rows[0]:  # of one frame
         return list(rows)
     unbounded = (row for row in rows if row[BOUND] is None)
-    weakest = next(unbounded, None) or next((row for row in rows if _has_wider_bound(row["scheduler"])), rows[0])
+    weakest = next(unbounded, None) or next((row for row in rows if widens_links(row["scheduler"])), rows[0])
     return [row | {key: weakest[key] for key in (BOUND, LONG_RUN)} for row in rows]
 
 

@@ -24,6 +24,7 @@ from rsnc.analysis.bound.shortfall import misses_in_the_long_run, misses_in_this
 from rsnc.analysis.bound.supply import NoBound, air, best_chance, tokens
 
 _MOST_PACKETS = 20_000_000
+_WIDENS_LINKS = "multicast"
 # A new key may open another way to a receiver. It gets no bound until the argument above is checked against it.
 _SCENARIO_KEYS = (
     "seed scheduler side_information packet_size phy mac margin duration repair report_interval queue store window "
@@ -59,11 +60,27 @@ def capacity_bound(scenario: ResolvedScenario) -> CapacityBound:
 def bound_for(scenario: ResolvedScenario, summaries: Iterable[Mapping[str, Any]]) -> CapacityBound:
     """To show beside these runs of the scenario."""
     summaries = list(summaries)
-    if any(str(summary.get("scheduler")).partition("(")[0] == "multicast" for summary in summaries):
-        scenario = scenario.changed(scheduler="multicast")  # under which a link with `snr` hears more rates
-    if any(summary.get("link_changes") for summary in summaries):
-        return CapacityBound(why_not="a link was changed during a run")
+    if why_not := next(filter(None, map(departure, summaries)), None):
+        return CapacityBound(why_not=why_not)
+    if any(widens_links(summary.get("scheduler", "")) for summary in summaries):
+        scenario = scenario.changed(scheduler=_WIDENS_LINKS)
     return capacity_bound(scenario)
+
+
+def departure(summary: Mapping[str, Any]) -> str | None:
+    """How a run departed from its scenario, whose bound then says nothing of it."""
+    if summary.get("link_changes"):
+        return "a link was changed during a run"
+    if summary.get("status", "complete") != "complete":
+        return "a run was cut short"
+    if summary.get("nodes_lost"):
+        return "a node was lost during a run"
+    return None
+
+
+def widens_links(scheduler: str) -> bool:
+    """Whether a link with `snr` hears more rates under it, so that its bound is lower than the others'."""
+    return scheduler.partition("(")[0] == _WIDENS_LINKS
 
 
 def _require_known(scenario: ResolvedScenario) -> None:

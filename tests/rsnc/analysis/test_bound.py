@@ -7,7 +7,7 @@ import pytest
 
 import rsnc
 from rsnc.analysis.bound import capacity
-from rsnc.analysis.bound.capacity import bound_for, capacity_bound
+from rsnc.analysis.bound.capacity import CapacityBound, bound_for, capacity_bound
 from rsnc.running.bundled import CONFIGS
 from rsnc.views.sweeps.plots import plot_sweep
 from rsnc.views.sweeps.results import SweepResults
@@ -83,10 +83,24 @@ def test_random_arrivals_are_those_of_the_seed():
 def test_where_there_is_none(monkeypatch):
     assert bound(bundled("live")).why_not == "the flow 'live' is live"
     assert bound({"receivers": {"d": TEN}}).why_not == "there are no requests"
-    assert bound_for(resolved(stream({})), [{}, {"link_changes": [{}]}]).miss_ratio is None
     monkeypatch.setattr(capacity, "_LINK_KEYS", "rate")
     assert bound(stream({"loss": 0})).miss_ratio == 0
     assert "`loss`" in bound(stream({"loss": 0.1})).why_not
+
+
+@pytest.mark.parametrize(
+    ("departure", "why_not"),
+    [
+        ({"link_changes": [{}]}, "a link was changed during a run"),
+        ({"status": "interrupted"}, "a run was cut short"),
+        ({"nodes_lost": ["d0"]}, "a node was lost during a run"),
+    ],
+)
+def test_a_run_that_departs_from_its_scenario_has_none(departure, why_not):
+    """One that ended before this outage would miss less than the whole can."""
+    played = Played(stream({"rate": {"0 s": "10 Mbps", "49 ms": "0 bps"}}))
+    assert bound_for(played.scenario, [played.summary]).miss_ratio == 0.5
+    assert bound_for(played.scenario, [played.summary, played.summary | departure]) == CapacityBound(why_not=why_not)
 
 
 def without_luck(tree):
