@@ -20,7 +20,7 @@ from common.scenario.resolved import ResolvedScenario
 from common.scenario.schema import Section
 from common.scenario.varying import Varying
 from rsnc.analysis.bound.demand import FlowArrivals, LinkDemand, RequestWindow
-from rsnc.analysis.bound.shortfall import misses_in_the_long_run, misses_in_this_run
+from rsnc.analysis.bound.shortfall import LongRun, misses_in_the_long_run, misses_in_this_run
 from rsnc.analysis.bound.supply import NoBound, air, best_chance, tokens
 
 _MOST_PACKETS = 20_000_000
@@ -110,8 +110,8 @@ def _require_known(scenario: ResolvedScenario) -> None:
 class _OfLink:
     requests: int
     misses: float
-    long_run: tuple[float, float] | None  # its misses and its requests
-    frames: float | None
+    long_run: LongRun | None
+    frames: float | None  # that must be sent, on average, for it to hear one for each request
 
 
 def _bound(scenario: ResolvedScenario) -> CapacityBound:
@@ -132,8 +132,8 @@ def _bound(scenario: ResolvedScenario) -> CapacityBound:
     misses = sum(link.misses for link in links)
 
     long_runs = [link.long_run for link in links if link.long_run]
-    offered = sum(count for _, count in long_runs) if len(long_runs) == len(links) else 0
-    long_run = _share(sum(missed for missed, _ in long_runs), offered) if offered else None
+    offered = sum(each.requests for each in long_runs) if len(long_runs) == len(links) else 0
+    long_run = _share(sum(each.misses for each in long_runs), offered) if offered else None
 
     # Nothing but the relay's frames can tell anyone of a packet of its own flows.
     new = sum(len(each.times) for each in arrivals if not each.flow.spec.sender)
@@ -147,10 +147,11 @@ def _share(part: float, whole: float) -> float:
 
 
 def _of_link(scenario: ResolvedScenario, link: ResolvedLink, demand: LinkDemand, shares: bool) -> _OfLink:
+    """`shares`: another receiver wants some of its packets."""
     if not demand.sizes:
-        return _OfLink(requests=0, misses=0, long_run=(0, 0), frames=None)
-    supplies = [through_air := air(link, demand, phy.AIRTIME[scenario.spec.phy])]
-    chance = best_chance(link)
+        return _OfLink(requests=0, misses=0, long_run=LongRun(0, 0), frames=None)
+    through_air = air(link, demand, phy.AIRTIME[scenario.spec.phy])
+    supplies, chance = [through_air], best_chance(link)
     if link.limited:
         # A dropped frame pays too. But a repeat that is meant for another receiver can come free, and make up for it.
         # So does the link layer's retry.

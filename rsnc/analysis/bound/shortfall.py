@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from heapq import heappop, heappush
 from itertools import chain, pairwise
+from typing import NamedTuple
 
 from common.scenario.flows.resolved import ResolvedFlow
 from rsnc.analysis.bound.demand import LinkDemand, RequestWindow
@@ -15,14 +16,20 @@ Reachable = Callable[[RequestWindow], bool]
 _ROUNDING = 1e-6  # of a packet
 
 
+class LongRun(NamedTuple):
+    misses: float
+    requests: float
+
+
 def misses_in_this_run(demand: LinkDemand, supply: Supply, reachable: Reachable) -> float:
     """Most are met if the cheapest come first. So each cost gets what it adds to that which cheaper ones can use."""
-    misses, cheaper = float(sum(not reachable(need) for need in demand.needs())), 0.0
+    misses = float(sum(not reachable(need) for need in demand.needs()))
+    unserved_of_cheaper = 0.0
     for cost in sorted({cost for cost in supply.costs.values() if 0 < cost < math.inf}):
         needs = (need for need in demand.needs() if supply.costs[need.size] <= cost and reachable(need))
         unserved = _unserved((supply.before(n.start), supply.by(n.due), supply.costs[n.size]) for n in needs)
-        misses += (unserved - cheaper) / cost
-        cheaper = unserved
+        misses += (unserved - unserved_of_cheaper) / cost
+        unserved_of_cheaper = unserved
     return misses
 
 
@@ -47,8 +54,8 @@ def _unserved(jobs: Iterable[tuple[float, float, float]]) -> float:
     return unserved
 
 
-def misses_in_the_long_run(demand: LinkDemand, supplies: list[Supply], reachable: Reachable) -> tuple[float, float]:
-    """The misses and the requests of steady flows, when nothing can be put off until a flow has ended."""
+def misses_in_the_long_run(demand: LinkDemand, supplies: list[Supply], reachable: Reachable) -> LongRun:
+    """Of steady flows, when nothing can be put off until a flow has ended."""
     spans = [(flow, *_lifetime(flow)) for flow in demand.flows]
     misses = requests = 0.0
     for start, end in pairwise(sorted({time for _, *times in spans for time in times})):
@@ -63,7 +70,7 @@ def misses_in_the_long_run(demand: LinkDemand, supplies: list[Supply], reachable
                 else:
                     misses += count
         misses += max(_left_over(offered, supply, end - start) for supply in supplies)
-    return misses, requests
+    return LongRun(misses, requests)
 
 
 def _lifetime(flow: ResolvedFlow) -> tuple[int, int]:

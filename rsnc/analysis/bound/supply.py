@@ -37,6 +37,12 @@ class Supply:
     speed: float
 
 
+class _Span(NamedTuple):
+    start: int
+    end: int
+    rate: int
+
+
 class _Piece(NamedTuple):
     start: int
     end: int
@@ -67,11 +73,12 @@ class _Total:
         return self._totals[row] + self._speeds[row] * (time - self._times[row])
 
 
-def _spans(at: Callable[[int], RateSpan], start: int, end: int) -> Iterator[tuple[int, int, int]]:
-    """Each one's start, end and rate."""
+def _spans(at: Callable[[int], RateSpan], demand: LinkDemand) -> Iterator[_Span]:
+    """From the demand's first packet to its last deadline."""
+    start, end = demand.first, max(demand.first, demand.end)
     for _ in range(_MOST_CHANGES):
         rate, until = at(start)
-        yield start, min(until, end + 1), rate
+        yield _Span(start, min(until, end + 1), rate)
         if (start := until) > end:
             return
     raise NoBound(f"a link changes over {_MOST_CHANGES:,} times")
@@ -107,8 +114,8 @@ def air(link: ResolvedLink, demand: LinkDemand, airtime: phy.Airtime) -> Supply:
         rate, until = link.rate_at(time)
         return RateSpan(rate, min(until, loss.until(time), snr.until(time)))
 
-    spans = [span for span in _spans(unchanged, demand.first, max(demand.first, demand.end)) if span[2]]
-    top = max((rate for _, _, rate in spans), default=0)
+    spans = [span for span in _spans(unchanged, demand) if span.rate]
+    top = max((span.rate for span in spans), default=0)
     costs = {size: float(airtime(size, top, 1)) if top else math.inf for size in demand.sizes}
 
     @cache
@@ -146,7 +153,7 @@ def tokens(link: ResolvedLink, demand: LinkDemand, chance: float) -> Supply:
             by=lambda time: chance * (trace.by(time) + depth),
             speed=math.inf,
         )
-    pieces = [_Piece(*span) for span in _spans(link.fill.at, demand.first, max(demand.first, demand.end))]
+    pieces = [_Piece(*span) for span in _spans(link.fill.at, demand)]
     total, forgiven = _Total(pieces), max(piece.speed for piece in pieces)  # a nanosecond's refill, at each frame
     return Supply(
         {size: max(0.0, size * PER_BYTE - forgiven) for size in demand.sizes},
