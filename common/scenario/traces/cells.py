@@ -5,7 +5,7 @@ import re
 NUMBER = re.compile(r"[-+]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?")
 QUANTITY = re.compile(rf"({NUMBER.pattern})\s*([^\W\d][^0-9]*)?")
 GROUPED = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
-MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none"}
+_MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none"}
 
 
 class BadLine(ValueError):
@@ -15,7 +15,7 @@ class BadLine(ValueError):
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING
+    return cell.lower() in _MISSING
 
 
 def has_decimal_commas(text: str) -> bool:
@@ -27,8 +27,8 @@ def quantity(cell: str, decimal_commas: bool) -> tuple[float, str | None]:
     """Its number, and its unit if it has one. A whole number stays exact, as a count of nanoseconds needs."""
     found = QUANTITY.fullmatch(cell)
     if not found:
-        grouped = "; write it with no mark between thousands" * bool(re.search(r"[0-9][ ,.'][0-9]{3}\b", cell))
-        raise ValueError(f"{cell[:40]!r} is not a finite number{grouped}")
+        hint = "; write it with no mark between thousands" if re.search(r"[0-9][ ,.'][0-9]{3}\b", cell) else ""
+        raise ValueError(f"{cell[:40]!r} is not a finite number{hint}")
     digits = found[1]
     if "," in digits:
         if not decimal_commas and GROUPED.fullmatch(digits):

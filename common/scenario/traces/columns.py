@@ -25,6 +25,14 @@ class Column:
     stated_by: str  # nothing if the unit is assumed
 
 
+@dataclass(frozen=True)
+class _Candidates:
+    valued: list[int]  # the columns that have numbers or times
+    free: list[int]  # those of them that no key names
+    of_times: list[int]  # the free ones that look it, by their labels or their cells
+    of_rates: list[int]
+
+
 class Layout:
     """Raises `BadLine` where the keys do not say enough."""
 
@@ -55,7 +63,7 @@ class Layout:
         rows = self._sheet.sample if index >= 0 else ()
         return [cells[index] for cells in rows if index < len(cells) and not is_missing(cells[index])]
 
-    def _all(self, index: int, test: Callable[[str], object]) -> bool:
+    def _mostly(self, index: int, test: Callable[[str], object]) -> bool:
         """By its first cells, so that a bad one further down is refused at its own line."""
         return bool(cells := self._cells(index)[:3]) and 2 * sum(bool(test(cell)) for cell in cells) >= len(cells)
 
@@ -63,46 +71,54 @@ class Layout:
         return self._sheet.labels[index] if index < len(self._sheet.labels) else ""
 
     def _choose(self) -> tuple[int | None, int]:
-        keys, everything = self._keys, range(self._sheet.width)
+        keys = self._keys
         time, rate = self._named("time", keys.time), self._named("rate", keys.rate)
         if time is not None and self._is_date_before_clock(time):
             time += 1
-        valued = [k for k in everything if self._all(k, is_value) and not self._is_date_before_clock(k)]
-        if self._sheet.width == 2 and len(valued) < 2 and not (keys.every or self._has_units(1, "rate")):
-            valued = [0, 1]  # the row that is wrong will say so
-        free = [k for k in valued if k not in (time, rate)]
-        of_times = [k for k in free if labels.is_of_times(self._label(k)) or self._all(k, is_clock_time)]
-        of_times = of_times or [k for k in free if self._has_own_unit(k, "time")]
-        of_rates = [k for k in free if self._has_own_unit(k, "rate") or labels.is_of_rates(self._label(k))]
-        of_rates = [k for k in of_rates if not labels.is_of_something_else(self._label(k))]
+        found = self._candidates(named=(time, rate))
         if rate is None:
-            others = [k for k in free if k not in of_times]
-            if len(of_rates) == 1 and self._stands_out(of_rates[0], others):
-                rate = of_rates[0]
-            elif len(others) == 1:
-                rate = others[0]
-            elif len(free) == 2 and time is None and not keys.every:
-                rate = free[1]
-            elif len(free) == 1 and (keys.every or time is not None):
-                rate = free[0]
-            else:
-                raise self._ask(
-                    "say which column has the rates, with `rate`"
-                    + ", and the times, with `time`" * (not keys.every and time is None)
-                )
+            rate = self._guess_rate(found, has_times=time is not None or bool(keys.every))
         if time is None and not keys.every:
-            rest = [k for k in free if k != rate]
-            likely = [k for k in of_times if k != rate] or [k for k in rest if k not in of_rates or len(valued) == 2]
-            if not likely:
-                raise BadLine(0, "it has no column of times; say how long each row lasts, as in `every: 1 s`")
-            if len(likely) > 1 or (len(valued) > 2 and not of_times):
-                raise self._ask("say which column has the times, with `time`, or how long each row lasts, with `every`")
-            time = likely[0]
-            if rate < time and not (keys.rate or rate in of_rates):
+            time = self._guess_time(found, rate)
+            if rate < time and not (keys.rate or rate in found.of_rates):
                 self.doubts.append(f"column {rate + 1} was taken for its rates; say which they are with `rate`")
         if time == rate:
             raise self._ask("`time` and `rate` are the same column")
         return time, rate
+
+    def _candidates(self, named: tuple[int | None, int | None]) -> _Candidates:
+        valued = [
+            k for k in range(self._sheet.width) if self._mostly(k, is_value) and not self._is_date_before_clock(k)
+        ]
+        if self._sheet.width == 2 and len(valued) < 2 and not (self._keys.every or self._has_units(1, "rate")):
+            valued = [0, 1]  # the row that is wrong will say so
+        free = [k for k in valued if k not in named]
+        of_times = [k for k in free if labels.is_of_times(self._label(k)) or self._mostly(k, is_clock_time)]
+        of_times = of_times or [k for k in free if self._has_own_unit(k, "time")]
+        of_rates = [k for k in free if self._has_own_unit(k, "rate") or labels.is_of_rates(self._label(k))]
+        of_rates = [k for k in of_rates if not labels.is_of_something_else(self._label(k))]
+        return _Candidates(valued, free, of_times, of_rates)
+
+    def _guess_rate(self, found: _Candidates, has_times: bool) -> int:
+        """`has_times`: the keys name a column of times, or say that there is none."""
+        others = [k for k in found.free if k not in found.of_times]
+        if len(found.of_rates) == 1 and self._stands_out(found.of_rates[0], others):
+            return found.of_rates[0]
+        if len(others) == 1:
+            return others[0]
+        if len(found.free) == (1 if has_times else 2):
+            return found.free[-1]
+        and_times = "" if has_times else ", and the times, with `time`"
+        raise self._ask(f"say which column has the rates, with `rate`{and_times}")
+
+    def _guess_time(self, found: _Candidates, rate: int) -> int:
+        possible = [k for k in found.free if k != rate and (k not in found.of_rates or len(found.valued) == 2)]
+        likely = [k for k in found.of_times if k != rate] or possible
+        if not likely:
+            raise BadLine(0, "it has no column of times; say how long each row lasts, as in `every: 1 s`")
+        if len(likely) > 1 or (len(found.valued) > 2 and not found.of_times):
+            raise self._ask("say which column has the times, with `time`, or how long each row lasts, with `every`")
+        return likely[0]
 
     def _stands_out(self, index: int, others: list[int]) -> bool:
         """Whether none of the other columns of numbers could be the rate that is meant."""
@@ -133,26 +149,28 @@ class Layout:
         sheet = self._sheet
         shown = [self._label(k) or f"({(self._cells(k) or ['empty'])[0]}, …)" for k in range(min(sheet.width, _LISTED))]
         listed = ", ".join(f"{number} {label[:40]}" for number, label in enumerate(shown, 1))
-        return BadLine(0, f"{problem}. Its columns, by number or name: {listed}{', …' * (sheet.width > _LISTED)}")
+        more = ", …" if sheet.width > _LISTED else ""
+        return BadLine(0, f"{problem}. Its columns, by number or name: {listed}{more}")
 
     def _is_date_before_clock(self, index: int) -> bool:
-        return self._all(index, DATE_ALONE.fullmatch) and self._all(index + 1, is_clock_time)
+        return self._mostly(index, DATE_ALONE.fullmatch) and self._mostly(index + 1, is_clock_time)
 
     def _has_units(self, index: int, kind: str) -> bool:
-        return self._all(index, lambda cell: not is_value(cell) and _is_unit(cell, kind))
+        return self._mostly(index, lambda cell: not is_value(cell) and _is_unit(cell, kind))
 
     def _has_own_unit(self, index: int, kind: str) -> bool:
         def has_unit(cell: str) -> bool:
             return bool((found := QUANTITY.fullmatch(cell)) and found[2] and _is_unit(found[2], kind))
 
-        return self._has_units(index + 1, kind) or self._all(index, has_unit)
+        return self._has_units(index + 1, kind) or self._mostly(index, has_unit)
 
     def _parts(self, kind: str, index: int, stated: bool) -> list[int]:
-        if kind == "time" and self._all(index, is_clock_time):
-            half = self._all(index + 1, lambda cell: cell.lower() in ("am", "pm"))
-            return [index - 1] * self._is_date_before_clock(index - 1) + [index] + [index + 1] * half
+        if kind == "time" and self._mostly(index, is_clock_time):
+            date = [index - 1] if self._is_date_before_clock(index - 1) else []
+            half = [index + 1] if self._mostly(index + 1, lambda cell: cell.lower() in ("am", "pm")) else []
+            return [*date, index, *half]
         # Even an amount of bytes is taken, so that it is refused and not passed over.
-        if self._has_units(index + 1, kind) or (kind == "rate" and self._all(index + 1, _is_amount)):
+        if self._has_units(index + 1, kind) or (kind == "rate" and self._mostly(index + 1, _is_amount)):
             return [index, index + 1]
         elsewhere = [k for k in range(self._sheet.width) if self._has_units(k, kind)]
         return [index, *elsewhere] if len(elsewhere) == 1 and not stated else [index]
@@ -161,7 +179,7 @@ class Layout:
         label, given = self._label(index), getattr(self._keys, f"{kind}_unit")
         mention, stated_by = self._mention(kind, label)
         parts = self._parts(kind, index, stated=bool(given or mention))
-        self_evident = len(parts) > 1 or self._has_own_unit(index, kind) or self._all(index, is_clock_time)
+        self_evident = len(parts) > 1 or self._has_own_unit(index, kind) or self._mostly(index, is_clock_time)
         unit = UNITS[kind](given or _ASSUMED[kind])
         if given:
             if mention and mention.kind == kind and mention.unit.scale != unit.scale:

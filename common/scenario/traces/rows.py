@@ -4,10 +4,11 @@ A row with no time is passed over, and one with no rate takes its neighbour's.
 """
 
 from itertools import accumulate
+from typing import NamedTuple
 
 from common import limits
 from common.scenario.traces import dates
-from common.scenario.traces.cells import GROUPED, MISSING, NUMBER, BadLine, has_decimal_commas, quantity
+from common.scenario.traces.cells import GROUPED, NUMBER, BadLine, has_decimal_commas, is_missing, quantity
 from common.scenario.traces.columns import UNITS, Column, Layout
 from common.scenario.traces.keys import TraceSpec
 from common.scenario.traces.sheet import Sheet, is_value
@@ -15,6 +16,13 @@ from common.times import SECOND
 from common.words import plural
 
 _ABSENT = -1
+
+
+class _Origin(NamedTuple):
+    """The first row's time."""
+
+    number: float
+    scale: float  # what its unit is worth
 
 
 class _Values:
@@ -49,11 +57,11 @@ class _Values:
 
 def _cell(cells: list[str], column: Column) -> str:
     """Nothing if it is missing."""
-    if cells[column.index].lower() in MISSING:
+    if is_missing(cells[column.index]):
         return ""
     if len(column.parts) == 1:
         return cells[column.index]
-    return " ".join(cells[k] for k in column.parts if k < len(cells) and cells[k].lower() not in MISSING)
+    return " ".join(cells[k] for k in column.parts if k < len(cells) and not is_missing(cells[k]))
 
 
 def _filled(rates: list[int]) -> list[int]:
@@ -70,18 +78,19 @@ class Rows:
         self.rate_cells = _Values("rate", layout.rate, commas)
         self.time_cells = _Values("time", layout.time, commas) if layout.time else None
         self.calendar: dates.Calendar | None = None
-        self.origin: tuple[float, float] | None = None
+        self.origin: _Origin | None = None
         self.first_cell = ""
         self._ends_abruptly = not text.endswith("\n")
         self._needed = max(column.index for column in (layout.time, layout.rate) if column) + 1
         self.times: list[int] = []
         self.rates: list[int] = []
         self.count = self.missing = self._short_line = self.last_line = 0
-        for self.last_line, cells in sheet.rows():
+        for number, cells in sheet.rows():
+            self.last_line = number
             try:
                 self._take(cells)
             except ValueError as error:
-                raise BadLine(self.last_line, str(error)) from None
+                raise BadLine(number, str(error)) from None
         if max(self.rates, default=_ABSENT) == _ABSENT:
             raise BadLine(0, f"no row has both a time and a rate: column {layout.rate.name[:40]!r} may be empty")
         if self.count == 1 and layout.time and GROUPED.fullmatch(line := next(sheet.lines())[1]):
@@ -94,10 +103,12 @@ class Rows:
         if len(cells) != self.sheet.width:
             self._check_width(cells)
         self.count += 1
-        rate_cell, time_cell = _cell(cells, layout.rate), _cell(cells, layout.time) if layout.time else "none"
-        self.missing += not (rate_cell and time_cell)
-        if not time_cell:
+        rate_cell = _cell(cells, layout.rate)
+        time_cell = _cell(cells, layout.time) if layout.time else ""
+        if layout.time and not time_cell:
+            self.missing += 1
             return
+        self.missing += not rate_cell
         time = len(self.times) * self.keys.every if self.keys.every else self._time(time_cell)
         number, scale = self.rate_cells.read(rate_cell) if rate_cell else (_ABSENT, 1)
         if time > limits.TIME_NS or number * scale > limits.RATE_BPS:
@@ -127,8 +138,10 @@ class Rows:
                 minutes = self.keys.time_unit and UNITS["time"](self.keys.time_unit).scale > SECOND
                 self.calendar = dates.Calendar(counts_minutes=bool(minutes))
         number, scale = (self.calendar.read(cell), 1) if self.calendar else self.time_cells.read(cell)
-        origin, its_scale = self.origin = self.origin or (number, scale)
-        return round((number - origin) * scale if scale == its_scale else number * scale - origin * its_scale)
+        origin = self.origin = self.origin or _Origin(number, scale)
+        if scale == origin.scale:  # subtracting first keeps the precision of a time since 1970
+            return round((number - origin.number) * scale)
+        return round(number * scale - origin.number * origin.scale)
 
     @property
     def seems_cut_off(self) -> bool:

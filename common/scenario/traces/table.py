@@ -82,21 +82,21 @@ def _account(rows: Rows, repeated: int) -> str:
     layout, every, wide = rows.layout, rows.keys.every, rows.sheet.width > 2
     times = f"one every {show_time(every or 0)}"
     if layout.time:
-        place = f" from column {layout.time.name[:40]}" * wide
+        place = f" from column {layout.time.name[:40]}" if wide else ""
         times = f"clock times{place}" if rows.calendar else f"times{place} in {rows.time_cells}"
     column = f" from column {layout.rate.name[:40]}" if wide else ""
     rates = f"rates{column} in {rows.rate_cells}"
     asides = [f"{rows.missing:,} with a missing cell"] if rows.missing else []
     asides += [f"{repeated:,} replaced by a later row of the same time"] if repeated else []
     count = plural(rows.count, "row") + (f" ({', '.join(asides)})" if asides else "")
-    before = ", each for the time before its row" * (rows.keys.format == "pensieve")
+    before = ", each for the time before its row" if rows.keys.format == "pensieve" else ""
     return f"a table of {count}, {times}, {rates}{before}"
 
 
 def _likelier_units(rows: Rows, mean: int, gaps: list[int]) -> dict[str, str]:
     likelier = {}
     if rows.time_cells and rows.time_cells.is_assumed and not rows.calendar and gaps and rows.origin:
-        first, usual = rows.origin[0], median_low(gaps)
+        first, usual = rows.origin.number, median_low(gaps)
         if first >= 10**11:
             likelier["time_unit"] = min(_EPOCHS, key=lambda unit: abs(log(first / _EPOCHS[unit])))
         elif first > 20_000 and usual < MS:  # as a spreadsheet or MATLAB counts dates
