@@ -7,6 +7,7 @@ from joblib import Parallel, delayed
 import rsnc
 from benchmarks.streams.playing import BLOCKS, Row, load_of, markdown, misses, sweep, windows
 from common.parts import ACCESS_POINTS, SCHEDULERS
+from rsnc.analysis.bound.wording import rounded_down
 
 # The percentage that `adaptive` may miss.
 TARGETS = {
@@ -56,7 +57,7 @@ def _cell(point: Row, frames: float) -> str:
 
 
 def _bound(point: Row) -> str:
-    bound, endless = 100 * point["capacity_bound"], 100 * point["long_run_bound"]
+    bound, endless = (rounded_down(100 * point[key], 2) for key in ("capacity_bound", "long_run_bound"))
     return f"{bound:.2f}; {endless:.2f} if endless" if endless else f"{bound:g}"
 
 
