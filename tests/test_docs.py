@@ -6,6 +6,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -136,14 +137,30 @@ def test_the_ports_page():
     assert [flow.name for flow in read_scenario(Path("s.yaml")).flows] == ["srt", "srt-replies"]
 
 
-@needs("ffmpeg")
-@pytest.mark.parametrize("scenario", ["live", pytest.param("live-far", marks=pytest.mark.long)])
-def test_video_arrives_whole_at_three_lossy_receivers(scenario):
+def stream_video(scenario):
     texts = [blocks("ports", "sh")[0], (ROOT / "configs" / f"{scenario}.yaml").read_text()]
     ports = dict(zip(("5000", "6001", "6002", "6003"), map(str, free_ports(4)), strict=True))
     script, live = (re.sub(r"\b(5000|600[123])\b", lambda match: ports[match[0]], text) for text in texts)
     Path("live").write_text(live)
     shell(script)
+
+
+def only_the_host_missed(run):
+    return Path(run, "summary.json").exists() and summary(run)["misses_by_reason"].keys() == {"host"}
+
+
+@needs("ffmpeg", "ss")
+@pytest.mark.parametrize("scenario", ["live", pytest.param("live-far", marks=pytest.mark.long)])
+def test_video_arrives_whole_at_three_lossy_receivers(scenario, tmp_path, monkeypatch):
+    """A stall of 100 ms can make a packet late on `live-far`. A run that blames the host alone is played again."""
+    for tries_left in (2, 1, 0):
+        monkeypatch.chdir(tempfile.mkdtemp(dir=tmp_path))
+        try:
+            stream_video(scenario)
+            break
+        except AssertionError:
+            if not (tries_left and only_the_host_missed("runs/video")):
+                raise
     assert Path("source.md5").read_text().count("\n0,") == 100
     assert summary("runs/video")["drops"]["loss"] > 0
 
