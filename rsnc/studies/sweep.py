@@ -81,7 +81,7 @@ def tabulate(
     done = {key: with_one_bound([rows[name] for name in plan.names]) for key, rows in played.items()}
     for name in plan.names:
         if warned := [rows[name][WARNINGS] for rows in played.values() if rows[name].get(WARNINGS)]:
-            among = f", in {len(warned):,} of {len(played):,} runs; in the first" * (len(played) > 1)
+            among = f", in {len(warned):,} of {len(played):,} runs; in the first" if len(played) > 1 else ""
             notify(f"{name}{among}: {' '.join(warned[0])}")
     places = [{key: cell(value) for key, value in point.items()} for point in plan.points]
     # The plain numbers come last, so that every other column keeps its place.

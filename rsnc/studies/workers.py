@@ -137,4 +137,4 @@ def _run_sent(parcel: tuple[Job, dict[Path, bytes]]) -> Result:
 
 
 def _name(job: Job) -> str:
-    return f"seed {job.seed}" + f" at {label(job.values)}" * bool(job.values)
+    return f"seed {job.seed} at {label(job.values)}" if job.values else f"seed {job.seed}"
