@@ -1,11 +1,13 @@
 """Dates and clock times in a column, as nanoseconds from the first of its days.
 
-Only differences matter. So a date that could be day-first or month-first is read the way that makes the next one follow
-soonest, and a clock with no date may pass midnight. Fractions are kept to the nanosecond, which `datetime` cannot do.
+Only differences matter. So a date that could be day-first or month-first, or of a leap year or not, is read the way
+that makes the next one follow soonest, and a clock with no date may pass midnight. Fractions are kept to the
+nanosecond, which `datetime` cannot do.
 """
 
 import re
 import warnings
+from contextlib import suppress
 from datetime import datetime
 
 from common.times import SECOND
@@ -24,7 +26,7 @@ _FORMS = [
 ]
 DATE_ALONE = re.compile(r"[0-9]{1,4}([-./])(?:[0-9]{1,2}|[A-Za-z]{3})\1[0-9]{1,4}")
 _DAY = 86_400 * SECOND
-_LEAP_YEAR = datetime(2000, 1, 1)  # for a date that has no year
+_LEAP_YEAR, _COMMON_YEAR = datetime(2000, 1, 1), datetime(2001, 1, 1)  # for a date that has no year
 
 
 def _parts(cell: str) -> dict[str, str | None] | None:
@@ -77,13 +79,18 @@ def _days_between(earlier: str, later: str) -> int:
     """Negative if no reading has them in order."""
     from dateutil import parser
 
-    def day(text: str, day_first: bool) -> int:
+    def day(text: str, day_first: bool, year: datetime) -> int:
         day_first &= not re.match(r"[0-9]{4}", text)
         try:
             with warnings.catch_warnings(action="ignore"):
-                return parser.parse(text.replace("_", "-"), default=_LEAP_YEAR, dayfirst=day_first).toordinal()
+                return parser.parse(text.replace("_", "-"), default=year, dayfirst=day_first).toordinal()
         except (ValueError, OverflowError):
             raise ValueError(f"{text[:40]!r} is not a date") from None
 
-    gaps = [day(later, day_first) - day(earlier, day_first) for day_first in (False, True)]
+    def gaps_in(year: datetime) -> list[int]:
+        return [day(later, day_first, year) - day(earlier, day_first, year) for day_first in (False, True)]
+
+    gaps = gaps_in(_LEAP_YEAR)
+    with suppress(ValueError):  # 29 February
+        gaps += gaps_in(_COMMON_YEAR)
     return min((gap for gap in gaps if gap >= 0), default=-1)
