@@ -101,19 +101,24 @@ def test_ctrl_c_stops_every_node_and_keeps_the_logs(start, clock):
 
 
 def test_on_a_terminal_there_is_a_live_view():
+    """It draws at the lowest priority, so the run goes on until it has."""
     screen, terminal = pty.openpty()
-    scenario = written(LONG | {"duration": "2 s"})
+    scenario = written(LONG | {"duration": "50 s"})
     process = subprocess.Popen(
         [*RSNC, "run", scenario], stdout=terminal, stderr=terminal, env=ENVIRONMENT | {"TERM": "xterm"}
     )
     os.close(terminal)
     shown = b""
     with suppress(OSError):
+        while b"requests ended" not in shown and (piece := os.read(screen, 4096)):
+            shown += piece
+        process.send_signal(signal.SIGINT)
         while piece := os.read(screen, 4096):
             shown += piece
     os.close(screen)
-    assert process.wait(60) == 0
-    assert all(word in shown.decode() for word in ("requests ended", "电视", "5 Mbps", "rsnc report runs/"))
+    assert process.wait(60) == 130
+    for word in ("requests ended", "电视", "5 Mbps", "rsnc report runs/"):
+        assert word in shown.decode()
 
 
 def test_a_users_own_modules_break_nothing():
