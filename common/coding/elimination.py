@@ -12,14 +12,16 @@ The same goes first if the system outgrows `MOST_ROWS` or `MOST_UNKNOWNS`.
 
 from bisect import insort
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
-from common.coding.gf256 import INVERSE, TIMES, add_multiples, combine
+from common.coding.gf256 import TIMES, cleared, divided, total
 from common.protocol.messages import Entry
 
 MOST_ROWS = 256
 MOST_UNKNOWNS = 1024
 _MORE_COLUMNS = 32
+_ORDER = attrgetter("order")
 
 PacketKey = tuple[int, int]  # an entry's flow_id and seq
 
@@ -58,6 +60,8 @@ class LinearSystem:
         self, entries: Sequence[Entry], coefficients: Sequence[int], payload: bytearray, frame: int
     ) -> list[Solved]:
         """An equation in packets that are all unknown."""
+        if len(entries) == 1 and not self.unknowns and coefficients[0]:  # as after a lone loss
+            return [Solved(entries[0], frame, bytes(divided(payload[: entries[0].size], coefficients[0])))]
         unknowns = [self.unknowns.get((entry.flow_id, entry.seq)) or self._admit(entry) for entry in entries]
         self._widen(len(payload))
         row = bytearray(self._columns) + payload.ljust(self._width, b"\0")
@@ -90,7 +94,7 @@ class LinearSystem:
             self._columns += _MORE_COLUMNS
         unknown = _Unknown(entry, self._free.pop())
         self.unknowns[unknown.key] = unknown
-        insort(self._ordered, unknown, key=lambda other: other.order)
+        insort(self._ordered, unknown, key=_ORDER)
         return unknown
 
     def _widen(self, width: int) -> None:
@@ -110,22 +114,33 @@ class LinearSystem:
             self._free.clear()
 
     def _insert(self, row: bytearray) -> list[Solved]:
-        rows, columns = self._rows, self._columns
-        if known := [pivot for pivot in rows if row[pivot.column]]:
-            row = combine([1, *(row[pivot.column] for pivot in known)], [row, *(rows[pivot] for pivot in known)])
-        pivot = next((unknown for unknown in self._ordered if row[unknown.column]), None)
+        rows, row = self._rows, self._reduced(row)
+        left = (unknown for unknown in self._ordered if row[unknown.column])
+        pivot, another = next(left, None), next(left, None)
         if pivot is None:
             return []
         column = pivot.column
-        row = row.translate(TIMES[INVERSE[row[column]]])
+        row = divided(row, row[column])
         if changed := [other for other, theirs in rows.items() if theirs[column]]:
-            before = [rows[other] for other in changed]
-            rows.update(zip(changed, add_multiples(before, [theirs[column] for theirs in before], row), strict=True))
+            rows.update(zip(changed, cleared([rows[other] for other in changed], column, by=row), strict=True))
         rows[pivot] = row
-        alone = [unknown for unknown in (*changed, pivot) if rows[unknown].count(0, 0, columns) == columns - 1]
-        solved = []
-        for unknown in sorted(alone, key=lambda other: other.order):
-            payload = bytes(rows[unknown][columns : columns + unknown.entry.size])
-            solved.append(Solved(unknown.entry, unknown.frame, payload))
-            self._remove(unknown)
+        if another is None:
+            return self._take_solved([*changed, pivot])
+        # A row that still has another of the new row's unknowns is not solved.
+        return self._take_solved([other for other in changed if not rows[other][another.column]])
+
+    def _reduced(self, row: bytearray) -> bytearray:
+        """With 0 in every pivot's column."""
+        rows = self._rows
+        known = [theirs.translate(TIMES[factor]) for pivot, theirs in rows.items() if (factor := row[pivot.column])]
+        return total([row, *known]) if known else row
+
+    def _take_solved(self, pivots: list[_Unknown]) -> list[Solved]:
+        """Those of these whose rows have no other unknown."""
+        rows, columns, solved = self._rows, self._columns, []
+        for unknown in sorted(pivots, key=_ORDER):
+            row = rows[unknown]
+            if row.count(0, 0, columns) == columns - 1:
+                solved.append(Solved(unknown.entry, unknown.frame, bytes(row[columns : columns + unknown.entry.size])))
+                self._remove(unknown)
         return solved

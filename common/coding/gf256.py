@@ -1,6 +1,6 @@
 """Rows of bytes over GF(256), with RFC 8681's polynomial. Adding is XOR, and shorter rows are padded with zeros.
 
-A row is scaled by `translate`, with one table for each coefficient, and rows are summed in one numpy reduction. Rows
+A row is scaled by `translate`, with one table for each coefficient, and many rows are summed in one numpy call. Rows
 are bytearrays, as `bytes.translate` is half as fast.
 """
 
@@ -27,24 +27,29 @@ INVERSE = b"\0" + bytes(table.index(1) for table in TIMES[1:])
 
 def combine(coefficients: Sequence[int], rows: Sequence[bytes | bytearray]) -> bytearray:
     """The sum of each row times its coefficient."""
-    width = max(map(len, rows))
-    scaled = [
-        (row if type(row) is bytearray else bytearray(row)).translate(TIMES[coefficient])
-        for coefficient, row in zip(coefficients, rows, strict=True)
-    ]
+    scaled = [bytearray(row).translate(TIMES[factor]) for factor, row in zip(coefficients, rows, strict=True)]
+    widths = set(map(len, scaled))
+    width = max(widths)
     if len(scaled) == 1 or not width:
         return scaled[0]
-    joined = b"".join(scaled)
-    if len(joined) < width * len(scaled):
-        joined = b"".join([row.ljust(width, b"\0") for row in scaled])
-    return bytearray(np.bitwise_xor.reduce(np.ndarray((len(scaled), width), np.uint8, joined)).data)
+    if len(widths) > 1:
+        scaled = [row.ljust(width, b"\0") for row in scaled]
+    return total(scaled)
 
 
-def add_multiples(rows: Sequence[bytearray], coefficients: Sequence[int], addend: bytearray) -> list[bytearray]:
-    """Each row, plus `addend` times that row's coefficient. All have the same length."""
-    width = len(addend)
-    total = bytearray().join(rows)
-    multiples = b"".join([addend.translate(TIMES[coefficient]) for coefficient in coefficients])
-    view = np.frombuffer(total, np.uint8)
+def divided(row: bytearray, divisor: int) -> bytearray:
+    return row.translate(TIMES[INVERSE[divisor]])
+
+
+def total(rows: Sequence[bytearray]) -> bytearray:
+    """The sum of rows of one length."""
+    return bytearray(np.bitwise_xor.reduce(np.ndarray((len(rows), len(rows[0])), np.uint8, b"".join(rows))).data)
+
+
+def cleared(rows: Sequence[bytearray], column: int, by: bytearray) -> list[bytearray]:
+    """Each row, plus the multiple of `by` that leaves 0 in `column`. `by` has 1 there, and all have its length."""
+    multiples = b"".join([by.translate(TIMES[row[column]]) for row in rows])
+    sums, width = bytearray().join(rows), len(by)
+    view = np.frombuffer(sums, np.uint8)
     view ^= np.frombuffer(multiples, np.uint8)
-    return [total[start : start + width] for start in range(0, len(total), width)]
+    return [sums[start : start + width] for start in range(0, len(sums), width)]

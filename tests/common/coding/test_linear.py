@@ -129,6 +129,14 @@ def test_a_receiver_that_keeps_nothing_decodes_only_what_one_frame_gives():
     assert (link.carry([0], [9]), link.carry([0, 1]), link.rank) == ([0], [1], 0)
 
 
+def test_a_lone_packet_comes_out_at_its_own_length_unless_its_coefficient_is_zero():
+    link = Link([b"short", b"rather longer"])
+    assert link.carry([1], None) == [1]
+    assert (link.carry([0, 1], [7, 3]), link.decoder.system.unknowns) == ([0], {})
+    link = Link([b"a"])
+    assert (link.carry([0], [0]), link.rank, link.failures) == ([], 0, {"undecodable"})
+
+
 def test_a_damaged_combination_yields_nothing():
     link = Link([b"one", b"two"])
     frame = link.frame([0, 1])
