@@ -7,6 +7,7 @@ matrix products.
 
 import numpy as np
 
+from common.bitmap import members
 from relay.schedulers.adapting.chances import Matrix
 
 _WIDTH = 16
@@ -18,28 +19,29 @@ def densest(holds: Matrix, gains: Matrix, airtimes: Matrix, most: int) -> tuple[
     receivers, count = holds.shape
     unit = airtimes.max()
     lengths = airtimes / unit
-    sets: list[frozenset[int]] = [frozenset()]
+    sets = [0]  # with a bit for each column
     # For each set and receiver: the chance that it holds all, and its gain where it lacks one.
     all_held, gained = np.ones((1, receivers)), np.zeros((1, receivers))
     longest, allowed = np.zeros((1, 1)), gains.max(axis=0, keepdims=True) > 0
-    best, best_density = sets[0], 0.0
+    best, best_density = 0, 0.0
     for _ in range(most):
         length = np.maximum(longest, lengths)
         density = ((gained @ holds + all_held @ gains) * allowed / length).ravel().round(_DIGITS)
-        order = (-density).argsort(kind="stable")[: 3 * _WIDTH]
-        if density[order[0]] <= best_density:
+        highest = float(density[density.argmax()])
+        if highest <= best_density:
             break
-        kept: dict[frozenset[int], int] = {}
-        for place in order[density[order] > 0].tolist():
-            kept.setdefault(sets[place // count] | {place % count}, place)
+        kept: dict[int, int] = {}
+        order = (-density).argsort(kind="stable")[: min(3 * _WIDTH, np.count_nonzero(density))]
+        for place in order.tolist():
+            kept.setdefault(sets[place // count] | (1 << (place % count)), place)
             if len(kept) == _WIDTH:
                 break
-        sets = list(kept)
-        best, best_density = sets[0], float(density[order[0]])
-        parents, added = np.divmod(list(kept.values()), count)
-        held, all_held = holds.T[added], all_held[parents]
-        gained = gained[parents] * held + all_held * gains.T[added]
+        sets, places = list(kept), np.array(list(kept.values()))
+        best, best_density = sets[0], highest
+        parents, added = np.divmod(places, count)
+        held, all_held = holds.T.take(added, axis=0), all_held.take(parents, axis=0)
+        gained = gained.take(parents, axis=0) * held + all_held * gains.T.take(added, axis=0)
         all_held *= held
-        longest, allowed = length[parents, added][:, None], allowed[parents]
-        allowed[range(len(added)), added] = False
-    return sorted(best), best_density / float(unit)
+        longest, allowed = length.take(places)[:, None], allowed.take(parents, axis=0)
+        allowed[np.arange(len(added)), added] = False
+    return list(members(best)), best_density / float(unit)

@@ -7,6 +7,7 @@ still to come counts little, unless that report would be too late, or there will
 A new packet goes at the slowest rate at which the receivers that this adds are worth the price of the longer frame.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -49,31 +50,33 @@ class Choices:
         self._rates, delays, self._trips, self._losses = np.array(links, float).T[:, :, None]
         slack = chances.deadlines - (delays + view.now_ns)
         open_to = (slack > 0) & (chances.lacks > 0) & (self._rates > 0)
-        is_new = {packet.name for packet in new}
-        useful = [(column, chances.packets[column]) for column in np.flatnonzero(open_to.any(axis=0)).tolist()]
-        useful = [
-            *[pair for pair in useful if pair[1].name in view.sent][:_MOST_COLUMNS],
-            *[pair for pair in useful if pair[1].name in is_new],
-        ]
-        self.packets = [packet for _, packet in useful]
-        self.look_again = NEVER
+        useful = open_to.any(axis=0).nonzero()[0].tolist()
+        sent, packets, is_new = view.sent, chances.packets, {chances.columns[packet.name] for packet in new}
+        of_sent = [column for column in useful if packets[column].name in sent][:_MOST_COLUMNS]
+        useful = of_sent + [column for column in useful if column in is_new]
+        self.packets = [packets[column] for column in useful]
         self.best_new = 0.0  # the density of a new packet, once `densest` has been called
         if not useful:
             return
-        self._columns = columns = np.array([column for column, _ in useful])
-        self._new = np.array([packet.name in is_new for packet in self.packets])
-        self._slack = np.where(open_to[:, columns], slack[:, columns], -1)
-        self._worth = chances.lacks[:, columns] * (1 - self._losses) * chances.benefits[columns] * self._paid()
-        self.look_again = view.now_ns + 1 + int(self._slack.min(where=self._slack > 0, initial=NEVER) / _LOOKS)
+        self._columns = columns = np.array(useful)
+        self._new = np.arange(len(useful)) >= len(of_sent)
+        self._slack = np.where(open_to, slack, -1)[:, columns]
+        self._lacks, self._last_sent = chances.lacks[:, columns], chances.last_sent[:, columns]
+        self._worth = self._lacks * (1 - self._losses) * chances.benefits[columns]
+        if limited := [row for row, one in enumerate(chances.listeners) if one.link.limit_bps < np.inf]:
+            self._worth = self._worth * self._paid(limited)
 
-    def _paid(self) -> Matrix | float:
-        """1 where the link has the tokens."""
-        view, limited = self._view, [one.link.limit_bps < np.inf for one in self._chances.listeners]
-        if not any(limited):
-            return 1.0
+    @property
+    def look_again(self) -> int:
+        """If none of `packets` is sent now."""
+        return self._view.now_ns + 1 + int(self._slack.min(where=self._slack > 0, initial=NEVER) / _LOOKS)
+
+    def _paid(self, limited: list[int]) -> Matrix:
+        """1 where the link has the tokens, as all have but those in the `limited` rows."""
+        view = self._view
         waiting = {(request.receiver, request.packet) for request in view.requests}
         paid = np.ones(self._slack.shape)
-        for row in np.flatnonzero(limited):
+        for row in limited:
             name = self._chances.listeners[row].name
             tokens, spare = view.tokens(name), view.tokens(name, spare=True)
             paid[row] = [
@@ -85,7 +88,8 @@ class Choices:
     def densest(self, overload: float, price: float) -> Found | None:
         """`overload` is from 0 to 1, or more for urgency to count for nothing."""
         view, chances, columns = self._view, self._chances, self._columns
-        rates = _spread(sorted({int(rate) for rate in self._rates[(self._slack > 0).any(axis=1), 0]}, reverse=True))
+        in_time = compress(chances.listeners, self._slack.max(axis=1) > 0)
+        rates = _spread(sorted({listener.link.rate_bps for listener in in_time}, reverse=True))
         of_size = {packet.size: packet.name for packet in self.packets}
         airtimes, worths = [], []
         for rate in rates:
@@ -96,13 +100,15 @@ class Choices:
         self.best_new = float((worths[-1].sum(axis=0) / airtimes[-1]).max(where=self._new, initial=0))
         fastest = self._fastest_for_new(airtimes, worths, price)
         pressing, urgency = self._weights(airtimes[-1], min(1, _FLATTEST * overload))
-        needed = chances.lacks[:, columns] * pressing >= (_WORTH_A_TURN if view.next_turn_ns else _WORTH_A_FRAME)
+        needed = self._lacks * pressing >= (_WORTH_A_TURN if view.next_turn_ns else _WORTH_A_FRAME)
         weights = needed * np.maximum(pressing, min(1, overload)) * urgency
         holds, most = chances.holds(columns), min(_MOST_PACKETS, view.most_packets(max(of_size)))
         best, best_density = None, 0.0
         for step, (airtime, worth) in enumerate(zip(airtimes, worths, strict=True)):
-            gains = worth * weights * (fastest <= step) * (rates[-1] / rates[step]) ** _FAST_DISCOUNT
-            if (gains / airtime).max(axis=1).sum() > best_density:
+            gains = worth * weights
+            if step < len(rates) - 1:
+                gains *= (fastest <= step) * (rates[-1] / rates[step]) ** _FAST_DISCOUNT
+            if not best or (gains / airtime).max(axis=1).sum() > best_density:
                 chosen, density = densest(holds, gains, airtime, most)
                 if density > best_density:
                     best, best_density = (step, chosen), density
@@ -111,8 +117,9 @@ class Choices:
         step, chosen = best
         delivered = worths[step][:, chosen] * chances.delivering(columns[chosen].tolist())
         names = [self.packets[place].name for place in chosen]
-        blind = delivered.sum(where=chances.last_sent[:, columns[chosen]] > -np.inf) > delivered.sum() / 2
-        density = delivered.sum() / airtimes[step][chosen].max()
+        total = delivered.sum()
+        blind = delivered.sum(where=self._last_sent[:, chosen] > -np.inf) > total / 2
+        density = total / airtimes[step][chosen].max()
         return Found(names, rates[step], float(density), bool(blind))
 
     def _fastest_for_new(self, airtimes: list[Matrix], worths: list[Matrix], price: float) -> Matrix | int:
@@ -125,15 +132,14 @@ class Choices:
 
     def _weights(self, airtime: Matrix, flatness: float) -> tuple[Matrix, Matrix]:
         """The chance that waiting for a report would not do as well; and the urgency."""
-        chances, columns, trips, now = self._chances, self._columns, self._trips, self._view.now_ns
+        last_sent, trips, now = self._last_sent, self._trips, self._view.now_ns
         left = np.maximum(0, self._slack - airtime)
-        last_sent = chances.last_sent[:, columns]
         rounds = (left - airtime - np.maximum(0, last_sent + trips - now)) / (trips + airtime)
         awaited = (last_sent > -np.inf) & (rounds > 0)
-        pressing = np.where(awaited, _BEFORE_ITS_REPORT * self._losses ** np.clip(rounds, 0, 8), 1)
+        pressing = np.where(awaited, _BEFORE_ITS_REPORT * self._losses ** rounds.clip(0.0, 8.0), 1)
         life = self._slack + np.array([now - packet.arrived_ns for packet in self.packets])
         scale = _URGENT_TRIPS * trips * (trips < life) + _URGENT_FRAMES * airtime
-        ahead = np.minimum(_NEW_FIRST_MOST, _NEW_FIRST * len(trips) / chances.audiences[columns])
+        ahead = np.minimum(_NEW_FIRST_MOST, _NEW_FIRST * len(trips) / self._chances.audiences[self._columns])
         return pressing, (flatness + (1 - flatness) / (1 + left / scale)) * np.where(self._new, ahead, 1)
 
 

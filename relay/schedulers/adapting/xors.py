@@ -56,8 +56,8 @@ class Xors:
             return unopposed
         chances.refresh(view)
         choices = Choices(view, chances, new)
-        self.look_again = choices.look_again
         if not choices.packets:
+            self.look_again = NEVER
             return None
         excess = min(1, max(0, (self.demand - _OVERLOAD[0]) / (_OVERLOAD[1] - _OVERLOAD[0])))
         overload = excess
@@ -67,6 +67,7 @@ class Xors:
         if found and found.density < (excess if found.blind else overload * _LEAST_IN_OVERLOAD) * choices.best_new:
             found = choices.densest(np.inf, self._price * overload)  # it would displace far more than it saves
         if not found:
+            self.look_again = choices.look_again
             return None
         names, rate, density, _ = found
         self._price += (density - self._price) * (_PRICE_FALLS if density < self._price else _PRICE_RISES)
