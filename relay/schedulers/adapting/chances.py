@@ -63,41 +63,57 @@ class Chances:
     def refresh(self, view: View) -> None:
         stale = [row for row, listener in enumerate(self.listeners) if self._news[row] != listener.news]
         if stale:
-            unsent = [place for name, place in self.columns.items() if name not in view.sent]
+            sent = view.sent
+            unsent = np.array([0.0 if name in sent else 1.0 for name in self.columns])
             for row in stale:
                 self._read_report(view, row, unsent)
 
-    def _read_report(self, view: View, row: int, unsent: list[int]) -> None:
+    def _read_report(self, view: View, row: int, unsent: Matrix) -> None:
         listener, columns = self.listeners[row], self.columns
         self._news[row] = listener.news
-        lacks = {name: 1.0 for name in view.lacks(listener.name) if name in columns}
-        last_sent: dict[str, int] = {}
-        for place, (end, names, combination) in enumerate(listener.unreported):
+        chances = {name: 1.0 for name in view.lacks(listener.name) if name in columns}
+        ends = self._replay(listener, chances)
+        lacks, last_sent, deadlines = self.lacks[row], self.last_sent[row], self.deadlines[row]
+        lacks[: len(unsent)] = unsent
+        last_sent.fill(-np.inf)
+        for name, chance in chances.items():
+            column = columns[name]
+            lacks[column] = chance
+            if name in ends:
+                last_sent[column] = ends[name]
+            elif not view.wants(listener.name, name):
+                deadlines[column] = -np.inf
+
+    def _replay(self, listener: Listener, lacks: dict[str, float]) -> dict[str, int]:
+        """Lowers `lacks` by the unreported frames. Gives the end of the last for each packet, unless it is overdue."""
+        ends: dict[str, int] = {}
+        for place, frame in enumerate(listener.unreported):
+            if frame.combination:
+                continue
+            names = frame.packets
+            if len(names) > 1:
+                decoded = self._decodable(names, lacks)
+            elif names[0] in lacks:
+                decoded = [(names[0], 1.0)]
+            else:
+                continue
             overdue = place < listener.overdue
             arrives = listener.despite_silence if overdue else 1 - listener.loss
-            if len(names) == 1 and not combination:
-                decoded = [(names[0], 1.0)] if names[0] in lacks else []
-            else:
-                decoded = [] if combination else self._decodable(names, lacks)
             for name, chance in decoded:
                 lacks[name] *= 1 - arrives * chance
                 if not overdue:
-                    last_sent[name] = end
-        places = [columns[name] for name in lacks]
-        self.lacks[row, : len(columns)] = 0
-        self.lacks[row, places + unsent] = [*lacks.values(), *[1.0] * len(unsent)]
-        self.last_sent[row] = -np.inf
-        self.last_sent[row, [columns[name] for name in last_sent]] = list(last_sent.values())
-        if ended := [columns[name] for name in lacks if name not in last_sent and not view.wants(listener.name, name)]:
-            self.deadlines[row, ended] = -np.inf
+                    ends[name] = frame.end_ns
+        return ends
 
     def _decodable(self, names: list[str], lacks: dict[str, float]) -> list[tuple[str, float]]:
         """The packets of an XOR that it may yield, each with the chance that all the others are held."""
         mine = [name for name in names if name in lacks]
-        if len(mine) > 1 and not self._keeps:
+        if len(mine) < 2:
+            return [(mine[0], 1.0)] if mine else []
+        if not self._keeps:
             return []
         holds = [1 - lacks[name] for name in mine]
-        others = ((name, prod(holds[:place]) * prod(holds[place + 1 :])) for place, name in enumerate(mine))
+        others = [(name, prod(holds[:place]) * prod(holds[place + 1 :])) for place, name in enumerate(mine)]
         return [pair for pair in others if pair[1]]
 
     def delivering(self, columns: list[int]) -> Matrix:
@@ -108,13 +124,13 @@ class Chances:
         others: Matrix = np.where(np.eye(len(columns), dtype=bool), 1, holds[:, None, :]).prod(axis=2)
         return others
 
-    def sent(self, frame: Aired, hearing: list[Listener]) -> None:
+    def sent(self, frame: Aired, hearing: set[Listener]) -> None:
         columns = [self.columns[name] for name in frame.packets]
-        arrives = np.array([[1 - listener.loss if listener in hearing else 0] for listener in self.listeners])
+        arrives = np.array([1 - listener.loss if listener in hearing else 0.0 for listener in self.listeners])
         if len(columns) == 1:  # most are, and a slice is quicker
-            self.lacks[:, columns[0]] *= 1 - arrives[:, 0]
-            self.last_sent[arrives[:, 0] > 0, columns[0]] = frame.end_ns
+            self.lacks[:, columns[0]] *= 1 - arrives
+            self.last_sent[arrives > 0, columns[0]] = frame.end_ns
             return
-        decoded = arrives * self.delivering(columns)
+        decoded = arrives[:, None] * self.delivering(columns)
         self.lacks[:, columns] *= 1 - decoded
         self.last_sent[:, columns] = np.where(decoded > 0, frame.end_ns, self.last_sent[:, columns])

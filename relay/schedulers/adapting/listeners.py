@@ -2,9 +2,9 @@
 
 from collections import deque
 from math import sqrt
-from typing import NamedTuple
 
-from relay.schedulers.interface.records import PacketInfo
+from msgspec import Struct
+
 from relay.schedulers.interface.view import View
 
 # A link counts as lossy until its reports show otherwise, as if this had been seen of it.
@@ -12,7 +12,7 @@ _PRIOR_LOSS, _PRIOR_FRAMES = 0.2, 2
 _MOST_LOSS = 0.95
 
 
-class Aired(NamedTuple):
+class Aired(Struct, gc=False):
     end_ns: int
     packets: list[str]
     combination: bool
@@ -53,6 +53,3 @@ class Listener:
         report_loss = self.link.report_loss if self._reported else 1
         unheard = (1 - self.loss) * report_loss / sqrt(self.link.burstiness)
         return unheard / (unheard + self.loss)
-
-    def due(self, packet: PacketInfo) -> int:
-        return packet.deadlines_ns[self.name] - packet.margin_ns - self.link.delay_ns

@@ -56,7 +56,9 @@ class Stream:
 
     def due(self, listener: Listener, packet: PacketInfo) -> int:
         """When a combination with it must be off the air."""
-        return min(listener.due(packet), packet.arrived_ns + self.stored_for)
+        due = packet.deadlines_ns[listener.name] - packet.margin_ns - listener.link.delay_ns
+        evicted = packet.arrived_ns + self.stored_for
+        return due if due < evicted else evicted
 
     def expire(self, view: View) -> None:
         live, now = self.live, view.now_ns
@@ -108,8 +110,9 @@ class Traffic:
                     self.has_batch |= not stream.flow
                     young = len(stream.arrivals) < _SIZES_KEPT or stream not in self.active
                     self.unmeasured |= young and bool(stream.flow)
+        oldest = now - self._longest_life
         for listener in self.listeners.values():
-            listener.update(view, now, now - self._longest_life)
+            listener.update(view, now, oldest)
         for stream in self.active:
             stream.expire(view)
         if not self.silent and now > self.free_at and self._had_work(view):
@@ -164,19 +167,19 @@ class Traffic:
         self.free_at, self.silent = view.now_ns, True
         self._others_airtime += view.next_turn_ns
 
-    def record(self, view: View, decision: Decision) -> tuple[Aired, list[PacketInfo], list[Listener]]:
+    def record(self, view: View, decision: Decision) -> tuple[Aired, list[PacketInfo], set[Listener]]:
         """Gives the frame, its new packets, and those who can hear it."""
         names, rate, combination = list(decision.packets), decision.rate_bps, decision.coefficients is not None
         airtime = view.airtime_ns(names, rate, decision.coefficients)
         self.free_at, self.silent = view.now_ns + airtime, False
         self._own_airtime += airtime
-        frame = Aired(self.free_at, names, combination)
-        new = [view.packet(name) for name in names if name not in view.sent]
-        hearing = [
+        frame, sent = Aired(self.free_at, names, combination), view.sent
+        new = [view.packet(name) for name in names if name not in sent]
+        hearing = {
             listener
             for listener in self.listeners.values()
             if rate <= listener.link.rate_bps and not _lacks_tokens(view, listener, names, spare=not new)
-        ]
+        }
         for listener in hearing:
             listener.unreported.append(frame)
         if combination:
@@ -187,8 +190,8 @@ class Traffic:
 
 
 def _unevenness(arrivals: deque[int]) -> float:
-    gaps = np.diff(np.fromiter(arrivals, float, len(arrivals)))
-    span = arrivals[-1] - arrivals[0]
+    times = np.fromiter(arrivals, float, len(arrivals))
+    gaps, span = times[1:] - times[:-1], arrivals[-1] - arrivals[0]
     return max(0.0, float(gaps @ gaps) * len(gaps) / span**2 - 1) if span > 0 else 0.0
 
 

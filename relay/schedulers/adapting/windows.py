@@ -7,6 +7,7 @@ have told. Where reports come too late to correct a wrong guess, less risk is ta
 """
 
 from collections import deque
+from collections.abc import Container
 from itertools import dropwhile
 from math import exp, inf, log
 from typing import NamedTuple
@@ -56,20 +57,14 @@ class _Need:
         # One that was given up takes rank all the same, if a packet before it is still wanted.
         lacking = dropwhile(lambda packet: not view.wants(name, packet), filter(live.__contains__, view.lacks(name)))
         wanted = {packet: live[packet] for packet in lacking}
-        before: dict[str, float] = {}
-        overdue, frames = listener.overdue, 0.0
-        for place, (_, names, combination) in enumerate(listener.unreported if wanted else ()):
-            last = names[-1] if combination or len(names) == 1 else next(filter(live.__contains__, names), "")
-            if last in (live if combination else wanted):
-                if not combination and last not in before:
-                    before[last] = frames
-                frames += listener.despite_silence / (1 - listener.loss) if place < overdue else 1
-        self.frames, frames = frames, 0.0  # those unreported; an overdue one counts for less
+        self.frames, before = _unreported(listener, live, wanted) if wanted else (0.0, {})
+        frames = 0.0
         for packet_name, packet in wanted.items():
-            if packet_name in before and before[packet_name] > frames:
-                frames = before[packet_name]
+            earlier = before.get(packet_name)
+            if earlier is not None and earlier > frames:
+                frames = earlier
             self.lacked.append(_Lacked(packet, stream.due(listener, packet), self.missing, frames))
-            self.missing += 1 if packet_name in before else view.missing_rank(name, [packet_name])
+            self.missing += view.missing_rank(name, [packet_name]) if earlier is None else 1
         life = min(stream.lifetime - listener.link.delay_ns, stream.stored_for)
         rounds = life / (listener.link.round_trip_ns + stream.slot)
         feedback = min(1, max(0, (rounds - 1) / (_AMPLE_ROUNDS - 1)))
@@ -79,12 +74,32 @@ class _Need:
         self.time_kept = stream.slot + listener.link.jitter_ns + min(_MOST_TIME_KEPT, kept)
 
 
+def _unreported(listener: Listener, live: Container[str], wanted: Container[str]) -> tuple[float, dict[str, float]]:
+    """The count of unreported frames that could be of use, in which an overdue one counts for less.
+
+    Also, for each packet that was sent uncoded in one of them, the count before that frame.
+    """
+    before: dict[str, float] = {}
+    overdue, frames = listener.overdue, 0.0
+    for place, frame in enumerate(listener.unreported):
+        names = frame.packets
+        if not frame.combination:
+            name = names[0] if len(names) == 1 else next(filter(live.__contains__, names), "")
+            if name not in wanted:
+                continue
+            before.setdefault(name, frames)
+        elif names[-1] not in live:
+            continue
+        frames += listener.despite_silence / (1 - listener.loss) if place < overdue else 1.0
+    return frames, before
+
+
 class Windows:
     def __init__(self) -> None:
         self.look_again = NEVER  # if it stays silent
         self._needs: dict[Stream, dict[Listener, _Need]] = {}
 
-    def sent(self, stream: Stream, new: PacketInfo | None, hearing: list[Listener]) -> None:
+    def sent(self, stream: Stream, new: PacketInfo | None, hearing: set[Listener]) -> None:
         """A new packet, or else a combination."""
         for listener, need in self._needs.get(stream, {}).items():
             if new:
@@ -98,21 +113,22 @@ class Windows:
     def best(self, view: View, streams: list[Stream], queued: int, pressing: bool) -> Decision | None:
         """`queued` new packets will go first. If `pressing`, only for a receiver that cannot wait until they have."""
         self.look_again = NEVER
-        streams = [stream for stream in streams if stream.live]
-        repairs = (self._repair(view, stream, queued, pressing, weigh=len(streams) > 1) for stream in streams)
-        best = max(filter(None, repairs), key=lambda repair: repair.worth, default=None)
+        streams, best = [stream for stream in streams if stream.live], None
+        for stream in streams:
+            repair = self._repair(view, stream, queued, pressing, weigh=len(streams) > 1)
+            if repair and (not best or repair.worth > best.worth):
+                best = repair
         return best.decision if best else None
 
     def _repair(self, view: View, stream: Stream, queued: int, pressing: bool, weigh: bool) -> Repair | None:
         now, rate, risks, pressed = view.now_ns, 0, 0.0, False
         needs = self._current(view, stream)
-        if pressing and not any(_surely_short(need, need.lacked[0]) for _, need in needs):
+        if not needs or (pressing and not any(_surely_short(need, need.lacked[0]) for _, need in needs)):
             return None
-        oldest = stream.last_seq
-        for listener, need in needs:
-            first = _first_within_reach(stream, listener, need, now)
-            oldest = min(oldest, first.packet.seq)
-            self.look_again = min(self.look_again, now + round(max(stream.slot, (first.due - now) / _LOOKS)))
+        firsts = [_first_within_reach(stream, listener, need, now) for listener, need in needs]
+        soonest = min([first.due for first in firsts])
+        self.look_again = min(self.look_again, now + round(max(stream.slot, (soonest - now) / _LOOKS)))
+        for (listener, need), first in zip(needs, firsts, strict=True):
             if pressing and not pressed and first is need.lacked[0] and _surely_short(need, first):
                 pressed = _risk(stream, listener, need, first, now, queued, 1, stream.repairs_for(listener)) == 1
             if weigh or not 0 < rate <= listener.link.rate_bps:
@@ -123,7 +139,8 @@ class Windows:
                     rate = min(rate or listener.link.rate_bps, listener.link.rate_bps)
         if not rate or (pressing and not pressed):
             return None
-        window = [packet for packet in stream.live.values() if packet.seq >= oldest and packet.name in view.sent]
+        oldest, sent = min(stream.last_seq, *[first.packet.seq for first in firsts]), view.sent
+        window = [packet for packet in stream.live.values() if packet.seq >= oldest and packet.name in sent]
         window = window[-_widest(stream) :]
         if not window:
             return None

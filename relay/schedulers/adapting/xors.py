@@ -40,7 +40,7 @@ class Xors:
         self._streak: _Streak | None = None
         self.chances: Chances | None = None
 
-    def sent(self, frame: Aired, hearing: list[Listener]) -> None:
+    def sent(self, frame: Aired, hearing: set[Listener]) -> None:
         if self.chances and all(name in self.chances.columns for name in frame.packets):
             self.chances.sent(frame, hearing)
         else:
