@@ -62,9 +62,9 @@ class Reporter:
             seqs, bitmap = ended.get(flow_id) or SeqSet(), held.get(flow_id) or Bitmap()
             if flow_id in self._routed and not (seqs.floor or seqs.bits or bitmap.bits or flow_id in ranked):
                 continue
-            flows.append(FlowReport(flow_id, seqs.floor, to_bytes(seqs.bits), bitmap.base, to_bytes(bitmap.bits)))
-            flows[-1].pivots = ranked.get(flow_id)
-            size += _size(flows[-1])
+            of_ended, of_held = to_bytes(seqs.bits), to_bytes(bitmap.bits)
+            flows.append(FlowReport(flow_id, seqs.floor, of_ended, bitmap.base, of_held, pivots=ranked.get(flow_id)))
+            size += len(of_ended) + len(of_held)
         if size > _BITMAP_BYTES:
             pages = self._cut(flows, ended, held)
             self._pages_left = (self._pages_left if self._heard_when_paged == self.heard else pages) - 1

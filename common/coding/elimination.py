@@ -11,7 +11,7 @@ The same goes first if the system outgrows `MOST_ROWS` or `MOST_UNKNOWNS`.
 """
 
 from bisect import insort
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from common.protocol.messages import Entry
 MOST_ROWS = 256
 MOST_UNKNOWNS = 1024
 _MORE_COLUMNS = 32
-_ORDER = attrgetter("order")
+_KEY, _ORDER = attrgetter("key"), attrgetter("order")
 
 PacketKey = tuple[int, int]  # an entry's flow_id and seq
 
@@ -52,9 +52,9 @@ class LinearSystem:
         self._free: list[int] = []  # columns, which are 0 in every row
 
     @property
-    def pivots(self) -> Iterator[PacketKey]:
+    def pivots(self) -> list[PacketKey]:
         """One unknown for each independent equation."""
-        return (unknown.key for unknown in self._rows)
+        return list(map(_KEY, self._rows))
 
     def add(
         self, entries: Sequence[Entry], coefficients: Sequence[int], payload: bytearray, frame: int
