@@ -20,8 +20,9 @@ _RATES_TO_A_HUNDRED = (10, 25, 50, 75, 100, 125, 150, 200, 250, 300, 400, 500)
 LagAt = Callable[[int, int], list[float]]  # p50 and p99 in ms, of a rate for so many seconds
 
 
-def _bare_lag(receivers: int, rate: int, seconds: int) -> list[float]:
+def _bare_lag(receivers: int, rate: int, seconds: int, batch: bool = False) -> list[float]:
     words = [sys.executable, "-P", Path(__file__).with_name("bare.py"), receivers, rate, rate * seconds]
+    words += ["batch"] if batch else []
     lags = np.array(subprocess.run(list(map(str, words)), capture_output=True).stdout.split(), float) / 1e6
     return list(np.percentile(lags, [50, 99])) if len(lags) == receivers * rate * seconds else [inf] * 2
 
@@ -95,7 +96,7 @@ def hundred(repeats: int, ours: Builds) -> None:
     found = each_beside(
         ours,
         lambda build: highest(partial(_our_lag, build, 100)),
-        lambda: highest(partial(_bare_lag, 100)),
+        lambda: highest(partial(_bare_lag, 100, batch=True)),  # which helps so many, and does not help ten
         min(3, repeats),
     )
     for label, [pairs] in found:
