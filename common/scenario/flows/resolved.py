@@ -83,7 +83,8 @@ def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int, first_release: boo
             else "this flow would never end"
         )
         raise Fault(f"{problem}; give it a `count`, or the scenario a `duration`", "flows", name)
-    if (count or 0) * len(to) > limits.STREAM_REQUESTS:
+    # Release 1.0.0 did not count a packet whose gap the `duration` cuts short.
+    if ((count or 0) - bool(spec.duration)) * len(to) > limits.STREAM_REQUESTS:
         raise Fault(f"over the limit of {limits.STREAM_REQUESTS:,} requests in a flow", "flows", name)
     if not spec.duration and (count or 0) * (schedule.gap // schedule.gap_divisor) > limits.TIME_NS:
         raise Fault("this flow would last over the limit of 115 days", "flows", name)

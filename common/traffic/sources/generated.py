@@ -24,10 +24,11 @@ class Generated(Endpoint):
         return generate(self._schedule, self._file.open("rb") if self._file else None)
 
     def survey(self, schedule: Schedule) -> Survey:
-        """The count is an estimate where a `duration` sets it."""
+        """The count is an estimate where arrivals are random and a `duration` sets it."""
         counts = [-(-self._file.stat().st_size // schedule.size)] if self._file else []
         if schedule.stop < NEVER and schedule.gap:
-            counts.append(int(schedule.stop / (schedule.gap / schedule.gap_divisor)))
+            span = max(0, schedule.stop - schedule.start)
+            counts.append(-(-span * schedule.gap_divisor // schedule.gap))
         return Survey(min(counts, default=None), schedule.size)
 
 

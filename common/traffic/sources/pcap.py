@@ -34,7 +34,9 @@ class Pcap(Endpoint):
         """
         reader = CaptureReader(self._path, self._port)
         account = reader.account
-        is_empty = not sum(1 for _ in reader.arrivals())
+        span = schedule.stop - schedule.start
+        count = sum(arrival.time < span for arrival in reader.arrivals())
+        is_empty = not account.datagrams
         faults = [account.why_empty()] if is_empty else list(account.faults())
         if faults and not self._then.was_accepted():
             raise InputError(f"{self._path}: {faults[0]}")
@@ -46,7 +48,7 @@ class Pcap(Endpoint):
             reading = f"{account.format}, read as release 1.0.0 read it; datagrams: {count:,}"
             warnings = [f"{faults[0]}; what release 1.0.0 took for its datagrams is played, and may be wrong"]
         else:
-            count, largest = account.datagrams, account.largest
+            largest = account.largest
             reading, warnings = account.reading(), [*faults, *account.warnings()]
         name = self._path.name
         remarks = Remark(f"{name}: {reading}"), *(Remark(f"{name}: {text}", is_warning=True) for text in warnings)

@@ -12,8 +12,9 @@ from tests.common.traffic.captures.building import Read
 from tests.scenarios import Played
 
 
-def flow(**keys):
-    return Played({"receivers": {"d": {"rate": "10 Mbps"}}, "flows": {"f": {"to": "all", "deadline": "1 s"} | keys}})
+def flow(duration=None, **keys):
+    flows = {"f": {"to": "all", "deadline": "1 s"} | keys}
+    return Played({"receivers": {"d": {"rate": "10 Mbps"}}, "flows": flows, "duration": duration})
 
 
 def test_poisson_arrivals_have_the_mean_and_the_spread():
@@ -27,6 +28,24 @@ def test_a_capture_is_replayed_at_its_own_times():
     recorded = [(time, len(payload)) for time, payload in Read(CONFIGS / "synthetic.pcap").datagrams]
     assert recorded[:2] == [(0, 19), (53 * MS, 38)]
     assert [(p.t_ns, p.size) for p in flow(pcap=str(CONFIGS / "synthetic.pcap")).events(NewPacket)] == recorded
+
+
+@pytest.mark.parametrize(
+    ("duration", "keys", "packets"),
+    [
+        ("1 s", {"every": "250 ms"}, 4),
+        ("1 s", {"every": "300 ms"}, 4),
+        ("1 s", {"every": "2 s"}, 1),
+        ("1 s", {"every": "100 ms", "start": "800 ms"}, 2),
+        ("1 s", {"every": "100 ms", "start": "2 s"}, 0),
+        ("1 s", {"rate": "35 kbps"}, 4),
+        ("60 ms", {"pcap": str(CONFIGS / "synthetic.pcap")}, 2),
+        ("60 ms", {"pcap": str(CONFIGS / "synthetic.pcap"), "start": "7 ms"}, 1),
+    ],
+)
+def test_a_flow_that_the_duration_ends_is_counted_beforehand(duration, keys, packets):
+    played = flow(duration, **keys)
+    assert played.scenario.expected_requests == len(played.events(NewPacket)) == packets
 
 
 class Listed(Endpoint):

@@ -142,6 +142,7 @@ class Read:
         survey = source.survey(schedule)
         self.datagrams = [(arrival.time, arrival.payload) for arrival in source.read()]
         self.payloads = [payload for _, payload in self.datagrams]
-        assert (survey.count, survey.largest) == (len(self.payloads), max(1, *map(len, self.payloads)))
+        played = len(list(source.scheduled(schedule)))  # a damaged time may lie past any run's end
+        assert (survey.count, survey.largest) == (played, max(1, *map(len, self.payloads)))
         self.reading = "\n".join(remark.text for remark in survey.remarks if not remark.is_warning)
         self.warnings = "\n".join(remark.text for remark in survey.remarks if remark.is_warning)
