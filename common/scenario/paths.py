@@ -16,6 +16,8 @@ from common.scenario.yamltree import parse_yaml
 
 _FILE_KEYS = ("file", "trace", "pcap", "replay")
 _RECORDED = ("count", "start", "size", "listen")
+# Under these, a name cannot stand with no value, as a key can.
+_NAMING = ("receivers", "flows", "programs", "wants", "hears")
 _KEYS_IN = {"receivers": keys_of(ReceiverSpec), "flows": keys_of(FlowSpec)}
 
 
@@ -109,13 +111,14 @@ def _refuse_shorthand(tree: Any, path: str) -> None:
         raise InputError(f"{path}: say whose, as in {' or '.join(f'{name}.*.{path}' for name in sections)}")
 
 
-def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
+def _with(tree: Any, path: str, value: Any, whole: str, above: tuple[str, ...] = ()) -> Any:
+    """`path` is what remains of `whole` after the keys `above`."""
     if not isinstance(tree, dict | None):
         raise InputError(f"{whole}: the scenario has no keys below that point")
-    tree = dict(tree or {})
+    tree, depth = dict(tree or {}), len(above)
     head, dot, rest = path.partition(".")
-    # A name may itself hold a dot.
-    key = next((k for k in tree if path == k or path.startswith(f"{k}.")), None)
+    # A name may itself hold a dot, as `video.hd` does beside `video`.
+    key = max((k for k in tree if path == k or path.startswith(f"{k}.")), key=len, default=None)
     if key is not None:
         head, dot, rest = key, path[len(key) : len(key) + 1], path[len(key) + 1 :]
     elif depth != 1:
@@ -127,5 +130,10 @@ def _with(tree: Any, path: str, value: Any, whole: str, depth: int = 0) -> Any:
     for name in list(tree) if head == "*" else [head]:
         if dot and depth > 1 and fold_key(name) == "trace" and isinstance(tree.get(name), str):
             tree[name] = {"file": tree[name]}
-        tree[name] = _with(tree.get(name), rest, value, whole, depth + 1) if dot else value
+        if dot:
+            tree[name] = _with(tree.get(name), rest, value, whole, (*above, name))
+        elif value is None and name in tree and depth in (1, 3) and fold_key(above[-1]) in _NAMING:
+            del tree[name]
+        else:
+            tree[name] = value
     return tree

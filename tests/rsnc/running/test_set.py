@@ -48,6 +48,20 @@ def test_it_plays_as_the_edited_file_would(settings, edited):
     assert model_logs("set") == model_logs("edited") == model_logs("replayed") != model_logs("plain")
 
 
+def test_an_empty_value_takes_out_a_flow_a_receiver_or_a_request():
+    given = scenario({"wants": {"p": "1 s", "q": "1 s"}, "hears": {"b": "50%"}})
+    settings = dict.fromkeys(["flows.f", "receivers.b", "receivers.a.wants.p", "receivers.a.hears.b"])
+    left = chosen(written(given), "edf", None, settings)
+    assert (left.flows, list(left.links), left.wanted_by("a")) == ([], ["a"], ["q"])
+
+
+def test_a_name_that_starts_with_another_and_a_dot_is_reached():
+    given = scenario()
+    given["flows"]["f.hd"] = dict(given["flows"]["f"])
+    flows = chosen(written(given), "edf", None, {"flows.f.hd.count": 7, "flows.f.count": 5}).flows
+    assert [(flow.name, flow.count) for flow in flows] == [("f", 5), ("f.hd", 7)]
+
+
 def test_compare_takes_it():
     flags = ["--scheduler", "edf", "--json"]
     own = json.loads(call("compare", written(scenario()), "--set", "receivers.a.loss=100%", *flags))["edf"]
@@ -71,6 +85,7 @@ def test_files_are_looked_for_in_the_working_folder():
         ("receivers.loss=5%", "as in receivers.*.loss"),
         ("rate=1Mbps", "receivers.*.rate or flows.*.rate"),
         ("receivers.c.loss=5%", "no 'c'"),
+        ("flows.g=", "with flows.g set"),
         ("receivers.*.los=5%", "did you mean 'loss'"),
         ("receivers.a.loss=200%", "with receivers.a.loss set"),
         ("receivers.a.bursts={good: 1 s", "={good: 1 s: not valid YAML"),
