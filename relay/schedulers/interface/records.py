@@ -34,7 +34,7 @@ class PacketInfo:
 
 class LinkInfo(Struct, frozen=True, gc=False):
     rate_bps: int  # 0 while it is down, or its receiver is gone
-    limit_bps: float  # infinite if there is none; behind a trace, its recent mean
+    limit_bps: float  # at which its bucket fills: infinite where `tokens` is, and behind a trace a recent mean
     delay_ns: int
     jitter_ns: int
     loss: float  # the share of recent frames that reports show to be lost

@@ -229,3 +229,23 @@ def test_numpys_values_are_taken_as_plain_ones():
 
     tree = {"receivers": {"a": {"rate": "1 Mbps", "wants": {"p": "1 s"}}}}
     assert [type(tx.to) for tx in Played(tree, around=lambda _: Numpy()).events(Tx)] == [str]
+
+
+@pytest.mark.parametrize(
+    ("link", "limit"),
+    [
+        ({}, np.inf),
+        ({"limit": "20 Mbps"}, np.inf),
+        ({"limit": "2 Mbps"}, 2e6),
+        ({"rate": {"0 s": "10 Mbps", "1 s": "5 Mbps"}}, 10e6),
+    ],
+)
+def test_a_links_limit_is_its_buckets_fill(link, limit):
+    seen = []
+
+    def choose(view, scheduler):
+        seen.append(view.link("d").limit_bps)
+        return scheduler.choose(view)
+
+    Played(stream(**link), Calls(choose))
+    assert seen == [limit]
