@@ -37,7 +37,7 @@ def resolve_tree(
         scenario.as_given = spec
     except Fault as fault:
         raise InputError(f"{locate(tree, source, fault.keys)}: {fault}") from None
-    for name in spec.packets.keys() - scenario.packets.keys():
+    for name in [name for name in spec.packets if name not in scenario.packets]:
         place = locate(tree, source, ("packets", name))
         warnings.warn(f"{place}: no receiver has or wants it, so it is unused", InputWarning, stacklevel=2)
     for warning in scenario.warnings:
