@@ -72,6 +72,14 @@ def _with_chances(hears: Any) -> Any:
     return hears
 
 
+def _with_deadlines(wants: Any) -> Any:
+    if wants == []:
+        return {}
+    if not isinstance(wants, dict):
+        raise ValueError("give each packet a deadline, such as {p1: 20 ms}")
+    return wants
+
+
 def _whole_milliseconds(window: int) -> int:
     if window % MS:
         raise ValueError("a Mahimahi trace counts in milliseconds; write a whole number of them")
@@ -172,12 +180,9 @@ class ReceiverSpec(Section):
         _FEW_PACKETS,
         BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
     ] = ()
-    wants: Annotated[
-        dict[Name, Time],
-        FIRST_FAULT,
-        _FEW_PACKETS,
-        BeforeValidator(lambda wants: {} if wants == [] else _with_deadlines(wants)),
-    ] = Field(default_factory=dict)
+    wants: Annotated[dict[Name, Time], FIRST_FAULT, _FEW_PACKETS, BeforeValidator(_with_deadlines)] = Field(
+        default_factory=dict
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -188,12 +193,6 @@ class ReceiverSpec(Section):
             if name in self.wants:
                 raise Fault(f"{name!r} is both held and wanted; take it out of `has` or `wants`", "wants", name)
         return self
-
-
-def _with_deadlines(wants: Any) -> Any:
-    if not isinstance(wants, dict):
-        raise ValueError("give each packet a deadline, such as {p1: 20 ms}")
-    return wants
 
 
 _MEANINGLESS_BESIDE = {"pcap": ("file", "size", "arrivals"), "listen": ("file", "size", "arrivals", "start")}

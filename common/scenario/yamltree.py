@@ -43,9 +43,9 @@ def parse_yaml(text: str, source: str) -> Any:
         elif not tabbed and (glued := _glued_line(error, lines)) is not None:
             line, problem = glued, unglued(lines[glued])
         raise InputError(f"{source}:{line + 1}: not valid YAML: {problem.strip()}") from None
+    except InputError:
+        raise
     except (yaml.YAMLError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}") from None
 
 

@@ -57,7 +57,7 @@ def _routes(spec: ScenarioSpec, network: NetworkSpec) -> Iterator[dict[str, Any]
 
 
 def _usual_hold(spec: ScenarioSpec, network: NetworkSpec) -> int:
-    """None where no XOR could come of it, as the wait would only make a baseline look slower than it is."""
+    """Zero where no XOR could come of it, as the wait would only make a baseline look slower than it is."""
     if spec.side_information == "fixed" or SchedulerSpec.parse(spec.scheduler).family in _NO_XORS:
         return 0
     return min(_LONGEST_HOLD, network.deadline // 10)

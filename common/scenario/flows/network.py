@@ -25,4 +25,5 @@ def is_host_name(node: str) -> bool:
 def naming_remarks(spec: ScenarioSpec) -> Iterator[tuple[str, Remark]]:
     for node, address in addresses(spec).items() if spec.network else ():
         if not is_host_name(node):
-            yield f"receivers.{node}", Remark(f"no host can have this name, so programs must call it {address}", True)
+            doubt = f"no host can have this name, so programs must call it {address}"
+            yield f"receivers.{node}", Remark(doubt, is_warning=True)

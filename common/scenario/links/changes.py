@@ -24,14 +24,14 @@ def read_settings(given: Mapping[str, str]) -> dict[str, Any]:
         if key in settings:
             raise InputError(f"{key} is given twice")
         try:
-            settings[key] = SPELLINGS[key.removeprefix(_UP)][0](text)
+            settings[key] = SPELLINGS[key.removeprefix(_UP)].parse(text)
         except ValueError as error:
             raise InputError(f"{key}: {error}") from None
     return settings
 
 
 def show_settings(settings: Mapping[str, Any]) -> dict[str, str]:
-    return {key: str(SPELLINGS[key.removeprefix(_UP)][1](value)) for key, value in settings.items()}
+    return {key: str(SPELLINGS[key.removeprefix(_UP)].show(value)) for key, value in settings.items()}
 
 
 def changed_link(link: ResolvedLink, time: int, settings: Mapping[str, Any]) -> ResolvedLink:

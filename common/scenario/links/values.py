@@ -1,7 +1,7 @@
 """The types of a link's keys that may change over time. Each is a plain value where it does not."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
@@ -30,7 +30,7 @@ class TracedLimit(Section):
         return isinstance(given, dict) and any(fold_key(key) in ("trace", "file") for key in given)
 
 
-def parse_limit(value: object) -> int | None:
+def _parse_limit(value: object) -> int | None:
     return None if str(value).strip().lower() in (_NO_LIMIT, "null", "~") else units.parse_rate(value)
 
 
@@ -38,14 +38,20 @@ def _show_limit(limit: int | None) -> str:
     return _NO_LIMIT if limit is None else units.show_rate(limit)
 
 
-# How one value of each is read, and written back.
-SPELLINGS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], object]]] = {
-    "rate": (units.parse_rate, units.show_rate),
-    "limit": (parse_limit, _show_limit),
-    "loss": (units.parse_chance, float),
-    "delay": (units.parse_time, units.show_time),
-    "jitter": (units.parse_time, units.show_time),
-    "snr": (units.parse_decibels, "{} dB".format),
+class Spelling(NamedTuple):
+    """How one value of a key is read, and written back."""
+
+    parse: Callable[[Any], Any]
+    show: Callable[[Any], object]
+
+
+SPELLINGS = {
+    "rate": Spelling(units.parse_rate, units.show_rate),
+    "limit": Spelling(_parse_limit, _show_limit),
+    "loss": Spelling(units.parse_chance, float),
+    "delay": Spelling(units.parse_time, units.show_time),
+    "jitter": Spelling(units.parse_time, units.show_time),
+    "snr": Spelling(units.parse_decibels, "{} dB".format),
 }
 
 
@@ -53,7 +59,7 @@ def _reader(key: str, example: str) -> PlainValidator:
     def read(given: Any, info: ValidationInfo) -> object:
         if key == "limit" and TracedLimit.is_meant(given):
             return TracedLimit.model_validate(given, context=info.context)
-        value = parse_varying(given, SPELLINGS[key][0], example)
+        value = parse_varying(given, SPELLINGS[key].parse, example)
         # A link may be down for a time, but not always.
         return positive(value) if key in ("rate", "limit") and isinstance(value, int) else value
 
@@ -64,7 +70,7 @@ def _writer(key: str) -> PlainSerializer:
     def write(value: object) -> object:
         if isinstance(value, TracedLimit):
             return value.model_dump(mode="json", exclude_defaults=True)
-        return None if value is None else show_varying(value, SPELLINGS[key][1])
+        return None if value is None else show_varying(value, SPELLINGS[key].show)
 
     return PlainSerializer(write)
 

@@ -19,13 +19,13 @@ class Pcap(Endpoint):
         self._path = flow.pcap
         self._port = flow.port
         self._is_sent_to_sender = flow.sender is not None
-        self._then = FirstReleaseCapture(flow.pcap, flow.port)
+        self._first_release = FirstReleaseCapture(flow.pcap, flow.port)
 
     def read(self) -> Iterator[Arrival]:
         reader = CaptureReader(self._path, self._port)
         yield from reader.arrivals()
         if not reader.account.datagrams:
-            yield from self._then.read()
+            yield from self._first_release.read()
 
     def survey(self, schedule: Schedule) -> Survey:
         """Of the whole file, so that a fault in it is found before the run.
@@ -38,13 +38,13 @@ class Pcap(Endpoint):
         count = sum(arrival.time < span for arrival in reader.arrivals())
         is_empty = not account.datagrams
         faults = [account.why_empty()] if is_empty else list(account.faults())
-        if faults and not self._then.was_accepted():
+        if faults and not self._first_release.was_accepted():
             raise InputError(f"{self._path}: {faults[0]}")
         if self._is_sent_to_sender and account.bytes > limits.SENDER_FILE_BYTES:
             most = show_size(limits.SENDER_FILE_BYTES, 3)
             raise InputError(f"{self._path}: unpacked, it is over the limit of {most} on a sender's file")
         if is_empty:
-            count, largest = self._then.measure()
+            count, largest = self._first_release.measure()
             reading = f"{account.format}, read as release 1.0.0 read it; datagrams: {count:,}"
             warnings = [f"{faults[0]}; what release 1.0.0 took for its datagrams is played, and may be wrong"]
         else:
@@ -56,4 +56,4 @@ class Pcap(Endpoint):
 
     def as_first_released(self) -> Endpoint:
         """A folder whose log lost its first line also passes for that release's, and may hold any capture."""
-        return self._then if self._then.was_accepted() else self
+        return self._first_release if self._first_release.was_accepted() else self

@@ -69,11 +69,10 @@ class Mistakes:
                 "could decode. A receiver must hold all the other packets; `view.max_clique` gives such a set."
             )
         if lapsed := self._lapsed + self._lapsed_by(end):
-            return [
-                *found,
+            found.append(
                 f"The scheduler gave None, and so {plural(lapsed, 'request')} that it could have sent ran out of time. "
-                "If that is not meant, look for a branch with no `return`; to be asked again in time, return a Wait.",
-            ]
+                "If that is not meant, look for a branch with no `return`; to be asked again in time, return a Wait."
+            )
         return found
 
     def _lapsed_by(self, now: int) -> int:
