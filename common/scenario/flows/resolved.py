@@ -49,6 +49,40 @@ class ResolvedFlow:
 
 def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int, first_release: bool = False) -> ResolvedFlow:
     keys = spec.flows[name]
+    to = _destinations(spec, name)
+    for path in keys.files.values() if keys.sender else ():
+        if path.stat().st_size > limits.SENDER_FILE_BYTES:
+            most = show_size(limits.SENDER_FILE_BYTES, 3)
+            raise Fault(f"a sender's file is over the limit of {most}", "flows", name, "from")
+    schedule = _schedule(spec, name)
+    try:
+        source = make_source(keys, schedule, first_release)
+        survey = source.survey(schedule)
+    except ValueError as error:
+        raise Fault(str(error), "flows", name, keys.source_key) from None
+    count = min((count for count in (keys.count, survey.count) if count is not None), default=None)
+    if count is not None:
+        _check_length(spec, name, schedule, packets=count, destinations=len(to))
+    elif not source.live:
+        problem = "needs a limit, though the programs' end stops it" if spec.programs else "would never end"
+        raise Fault(f"this flow {problem}; give it a `count`, or the scenario a `duration`", "flows", name)
+    return ResolvedFlow(
+        name=name,
+        id=flow_id,
+        spec=keys,
+        to=to,
+        programs_at=frozenset(node for node, address in to.items() if address),
+        schedule=schedule,
+        size=survey.largest,
+        count=count,
+        live=source.live,
+        remarks=survey.remarks,
+    )
+
+
+def _destinations(spec: ScenarioSpec, name: str) -> dict[str, str | None]:
+    """Each with its program's address, if it has one."""
+    keys = spec.flows[name]
     to = keys.to or dict.fromkeys(other for other in spec.receivers if other != keys.sender)
     if keys.sender == RELAY:
         raise Fault("a flow is from the relay unless it names a receiver; leave this key out", "flows", name, "from")
@@ -65,41 +99,16 @@ def resolve_flow(spec: ScenarioSpec, name: str, flow_id: int, first_release: boo
     for address in filter(None, to.values()):
         if address in listening or not parse_address(address)[1]:
             raise Fault(f"{address} is not a port of the receiving program's own", "flows", name, "to")
-    for path in keys.files.values() if keys.sender else ():
-        if path.stat().st_size > limits.SENDER_FILE_BYTES:
-            most = show_size(limits.SENDER_FILE_BYTES, 3)
-            raise Fault(f"a sender's file is over the limit of {most}", "flows", name, "from")
-    schedule = _schedule(spec, name)
-    try:
-        source = make_source(keys, schedule, first_release)
-        survey = source.survey(schedule)
-    except ValueError as error:
-        raise Fault(str(error), "flows", name, keys.source_key) from None
-    count = min((count for count in (keys.count, survey.count) if count is not None), default=None)
-    if count is None and not source.live:
-        problem = (
-            "this flow needs a limit, though the programs' end stops it"
-            if spec.programs
-            else "this flow would never end"
-        )
-        raise Fault(f"{problem}; give it a `count`, or the scenario a `duration`", "flows", name)
+    return to
+
+
+def _check_length(spec: ScenarioSpec, name: str, schedule: Schedule, *, packets: int, destinations: int) -> None:
     # Release 1.0.0 did not count a packet whose gap the `duration` cuts short.
-    if ((count or 0) - bool(spec.duration)) * len(to) > limits.STREAM_REQUESTS:
+    counted = packets - 1 if spec.duration else packets
+    if counted * destinations > limits.STREAM_REQUESTS:
         raise Fault(f"over the limit of {limits.STREAM_REQUESTS:,} requests in a flow", "flows", name)
-    if not spec.duration and (count or 0) * (schedule.gap // schedule.gap_divisor) > limits.TIME_NS:
+    if not spec.duration and packets * (schedule.gap // schedule.gap_divisor) > limits.TIME_NS:
         raise Fault("this flow would last over the limit of 115 days", "flows", name)
-    return ResolvedFlow(
-        name=name,
-        id=flow_id,
-        spec=keys,
-        to=to,
-        programs_at=frozenset(node for node, address in to.items() if address),
-        schedule=schedule,
-        size=survey.largest,
-        count=count,
-        live=source.live,
-        remarks=survey.remarks,
-    )
 
 
 def _schedule(spec: ScenarioSpec, name: str) -> Schedule:
