@@ -26,18 +26,12 @@ from common.scenario.links.reporting import affordable_interval, too_rare
 from common.scenario.links.resolved import ResolvedLink, Surroundings, resolve_link
 from common.scenario.links.values import TracedLimit
 from common.scenario.programs import check_programs, command_remarks
+from common.scenario.schedulers.doubts import scheduler_remarks
 from common.scenario.schedulers.name import SchedulerSpec
 from common.scenario.schema import Fault
 from common.scenario.spec import PacketSpec, ReceiverSpec, ScenarioSpec, UplinkSpec
 from common.scenario.units import show_size
 from common.times import MS, NEVER
-
-_NO_REPAIR = (
-    "a request is given up once a report shows its loss, and {} waits for such reports, so it cannot work as meant. "
-    "`fec` is the code that needs no repair."
-)
-_NO_REPORTS = "{} goes by reports, so it cannot work as meant. `fec` is the code that needs none."
-_KEEPS_NOTHING = "under `fixed` receivers keep nothing to decode a combination with, so {} can only repeat packets."
 
 
 @dataclass(frozen=True, slots=True)
@@ -197,15 +191,10 @@ class ResolvedScenario:
         largest = max([*sent, *(flow.size for flow in self.flows if flow.sized)], default=0)
         if self._ofdm and (length := largest + phy.header_bytes(1)) > phy.MOST_PSDU:
             yield "phy", Remark(phy.too_long(length), is_warning=True)
-        if not self.reports and self.scheduler.family in ("rlnc", "adaptive"):
-            yield "reports", Remark(_NO_REPORTS.format(self.spec.scheduler), is_warning=True)
-        elif not self.spec.repair and self.scheduler.family in ("rlnc", "adaptive"):
-            yield "repair", Remark(_NO_REPAIR.format(self.spec.scheduler), is_warning=True)
+        yield from scheduler_remarks(self.spec, self.scheduler.family, reports=self.reports, has_flows=bool(self.flows))
         default_reports = self.contended and self.reports and self.spec.report_interval is None
         if default_reports and self.report_interval >= max(self._deadlines(), default=NEVER):
             yield "report_interval", Remark(too_rare(self.report_interval), is_warning=True)
-        if not self.learned and self.scheduler.family in ("rlnc", "fec") and self.flows:
-            yield "side_information", Remark(_KEEPS_NOTHING.format(self.spec.scheduler), is_warning=True)
         yield from replay_remarks(self.flows) if self.spec.replay else naming_remarks(self.spec)
         yield from dict.fromkeys(margin_remarks(self.spec, self.flows))
         yield from overhearing_remarks(self.spec, self.flows)
