@@ -10,6 +10,7 @@ from rsnc.analysis.folder import INPUTS, SCENARIO_FILE, SUMMARY_FILE, RunFolder,
 _COUNTS = {"requests", "hits", "misses", "miss_ratio", "transmissions", "corrupt"}
 _FROM_THE_HOST = {"scheduler_ms", "wall_ms", "network", "buffer_limit", "timing.late_reports", "timing.clock_offsets"}
 WHERE_ANY = ("aborted", "combinations", "overheard_uplinks")  # counts that are left out if they are 0
+_MAY_BE_LEFT_OUT = (*WHERE_ANY, "link_changes")
 _NOT_FIGURES = {"rsnc", "live", "gaps", "caveats", "readings", "warnings"}
 
 
@@ -52,7 +53,7 @@ def is_final(written: dict[str, Any]) -> bool:
 
 
 def _difference(written: dict[str, Any], given: dict[str, Any], skipped: set[str], place: str) -> str:
-    for key in (*given, *(written if place else WHERE_ANY)):
+    for key in (*given, *(written if place else _MAY_BE_LEFT_OUT)):
         ours, theirs = given.get(key), written.get(key)
         if place + key in skipped or ours == theirs:
             continue

@@ -307,6 +307,13 @@ def test_only_a_stop_ends_a_live_flow_early():
     assert "only once" in problem()
 
 
+def test_a_change_by_hand_cannot_leave_the_log_and_stay_in_the_summary():
+    SlowFolder(STOPPED, stop=60, changes=[(20, "a", {"loss": "30%"})])
+    call("verify", "run")
+    rewrite("relay", [line for line in log("run", "relay") if line["event"] != "link"])
+    assert "summary.json has link_changes = " in call("verify", "run", status=1)
+
+
 @pytest.mark.parametrize("status", ["complete", "interrupted"])
 def test_the_relay_hands_on_each_hit_after_it_has_seen_it(status):
     SlowFolder(STOPPED, PAUSES, stop=60)
