@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option, Typer
 from common.errors import InputError
 from common.net.address import Address, parse_address, show_address
 from rsnc.cli import options as o
-from rsnc.cli.terminal import command, complain
+from rsnc.cli.terminal import command, complain, warn
 
 if TYPE_CHECKING:
     from common.net.options import Status
@@ -90,7 +90,7 @@ def relay(
     if mode.clock == "sim":
         raise InputError("the sim clock has no daemons; use `rsnc run --clock sim`")
     resolved, patience = o.load(scenario, scheduler, seed, allow_code), o.seconds_to_wait(wait)
-    key, hinted = shared_key(key_file), False
+    key = shared_key(key_file)
     with redirect_stdout(sys.stderr):
         address = _address("--listen", listen)
         runner.check(resolved, mode, relay=address)
@@ -101,11 +101,9 @@ def relay(
             _say_how_to_join(sock.getsockname(), list(resolved.links), path)
 
             def watch(status: "Status") -> None:
-                nonlocal hinted
                 view(status)
-                if status.wrong_key and status.phase == "joining" and not hinted:
-                    hinted = True
-                    complain("warning: datagrams with another key are coming in; give every node the same key")
+                if status.wrong_key and status.phase == "joining":
+                    warn("datagrams with another key are coming in; give every node the same key")
 
             orders = RelayOptions(str(path), key, mode.clock, dilation, save, pcap, patience, inputs=inputs)
             status = run_daemon(RelayDaemon(resolved, orders, sock, watch))

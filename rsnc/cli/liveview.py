@@ -1,4 +1,4 @@
-"""What is shown on standard error while a run or a sweep goes on."""
+"""What is shown on standard error while a run goes on."""
 
 import os
 import sys
@@ -75,7 +75,7 @@ class RunView:
             if not scenario.waits_for_programs:
                 complain(f"For a shell at a node: {command('exec', self._folder, next(iter(scenario.links)))}")
         if limit := kernel.buffer_limit():
-            complain(f"warning: {kernel.small_buffer(limit)}")
+            warn(kernel.small_buffer(limit))
 
     def _draw(self) -> None:
         if sys.platform == "linux":  # where a thread has a priority of its own

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from common.errors import RsncError
 from common.scenario.resolved import ResolvedScenario
 from common.words import plural
-from rsnc.cli.terminal import complain, prose, show, show_json
+from rsnc.cli.terminal import complain, prose, show, show_json, warn
 from rsnc.studies import programme
 from rsnc.views.text import columns, listed, speed, when, xored
 
@@ -23,7 +23,7 @@ def solve_and_show(scenario: ResolvedScenario, limit_ns: int, as_json: bool) -> 
     if found.misses is None:
         raise RsncError(f"the time limit passed before any schedule was found; {_ADVICE}")
     if not found.proved:
-        complain(prose("warning: the time limit passed before a proof, so a better schedule may exist; raise it"))
+        warn("the time limit passed before a proof, so a better schedule may exist; raise it")
 
 
 def _show(found: programme.Solution, as_json: bool) -> None:

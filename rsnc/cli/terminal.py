@@ -10,7 +10,7 @@ import textwrap
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, TextIO
 
 from common.words import WIDTH
 
@@ -41,9 +41,9 @@ def show_json(value: Any) -> None:
     emit([json.dumps(value, indent=2)])
 
 
-def prose(text: str) -> str:
+def prose(text: str, stream: TextIO | None = None) -> str:
     """A sentence wraps on a terminal. In a pipe or a file it stays one line, which grep can find."""
-    if not sys.stdout.isatty():
+    if not (stream or sys.stdout).isatty():
         return text
     return textwrap.fill(
         text, min(WIDTH, shutil.get_terminal_size().columns), break_long_words=False, break_on_hyphens=False
@@ -56,13 +56,13 @@ def complain(text: str) -> None:
 
 
 @cache
-def remark(text: str) -> None:
+def remark(text: str, wrap: bool = False) -> None:
     """Once, though it may be known before a run and be in the summary after it."""
-    complain(text)
+    complain(prose(text, sys.stderr) if wrap else text)
 
 
 def warn(text: str) -> None:
-    remark(prose(f"warning: {text}"))
+    remark(f"warning: {text}", wrap=True)
 
 
 def command(*words: object) -> str:

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from decimal import Decimal
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from rich.cells import cell_len
 from typer.main import get_command
 
+from common.net import kernel
 from common.net.options import NodeStatus, Status
 from rsnc.analysis.cautions import cautions
 from rsnc.cli import app, terminal
@@ -35,7 +37,7 @@ def printed(request, monkeypatch):
     sentences = set()
     monkeypatch.setenv("COLUMNS", "200")
 
-    def prose(text):
+    def prose(text, stream=None):
         if request.param == "a pipe":
             if "  " not in text.strip():
                 sentences.add(text)
@@ -121,6 +123,22 @@ def test_the_live_view_fits():
     lines = view.render(10).renderables[-1].plain.splitlines()
     assert max(map(len, lines)) <= 80
     assert "123,456" in "".join(lines)
+
+
+@pytest.mark.parametrize("on_terminal", ["stdout", "stderr"])
+def test_a_warning_from_during_a_run_is_not_repeated_after_it(on_terminal, monkeypatch, capsys):
+    monkeypatch.setattr(getattr(sys, on_terminal), "isatty", lambda: True)
+    monkeypatch.setattr(kernel, "buffer_limit", lambda: 212_992)
+    terminal.remark.cache_clear()
+    live = ONE | {"flows": {"f": {"listen": "127.0.0.1:0", "to": "d", "deadline": "1 s"}}}
+    mistake = "The scheduler made a mistake" + ", and then another" * 9
+    with redirect_stdout(sys.stderr), RunView(resolved(live), Path("run")) as view:
+        view(Status("running", warnings=[mistake]))
+    for note in cautions(Played(ONE).summary | {"scheduler_warnings": [mistake], "buffer_limit": 212_992}):
+        terminal.warn(note)
+    said = capsys.readouterr().err
+    assert said.count("warning: ") == 2
+    assert (mistake in said) == (on_terminal == "stdout")  # it wraps only where it is shown
 
 
 def test_one_of_everything(printed):
