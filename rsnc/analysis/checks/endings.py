@@ -7,7 +7,7 @@ from common.times import MS
 from rsnc.analysis.checks.decoding import DecodingCheck
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
-from rsnc.analysis.checks.reasons import possible_reasons
+from rsnc.analysis.checks.reasons import possible_reasons, wrong_reason
 from rsnc.analysis.records import Conditions, HandOver, Item, Outcome, PacketRecord, Violation
 
 _NOTICE_GAP = MS
@@ -93,10 +93,7 @@ class EndingCheck:
         else:
             raise Violation("a packet that was decoded late has both its `frame` and its `model_ns`")
         if event.reason not in reasons:
-            given = " or ".join(sorted(reasons)) or "none"
-            raise Violation(
-                f"the logs do not bear out the reason {event.reason!r} for {event.packet}; they give {given}"
-            )
+            raise wrong_reason(event, reasons)
         if event.receiver is not None:
             raise Violation("a receiver's own miss names no receiver")
 

@@ -8,9 +8,10 @@ Combinations come before all that. If one with the packet came in time, the rece
 was meant for the request, the last that named its link gives the fate.
 """
 
+from common.log import events
 from rsnc.analysis.checks.links import LinkCheck
 from rsnc.analysis.checks.medium import MediumCheck
-from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord
+from rsnc.analysis.records import Conditions, FrameRecord, PacketRecord, Violation
 
 _NOTHING = ""
 _OF_THE_REAL_WORLD = {"host", "network"}
@@ -18,6 +19,11 @@ REASONS = _OF_THE_REAL_WORLD | {
     "unreachable", "passed_over", "tokens", "loss", "rate", "late", "undecodable", "outage", "overflow", "uplink",
     "collision",
 }  # fmt: skip
+
+
+def wrong_reason(miss: events.Miss, possible: set[str]) -> Violation:
+    given = " or ".join(sorted(possible)) or "none"
+    return Violation(f"the logs do not bear out the reason {miss.reason!r} for {miss.packet}; they give {given}")
 
 
 def possible_reasons(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, conditions: Conditions) -> set[str]:
@@ -103,9 +109,10 @@ def _after_mishap(before: set[str], frame: FrameRecord, packet: PacketRecord, li
     if drop == "rate":
         return before if frame.event.receivers and not once else first
     # Either it would be late, or the relay's own count had no tokens for it.
-    return ({"passed_over" if frame.aborted else "late"} if late else set()) | (
-        first if link.limited else set()
-    ) or before
+    after = first if link.limited else set()
+    if late:
+        after.add("passed_over" if frame.aborted else "late")
+    return after or before
 
 
 def _still_waiting(packet: PacketRecord, link: LinkCheck, medium: MediumCheck, revision: int) -> set[str]:

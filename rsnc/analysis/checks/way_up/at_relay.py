@@ -6,6 +6,7 @@ from common.scenario.resolved import ResolvedScenario
 from common.scenario.spec import FlowSpec
 from common.scenario.units import show_time
 from rsnc.analysis.checks.medium import MediumCheck
+from rsnc.analysis.checks.reasons import wrong_reason
 from rsnc.analysis.records import Conditions, HandOver, PacketRecord, Violation
 
 
@@ -58,34 +59,32 @@ class AtRelayCheck:
             reasons = {"host"} if event.t_ns > packet.expires else set()
         elif (event.deadline_ns, event.frame, event.via) != (packet.expires, None, None):
             raise Violation(f"the deadline of {event.packet} is {packet.expires} ns, and no frame brings it")
-        elif packet.usable is None and packet.attempts > self._keys(packet).retries and event.t_ns >= (tried or 0):
+        elif packet.usable is None and packet.attempts > self._flow_spec(packet).retries and event.t_ns >= (tried or 0):
             reasons = {"uplink"} if event.t_ns == tried else set()  # a sender learns of a loss at once
         else:
             reasons = self._reasons(packet, event.t_ns, flow_packets)
         if event.reason not in reasons:
-            given = " or ".join(sorted(reasons)) or "none"
-            raise Violation(
-                f"the logs do not bear out the reason {event.reason!r} for {event.packet}; they give {given}"
-            )
+            raise wrong_reason(event, reasons)
 
-    def _keys(self, packet: PacketRecord) -> FlowSpec:
+    def _flow_spec(self, packet: PacketRecord) -> FlowSpec:
         return self._scenario.flow_named[packet.event.flow or ""].spec
 
     def _reasons(self, packet: PacketRecord, now: int, flow_packets: int) -> set[str]:
-        link, keys = self._medium.link(packet.event.sender), self._keys(packet)
+        link = self._medium.link(packet.event.sender)
         due = max(packet.expires, packet.event.t_ns)
-        by_waiting = {"uplink", "host"} if self._realtime else {"uplink"}
         if now > due or (packet.usable is not None and (now < due or packet.usable_by <= packet.expires)):
             return set()
         reasons = set()
         if now == packet.event.t_ns and flow_packets > self._scenario.spec.queue and not packet.attempts:
-            reasons |= by_waiting - {"uplink"} | {"overflow"}
+            reasons.add("overflow")
         rate = link.up.resolved.rate_at(now).rate
         soonest = now + link.up.delay(now) + (self._medium.airtime(packet.event.size, rate, 1) if rate else 0)
         # A sender skips a packet only when the medium is free for it.
-        skipped = now >= self._medium.free and soonest + keys.hold > packet.expires - packet.margin
+        skipped = now >= self._medium.free and soonest + self._flow_spec(packet).hold > packet.expires - packet.margin
         if now == due or not link.present or skipped:
-            reasons |= by_waiting
+            reasons.add("uplink")
+        if reasons and self._realtime:  # a slow host may be the cause of either
+            reasons.add("host")
         return reasons
 
     def forward(self, event: events.Forward) -> HandOver:
