@@ -178,25 +178,29 @@ class Audit:
             if name in status and RELAY in status:
                 self.fail(RELAY, line, problem)
         try:
-            if complete:
-                self._demand.finish(self._relay_time)
-            if complete and self.access:
-                self.access.close_spell()
-            # Ctrl-C may leave a hit waiting, but only behind a request that is still open.
-            stopped = status.get(RELAY) == "interrupted" and not any(p.open_at_relay for p in self._packets.values())
-            if complete or stopped:
-                for name in self._at_relay.to_forward:
-                    raise Violation(f"the relay never handed {name} to its program")
-            self._overhearing.finish()
-            for link in self._medium.links:
-                link.check_losses("frames")
-                link.up.check_losses("packets on the way up")
-                if link.name in status and RELAY in status:
-                    self._uplink.check_sender(link, complete)
-                if link.name in status and complete and link.to_forward:
-                    raise Violation(f"{link.name} never handed {next(iter(link.to_forward))} to its program")
+            self._check_whole_run(complete)
         except Violation as violation:
             self.fail(RELAY, self._relay_line, str(violation))
+
+    def _check_whole_run(self, complete: bool) -> None:
+        """The faults that no one line is to blame for."""
+        status = self.lifetimes.status
+        if complete:
+            self._demand.finish(self._relay_time)
+            if self.access:
+                self.access.close_spell()
+        # Ctrl-C may leave a hit waiting, but only behind a request that is still open.
+        stopped = status.get(RELAY) == "interrupted" and not any(p.open_at_relay for p in self._packets.values())
+        if (complete or stopped) and self._at_relay.to_forward:
+            raise Violation(f"the relay never handed {next(iter(self._at_relay.to_forward))} to its program")
+        self._overhearing.finish()
+        for link in self._medium.links:
+            link.check_losses("frames")
+            link.up.check_losses("packets on the way up")
+            if link.name in status and RELAY in status:
+                self._uplink.check_sender(link, complete)
+            if link.name in status and complete and link.to_forward:
+                raise Violation(f"{link.name} never handed {next(iter(link.to_forward))} to its program")
 
     # The relay's lines.
 

@@ -50,9 +50,9 @@ class Reading:
         self.logs = open_logs(folder.path, folder.nodes)
         self._horizons = horizons
         realtime = folder.clock == "realtime"
-        host = (
-            folder.host if realtime and folder.host and len(folder.host.offsets) == len(folder.scenario.links) else None
-        )
+        host = folder.host if realtime else None
+        if host and len(host.offsets) != len(folder.scenario.links):  # some receiver gave no account of the network
+            host = None
         self.audit = Audit(folder.scenario, Conditions(realtime=realtime, revision=folder.revision, host=host))
         self._tally = Tally(folder.scenario.repair, lags=realtime)
 
@@ -78,8 +78,10 @@ class Reading:
         if folder.start.get("save"):
             return SavedCheck(folder.path, folder.scenario)
         # Before revision 1 the log did not say whether the run saved.
-        unsaid = not folder.revision and (folder.path / SAVED).exists()
-        return saved if unsaid and (saved := SavedCheck(folder.path, folder.scenario)).any_exists() else None
+        if folder.revision or not (folder.path / SAVED).exists():
+            return None
+        saved = SavedCheck(folder.path, folder.scenario)
+        return saved if saved.any_exists() else None
 
     def _check_saved(self, saved: SavedCheck) -> str:
         lifetimes, lines = self.audit.lifetimes, LogFile(self.logs[0].path).pieces()

@@ -41,7 +41,6 @@ class _FlowCheck:
         self.flow = flow
         self.sender, self.deadline, self.benefit = flow.spec.sender, flow.spec.deadline, flow.spec.benefit
         self.count = 0
-        self.last_born = 0
         self.broken = False  # its sender died, and made nothing for a while
         self.arrivals = _due(flow, flow.source(first_release).scheduled(flow.schedule))
 

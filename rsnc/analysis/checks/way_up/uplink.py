@@ -34,11 +34,9 @@ class UplinkCheck:
 
     def turn(self, event: events.UplinkTx, packet: PacketRecord | None) -> None:
         link = self._medium.link(event.receiver)
-        if packet and not event.lost and packet.usable is None:
+        was_up = packet is not None and packet.usable is not None
+        if packet and not (event.lost or was_up):
             packet.usable, packet.usable_by = (self._end(event) + late for late in link.up.reach(event.t_ns))
-            again = False
-        else:
-            again = packet is not None and packet.usable is not None
         self._medium.occupy(event)
         if event.rate_bps != link.up.rate(event.t_ns):
             raise Violation(f"{link.name} does not send at its link's rate")
@@ -54,10 +52,13 @@ class UplinkCheck:
         else:
             rider = event.report_bytes and event.report_bytes - phy.MAC_BYTES
             self._medium.check_airtime(event, packet.event.size, phy.header_bytes(1) + rider)
-        if packet.event.sender != link.name or again or packet.missed_at_relay:
+        if packet.event.sender != link.name or was_up or packet.missed_at_relay:
             raise Violation(f"{link.name} had no {event.packet} to send up")
-        if event.aborted:
-            return
+        if not event.aborted:
+            self._attempt(link, event, packet)
+
+    def _attempt(self, link: LinkCheck, event: events.UplinkTx, packet: PacketRecord) -> None:
+        """A whole transmission of a sender's packet: its loss, its tokens and its place among the retries."""
         if not event.collided:
             if event.lost and not link.up.lossy:
                 raise Violation(f"{link.name}'s link loses nothing")
