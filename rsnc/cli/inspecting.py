@@ -15,6 +15,7 @@ from rsnc.cli import options as o
 from rsnc.cli.terminal import complain, emit, harmless, prose, show
 
 if TYPE_CHECKING:
+    from rsnc.analysis.folder import RunFolder
     from rsnc.analysis.summary import Reading
 
 commands = Typer()
@@ -98,7 +99,6 @@ def logs(
     """
     from rich.cells import cell_len
 
-    from common.names import suggest
     from common.times import NEVER
     from rsnc.analysis.folder import RunFolder
     from rsnc.analysis.logs import gaps, open_logs
@@ -108,14 +108,7 @@ def logs(
 
     folder = RunFolder(run)
     nodes, kinds = folder.nodes, [kind.lower() for given in event or () for kind in given.split(",")]
-    for what, asked, known in (("node", node or [], nodes), ("event", kinds, list(timeline.EVENTS.values()))):
-        for name in asked:
-            if name not in known:
-                raise InputError(f"--{what}: there is no {what} {name!r}; {suggest(name, known)}")
-    for name in packet or ():
-        if name not in folder.scenario.packets and name.rpartition(".")[0] not in folder.scenario.flow_named:
-            examples = [*folder.scenario.packets, *(f"{flow}.0" for flow in folder.scenario.flow_named)]
-            raise InputError(f"--packet: there is no packet {name!r}; {suggest(name, examples)}")
+    _check_filters(folder, node or [], kinds, packet or [])
     span = o.time_flag("--since", since) if since else 0, o.time_flag("--until", until) if until else NEVER
     selection = timeline.Selection([nodes.index(name) for name in node or ()], packet or (), kinds, *span)
     files = open_logs(run, nodes)
@@ -136,6 +129,22 @@ def logs(
 
     emit(lines(), eager=follow)
     note_gaps(gaps(files, folder.scenario.open_ended))
+
+
+def _check_filters(folder: "RunFolder", nodes: list[str], kinds: list[str], packets: list[str]) -> None:
+    """A misspelt one would only print nothing."""
+    from common.names import suggest
+    from rsnc.views.timeline import EVENTS
+
+    for what, asked, known in (("node", nodes, folder.nodes), ("event", kinds, list(EVENTS.values()))):
+        for name in asked:
+            if name not in known:
+                raise InputError(f"--{what}: there is no {what} {name!r}; {suggest(name, known)}")
+    batch, flows = folder.scenario.packets, folder.scenario.flow_named
+    for name in packets:
+        if name not in batch and name.rpartition(".")[0] not in flows:
+            examples = [*batch, *(f"{flow}.0" for flow in flows)]
+            raise InputError(f"--packet: there is no packet {name!r}; {suggest(name, examples)}")
 
 
 @commands.command()

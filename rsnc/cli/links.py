@@ -47,10 +47,11 @@ def trace(
     """
     from rsnc.views import traces
 
-    given = {"time": time, "rate": rate, "time_unit": time_unit, "rate_unit": rate_unit, "every": every}
-    given |= {"format": format}
-    keys: dict[str, object] = {"file": str(file)}
-    keys |= {key: value for key, value in (*given.items(), ("loop", loop)) if value is not None}
+    given = {
+        "file": str(file), "time": time, "rate": rate, "time_unit": time_unit, "rate_unit": rate_unit, "every": every,
+        "format": format, "loop": loop,
+    }  # fmt: skip
+    keys: dict[str, object] = {key: value for key, value in given.items() if value is not None}
     if not file.is_file():
         raise InputError(f"there is no file {file}")
     if out and out.suffix.lower() not in _PICTURES:

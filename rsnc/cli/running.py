@@ -5,15 +5,19 @@ from contextlib import redirect_stdout
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
+from common.errors import InputError
 from common.words import agreeing
 from rsnc.cli import options as o
 from rsnc.cli.terminal import command, prose, show, show_json
 from rsnc.running import bundled
 from rsnc.startup import collect_seldom, importing
+
+if TYPE_CHECKING:
+    from rsnc.running.doctor import Health, Need
 
 commands = Typer()
 
@@ -93,45 +97,53 @@ def doctor(
     allow_code: o.CodeOpt = False,
 ) -> None:
     """Measure what this host can emulate in real time, and say whether it allows namespaces."""
-    from common.errors import InputError
-    from common.scenario.units import show_time
-    from rsnc.running import doctor as exam
+    from rsnc.running.doctor import examine_host, examine_scenario
     from rsnc.running.keeper.handle import try_namespaces
-    from rsnc.views.text import columns
 
     resolved = None if scenario is None else o.load(scenario, allow_code=allow_code)
     if resolved and resolved.live and not resolved.has_namespaces:
         raise InputError("a live flow cannot be dilated, and its load is not known; run `rsnc doctor` alone")
     with redirect_stdout(sys.stderr):
         namespaces = try_namespaces()
-        health = exam.examine_host()
-        need = exam.examine_scenario(resolved, health) if resolved and not resolved.live else None
+        health = examine_host()
+        need = examine_scenario(resolved, health) if resolved and not resolved.live else None
     if as_json:
         show_json(asdict(health) | {"namespaces": asdict(namespaces)} | ({"scenario": asdict(need)} if need else {}))
         return
-    rows = [["frames/s", "lag p50", "p99"]]
-    for stage in health.stages:
-        lags = ("behind" if lag is None else show_time(lag, 3) for lag in (stage.lag_p50_ns, stage.lag_p99_ns))
-        rows.append([f"{stage.frames_per_s:,}", *lags])
-    rate = f"{health.frames_per_s:,} frames/s" if health.frames_per_s else "none of these rates"
-    verdict = (
-        f"To {exam.RECEIVERS} receivers, this host holds {rate} with p99 lag under {show_time(exam.LAG_LIMIT)}. "
-        f"The shortest deadline that it emulates well is {show_time(health.shortest_deadline_ns)}, five times its lag."
-    )
-    show(*columns(rows, left=0), "", prose(verdict))
+    _show_health(health)
     if namespaces.problem:
         show("", prose(namespaces.problem[0].upper() + namespaces.problem[1:]))
     else:
         device = "a TUN device" if namespaces.device == "tun" else "a veth device, as /dev/net/tun cannot be opened"
         show("", prose(f"This host allows namespaces, so `network` works. Each node gets {device}."))
     if need:
-        slack = (
-            "no hit" if need.slack_ns is None else f"99% of hits have {show_time(need.slack_ns, 3)} or more to spare"
-        )
-        advice = {
-            None: "Any lag makes such hits late, at any dilation: give it a `margin`, or use --clock lockstep.",
-            1: "It needs no dilation.",
-        }.get(need.dilation, f"It needs --dilation {need.dilation}, or --clock lockstep.")
-        peak = agreeing(need.deliveries_per_s, "delivery", "deliveries")
-        load = f"load peaks at {peak}/s, deciding fills {need.deciding_share:.0%} of it"
-        show("", prose(f"In {scenario}, {load}, and {slack}. {advice}"))
+        show("", prose(f"In {scenario}, {_describe_need(need)}"))
+
+
+def _show_health(health: "Health") -> None:
+    from common.scenario.units import show_time
+    from rsnc.running.doctor import LAG_LIMIT, RECEIVERS
+    from rsnc.views.text import columns
+
+    rows = [["frames/s", "lag p50", "p99"]]
+    for stage in health.stages:
+        lags = ("behind" if lag is None else show_time(lag, 3) for lag in (stage.lag_p50_ns, stage.lag_p99_ns))
+        rows.append([f"{stage.frames_per_s:,}", *lags])
+    rate = f"{health.frames_per_s:,} frames/s" if health.frames_per_s else "none of these rates"
+    verdict = (
+        f"To {RECEIVERS} receivers, this host holds {rate} with p99 lag under {show_time(LAG_LIMIT)}. "
+        f"The shortest deadline that it emulates well is {show_time(health.shortest_deadline_ns)}, five times its lag."
+    )
+    show(*columns(rows, left=0), "", prose(verdict))
+
+
+def _describe_need(need: "Need") -> str:
+    from common.scenario.units import show_time
+
+    peak = agreeing(need.deliveries_per_s, "delivery", "deliveries")
+    slack = "no hit" if need.slack_ns is None else f"99% of hits have {show_time(need.slack_ns, 3)} or more to spare"
+    advice = {
+        None: "Any lag makes such hits late, at any dilation: give it a `margin`, or use --clock lockstep.",
+        1: "It needs no dilation.",
+    }.get(need.dilation, f"It needs --dilation {need.dilation}, or --clock lockstep.")
+    return f"load peaks at {peak}/s, deciding fills {need.deciding_share:.0%} of it, and {slack}. {advice}"

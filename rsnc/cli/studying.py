@@ -65,21 +65,29 @@ def _require_scenario(path: Path) -> None:
     """--force is for a scenario: not for results, nor for a run folder's record of what was run."""
     from common.log.writer import log_path
     from common.names import RELAY
-    from common.scenario.textfile import read_text
-    from common.scenario.yamltree import parse_yaml
     from rsnc.analysis.folder import SCENARIO_FILE
 
     if not path.is_file() or not path.stat().st_size:
         return
     if path.name == SCENARIO_FILE and log_path(path.parent, RELAY).exists():
         raise InputError(f"{path} is part of a run folder; choose another name")
-    with suppress(InputError):
+    if not _is_scenario(path):
+        raise InputError(f"{path} is not a scenario, so --force does not replace it; move it, or choose another name")
+
+
+def _is_scenario(path: Path) -> bool:
+    from common.scenario.textfile import read_text
+    from common.scenario.yamltree import parse_yaml
+
+    try:
         text = read_text(path)
-        tree = None if text.startswith(_GENERATED) else parse_yaml(text, str(path))
-        keys = {str(key).lower() for key in tree} if isinstance(tree, dict) else set()
-        if text.startswith(_GENERATED) or ("receivers" in keys and "format" not in keys):  # a summary has both
-            return
-    raise InputError(f"{path} is not a scenario, so --force does not replace it; move it, or choose another name")
+        if text.startswith(_GENERATED):
+            return True
+        tree = parse_yaml(text, str(path))
+    except InputError:
+        return False
+    keys = {str(key).lower() for key in tree} if isinstance(tree, dict) else set()
+    return "receivers" in keys and "format" not in keys  # a summary has both
 
 
 @commands.command()
