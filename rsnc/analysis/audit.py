@@ -31,8 +31,7 @@ from rsnc.analysis.checks.way_up.at_relay import AtRelayCheck
 from rsnc.analysis.checks.way_up.overhearing import OverhearingCheck
 from rsnc.analysis.checks.way_up.uplink import UplinkCheck
 from rsnc.analysis.logs import Line
-from rsnc.analysis.records import MISPLACED, Conditions, FrameRecord, Outcome, PacketRecord, Violation
-from rsnc.analysis.records import Item as Item
+from rsnc.analysis.records import MISPLACED, Conditions, FrameRecord, Item, Outcome, PacketRecord, Violation
 
 
 class Audit:

@@ -19,13 +19,13 @@ from common.scenario.schedulers.guarantees import optimal_caveats
 from common.scenario.units import show_rate
 from common.times import NEVER
 from rsnc import __version__
-from rsnc.analysis.audit import Audit, Item
+from rsnc.analysis.audit import Audit
 from rsnc.analysis.checks.medium import drop_reasons
 from rsnc.analysis.checks.saved import SavedCheck
 from rsnc.analysis.folder import SUMMARY_FILE, RunFolder
 from rsnc.analysis.logs import LogFile, gaps, open_logs, relay_log_end
 from rsnc.analysis.merging import merged, merged_events
-from rsnc.analysis.records import Conditions, Outcome, Violation
+from rsnc.analysis.records import Conditions, Item, Outcome, Violation
 from rsnc.analysis.tally import Cell, Tally, micro
 from rsnc.analysis.written import WHERE_ANY, changed_input, disagreement
 

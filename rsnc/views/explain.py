@@ -13,9 +13,8 @@ from common.log import events
 from common.names import RELAY, suggest
 from common.radio import phy
 from common.words import plural
-from rsnc.analysis.audit import Item
 from rsnc.analysis.cautions import remedies
-from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.records import FrameRecord, Item, Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.views.contention.wording import collided, first_attempt, not_awaited, retried
 from rsnc.views.rank import wording

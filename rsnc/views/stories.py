@@ -13,9 +13,8 @@ from dataclasses import dataclass, field
 from common.errors import InputError
 from common.log import events
 from common.names import RELAY, suggest
-from rsnc.analysis.audit import Item
 from rsnc.analysis.folder import RunFolder
-from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.records import FrameRecord, Item, Outcome
 from rsnc.analysis.summary import Reading
 from rsnc.views.way_up.ascent import Ascent, MediumUse, Shared
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from common.log import events
-from rsnc.analysis.audit import Item
-from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.records import FrameRecord, Item, Outcome
 from rsnc.analysis.summary import Summary
 from rsnc.views.report.lanes import bin_width
 

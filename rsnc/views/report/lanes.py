@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 from common.log import events
 from common.names import RELAY
 from common.scenario.resolved import ResolvedScenario
-from rsnc.analysis.audit import Item
 from rsnc.analysis.checks.contention.airtime import OnAir
 from rsnc.analysis.folder import RunFolder
-from rsnc.analysis.records import FrameRecord, Outcome
+from rsnc.analysis.records import FrameRecord, Item, Outcome
 from rsnc.analysis.summary import Reading, Summary
 from rsnc.views.contention.wording import acknowledged, notes
 from rsnc.views.explain import tell

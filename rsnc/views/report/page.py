@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from common.scenario.units import show_time
-from rsnc.analysis.audit import Item
 from rsnc.analysis.bound.capacity import bound_for
 from rsnc.analysis.bound.wording import describe_bound
 from rsnc.analysis.cautions import cautions
 from rsnc.analysis.folder import RunFolder
+from rsnc.analysis.records import Item
 from rsnc.analysis.summary import Reading, Summary
 from rsnc.views import figures
 from rsnc.views.contention import airtime
