@@ -43,10 +43,10 @@ class LogFile:
         self._offset = 0
         self._suspect = ""
 
-    def pieces(self, finished: bool = True) -> Iterator[list[tuple[int, Event]]]:
-        """Numbered events."""
+    def numbered(self, finished: bool = True) -> Iterator[tuple[int, Event]]:
+        """The events that have not been read yet, each with its line's number."""
         while piece := self.next_piece(finished):
-            yield list(zip(piece.numbers, piece.events, strict=True))
+            yield from zip(piece.numbers, piece.events, strict=True)
 
     def next_piece(self, finished: bool = True) -> Piece | None:
         """None at the end. Unless the file is `finished`, half a line waits for its other half."""

@@ -84,8 +84,8 @@ class Reading:
         return saved if saved.any_exists() else None
 
     def _check_saved(self, saved: SavedCheck) -> str:
-        lifetimes, lines = self.audit.lifetimes, LogFile(self.logs[0].path).pieces()
-        packets = (event for piece in lines for _, event in piece if type(event) is NewPacket)
+        lifetimes, lines = self.audit.lifetimes, LogFile(self.logs[0].path).numbered()
+        packets = (event for _, event in lines if type(event) is NewPacket)
         whole = lifetimes.status if RELAY in lifetimes.status else ()
         try:
             saved.check(packets, whole=whole, restarted=lifetimes.restarted)

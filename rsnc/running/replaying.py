@@ -42,7 +42,7 @@ def read_run(path: Path, changes: dict[str, Any]) -> ResolvedScenario:
     stopped_at = last_born = last_live = 0
     lost: dict[str, None] = {}
     with arrivals.open("wb") as file:
-        for event in (event for piece in log.pieces() for _, event in piece):
+        for _, event in log.numbered():
             if type(event) is events.NewPacket:
                 born = event.t_ns if event.born_ns is None else event.born_ns
                 last_born = max(last_born, born)

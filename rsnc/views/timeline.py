@@ -53,7 +53,7 @@ class Selection:
 
 
 def _lines(place: int, log: LogFile, finished: bool = True) -> Iterator[Line]:
-    lines = ((event.t_ns, place, number, event) for piece in log.pieces(finished) for number, event in piece)
+    lines = ((event.t_ns, place, number, event) for number, event in log.numbered(finished))
     return _by_time(lines) if log.path == log_path(log.path.parent, RELAY) else lines
 
 

@@ -44,7 +44,7 @@ def _over_sockets(scheduler: str, seed: int) -> dict[str, str]:
     with tempfile.TemporaryDirectory(prefix="rsnc-") as folder:
         runner.measure(scenario, mode, Path(folder))
         nodes = [RELAY, *scenario.links]
-        logs = ([event for piece in log.pieces() for _, event in piece] for log in open_logs(Path(folder), nodes))
+        logs = ([event for _, event in log.numbered()] for log in open_logs(Path(folder), nodes))
         return _story(dict(zip(nodes, logs, strict=True)))
 
 
