@@ -107,6 +107,7 @@ def play_sweep(
 ) -> tuple[list["Row"], list["Row"]]:
     from common.scenario.schedulers.name import SchedulerSpec
     from rsnc.studies.sweep import run_sweep
+    from rsnc.views.figures import LIMITS, limiting_key
     from rsnc.views.progress import shown_progress
 
     if not any(SchedulerSpec.parse(name).file for name in plan.schedulers):
@@ -117,13 +118,13 @@ def play_sweep(
     except KeyboardInterrupt:
         complain("Interrupted. The same command, without --force, resumes it." if folder else "Interrupted.")
         raise
-    for key, nouns, what in (
-        ("decisions_windowed", ("decision was", "decisions were"), "limited by `window`"),
-        ("decisions_cut_short", ("decision was", "decisions were"), "cut short by `search_steps`"),
-        ("verdicts_changed", ("miss is", "misses are"), "the host's"),
-    ):
-        if count := sum(row.get(key, 0) for row in runs):
-            complain(f"warning: {agreeing(count, *nouns)} {what}; see the column {key}")
+    for column in LIMITS:
+        if limited := [run for run in runs if run.get(column)]:
+            decisions = agreeing(sum(run[column] for run in limited), "decision was", "decisions were")
+            keys = " or ".join(dict.fromkeys(f"`{limiting_key(column, run)}`" for run in limited))
+            complain(f"warning: {decisions} limited by {keys}; see the column {column}")
+    if count := sum(run.get("verdicts_changed", 0) for run in runs):
+        complain(f"warning: {agreeing(count, 'miss is', 'misses are')} the host's; see the column verdicts_changed")
     return runs, points
 
 

@@ -18,7 +18,13 @@ _FOR_A_TERMINAL = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|[\x00-\x08\x0b-\x1f\x7f]"
 
 def limited_by(figures: Mapping[str, Any]) -> list[str]:
     """The scenario's keys that limited a decision, so that the scheduler was not quite the one that it is named for."""
-    return [key for count, key in LIMITS.items() if figures[count]]
+    return [limiting_key(count, figures) for count in LIMITS if figures[count]]
+
+
+def limiting_key(count: str, figures: Mapping[str, Any]) -> str:
+    """The one to raise, for a count among these figures."""
+    is_optimal = str(figures.get("scheduler")).partition("(")[0] == "optimal"
+    return "effort" if is_optimal and count == "decisions_cut_short" else LIMITS[count]
 
 
 def _micro(us: float | None) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.files import write_atomically
 from common.names import suggest
-from rsnc.views.figures import LIMITS
+from rsnc.views.figures import LIMITS, limiting_key
 from rsnc.views.sweeps.metrics import CATALOGUE, OF_ONE_FRAME, ONE_FRAME
 from rsnc.views.sweeps.quantities import DisplayUnit
 from rsnc.views.sweeps.varied import PLAIN_NUMBER, Cell, VariedKey
@@ -87,7 +87,7 @@ class SweepResults:
     def limits(self, row: Row) -> list[str]:
         """The scenario's keys that limited a decision in the runs behind a point's row."""
         behind = self.place_of(row), row.get("scheduler")
-        return [key for count, key in LIMITS.items() if row.get(count) or behind in self._limited[count]]
+        return [limiting_key(count, row) for count in LIMITS if row.get(count) or behind in self._limited[count]]
 
     @cached_property
     def _limited(self) -> dict[str, set[tuple[Place, str | None]]]:

@@ -122,6 +122,14 @@ def test_compare_says_what_limited_each_scheduler():
     assert "window, search_steps" in call(*compare)
 
 
+def test_optimal_is_limited_by_its_own_key():
+    sweep = {"generate": {"packets": 6}, "set": {"effort": 1}, "schedulers": ["optimal"], "seeds": 2}
+    said = call("sweep", written(sweep), "--workers", 1, "--out", "out")
+    assert "limited by `effort`" in said
+    assert "limited by effort" in said
+    assert "search_steps" not in said
+
+
 def test_reproduce_names_each_limited_point(monkeypatch):
     written({"vary": {"frame_rate": ["10 Mbps", "20 Mbps"]}, "set": {"window": 1}, "seeds": 2}, "paper-one-frame.yaml")
     monkeypatch.setattr("rsnc.running.bundled.SWEEPS", Path().absolute())
