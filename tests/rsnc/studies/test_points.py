@@ -8,7 +8,7 @@ import pytest
 import rsnc
 from rsnc.studies import claims
 from tests.processes import call, csv_rows, written
-from tests.scenarios import base_instance
+from tests.scenarios import DECOY, base_instance
 
 # No deadline can be met, and some instances want nothing.
 EMPTY = {"generate": {"packets": 2, "receivers": 2, "deadlines": "1 us"}, "schedulers": ["rsnc"], "seeds": 30}
@@ -123,7 +123,7 @@ def test_compare_says_what_limited_each_scheduler():
 
 
 def test_optimal_is_limited_by_its_own_key():
-    sweep = {"generate": {"packets": 6}, "set": {"effort": 1}, "schedulers": ["optimal"], "seeds": 2}
+    sweep = {"scenario": written(DECOY, "decoy.yaml"), "set": {"effort": 5}, "schedulers": ["optimal"], "seeds": 2}
     said = call("sweep", written(sweep), "--workers", 1, "--out", "out")
     assert "limited by `effort`" in said
     assert "limited by effort" in said
