@@ -9,6 +9,7 @@ import re
 import warnings
 from contextlib import suppress
 from datetime import datetime
+from itertools import product
 
 from common.times import SECOND
 
@@ -26,7 +27,10 @@ _FORMS = [
 ]
 DATE_ALONE = re.compile(r"[0-9]{1,4}([-./])(?:[0-9]{1,2}|[A-Za-z]{3})\1[0-9]{1,4}")
 _DAY = 86_400 * SECOND
-_LEAP_YEAR, _COMMON_YEAR = datetime(2000, 1, 1), datetime(2001, 1, 1)  # for a date that has no year
+_LEAP_YEAR = 2000
+# For two dates that name no year: a leap year, a common one, and either side of New Year.
+_YEARS = (2000, 2000), (2001, 2001), (2000, 2001)
+_NEW_YEARS_GAP = 31  # days; any more is likelier to be rows out of order
 
 
 def _parts(cell: str) -> dict[str, str | None] | None:
@@ -77,20 +81,22 @@ class Calendar:
 
 def _days_between(earlier: str, later: str) -> int:
     """Negative if no reading has them in order."""
+    for text in (earlier, later):
+        if not any(_day(text, day_first, _LEAP_YEAR) for day_first in (False, True)):
+            raise ValueError(f"{text[:40]!r} is not a date")
+    gaps = []
+    for day_first, (year, next_year) in product((False, True), _YEARS):
+        first, second = _day(earlier, day_first, year), _day(later, day_first, next_year)
+        if first and second and first <= second and (year == next_year or second - first <= _NEW_YEARS_GAP):
+            gaps.append(second - first)
+    return min(gaps, default=-1)
+
+
+def _day(text: str, day_first: bool, year: int) -> int | None:
+    """Its ordinal, if it can be read that way. `year` is for one that has none."""
     from dateutil import parser
 
-    def day(text: str, day_first: bool, year: datetime) -> int:
-        day_first &= not re.match(r"[0-9]{4}", text)
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return parser.parse(text.replace("_", "-"), default=year, dayfirst=day_first).toordinal()
-        except (ValueError, OverflowError):
-            raise ValueError(f"{text[:40]!r} is not a date") from None
-
-    def gaps_in(year: datetime) -> list[int]:
-        return [day(later, day_first, year) - day(earlier, day_first, year) for day_first in (False, True)]
-
-    gaps = gaps_in(_LEAP_YEAR)
-    with suppress(ValueError):  # 29 February
-        gaps += gaps_in(_COMMON_YEAR)
-    return min((gap for gap in gaps if gap >= 0), default=-1)
+    day_first &= not re.match(r"[0-9]{4}", text)
+    with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+        return parser.parse(text.replace("_", "-"), default=datetime(year, 1, 1), dayfirst=day_first).toordinal()
+    return None
