@@ -6,7 +6,6 @@ It holds only records. Nothing that can be reached from here leads to the event 
 from collections.abc import Iterator
 from random import Random
 
-from common.radio.bucket import wait_for
 from common.times import NEVER
 from relay.config import RelayConfig
 from relay.links import KnownLink
@@ -50,6 +49,6 @@ class Belief:
         soonest = NEVER
         for bucket in [link.bucket for link in self.links if link.bucket]:
             size = max((packet.size for packet in self.sent.by_name.values()), default=0)
-            if wait := wait_for(size, bucket.spare, bucket.fill, bucket.depth):
+            if wait := bucket.spare_wait(size, now):
                 soonest = min(soonest, now + wait, bucket.until)
         return soonest

@@ -153,6 +153,16 @@ class Bottleneck(TokenBucket):
             0 if self._passed else min(self._gone + self._beyond(0), self._reserve + self._offered - self._spare_mark)
         )
 
+    def spare_wait(self, size: int, now: int) -> int:
+        """While new bytes come, old ones go out of reach. Waiting for the shortfall alone could repeat without end."""
+        wait, reach = super().spare_wait(size, now), self._longest_wait
+        if not 0 < wait < NEVER:
+            return wait
+        kept = self._capacity.by(now) - self._capacity.before(max(0, now + wait - reach)) if wait <= reach else 0
+        if not wait_for(size, self._burst + kept + self.fill * min(wait, reach), self.fill, self.depth):
+            return wait
+        return NEVER if wait_for(size, self._burst + self.fill * reach, self.fill, self.depth) else max(wait, MS)
+
     def charge_spare(self, size: int) -> bool:
         level, cost = self.spare, size * PER_BYTE
         if wait_for(size, level, self.fill, self.depth):

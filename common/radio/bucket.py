@@ -72,5 +72,9 @@ class TokenBucket:
         """The level for a frame that has not waited in the queue: a combination, or a repeat in case of loss."""
         return self.level
 
+    def spare_wait(self, size: int, now: int) -> int:
+        """Until it is next worth looking whether a spare frame can pay. The bucket is refilled to `now`."""
+        return wait_for(size, self.spare, self.fill, self.depth)
+
     def charge_spare(self, size: int) -> bool:
         return self.charge(size)

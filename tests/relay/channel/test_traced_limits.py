@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from common.log.events import Drop, Hit, NewPacket, Tx, UplinkTx
 from common.times import MS
+from relay.transmitter import Transmitter
 from tests.scenarios import Played
 
 _rng = random.Random(5)
@@ -187,3 +188,19 @@ def test_repairs_do_not_take_the_bytes_of_packets_that_a_link_is_owed():
     receivers = {"slow": {"rate": "54 Mbps", "limit": trace([6])}, "fast": {"rate": "54 Mbps"}}
     flow = {"to": "all", "every": "2 ms", "count": 150, "size": "1500 B", "deadline": "50 ms"}
     assert Played({"receivers": receivers, "flows": {"f": flow}}, scheduler="fec")["receivers"]["slow"]["hits"] >= 50
+
+
+@pytest.mark.parametrize(("mbps", "has_voice"), [(0.999, True), (100, False)])
+def test_the_relay_does_not_poll_for_spare_bytes_that_cannot_gather(mbps, has_voice, monkeypatch):
+    """The traced link can gather a little less than a repair of the video takes, or else has had no packet."""
+    Path("flat.txt").write_text(f"0 {mbps}\n100 {mbps}\n")
+    traced = {"rate": "54 Mbps", "limit": {"trace": {"file": "flat.txt", "time_unit": "s", "rate_unit": "Mbps"}}}
+    flows = {"video": {"to": "b", "every": "20 ms", "count": 10, "size": "1250 B", "deadline": "200 ms"}}
+    if has_voice:
+        flows["voice"] = {"to": "a", "every": "50 ms", "count": 4, "size": "160 B", "deadline": "10 ms"}
+    polls, next_frame = [], Transmitter.next_frame
+    monkeypatch.setattr(Transmitter, "next_frame", lambda *given: polls.append(1) or next_frame(*given))
+    receivers = {"a": traced, "b": {"rate": "54 Mbps", "delay": "20 ms"}}
+    played = Played({"receivers": receivers, "flows": flows}, scheduler="fec")
+    assert played["misses"] == 0
+    assert len(polls) < 5 * played["transmissions"]
