@@ -57,8 +57,7 @@ class Stream:
     def due(self, listener: Listener, packet: PacketInfo) -> int:
         """When a combination with it must be off the air."""
         due = packet.deadlines_ns[listener.name] - packet.margin_ns - listener.link.delay_ns
-        evicted = packet.arrived_ns + self.stored_for
-        return due if due < evicted else evicted
+        return min(due, packet.arrived_ns + self.stored_for)
 
     def expire(self, view: View) -> None:
         live, now = self.live, view.now_ns
@@ -190,8 +189,8 @@ class Traffic:
 
 
 def _unevenness(arrivals: deque[int]) -> float:
-    times = np.fromiter(arrivals, float, len(arrivals))
-    gaps, span = times[1:] - times[:-1], arrivals[-1] - arrivals[0]
+    gaps = np.diff(np.fromiter(arrivals, float, len(arrivals)))
+    span = arrivals[-1] - arrivals[0]
     return max(0.0, float(gaps @ gaps) * len(gaps) / span**2 - 1) if span > 0 else 0.0
 
 

@@ -113,11 +113,9 @@ class Windows:
     def best(self, view: View, streams: list[Stream], queued: int, pressing: bool) -> Decision | None:
         """`queued` new packets will go first. If `pressing`, only for a receiver that cannot wait until they have."""
         self.look_again = NEVER
-        streams, best = [stream for stream in streams if stream.live], None
-        for stream in streams:
-            repair = self._repair(view, stream, queued, pressing, weigh=len(streams) > 1)
-            if repair and (not best or repair.worth > best.worth):
-                best = repair
+        streams = [stream for stream in streams if stream.live]
+        repairs = (self._repair(view, stream, queued, pressing, weigh=len(streams) > 1) for stream in streams)
+        best = max(filter(None, repairs), key=lambda repair: repair.worth, default=None)
         return best.decision if best else None
 
     def _repair(self, view: View, stream: Stream, queued: int, pressing: bool, weigh: bool) -> Repair | None:
